@@ -1,0 +1,1 @@
+"""Bands, filters, analytic signals and spectra, on plain arrays."""

@@ -1,0 +1,80 @@
+"""Power spectra of spans, their aperiodic part, and their peaks."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from ..utils.typing import Band, Real, Spans
+from .bands import around
+
+
+def welch(spans: Spans, sfreq: float, seconds: float, window: str = "hann") -> tuple[Real, Real]:
+    """Return frequencies and Welch's power density, from half-overlapping segments of all spans.
+
+    Segments last ``seconds``, or the longest span if that is shorter; shorter spans are skipped.
+    """
+    n_fft = round(seconds * sfreq)
+    length = min(n_fft, max(span.shape[-1] for span in spans))
+    taper = signal.get_window(window, length)
+    power = np.zeros((*spans[0].shape[:-1], n_fft // 2 + 1))
+    batch = max(2**18 // (power.size * 2), 1)
+    count = 0
+    for span in (span for span in spans if span.shape[-1] >= length):
+        segments = sliding_window_view(span, length, axis=-1)[..., :: length - length // 2, :]
+        count += segments.shape[-2]
+        for start in range(0, segments.shape[-2], batch):
+            part = segments[..., start : start + batch, :]
+            spectrum = fft.rfft((part - part.mean(-1, keepdims=True)) * taper, n_fft)
+            power += (spectrum.real**2 + spectrum.imag**2).sum(-2)
+    power[..., 1 : (n_fft + 1) // 2] *= 2
+    return fft.rfftfreq(n_fft, 1 / sfreq), power / (count * sfreq * (taper**2).sum())
+
+
+def aperiodic_fit(freqs: Real, power: Real, fit_range: Band) -> Real:
+    """Return the power law under the peaks of one spectrum, at all ``freqs``.
+
+    A line is fitted in log-log coordinates, again and again without the points far above it.
+    """
+    log_freqs = np.log(np.maximum(freqs, freqs[1]))
+    log_power = np.log(np.maximum(power, power.max() * 1e-20))
+    inside = (freqs >= fit_range[0]) & (freqs <= fit_range[1])
+    kept = inside
+    for _ in range(6):
+        line = np.polyval(np.polyfit(log_freqs[kept], log_power[kept], 1), log_freqs)
+        residual = log_power - line
+        # Peaks only add power, so the points below the line tell the scatter.
+        scatter = np.sqrt(np.mean(np.minimum(residual[kept], 0) ** 2) * 2)
+        narrower = inside & (residual <= 1.5 * scatter)
+        if narrower.sum() < 4:
+            break
+        kept = narrower
+    return np.exp(line)
+
+
+def find_peak_band(
+    freqs: Real, power: Real, search: Band, fit_range: Band, min_ratio: float
+) -> Band | None:
+    """Return the band of the largest peak in ``search``, or None if no peak is clear.
+
+    A clear peak has ``min_ratio`` times the aperiodic power, and as much over its surroundings.
+    Its band is centred on it, and is as wide as the peak at half its prominence in decibels,
+    kept between 2 and 4 Hz.
+    """
+    background = aperiodic_fit(freqs, power, fit_range)
+    excess = np.log(np.maximum(power, power.max() * 1e-20) / background)
+    peaks, shape = signal.find_peaks(
+        excess, height=np.log(min_ratio), prominence=np.log(min_ratio), width=0
+    )
+    candidates = np.flatnonzero((freqs[peaks] >= search[0]) & (freqs[peaks] <= search[1]))
+    if not candidates.size:
+        return None
+    best = candidates[np.argmax((power - background)[peaks[candidates]])]
+    step = freqs[1] - freqs[0]
+    # The top of a broad peak is noisy; its centre of mass is not.
+    near = np.abs(freqs - freqs[peaks[best]]) <= 2.0
+    mass = np.maximum(power - background, 0)[near]
+    mass = np.where(mass >= mass.max() / 2, mass, 0)
+    peak = round(float(np.average(freqs[near], weights=mass)), 1)
+    bandwidth = round(float(np.clip(shape["widths"][best] * step, 2.0, 4.0)) / 2, 1) * 2
+    low, high = around(peak, bandwidth)
+    return round(low, 2), round(high, 2)

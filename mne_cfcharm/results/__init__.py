@@ -1,0 +1,1 @@
+"""Containers that save, plot and turn into tables."""

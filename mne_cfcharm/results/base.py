@@ -1,0 +1,94 @@
+"""What every result can do: describe itself, compare, save and load."""
+
+import html
+import importlib
+import pkgutil
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..utils.typing import PathLike
+from .storage import as_fields, read_file, write_file
+
+
+class Result:
+    """The base of all results.
+
+    A subclass is a ``@dataclass(eq=False, repr=False)`` in this subpackage, with a ``warnings``
+    field. Fields may hold arrays, tables, other results, and whatever JSON can. The class name
+    and the field names are the file format.
+    """
+
+    warnings: list[str]
+    _kinds: ClassVar[dict[str, type["Result"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Result._kinds[cls.__name__] = cls
+
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
+        """Save to an HDF5 file, which :func:`~mne_cfcharm.read_result` opens.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, usually ending in ``.h5``. It appears only once it is whole.
+        overwrite : bool
+            Whether an existing file may be replaced.
+        """
+        write_file(fname, self, overwrite)
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "Result":
+        return cls(**fields)
+
+    def _summary(self) -> dict[str, str]:
+        """Return the few facts that describe this result, by heading."""
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        return self._summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
+
+    def __repr__(self) -> str:
+        facts = "; ".join(f"{heading}: {text}" for heading, text in self._facts().items())
+        return f"<{type(self).__name__} | {facts}>"
+
+    def _repr_html_(self) -> str:
+        rows = [*self._summary().items(), *(("Warning", text) for text in self.warnings)]
+        cells = "".join(
+            f'<tr><th style="text-align:left">{html.escape(heading)}</th>'
+            f'<td style="text-align:left">{html.escape(text)}</td></tr>'
+            for heading, text in rows
+        )
+        return f'<table class="table"><caption>{type(self).__name__}</caption>{cells}</table>'
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _equal(self, other)
+
+
+def read_result(fname: PathLike) -> Any:
+    """Read any result that was written by its ``save`` method.
+
+    Parameters
+    ----------
+    fname : path-like
+        The HDF5 file.
+
+    Returns
+    -------
+    result : object
+        Of the class that was saved.
+    """
+    package = importlib.import_module(__package__)
+    for module in pkgutil.iter_modules(package.__path__):  # Each one registers its classes.
+        importlib.import_module(f"{__package__}.{module.name}")
+    return read_file(fname, lambda kind, fields: Result._kinds[kind]._from_fields(fields))
+
+
+def _equal(first: Any, second: Any) -> bool:
+    groups = as_fields(first), as_fields(second)
+    if groups[0] is not None and groups[1] is not None:
+        ours, theirs = groups[0][1], groups[1][1]
+        return ours.keys() == theirs.keys() and all(_equal(ours[k], theirs[k]) for k in ours)
+    if isinstance(first, np.ndarray | float) and isinstance(second, np.ndarray | float):
+        return np.array_equal(first, second, equal_nan=np.asarray(first).dtype.kind in "fc")
+    return groups[0] is groups[1] and bool(np.all(first == second))

@@ -1,0 +1,136 @@
+"""The result file: HDF5 groups, arrays and JSON. Reading one never runs code from it."""
+
+import dataclasses
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from ..utils.errors import InputError
+from ..utils.files import atomic_write
+from ..utils.typing import PathLike
+
+FORMAT = "mne-cfcharm"
+FORMAT_VERSION = 1
+
+Builder = Callable[[str, dict[str, Any]], Any]
+
+
+def write_file(fname: PathLike, result: Any, overwrite: bool) -> None:
+    """Write a result whole, or not at all."""
+    with atomic_write(fname, overwrite) as draft:
+        # HDF5 does not recover from a full disk, and a plain write does.
+        image = io.BytesIO()
+        with h5py.File(image, "w") as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+            _write(file, "result", result)
+        draft.write_bytes(image.getbuffer())
+
+
+def read_file(fname: PathLike, build: Builder) -> Any:
+    """Read a result. ``build(kind, fields)`` makes each object that it holds."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no result file {path}. Check the path.")
+    try:
+        with h5py.File(path, "r") as file:
+            if file.attrs.get("format") != FORMAT:
+                raise InputError(f"{path} is an HDF5 file, but mne-cfcharm did not write it.")
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade mne-cfcharm."
+                )
+            return _read(file["result"], build)
+    except (InputError, PermissionError):
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is cut off, damaged or no mne-cfcharm result ({error}). Copy it again, or "
+            "repeat the analysis."
+        ) from error
+
+
+def as_fields(value: Any) -> tuple[str, dict[str, Any]] | None:
+    """Return the kind and the parts of anything that is stored as a group, or else None."""
+    if hasattr(value, "_to_fields"):
+        return type(value).__name__, value._to_fields()
+    if dataclasses.is_dataclass(value):
+        return type(value).__name__, {
+            field.name: getattr(value, field.name) for field in dataclasses.fields(value)
+        }
+    if isinstance(value, pd.DataFrame):
+        return "table", {str(name): _as_array(column) for name, column in value.items()}
+    if isinstance(value, dict) and any(_needs_node(part) for part in value.values()):
+        return "dict", value
+    if isinstance(value, list) and any(_needs_node(part) for part in value):
+        return "list", {str(index): part for index, part in enumerate(value)}
+    return None
+
+
+def _needs_node(value: Any) -> bool:
+    return isinstance(value, np.ndarray) or as_fields(value) is not None
+
+
+def _as_array(column: pd.Series) -> np.ndarray:
+    numeric = pd.api.types.is_numeric_dtype(column)
+    return column.to_numpy() if numeric else np.array(column.fillna("").tolist(), dtype=str)
+
+
+def _write(parent: h5py.Group, name: str, value: Any) -> None:
+    if (grouped := as_fields(value)) is not None:
+        kind, fields = grouped
+        group = parent.create_group(name)
+        # Keys may be a user's channel names, which HDF5 would read as paths.
+        group.attrs.update(kind=kind, keys=json.dumps(list(fields)))
+        for index, (key, part) in enumerate(fields.items()):
+            _write(group, _node_name(key, index), part)
+    elif isinstance(value, np.ndarray):
+        stored = np.char.encode(value, "utf-8") if value.dtype.kind == "U" and value.size else value
+        stored = stored.astype("S1") if stored.dtype.kind == "U" else stored
+        options = {"compression": "gzip", "fletcher32": True} if value.ndim and value.size else {}
+        parent.create_dataset(name, data=stored, **options)
+    else:
+        text = json.dumps(_to_json(value))
+        parent.create_dataset(name, data=text).attrs["kind"] = "json"
+
+
+def _read(node: Any, build: Builder) -> Any:
+    kind = node.attrs.get("kind")
+    if isinstance(node, h5py.Dataset):
+        if kind == "json":
+            return json.loads(node[()], object_hook=_from_json)
+        array = np.asarray(node[()])
+        if array.dtype.kind == "S":
+            return np.char.decode(array, "utf-8") if array.size else array.astype(str)
+        return array
+    keys = json.loads(node.attrs["keys"])
+    fields = {key: _read(node[_node_name(key, index)], build) for index, key in enumerate(keys)}
+    if kind == "table":
+        return pd.DataFrame(fields)
+    if kind == "list":
+        return list(fields.values())
+    return fields if kind == "dict" else build(kind, fields)
+
+
+def _node_name(key: str, index: int) -> str:
+    return key if key.isidentifier() else f"#{index}"
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return {"__tuple__": [_to_json(part) for part in value]}
+    if isinstance(value, list):
+        return [_to_json(part) for part in value]
+    if isinstance(value, dict):
+        return {key: _to_json(part) for key, part in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _from_json(mapping: dict[str, Any]) -> Any:
+    return tuple(mapping["__tuple__"]) if set(mapping) == {"__tuple__"} else mapping

@@ -1,0 +1,173 @@
+"""Clean spans with their rate and names, and the checks that need them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dsp.analytic import span_bounds
+from ..dsp.bands import check_band, format_band
+from ..utils.errors import InputError, check_positive, list_names
+from ..utils.messages import warn
+from ..utils.typing import Band, Integers, Real
+
+MIN_CYCLES = 3
+UNBIASED_CYCLES = 10
+
+
+class Window(NamedTuple):
+    """A sliding window: its centre in seconds, and its ``(span, start, stop)`` pieces."""
+
+    time: float
+    pieces: list[tuple[int, int, int]]
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The usable part of a recording. Spans may be views of the user's data, and are read-only."""
+
+    #: Each of shape (n_signals, n_times), float64 and finite. The mean is not removed.
+    spans: list[Real]
+    sfreq: float
+    names: list[str]
+    #: For each span, the epoch it lies in (0 for continuous data) and its first sample there.
+    origins: list[tuple[int, int]]
+    #: For each signal, its row in the input.
+    rows: list[int]
+    #: The number of epochs and of samples in each, in the input.
+    extent: tuple[int, int]
+    epoched: bool = False
+    tmin: float = 0.0
+    lowpass: float | None = None
+    mains: float | None = None
+    #: The rows that the user picked and that are not marked bad, flat ones included.
+    picked_rows: list[int] = field(default_factory=list)
+    #: Why each channel was left out, and how many seconds were left out for each reason.
+    channels_left_out: dict[str, str] = field(default_factory=dict)
+    seconds_left_out: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def n_signals(self) -> int:
+        """The number of signals."""
+        return len(self.names)
+
+    @property
+    def n_samples(self) -> int:
+        """The number of clean samples in a signal."""
+        return sum(span.shape[1] for span in self.spans)
+
+    @property
+    def duration(self) -> float:
+        """The clean seconds in a signal."""
+        return self.n_samples / self.sfreq
+
+    def spans_of(self, index: int | slice) -> list[Real]:
+        """Return the spans of one signal (1-D) or of a slice of signals."""
+        return [span[index] for span in self.spans]
+
+    def check_band(self, band: Any, name: str) -> Band:
+        """Return a valid band, with a warning if the recording distorts it."""
+        checked = check_band(band, self.sfreq, name)
+        self.warn_if_distorted(checked, f"The {name} band")
+        return checked
+
+    def warn_if_distorted(self, band: Band, subject: str) -> None:
+        """Warn if ``band`` passes the recording's low-pass or holds its mains frequency."""
+        described = f"{subject} ({format_band(band)})"
+        if self.lowpass is not None and band[1] > self.lowpass:
+            warn(
+                f"{described} goes above the recording's low-pass of {self.lowpass:g} Hz, where "
+                "little signal is left."
+            )
+        if self.mains and (hum := np.ceil(band[0] / self.mains) * self.mains) <= band[1]:
+            warn(f"{described} holds mains interference at {hum:g} Hz, which can mask coupling.")
+
+    def with_cycles_of(self, frequency: float) -> "Signals":
+        """Keep the spans that hold 3 cycles of the slowest rhythm, and warn below 10 in all."""
+        kept = self.at_least(MIN_CYCLES / frequency, f"{MIN_CYCLES} cycles of {frequency:.3g} Hz")
+        if (cycles := kept.duration * frequency) < UNBIASED_CYCLES - 1e-9:
+            warn(
+                f"The data hold only {cycles:.1f} cycles of {frequency:.3g} Hz. Below "
+                f"{UNBIASED_CYCLES} cycles, every coupling measure is biased upward."
+            )
+        return kept
+
+    def at_least(self, seconds: float, need: str) -> "Signals":
+        """Keep the spans that last ``seconds``. ``need`` says what takes that long."""
+        lengths = np.diff(span_bounds(self.spans))
+        enough = lengths >= np.floor(seconds * self.sfreq + 1e-9)
+        if enough.all():
+            return self
+        if not enough.any():
+            what = "epoch" if self.epoched else "clean span"
+            raise InputError(
+                f"The longest {what} lasts {lengths.max() / self.sfreq:.3g} s, but {seconds:.3g} s "
+                f"are needed for {need}. Use longer {what}s or higher frequencies."
+            )
+        lost = float(lengths[~enough].sum() / self.sfreq)
+        warn(
+            f"Left out {(~enough).sum()} span(s), {lost:.3g} s in all, that are too short for "
+            f"{need} ({seconds:.3g} s)."
+        )
+        earlier = self.seconds_left_out.get("too short", 0.0)
+        return replace(
+            self,
+            spans=[self.spans[i] for i in np.flatnonzero(enough)],
+            origins=[self.origins[i] for i in np.flatnonzero(enough)],
+            seconds_left_out={**self.seconds_left_out, "too short": earlier + lost},
+        )
+
+    def windows(self, duration: float, step: float | None = None) -> list[Window]:
+        """Return the windows that lie wholly in a span, ``step`` (half a window) apart.
+
+        Epochs are pooled: a window has one piece from each epoch that is clean at its time.
+        """
+        length = max(round(check_positive("window", duration) * self.sfreq), 1)
+        hop = length / 2 if step is None else check_positive("step", step) * self.sfreq
+        hop = max(round(hop), 1)
+        pieces: dict[int, list[tuple[int, int, int]]] = {}
+        for index, (span, (_, first)) in enumerate(zip(self.spans, self.origins, strict=True)):
+            for start in range(-first % hop, span.shape[1] - length + 1, hop):
+                pieces.setdefault(first + start, []).append((index, start, start + length))
+        if not pieces:
+            raise InputError(f"No window of {duration:g} s fits in a clean span. Shorten it.")
+        return [
+            Window(self.tmin + (start + length / 2) / self.sfreq, pieces[start])
+            for start in sorted(pieces)
+        ]
+
+    def columns(self, window: Window) -> Integers:
+        """Return a window's samples as indices into the joined spans."""
+        bounds = span_bounds(self.spans)
+        return np.concatenate([bounds[i] + np.arange(a, b) for i, a, b in window.pieces])
+
+    def resolve_pairs(self, pairs: Sequence[Any] | None) -> tuple[list[tuple[int, int]], list[str]]:
+        """Return the indices and names of ``(slow, fast)`` pairs; None pairs a signal with itself.
+
+        A signal is given by its name, or by its row in the input.
+        """
+        if pairs is None:
+            return [(i, i) for i in range(self.n_signals)], list(self.names)
+        if not len(pairs) or any(np.shape(pair) != (2,) for pair in pairs):
+            raise InputError(f"pairs must be a list of (slow, fast) signals; got {pairs!r}.")
+        indices = [(self.index_of(slow), self.index_of(fast)) for slow, fast in pairs]
+        return indices, [f"{self.names[slow]} → {self.names[fast]}" for slow, fast in indices]
+
+    def index_of(self, signal: Any) -> int:
+        """Return the position of a signal that is given by name or by its row in the input."""
+        known: list[Any] = self.rows if isinstance(signal, Integral) else self.names
+        if signal not in known:
+            raise InputError(f"No usable signal is {signal!r}. There are {list_names(self.names)}.")
+        return known.index(signal)
+
+    def aligned(self, values: Real) -> Real:
+        """Return one row of ``values`` a picked signal, NaN for a flat one.
+
+        Bare arrays carry no names, so a row must not move because a neighbour was flat.
+        """
+        picked = self.picked_rows or self.rows
+        full = np.full((len(picked), *values.shape[1:]), np.nan)
+        full[np.isin(picked, self.rows)] = values
+        return full

@@ -1,0 +1,129 @@
+"""From any input to :class:`Signals`: every rule on what is left out applies here."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..dsp.spectra import welch
+from ..utils.errors import InputError, list_names
+from ..utils.messages import logger, warn
+from ..utils.typing import Inst, Picks, Real
+from .container import Signals
+from .inputs import Opened, open_input
+from .spans import find_constant, read_marks, runs_of
+
+#: Variation this small beside a channel's own offset is rounding, not signal.
+_FLAT = 1e-13
+#: Mains interference has this many times the power of the frequencies beside it.
+_MAINS_RATIO = 5.0
+
+
+def as_signals(inst: Inst, sfreq: float | None = None, picks: Picks = None) -> Signals:
+    """Return the clean spans of the good channels. :class:`Signals` pass through unchanged."""
+    if isinstance(inst, Signals):
+        return inst
+    opened = open_input(inst, sfreq, picks)
+    signals = _without_flat(_cut_into_spans(opened))
+    if opened.info is not None:
+        lowpass = float(opened.info["lowpass"])
+        signals = replace(
+            signals,
+            lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
+            mains=opened.info["line_freq"] or _detect_mains(signals),
+        )
+    if opened.channels_left_out:
+        logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")
+    for reason, seconds in signals.seconds_left_out.items():
+        logger.info(f"Left out {seconds:.3g} s: {reason}.")
+    return signals
+
+
+def _cut_into_spans(opened: Opened) -> Signals:
+    spans, origins = [], []
+    lost = {"marked bad": 0, "constant in every channel (padding or dropout)": 0}
+    for index, data in enumerate(opened.epochs):
+        marks = opened.marks[index] if opened.marks else []
+        bad, cuts = read_marks(marks, data.shape[1], opened.sfreq)
+        constant = find_constant(data, bad, opened.sfreq)
+        for reason, mask in zip(lost, (bad, constant), strict=True):
+            lost[reason] += int(mask.sum())
+        for start, stop in runs_of(~(bad | constant), cuts):
+            span = data[:, start:stop]
+            span.flags.writeable = False
+            _check_finite(span, opened, index, start)
+            spans.append(span)
+            origins.append((index, start))
+    seconds = {reason: count / opened.sfreq for reason, count in lost.items() if count}
+    if not spans:
+        raise InputError(
+            f"All the data are {' or '.join(seconds)}. Some clean, varying data are needed."
+        )
+    return Signals(
+        spans,
+        opened.sfreq,
+        opened.names,
+        origins,
+        opened.rows,
+        (len(opened.epochs), opened.epochs[0].shape[1]),
+        opened.epoched,
+        opened.tmin,
+        picked_rows=opened.rows,
+        channels_left_out=opened.channels_left_out,
+        seconds_left_out=seconds,
+    )
+
+
+def _check_finite(span: Real, opened: Opened, epoch: int, start: int) -> None:
+    with np.errstate(invalid="ignore", over="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(span.sum(axis=1)))
+    if not suspects.size:
+        return
+    sample = int(np.argmax(~np.isfinite(span[suspects[0]])))
+    where = f"{opened.tmin + (start + sample) / opened.sfreq:.3f} s"
+    raise InputError(
+        f"Channel {opened.names[suspects[0]]} holds {span[suspects[0], sample]} at {where}"
+        f"{f' of epoch {epoch}' if opened.epoched else ''} ({suspects.size} channel(s) hold NaN or "
+        'infinity). Cover that time with a "BAD_" annotation, or leave the channel out.'
+    )
+
+
+def _without_flat(signals: Signals) -> Signals:
+    flat = np.ones(signals.n_signals, bool)
+    # A live channel shows itself within a few samples, so most data are never read.
+    for piece in (signals.spans[0][:, :64], *signals.spans):
+        if flat.any():
+            rows = piece[flat]
+            flat[flat] = np.ptp(rows, axis=1) <= _FLAT * np.abs(rows[:, 0])
+    if not flat.any():
+        return signals
+    names = [signals.names[i] for i in np.flatnonzero(flat)]
+    if flat.all():
+        raise InputError(f"Every channel is flat ({list_names(names)}). Varying data are needed.")
+    warn(f"Left out flat channels: {list_names(names)}.")
+    live = np.flatnonzero(~flat)
+    return replace(
+        signals,
+        spans=[span[live] for span in signals.spans],
+        names=[signals.names[i] for i in live],
+        rows=[signals.rows[i] for i in live],
+        channels_left_out={**signals.channels_left_out, **dict.fromkeys(names, "flat")},
+    )
+
+
+def _detect_mains(signals: Signals) -> float | None:
+    """Find 50 or 60 Hz in the first seconds, since few files record the mains frequency."""
+    pieces, wanted = [], round(8 * signals.sfreq)
+    for span in signals.spans:
+        if wanted > 0 and span.shape[1] >= signals.sfreq:
+            pieces.append(span[:, :wanted])
+            wanted -= span.shape[1]
+    if wanted > 4 * signals.sfreq:
+        return None
+    freqs, power = welch(pieces, signals.sfreq, 1.0)
+    for mains in (50.0, 60.0):
+        distance = np.abs(freqs - mains)
+        if mains + 5 < freqs[-1]:
+            beside = np.median(power[:, (distance > 1.5) & (distance < 5.5)], axis=1)
+            if np.mean(power[:, distance.argmin()] > _MAINS_RATIO * beside) > 0.25:
+                return mains
+    return None

@@ -1,0 +1,215 @@
+"""Each kind of input, opened into one common form. Nothing is cleaned here."""
+
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..utils.errors import InputError, check_positive
+from ..utils.limits import check_size
+from ..utils.typing import Inst, Picks, Real
+from .picks import channel_types, resolve_picks
+from .spans import Mark
+
+_SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+_VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+_USE_NORMAL = (
+    'Apply the inverse with pick_ori="normal": taking a magnitude rectifies each rhythm, which '
+    "manufactures its second harmonic."
+)
+
+
+@dataclass
+class Opened:
+    """The picked rows of an input, as one (n_signals, n_times) array for each epoch."""
+
+    epochs: list[Real]
+    sfreq: float
+    names: list[str]
+    rows: list[int]
+    epoched: bool
+    tmin: float = 0.0
+    marks: list[list[Mark]] | None = None
+    info: mne.Info | None = None
+    channels_left_out: dict[str, str] = field(default_factory=dict)
+
+
+def is_source_estimate(inst: Inst) -> bool:
+    """Tell whether ``inst`` is a source estimate or a list of them."""
+    first = inst[0] if isinstance(inst, list | tuple) and len(inst) else inst
+    return not isinstance(first, np.ndarray) and isinstance(first, _SIGNED + _VECTOR)
+
+
+def has_sensors(inst: Inst) -> bool:
+    """Tell whether ``inst`` is Raw or Epochs."""
+    return not isinstance(inst, np.ndarray) and isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs)
+
+
+def open_input(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
+    """Read the picked channels that are not marked bad."""
+    if has_sensors(inst):
+        opened = _open_sensors(inst, picks)
+    elif is_source_estimate(inst):
+        opened = _open_estimates(inst, picks)
+    else:
+        return _open_array(inst, sfreq, picks)
+    if sfreq is not None and not np.isclose(check_positive("sfreq", sfreq), opened.sfreq):
+        raise InputError(
+            f"sfreq={sfreq:g} contradicts the data's own rate of {opened.sfreq:g} Hz. Leave it out."
+        )
+    return opened
+
+
+def _open_sensors(inst: Any, picks: Picks) -> Opened:
+    picked = resolve_picks(picks, inst.ch_names, channel_types(inst.info))
+    bads = set(inst.info["bads"])
+    rows = [row for row in picked if inst.ch_names[row] not in bads]
+    if not rows:
+        raise InputError('Every picked channel is in info["bads"]. At least one must be good.')
+    names = [inst.ch_names[row] for row in rows]
+    epoched = isinstance(inst, mne.BaseEpochs)
+    _check_fits(len(rows), len(inst.times) * len(inst.events) if epoched else inst.n_times, True)
+    epochs, marks = _read_epochs(inst, rows, names) if epoched else _read_raw(inst, rows, names)
+    return Opened(
+        [_as_real(epoch) for epoch in epochs],
+        float(inst.info["sfreq"]),
+        names,
+        rows,
+        epoched,
+        float(inst.tmin) if epoched else 0.0,
+        marks,
+        inst.info,
+        {inst.ch_names[row]: "marked bad" for row in picked if inst.ch_names[row] in bads},
+    )
+
+
+def _read_raw(raw: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
+    annotations = raw.annotations
+    starts, stops = raw.get_annotation_spans()
+    marks = [
+        Mark(start, stop, str(text))
+        for start, stop, text, channels in zip(
+            starts, stops, annotations.description, annotations.ch_names, strict=True
+        )
+        if not len(channels) or set(channels) & set(names)
+    ]
+    return [raw.get_data(rows, verbose="error")], [marks]
+
+
+def _read_epochs(epochs: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
+    if not epochs.preload:
+        epochs = epochs.copy().drop_bad(verbose="error")  # Reading would drop them in place.
+    if not len(epochs):
+        raise InputError("Every epoch was dropped. At least one is needed: see epochs.drop_log.")
+    marks: list[list[Mark]] = [[] for _ in range(len(epochs))]
+    if epochs.annotations is not None and len(epochs.annotations):
+        marks = [
+            [
+                Mark(onset - epochs.tmin, onset + duration - epochs.tmin, str(text))
+                for onset, duration, text, *_ in found
+            ]
+            for found in _without_other_channels(epochs, names).get_annotations_per_epoch()
+        ]
+    return epochs.get_data(rows, verbose="error"), marks
+
+
+def _without_other_channels(epochs: Any, names: list[str]) -> Any:
+    """Return epochs without the annotations that concern unused channels only."""
+    annotations = epochs.annotations
+    relevant = [not len(found) or bool(set(found) & set(names)) for found in annotations.ch_names]
+    if all(relevant):
+        return epochs
+    epochs = epochs.copy()
+    epochs.annotations.delete(np.flatnonzero(np.logical_not(relevant)))
+    return epochs
+
+
+def _open_estimates(inst: Any, picks: Picks) -> Opened:
+    estimates = list(inst) if isinstance(inst, list | tuple) else [inst]
+    first = estimates[0]
+    for estimate in estimates:
+        if isinstance(estimate, _VECTOR):
+            raise InputError(f"A vector source estimate has no single waveform. {_USE_NORMAL}")
+        if not (
+            isinstance(estimate, _SIGNED)
+            and estimate.shape == first.shape
+            and np.isclose(estimate.tstep, first.tstep)
+            and all(map(np.array_equal, estimate.vertices, first.vertices))
+        ):
+            raise InputError(
+                "Source estimates in a list are epochs, and must share their vertices, rate and "
+                "length. Morph and crop them alike."
+            )
+    parts = ["lh", "rh"] if isinstance(first, mne.SourceEstimate) else range(len(first.vertices))
+    names = [
+        f"{v}-{part}" for part, found in zip(parts, first.vertices, strict=True) for v in found
+    ]
+    rows = resolve_picks(picks, names, ["misc"] * len(names))
+    _check_fits(len(rows), first.shape[1] * len(estimates), picks is not None)
+    epochs = [_as_real(e.data if picks is None else e.data[rows]) for e in estimates]
+    if all(epoch.min() >= 0 for epoch in epochs) and any(epoch.any() for epoch in epochs):
+        raise InputError(f"The source estimate holds magnitudes: none is negative. {_USE_NORMAL}")
+    return Opened(
+        epochs,
+        float(first.sfreq),
+        [names[row] for row in rows],
+        rows,
+        isinstance(inst, list | tuple),
+        float(first.tmin),
+    )
+
+
+def _open_array(inst: Any, sfreq: float | None, picks: Picks) -> Opened:
+    if isinstance(inst, str | PurePath):
+        raise InputError(f"Got the path {inst}, not data. Read it first, with mne.io.read_raw.")
+    try:
+        data = np.ma.filled(inst.astype(float), np.nan) if np.ma.is_masked(inst) else inst
+        data = np.asarray(data)
+    except ValueError:
+        data = np.empty(0, object)
+    if data.dtype.kind not in "iufc":
+        raise InputError(
+            "The data must be Raw, Epochs, a SourceEstimate, a list of SourceEstimates or a "
+            f"rectangular array of numbers; got {type(inst).__name__}."
+        )
+    if not 1 <= data.ndim <= 3 or not data.size:
+        raise InputError(
+            "An array must have the shape (n_times,), (n_signals, n_times) or "
+            f"(n_epochs, n_signals, n_times); got {data.shape}."
+        )
+    if sfreq is None:
+        raise InputError("An array has no sampling rate of its own. Pass sfreq=, in Hz.")
+    stacked = data.reshape((1,) * (3 - data.ndim) + data.shape)
+    n_epochs, n_signals, n_times = stacked.shape
+    if n_signals > n_times and n_times < check_positive("sfreq", sfreq):
+        raise InputError(
+            f"An array of shape {data.shape} holds {n_signals} signals of {n_times} samples. "
+            "Time must be the last axis: transpose it."
+        )
+    names = [str(row) for row in range(n_signals)]
+    rows = resolve_picks(picks, names, ["misc"] * n_signals)
+    _check_fits(len(rows), n_epochs * n_times, picks is not None or data.dtype != np.float64)
+    return Opened(
+        list(_as_real(stacked if picks is None else stacked[:, rows])),
+        check_positive("sfreq", sfreq),
+        [names[row] for row in rows],
+        rows,
+        data.ndim == 3,
+    )
+
+
+def _as_real(data: Any) -> Real:
+    if np.iscomplexobj(data):
+        raise InputError("The data are complex. Pass the real, broadband signals.")
+    return np.asarray(data, dtype=np.float64)
+
+
+def _check_fits(n_signals: int, n_samples: int, copied: bool) -> None:
+    check_size(
+        8.0 * n_signals * n_samples * copied,
+        f"Reading {n_signals:,} signals of {n_samples:,} samples",
+        "Pick fewer channels, crop or resample.",
+        {"signals": n_signals, "samples": n_samples},
+    )

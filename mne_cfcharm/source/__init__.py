@@ -1,0 +1,1 @@
+"""Head models, atlases and one spatial filter a label."""

@@ -1,0 +1,5 @@
+"""Surrogates, corrections for many tests, group tests and ROC curves."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

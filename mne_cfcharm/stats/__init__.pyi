@@ -1,0 +1,1 @@
+from .pvalues import adjust_pvalues as adjust_pvalues

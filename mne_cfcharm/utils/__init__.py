@@ -1,0 +1,1 @@
+"""What every layer needs: errors, warnings, limits, seeds, threads and safe writes."""

@@ -1,0 +1,50 @@
+"""The package's error and warning, and the checks of plain arguments."""
+
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """The data or an argument cannot be used. The message names the cause and the fix."""
+
+
+class CfcWarning(RuntimeWarning):
+    """A result was computed, but something limits it. The result keeps the message too."""
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+    """Refuse a value that is not one of ``options``."""
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        listed = ", ".join(repr(option) for option in options)
+        raise InputError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    """Return ``value`` as an int, if it is a whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return ``value`` as a float, if it is finite and above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a positive number; got {value!r}.")
+    return float(value)
+
+
+def check_alpha(alpha: Any) -> float:
+    """Return a significance level, if it lies strictly between 0 and 1."""
+    if check_positive("alpha", alpha) >= 1:
+        raise InputError(f"alpha must lie between 0 and 1, such as 0.05; got {alpha!r}.")
+    return float(alpha)
+
+
+def list_names(names: Iterable[Any], limit: int = 12) -> str:
+    """Join names for a message, and count those beyond ``limit``."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + more

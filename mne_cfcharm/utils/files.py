@@ -1,0 +1,65 @@
+"""Writes that leave either the old file or the whole new one."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .typing import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cache_folder() -> Path:
+    """Return the folder for head models and atlases: ``CFCHARM_CACHE``, or the user's cache."""
+    import pooch
+
+    return Path(os.environ.get("CFCHARM_CACHE") or pooch.os_cache("mne-cfcharm")).expanduser()
+
+
+def check_writable(fname: PathLike, overwrite: bool) -> Path:
+    """Return the path, unless writing to it would replace something unasked or cannot work."""
+    path = Path(fname).expanduser()
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Pass overwrite=True (--overwrite to the command) to replace it."
+        )
+    existing = next(folder for folder in path.absolute().parents if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write {path}: {existing} is not a writable folder.")
+    return path
+
+
+@contextmanager
+def atomic_write(fname: PathLike, overwrite: bool) -> Iterator[Path]:
+    """Yield a hidden path beside ``fname``, and rename it to ``fname`` if the block succeeds."""
+    path = check_writable(fname, overwrite)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The name keeps its ending, by which MNE's writers choose the format.
+    draft = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        check_writable(path, overwrite)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(table: "pd.DataFrame", fname: PathLike, overwrite: bool) -> None:
+    """Write a table whose text a spreadsheet cannot take for a formula."""
+    safe = table.map(_as_plain_text).rename(columns=_as_plain_text)
+    with atomic_write(fname, overwrite) as draft:
+        safe.to_csv(draft, index=False, encoding="utf-8")
+
+
+def _as_plain_text(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,51 @@
+"""Log lines and warnings, through MNE's logger, with a copy for the result."""
+
+import inspect
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from .errors import CfcWarning
+from .typing import Verbose
+
+logger = logging.getLogger("mne")
+
+_PACKAGE = str(Path(__file__).parents[1])
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+@contextmanager
+def reporting(verbose: Verbose = None) -> Iterator[list[str]]:
+    """Apply ``verbose``, and yield the list that gathers every :func:`warn` inside the block."""
+    import mne
+
+    kept: list[str] = []
+    with ExitStack() as stack:
+        if verbose is not None:
+            stack.enter_context(mne.use_log_level(verbose))
+        stack.callback(_collectors.reset, _collectors.set((*_collectors.get(), kept)))
+        yield kept
+
+
+def warn(message: str) -> None:
+    """Warn once a call, and keep the message for the result whatever the log level.
+
+    Worker threads do not see the caller's :func:`reporting`, so warn before or after them.
+    """
+    collectors = _collectors.get()
+    repeated = bool(collectors) and message in collectors[0]
+    for kept in collectors:
+        if message not in kept:
+            kept.append(message)
+    if not repeated and logger.isEnabledFor(logging.WARNING):
+        warnings.warn(message, CfcWarning, stacklevel=_depth_of_user_code())
+
+
+def _depth_of_user_code() -> int:
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -1,0 +1,24 @@
+"""Write a measured table where the manual includes it."""
+
+from pathlib import Path
+
+from scipy.stats import binomtest
+
+TABLES = Path(__file__).parents[2] / "doc" / "tables"
+
+
+def write_table(name, table):
+    """Save a DataFrame as ``doc/tables/<name>.csv``, and print it."""
+    TABLES.mkdir(exist_ok=True)
+    table.to_csv(TABLES / f"{name}.csv", index=False)
+    print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
+
+
+def rate(hits, interval=False):
+    """Return the share of true values as text, with its exact 95% interval if asked."""
+    count, total = int(sum(map(bool, hits))), len(hits)
+    text = f"{100 * count / total:.1f}%"
+    if not interval:
+        return text
+    low, high = binomtest(count, total).proportion_ci()
+    return f"{text} ({100 * low:.1f}-{100 * high:.1f})"
