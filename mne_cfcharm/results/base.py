@@ -10,6 +10,8 @@ import numpy as np
 from ..utils.typing import PathLike
 from .storage import as_fields, read_file, write_file
 
+__all__ = ["read_result"]
+
 
 class Result:
     """The base of all results.

@@ -6,6 +6,8 @@ from scipy.stats import false_discovery_control
 from ..utils.errors import check_option
 from ..utils.typing import Real
 
+__all__ = ["adjust_pvalues"]
+
 
 def exceedance_pvalues(observed: Real, null: Real) -> Real:
     """Return the share of the 1-D ``null``, with the observation added, that reaches each value.

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+__all__ = ["CfcWarning", "InputError"]
+
 
 class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the fix."""
