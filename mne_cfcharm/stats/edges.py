@@ -1,0 +1,233 @@
+"""Edge-wise t-tests of networks across people."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..utils.errors import InputError, check_alpha, check_integer, check_option
+from ..utils.limits import check_size
+from ..utils.messages import warn
+from ..utils.random import as_seed
+from ..utils.typing import Mask, Real, Rng
+from .networks import as_networks, check_same_nodes, edge_mask, fisher_z
+from .pvalues import adjust_pvalues
+
+__all__ = ["EdgeTest", "edge_test"]
+
+CORRECTIONS = ("auto", "bonferroni", "fdr", "permutation", "none")
+#: Values that differ by less than this share of their size differ by rounding only.
+_ROUNDING = 1e-10
+#: The t-values that are held at once while permuting.
+_BATCH_VALUES = 1_000_000
+
+
+class EdgeTest(NamedTuple):
+    """The outcome of :func:`edge_test`. Each matrix is NaN where no test was made."""
+
+    #: The mean of ``second - first``, on the scale that was tested.
+    difference: Real
+    #: The t-value: positive where ``second`` is larger.
+    t: Real
+    #: Two-sided p-values, after the correction.
+    pvalues: Real
+    #: Where ``pvalues`` is at most ``alpha``.
+    significant: Mask
+    #: The degrees of freedom.
+    df: int
+    #: The correction that was applied.
+    correction: str
+
+
+def edge_test(
+    first: Any,
+    second: Any,
+    *,
+    paired: bool = True,
+    fisher: bool = True,
+    zscore: bool = False,
+    diagonal: bool = False,
+    correction: str = "auto",
+    alpha: float = 0.05,
+    n_permutations: int = 2000,
+    rng: Rng = None,
+) -> EdgeTest:
+    """Test each edge for a difference between two conditions or two groups.
+
+    The test of Idaji et al. (2022) is ``edge_test(before, after, zscore=True, diagonal=True)``.
+
+    Parameters
+    ----------
+    first, second : array, shape (n_people, n_nodes, n_nodes) | list of Connectivity
+        One network a person. If all are symmetric, each edge counts once. An edge that is NaN in
+        anyone, or does not vary at all, is not tested.
+    paired : bool
+        Whether both hold the same people in the same order. If not, they are independent groups,
+        compared by Student's t.
+    fisher : bool
+        Whether to apply Fisher's z, ``arctanh``, first. It suits coherence and PLV.
+    zscore : bool
+        Whether to z-score each network over its edges. The test then asks which edges gain or
+        lose relative to the others, so an edge that did not change can be significant.
+    diagonal : bool
+        Whether a node's coupling with itself is tested, and enters the z-score. Harmoni sets it
+        to zero in the cross-frequency network, whatever the data.
+    correction : "auto" | "bonferroni" | "fdr" | "permutation" | "none"
+        "permutation" compares each edge with the largest absolute t-value of each relabelling of
+        the people. "auto" is "bonferroni" for paired tests and "permutation" for groups, where
+        skewed values make the far tail of the t distribution unreliable.
+    alpha : float
+        The significance level.
+    n_permutations : int
+        The relabellings to draw. If there are no more than this, all are used.
+    rng : None | int | Generator
+        The source of the relabellings.
+
+    Returns
+    -------
+    test : EdgeTest
+        The matrices ``difference``, ``t``, ``pvalues`` and ``significant``.
+
+    References
+    ----------
+    Idaji et al. (2022), NeuroImage, doi:10.1016/j.neuroimage.2022.119053.
+    """
+    check_option("correction", correction, CORRECTIONS)
+    alpha, seed = check_alpha(alpha), as_seed(rng)
+    n_permutations = check_integer("n_permutations", n_permutations, 1)
+    if correction == "auto":
+        correction = "bonferroni" if paired else "permutation"
+    first, second = _check_samples(first, second, paired)
+    edges, symmetric = edge_mask([first, second], diagonal)
+    a, b = (_edge_values(sample, edges, fisher, zscore) for sample in (first, second))
+    varying = _varies(a, b, paired)
+    edges[edges] = varying
+    if not varying.all():
+        a, b = a[:, varying], b[:, varying]
+
+    difference = b.mean(axis=0) - a.mean(axis=0)
+    t_values, labels, df = _paired(a, b) if paired else _independent(a, b)
+    t = t_values(*labels)
+    if correction == "permutation":
+        pvalues = _max_t_pvalues(t_values, labels, n_permutations, seed, alpha)
+    else:
+        pvalues = adjust_pvalues(2 * stats.t.sf(np.abs(t), df), correction)
+        if not paired and correction != "none" and len(a) != len(b):
+            warn(
+                f"Groups of {len(a)} and {len(b)} people with skewed edge values can exceed the "
+                f'error rate of correction="{correction}". "permutation" keeps it.'
+            )
+    difference, t, pvalues = (_as_matrix(v, edges, symmetric) for v in (difference, t, pvalues))
+    return EdgeTest(difference, t, pvalues, pvalues <= alpha, df, correction)
+
+
+def _check_samples(first: Any, second: Any, paired: bool) -> tuple[Real, Real]:
+    check_same_nodes(first, second)
+    first, second = as_networks(first, "first", 3), as_networks(second, "second", 3)
+    if first.shape[1] != second.shape[1]:
+        raise InputError(
+            f"first has {first.shape[1]} nodes and second {second.shape[1]}. Use the same labels."
+        )
+    if paired and len(first) != len(second):
+        raise InputError(
+            f"A paired test needs the same people twice; got {len(first)} and {len(second)}. "
+            "Pass paired=False for two groups."
+        )
+    if min(len(first), len(second)) < 2:
+        raise InputError(
+            f"A t-test needs at least 2 people on each side; got {len(first)} and {len(second)}."
+        )
+    check_size(
+        24.0 * (first.size + second.size), "The edge-wise test", "Use an atlas with fewer labels."
+    )
+    return first, second
+
+
+def _edge_values(networks: Real, edges: Mask, fisher: bool, zscore: bool) -> Real:
+    values = networks[:, edges].astype(float, copy=False)
+    values = fisher_z(values) if fisher else values
+    if zscore:
+        spread = values.std(axis=1, keepdims=True)
+        if np.any(spread <= _ROUNDING * np.abs(values[:, :1])):
+            raise InputError("A network whose edges are all equal has no z-score: zscore=False.")
+        values -= values.mean(axis=1, keepdims=True)
+        values /= spread
+    return values
+
+
+def _varies(a: Real, b: Real, paired: bool) -> Mask:
+    """Tell which edges differ anywhere: a t-value would blow up mere rounding."""
+    low, high = np.minimum(a.min(axis=0), b.min(axis=0)), np.maximum(a.max(axis=0), b.max(axis=0))
+    change = np.abs(b - a).max(axis=0) if paired else high - low
+    return change > _ROUNDING * np.maximum(-low, high)
+
+
+TValues = Callable[..., Real]
+
+
+def _paired(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
+    """Return t as a function of each person's sign, the true signs, and the degrees of freedom."""
+    changes, n = b - a, len(a)
+    squares = np.einsum("ij,ij->j", changes, changes)
+
+    def t_values(signs: Real) -> Real:
+        return _t_from_share((signs @ changes) / np.sqrt(n * squares), n - 1)
+
+    return t_values, (np.ones(n),), n - 1
+
+
+def _independent(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
+    """Return t as a function of each group's rows, the true rows, and the degrees of freedom."""
+    pooled, n = np.concatenate([a, b]), len(a) + len(b)
+    pooled -= pooled.mean(axis=0)
+    scale = np.sqrt(np.einsum("ij,ij->j", pooled, pooled) * len(a) * len(b) / n)
+
+    def t_values(_: Real, rows_of_b: Real) -> Real:
+        in_b = np.zeros((*rows_of_b.shape[:-1], n))
+        np.put_along_axis(in_b, rows_of_b.astype(int), 1.0, axis=-1)
+        return _t_from_share((in_b @ pooled) / scale, n - 2)
+
+    rows = np.arange(n, dtype=float)
+    return t_values, (rows[: len(a)], rows[len(a) :]), n - 2
+
+
+def _t_from_share(r: Real, df: int) -> Real:
+    """Turn the correlation of the data with the labels into t. One matrix product gives all r."""
+    return r * np.sqrt(df / np.maximum(1 - r * r, np.finfo(float).eps))
+
+
+def _max_t_pvalues(
+    t_values: TValues, labels: tuple[Real, ...], n_permutations: int, seed: int, alpha: float
+) -> Real:
+    observed = np.abs(t_values(*labels))
+    null = stats.permutation_test(
+        labels,
+        lambda *drawn, axis: np.abs(t_values(*drawn)).max(axis=-1, initial=0.0),
+        permutation_type="samples" if len(labels) == 1 else "independent",
+        vectorized=True,
+        n_resamples=n_permutations,
+        batch=max(_BATCH_VALUES // max(observed.size, 1), 1),
+        rng=np.random.default_rng(seed),
+    ).null_distribution
+    # Random draws lack the true labelling, and a complete set holds it already.
+    if null.size == n_permutations:
+        null = np.append(null, observed.max(initial=0.0))
+    reaching = null.size - np.searchsorted(np.sort(null), observed * (1 - 1e-9))
+    # Reversing every label leaves |t| as it is, so the largest value comes twice.
+    mirrored = len(labels) == 1 or len(labels[0]) == len(labels[1])
+    smallest = (1 + (mirrored and null.size < n_permutations)) / null.size
+    if smallest > alpha:
+        warn(
+            f"With {null.size} relabellings no p-value can be below {smallest:.2g}, so no edge can "
+            "be significant. More people, or more permutations, are needed."
+        )
+    return np.maximum(reaching, 1) / null.size
+
+
+def _as_matrix(values: Real, edges: Mask, symmetric: bool) -> Real:
+    matrix = np.full(edges.shape, np.nan)
+    matrix[edges] = values
+    if symmetric:
+        matrix.T[edges] = values
+    return matrix
