@@ -1,0 +1,276 @@
+"""Values and edges on the fsaverage cortex, without a 3-D backend."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..utils.errors import InputError
+from ..utils.typing import Integers, Mask, Real
+from .networks import (
+    Limits,
+    add_colorbar,
+    add_key,
+    choose_edges,
+    color_scale,
+    draw_edges,
+    equal_axes,
+    read_matrix,
+    sideways,
+)
+from .style import plain
+from .surfaces import N_VERTICES, Picture, project, read_surface, render
+
+__all__ = ["plot_cortex", "plot_cortex_edges"]
+
+_SHAPE = (2, N_VERTICES)
+#: Millimetres between two views.
+_GAP = 8.0
+
+
+def plot_cortex(
+    values: Any,
+    vertex_labels: Any = None,
+    *,
+    label: str = "",
+    title: str | None = None,
+    vlim: Limits = (None, None),
+    cmap: Any = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw values on the inflated cortex: lateral and medial views of both hemispheres.
+
+    Parameters
+    ----------
+    values : array | mne.SourceEstimate
+        A value for each label; or, without labels, an array of shape (2, 10242) or an estimate
+        of one sample on fsaverage5's vertices. Vertices between an estimate's own take the value
+        of the nearest. NaN is grey.
+    vertex_labels : list of mne.Label | array of int, shape (2, 10242) | None
+        Labels on fsaverage, or the label of each fsaverage5 vertex with -1 for none.
+    label : str
+        What the colour bar shows.
+    title : str | None
+        The title.
+    vlim : tuple of (float | None)
+        The ends of the colour scale. None follows the data.
+    cmap : str | matplotlib.colors.Colormap | None
+        The colour map. Signed values get a diverging one by default.
+    ax : matplotlib.axes.Axes | None
+        Where to draw all four views.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    painted, labels = _on_vertices(values, vertex_labels)
+    scale = color_scale(painted, vlim, cmap, from_zero=False)
+    figure, ax = equal_axes(ax, (6.8, 4.2))
+    for hemi, views in enumerate((("left", "right"), ("right", "left"))):
+        for row, view in enumerate(views):
+            picture = render("infl", (hemi,), view)
+            nearest = picture.corners[np.arange(len(picture.light)), picture.weights.argmax(axis=1)]
+            shown = painted[hemi, nearest]
+            if labels is None:
+                blended = picture.blend(painted[hemi])
+                shown = np.where(np.isnan(blended), shown, blended)
+            colors = scale.to_rgba(shown)[:, :3]
+            bare = np.isnan(shown)
+            colors[bare] = 0.85 - 0.1 * (picture.blend(read_surface("sulc", hemi))[bare, None] > 0)
+            # The shading is faint except at the rim, so that colours can be read off the bar.
+            colors *= (1 - 0.4 * (1 - picture.light) ** 2)[:, None]
+            if labels is not None:
+                colors[_borders(picture, labels[hemi, nearest])] *= 0.55
+            width, height = np.diff(picture.extent)[::2]
+            x, y = (_GAP / 2 if hemi else -_GAP / 2 - width), (-_GAP - height if row else 0)
+            _show(ax, picture, colors, (x, x + width, y, y + height))
+    ax.set(xlim=(-width - _GAP, width + _GAP), ylim=(-height - 1.5 * _GAP, height + _GAP))
+    ax.text(0, 1, "Left", transform=ax.transAxes, va="top", size=9)
+    ax.text(1, 1, "Right", transform=ax.transAxes, va="top", ha="right", size=9)
+    add_colorbar(ax, scale, label, (1.02, 0.25, 0.025, 0.5))
+    if title:
+        ax.set_title(plain(title))
+    return figure
+
+
+def plot_cortex_edges(
+    matrix: Any,
+    positions: Any,
+    *,
+    directed: bool = False,
+    n_edges: int | None = 30,
+    verdicts: Any = None,
+    color: Any = None,
+    label: str = "Connectivity",
+    title: str | None = None,
+    vlim: Limits = (None, None),
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw edges through a glass brain, seen from the left, from above and from behind.
+
+    Parameters
+    ----------
+    matrix : array, shape (n_nodes, n_nodes) | mne_connectivity.Connectivity
+        The values. Zero, NaN and the diagonal are no edge.
+    positions : array, shape (n_nodes, 3) | list of mne.Label
+        The nodes, in fsaverage's MRI coordinates in metres, or their labels on fsaverage.
+    directed : bool
+        Whether to draw both directions, as arrows from the slow node (row) to the fast node
+        (column). If not, the matrix must be symmetric or have one empty triangle.
+    n_edges : int | None
+        How many edges of the largest magnitude to draw. None draws all.
+    verdicts : array of str, shape (n_nodes, n_nodes) | None
+        Colours edges by verdict, up to ``n_edges`` of each, and leaves out those with "none".
+    color : color | None
+        One colour for all edges. By default the colour shows the value.
+    label : str
+        What the colour bar shows.
+    title : str | None
+        The title.
+    vlim : tuple of (float | None)
+        The ends of the scale of colours and widths. None follows the drawn edges.
+    ax : matplotlib.axes.Axes | None
+        Where to draw all three views.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    values, _ = read_matrix(matrix, None)
+    nodes = _in_millimetres(positions, len(values))
+    edges = choose_edges(
+        values, directed=directed, n_edges=n_edges, verdicts=verdicts, color=color, vlim=vlim
+    )
+    joined = np.isin(np.arange(len(nodes)), [edges.sources, edges.targets])
+    figure, ax = equal_axes(ax, (10, 3.9))
+
+    def bend(start: Real, end: Real) -> Real:
+        return (start + end) / 2 + 0.12 * directed * sideways(start, end)
+
+    x = 0.0
+    for view, hemis, sides in (("left", (0,), "AP"), ("top", (0, 1), "LR"), ("back", (0, 1), "LR")):
+        picture = render("pial", hemis, view)
+        left, right, bottom, top = picture.extent
+        half = (top - bottom) / 2
+        grey = np.repeat(0.8 + 0.17 * picture.light[:, None], 3, axis=1)
+        _show(ax, picture, grey, (x, x + right - left, -half, half))
+        points = project(nodes, view)[:, :2] + [x - left, -bottom - half]
+        draw_edges(ax, edges, points, bend, 6.0 * directed)
+        sizes, shades = np.where(joined, 12, 3), np.where(joined, "0.15", "0.6").tolist()
+        ax.scatter(points[:, 0], points[:, 1], sizes, shades, linewidths=0, zorder=3)
+        for place, side in zip((x + 8, x + right - left - 8), sides, strict=True):
+            ax.text(place, 72, side, size=9, ha="center", color="0.3")
+        x += right - left + 2 * _GAP
+    ax.set(xlim=(-_GAP, x - _GAP), ylim=(-92, 92))
+    if directed:
+        ax.text(0, 0, "Arrows: slow → fast", transform=ax.transAxes, size=8)
+    add_key(ax, edges, label, (1.0, 0.2, 0.015, 0.6))
+    if title:
+        ax.set_title(plain(title))
+    return figure
+
+
+def label_vertices(labels: Sequence[Any]) -> Integers:
+    """Return the index of each fsaverage5 vertex's label, or -1, with a row a hemisphere."""
+    indices = np.full(_SHAPE, -1, np.int32)
+    for index, label in enumerate(labels):
+        _check_subject(label.subject, f"The label {label.name}")
+        for part in (label.lh, label.rh) if label.hemi == "both" else (label,):
+            # The first vertices of fsaverage are those of fsaverage5.
+            indices[int(part.hemi == "rh"), part.vertices[part.vertices < N_VERTICES]] = index
+    return indices
+
+
+def _are_labels(items: Any) -> bool:
+    return isinstance(items, list | tuple) and bool(items) and hasattr(items[0], "hemi")
+
+
+def _check_subject(subject: str | None, what: str) -> None:
+    if subject is not None and not subject.startswith("fsaverage"):
+        raise InputError(f"{what} belongs to the subject {subject}. Morph it to fsaverage first.")
+
+
+def _on_vertices(values: Any, vertex_labels: Any) -> tuple[Real, Integers | None]:
+    """Return the value of every vertex, and its label if there are labels."""
+    if hasattr(values, "vertices"):
+        return _fill_estimate(values), None
+    values = np.asarray(values, float)
+    values = np.where(np.isfinite(values), values, np.nan)
+    if vertex_labels is None:
+        if values.shape != _SHAPE:
+            raise InputError(
+                f"Values of shape {values.shape} need vertex_labels: the labels they belong to."
+            )
+        return values, None
+    listed = _are_labels(vertex_labels)
+    labels = label_vertices(vertex_labels) if listed else np.asarray(vertex_labels)
+    if labels.shape != _SHAPE or labels.dtype.kind not in "iu" or labels.min() < -1:
+        raise InputError(
+            f"vertex_labels must be a list of labels, or integers from -1 up of shape {_SHAPE}; "
+            f"got {labels.dtype} of shape {labels.shape}."
+        )
+    n_labels = len(vertex_labels) if listed else labels.max() + 1
+    if values.ndim != 1 or values.size < n_labels or (listed and values.size > n_labels):
+        raise InputError(f"There are {n_labels} labels, but values of shape {values.shape}.")
+    return np.append(values, np.nan)[labels], labels
+
+
+def _fill_estimate(estimate: Any) -> Real:
+    from scipy.spatial import KDTree
+
+    _check_subject(estimate.subject, "The source estimate")
+    if not hasattr(estimate, "lh_data") or estimate.data.shape[1:] != (1,):
+        raise InputError(
+            "The source estimate must be a surface estimate with one value a vertex; its data "
+            f"have the shape {estimate.data.shape}. Crop it, or take its mean."
+        )
+    painted = np.full(_SHAPE, np.nan)
+    for hemi, data in enumerate((estimate.lh_data, estimate.rh_data)):
+        known = estimate.vertices[hemi] < N_VERTICES
+        if not known.all() and known.sum() < 0.8 * N_VERTICES:
+            raise InputError(
+                "The source estimate lies on vertices that fsaverage5 lacks. Morph it with "
+                "mne.compute_source_morph(..., spacing=5)."
+            )
+        if known.any():
+            sphere = read_surface("sphere", hemi)[0]
+            tree = KDTree(sphere[estimate.vertices[hemi][known]])
+            # Fill the gaps of a coarse grid, but not what it leaves out, such as the medial wall.
+            spacing = min(np.median(tree.query(tree.data, 2)[0][:, 1]), 30.0)
+            nearest = tree.query(sphere, distance_upper_bound=1.5 * spacing)[1]
+            painted[hemi] = np.append(data[known, 0], np.nan)[nearest]
+    return np.where(np.isfinite(painted), painted, np.nan)
+
+
+def _in_millimetres(positions: Any, n_nodes: int) -> Real:
+    if _are_labels(positions):
+        pial = np.array([read_surface("pial", hemi)[0] for hemi in range(2)]) / 1000
+        members = (pial[label_vertices([label]) == 0] for label in positions)
+        positions = [part.mean(axis=0) if len(part) else np.full(3, np.nan) for part in members]
+    points = np.asarray(positions, float)
+    if points.shape != (n_nodes, 3):
+        raise InputError(f"positions must have the shape ({n_nodes}, 3); got {points.shape}.")
+    if not np.isfinite(points).all():
+        raise InputError(f"Node {np.argmin(np.isfinite(points).all(axis=1))} has no position.")
+    if (reach := np.abs(points).max()) > 0.2:
+        raise InputError(f"positions reach {reach:.3g} m from the head's centre. Give metres.")
+    return 1000 * points
+
+
+def _borders(picture: Picture, labels: Integers) -> Mask:
+    """Tell which covered pixels have a neighbour in another label."""
+    image = np.full(picture.covered.shape, -1)
+    image[picture.covered] = labels
+    differs = (image != np.roll(image, 1, axis=0)) | (image != np.roll(image, 1, axis=1))
+    return differs[picture.covered]
+
+
+def _show(
+    ax: Axes, picture: Picture, colors: Real, extent: tuple[float, float, float, float]
+) -> None:
+    ax.imshow(picture.image(colors), origin="lower", extent=extent, interpolation="bilinear")
+    ax.set_axis_off()
