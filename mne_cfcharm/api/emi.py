@@ -1,0 +1,393 @@
+"""The extended modulation index, over a whole recording or in windows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..dsp.bands import check_band, check_freqs
+from ..measures.emi import MIN_SECTIONS, Design, SignalMap, as_jitter, emi_map
+from ..measures.rhythms import pink_thresholds
+from ..results.emi import EMIMap, EMITimeCourse
+from ..signals.container import Signals
+from ..signals.convert import as_signals
+from ..stats.pvalues import adjust_pvalues
+from ..stats.surrogates import section_jitter
+from ..utils.errors import (
+    InputError,
+    check_alpha,
+    check_integer,
+    check_option,
+    check_positive,
+    list_names,
+)
+from ..utils.limits import check_size
+from ..utils.messages import reporting, warn
+from ..utils.parallel import count_jobs, thread_map
+from ..utils.random import as_seed
+from ..utils.typing import Inst, Mask, Picks, Real, Rng, Verbose
+
+__all__ = ["emi_time_course", "extended_modulation_index"]
+
+_NEED = "the eMI's spectrum and for sections clear of the wavelets' edge effects"
+#: The ``(span, start, stop)`` pieces of data that make one map.
+_Pieces = list[tuple[int, int, int]]
+
+
+def extended_modulation_index(
+    inst: Inst,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    *,
+    phase_width: float = 1.0,
+    wavenumber: float = 5.0,
+    n_surrogates: int = 200,
+    alpha: float = 0.05,
+    require_rhythm: bool = True,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> EMIMap:
+    """Find phase-amplitude coupling, and label it as reliable or ambiguous.
+
+    Wavelet energy is averaged around the maxima of each slow rhythm, and its modulation index is
+    tested against sections that were moved at random. Significant coupling is reliable if the
+    spectrum has a peak at its amplitude frequency. Otherwise a sharp waveform could explain it.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. The sections of all epochs or clean spans are pooled. Each must last 2 s, or
+        longer for slow frequencies.
+    phase_freqs, amp_freqs : array-like
+        The slow and the fast frequencies in Hz, in rising order. Let ``amp_freqs`` reach beyond
+        the coupling on both sides: at the map's edge it cannot be labelled reliable.
+    phase_width : float
+        The width of the slow filter in Hz. Match it to the width of the rhythm's spectral peak.
+    wavenumber : float
+        The Morlet wavelet's frequency over its standard deviation in frequency. Larger values
+        resolve frequency better, and time worse.
+    n_surrogates : int
+        The number of surrogate maps.
+    alpha : float
+        The chance of any false detection in one signal's map.
+    require_rhythm : bool
+        If True, only the phase frequencies at which the spectrum stands out are analysed.
+    pairs : list of tuple | None
+        The ``(slow, fast)`` signals, by name or row, that give phase and energy. None takes both
+        from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | array-like | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads. The result does not depend on it.
+    rng : int | numpy.random.Generator | None
+        The seed of the surrogates.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    emi : EMIMap
+        A map for each signal or pair.
+
+    References
+    ----------
+    Jurkiewicz, Hunt and Żygierewicz (2020). Addressing pitfalls in phase-amplitude coupling
+    analysis with an extended modulation index toolbox. Neuroinformatics 19, 319-345.
+    """
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        design = _check_design(signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha)
+        signals = signals.at_least(design.shortest_span, _NEED)
+        signals = signals.with_cycles_of(design.phase_freqs[0])
+        whole = [(index, 0, span.shape[1]) for index, span in enumerate(signals.spans)]
+        maps, shared = _compute(
+            signals, design, [whole], pairs, n_surrogates, require_rhythm, n_jobs, rng, True
+        )
+    return EMIMap(
+        **{name: _stack(maps, name) for name in ("data", "pvalues", "significant", "label")},
+        has_rhythm=_stack(maps, "has_rhythm"),
+        n_sections=_stack(maps, "n_sections"),
+        regions=_region_table(maps, shared["names"], design),
+        averages={name: np.stack([m.averages[name] for m in maps]) for name in maps[0].averages}
+        | {"freqs": design.spectrum_freqs},
+        **shared,
+        warnings=list(kept),
+    )
+
+
+def emi_time_course(
+    inst: Inst,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    *,
+    window: float,
+    step: float | None = None,
+    correction: str = "fdr",
+    phase_width: float = 1.0,
+    wavenumber: float = 5.0,
+    n_surrogates: int = 200,
+    alpha: float = 0.05,
+    require_rhythm: bool = True,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> EMITimeCourse:
+    """Follow the extended modulation index through sliding windows.
+
+    Each window gets the map of :func:`extended_modulation_index`. Its smallest p-value, which is
+    already corrected over the map, is then corrected over the windows of its signal.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. Epochs are pooled at each time.
+    phase_freqs, amp_freqs : array-like
+        The slow and the fast frequencies in Hz, in rising order.
+    window : float
+        The length of a window in seconds. The paper takes 20.
+    step : float | None
+        The seconds between windows. None is half a window.
+    correction : "fdr" | "bonferroni" | "none"
+        The correction over windows.
+    phase_width : float
+        The width of the slow filter in Hz.
+    wavenumber : float
+        The Morlet wavelet's frequency over its standard deviation in frequency.
+    n_surrogates : int
+        The number of surrogate maps in each window. For a lone window to survive the correction,
+        it must reach the number of windows over ``alpha``.
+    alpha : float
+        The level of the test in each map, and of the correction.
+    require_rhythm : bool
+        If True, only the phase frequencies at which a window's spectrum stands out are analysed.
+    pairs : list of tuple | None
+        The ``(slow, fast)`` signals, by name or row. None takes both from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | array-like | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads. The result does not depend on it.
+    rng : int | numpy.random.Generator | None
+        The seed of the surrogates.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    course : EMITimeCourse
+        A map for each signal or pair, and each window.
+    """
+    with reporting(verbose) as kept:
+        check_option("correction", correction, ("fdr", "bonferroni", "none"))
+        signals = as_signals(inst, sfreq, picks)
+        design = _check_design(signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha)
+        if check_positive("window", window) < design.shortest_span:
+            raise InputError(
+                f"A window of {window:g} s is too short: {design.shortest_span:.3g} s are needed "
+                f"for {_NEED}. Lengthen it, or use higher frequencies."
+            )
+        windows = signals.windows(window, step)
+        parts = [each.pieces for each in windows]
+        # The shortest window is the one that may hold too few cycles.
+        fewest = [signals.spans[i][:, start:stop] for i, start, stop in min(parts, key=len)]
+        replace(signals, spans=fewest).with_cycles_of(design.phase_freqs[0])
+        maps, shared = _compute(
+            signals, design, parts, pairs, n_surrogates, require_rhythm, n_jobs, rng, False
+        )
+        data, pvalues, significant, label = (
+            _stack(maps, name).reshape(-1, len(windows), *design.apart.shape)
+            for name in ("data", "pvalues", "significant", "label")
+        )
+        adjusted, survives = _correct_over_windows(pvalues, correction, design.alpha, n_surrogates)
+    hop = max(round(round(window * design.sfreq) / 2 if step is None else step * design.sfreq), 1)
+    shared["parameters"] |= {"window": window, "step": hop / design.sfreq, "correction": correction}
+    return EMITimeCourse(
+        data=data,
+        pvalues=pvalues,
+        significant=significant & survives,
+        label=np.where(survives, label, ""),
+        window_pvalues=adjusted,
+        times=np.array([each.time for each in windows]),
+        **shared,
+        warnings=list(kept),
+    )
+
+
+def _check_design(
+    signals: Signals,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    width: float,
+    wavenumber: float,
+    alpha: float,
+) -> Design:
+    design = Design(
+        signals.sfreq,
+        check_freqs(phase_freqs, signals.sfreq, "phase_freqs"),
+        check_freqs(amp_freqs, signals.sfreq, "amp_freqs"),
+        check_positive("phase_width", width),
+        check_positive("wavenumber", wavenumber),
+        check_alpha(alpha),
+    )
+    slow, fast = design.phase_freqs, design.amp_freqs
+    check_size(0, "The eMI", "Use fewer frequencies.", {"map cells": slow.size * fast.size})
+    check_band((slow[0] - width / 2, slow[-1] + width / 2), signals.sfreq, "phase")
+    if not design.apart.any():
+        raise InputError(
+            f"Every amplitude band (up to {fast[-1]:g} Hz, wavenumber {wavenumber:g}) overlaps or "
+            f"lies below every phase band (from {slow[0]:g} Hz). Raise amp_freqs or wavenumber."
+        )
+    return design
+
+
+def _compute(
+    signals: Signals,
+    design: Design,
+    parts: list[_Pieces],
+    pairs: Sequence[Any] | None,
+    n_surrogates: int,
+    require_rhythm: bool,
+    n_jobs: int | None,
+    rng: Rng,
+    keep_averages: bool,
+) -> tuple[list[SignalMap], dict[str, Any]]:
+    """Return the map of each pair in each part, and the fields that both results have."""
+    indices, names = signals.resolve_pairs(pairs)
+    n_surrogates = check_integer("n_surrogates", n_surrogates, 1)
+    lengths = [[stop - start for _, start, stop in part] for part in parts]
+    longest = max(map(sum, lengths))
+    n_maps = len(indices) * len(parts)
+    _check_memory(design, longest, n_maps, n_surrogates, count_jobs(n_jobs), keep_averages)
+    seed = as_seed(rng)
+    resolved = _warn_of_limits(signals, design, n_surrogates)
+
+    generator = np.random.default_rng(seed)
+    jitter = as_jitter(*section_jitter(design.most_sections(longest), n_surrogates, generator))
+    thresholds = [
+        pink_thresholds(each, design.sfreq, design.phase_freqs) if require_rhythm else None
+        for each in lengths
+    ]
+
+    def one_map(job: tuple[tuple[int, int], int]) -> SignalMap:
+        pair, part = job
+        spans = {row: [signals.spans[i][row, a:b] for i, a, b in parts[part]] for row in pair}
+        found = emi_map(spans[pair[0]], spans[pair[1]], design, thresholds[part], jitter)
+        return found if keep_averages else replace(found, averages={})
+
+    jobs = [(pair, part) for pair in indices for part in range(len(parts))]
+    maps = thread_map(one_map, jobs, n_jobs, "eMI")
+    _warn_of_few_sections(maps, design)
+    parameters = {
+        "sfreq": design.sfreq,
+        "phase_width": design.phase_width,
+        "wavenumber": design.wavenumber,
+        "n_surrogates": n_surrogates,
+        "alpha": design.alpha,
+        "require_rhythm": bool(require_rhythm),
+        "seed": seed,
+    }
+    grid = {"phase_freqs": design.phase_freqs, "amp_freqs": design.amp_freqs}
+    return maps, {"resolved": resolved, "names": names, **grid, "parameters": parameters}
+
+
+def _check_memory(
+    design: Design, n_samples: int, n_maps: int, n_surrogates: int, n_jobs: int, averages: bool
+) -> None:
+    n_phase, n_amp = design.apart.shape
+    draws = 48.0 * design.most_sections(n_samples) * n_surrogates
+    working = n_samples * (100.0 + 4 * n_amp / design.decim) + 1000.0 * n_surrogates * (n_amp + 24)
+    curves = 16 * (design.half_section(design.phase_freqs[0]) + design.spectrum_freqs.size)
+    stored = n_phase * (150.0 * n_amp + averages * (400 * n_amp + curves))
+    check_size(
+        draws + min(n_jobs, n_maps) * working + n_maps * stored,
+        f"The eMI of {n_maps:,} maps with {n_surrogates:,} surrogates",
+        "Use fewer signals, frequencies, surrogates or windows.",
+        {"surrogates": n_surrogates},
+    )
+
+
+def _warn_of_limits(signals: Signals, design: Design, n_surrogates: int) -> Mask:
+    """Warn of what the map cannot show, and return the cells that are resolved."""
+    if 1 / (n_surrogates + 1) > design.alpha:
+        warn(
+            f"With {n_surrogates} surrogates no eMI can be significant at alpha={design.alpha:g}. "
+            f"Use at least {int(np.ceil(1 / design.alpha)) - 1}."
+        )
+    low, high = design.amp_freqs[[0, -1]]
+    signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
+    resolved = design.resolved(signals.lowpass or signals.sfreq / 2)
+    if cut_off := int(np.sum(design.apart & ~resolved)):
+        warn(
+            f"In {cut_off} of {design.apart.sum()} cells of the eMI map, the wavelet or the "
+            "recording cuts off the side bands of the phase frequency. They are marked as not "
+            "resolved: finding nothing there is no evidence against coupling."
+        )
+    return resolved
+
+
+def _warn_of_few_sections(maps: list[SignalMap], design: Design) -> None:
+    short = _stack(maps, "has_rhythm") & (_stack(maps, "n_sections") < MIN_SECTIONS)
+    if (affected := design.phase_freqs[short.any(0) & design.apart.any(1)]).size:
+        warn(
+            f"The eMI leaves out rhythms with fewer than {MIN_SECTIONS} usable cycles, at "
+            f"{list_names(f'{f:g}' for f in affected)} Hz. Use longer data."
+        )
+
+
+def _correct_over_windows(
+    pvalues: Real, correction: str, alpha: float, n_surrogates: int
+) -> tuple[Real, Mask]:
+    """Return each window's adjusted p-value, and the cells that survive the correction."""
+    smallest = np.nanmin(pvalues, axis=(2, 3))
+    adjusted = np.array([adjust_pvalues(row, correction) for row in smallest])
+    n_windows, found = smallest.shape[1], np.sum(adjusted <= alpha, axis=1)
+    # Benjamini and Hochberg's level rises with the number of discoveries.
+    allowed = {
+        "fdr": found,
+        "bonferroni": np.ones_like(found),
+        "none": np.full_like(found, n_windows),
+    }
+    level = alpha * allowed[correction] / n_windows
+    if np.any((smallest <= 1 / (n_surrogates + 1)) & (adjusted > alpha)):
+        warn(
+            f"Some windows beat all {n_surrogates} surrogates, yet do not survive the correction "
+            f"over {n_windows} windows. {int(np.ceil(n_windows / alpha))} surrogates would tell."
+        )
+    return adjusted, pvalues <= level[:, None, None, None] * (1 + 1e-12)
+
+
+def _stack(maps: list[SignalMap], name: str) -> Any:
+    return np.stack([getattr(found, name) for found in maps])
+
+
+def _region_table(maps: list[SignalMap], names: list[str], design: Design) -> pd.DataFrame:
+    rows = [
+        (
+            index,
+            names[index],
+            design.phase_freqs[region.column],
+            *design.amp_freqs[[region.top, region.rows.start, region.rows.stop - 1]],
+            found.data[region.column, region.top],
+            found.pvalues[region.column, region.top],
+            region.spectral_peak,
+            region.label,
+            region.doubt,
+        )
+        for index, found in enumerate(maps)
+        for region in found.regions
+    ]
+    numbers = ["phase_freq", "amp_freq", "amp_low", "amp_high", "emi", "p_value", "spectral_peak"]
+    table = pd.DataFrame(rows, columns=["row", "signal", *numbers, "label", "reason"])
+    return table.astype({"row": int} | dict.fromkeys(numbers, float))

@@ -1,0 +1,292 @@
+"""The extended modulation index of one signal (Jurkiewicz, Hunt and Żygierewicz 2020)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
+from ..dsp.bands import around
+from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.sections import average_at, binned_averages, in_blocks, prominent_maxima, spaced
+from ..dsp.sidebands import passes_side_bands
+from ..stats.pvalues import exceedance_pvalues
+from ..utils.typing import Integers, Mask, Real, Spans
+from .divergence import N_BINS, modulation_index
+from .emi_labels import Region, doubt_harmonics, judge_column, wavelet_band
+from .rhythms import spectrum_seconds, stands_out
+
+MIN_SECTIONS = 3
+#: Sections may share half a bin. Else noise decides whether a steady rhythm loses every other one.
+_ALLOWED_OVERLAP = 0.5 / N_BINS
+#: The edges, in slow cycles, of the bins that describe three cycles.
+_WIDE_EDGES = np.linspace(-1.5, 1.5, 3 * N_BINS + 1)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The grid and the settings of a map, and what follows from them."""
+
+    sfreq: float
+    phase_freqs: Real
+    amp_freqs: Real
+    phase_width: float
+    wavenumber: float
+    alpha: float
+
+    @cached_property
+    def apart(self) -> Mask:
+        """The cells whose amplitude band lies above their phase band."""
+        lowest = np.array([wavelet_band(f, self.wavenumber)[0] for f in self.amp_freqs])
+        return self.phase_freqs[:, None] + self.phase_width / 2 <= lowest
+
+    def resolved(self, limit: float) -> Mask:
+        """Return the cells whose wavelet passes both side bands, which must not pass ``limit``."""
+        passed = [
+            passes_side_bands(morlet_gain(f, self.wavenumber), f, self.phase_freqs, limit)
+            for f in self.amp_freqs
+        ]
+        return np.transpose(passed) & self.apart
+
+    @property
+    def trim(self) -> float:
+        """The seconds at each end of a span that the longest wavelet distorts."""
+        return self.wavenumber / self.amp_freqs[0]
+
+    @property
+    def shortest_span(self) -> float:
+        """The seconds that hold Welch's segment, and a maximum with 1.5 cycles on either side."""
+        return max(spectrum_seconds(self.phase_freqs), 2 * self.trim + 4 / self.phase_freqs[0])
+
+    @cached_property
+    def decim(self) -> int:
+        """The step that keeps a sample for each bin, and does not alias the energy."""
+        rate = max(N_BINS * self.phase_freqs[-1], 10 * self.amp_freqs[-1] / self.wavenumber)
+        return choose_decim(self.sfreq, rate)
+
+    @cached_property
+    def spectrum_freqs(self) -> Real:
+        """The range of amplitude frequencies, finely enough to show the slow rhythm's harmonics."""
+        low, high = self.amp_freqs[[0, -1]]
+        step = min(self.phase_freqs[0], low / self.wavenumber) / 4
+        return np.linspace(low, high, min(int(np.ceil((high - low) / step)) + 1, 2048))
+
+    def half_section(self, phase_freq: float) -> int:
+        """Return the samples in 1.5 cycles."""
+        return round(1.5 * self.sfreq / phase_freq)
+
+    def most_sections(self, n_samples: int) -> int:
+        """Return a bound on the number of one-cycle sections."""
+        return int(n_samples / self.sfreq * self.phase_freqs[-1] / (1 - _ALLOWED_OVERLAP)) + 1
+
+
+@dataclass
+class SignalMap:
+    """One signal's map. Every array begins with the axis of phase frequencies."""
+
+    data: Real
+    pvalues: Real
+    significant: Mask
+    has_rhythm: Mask
+    n_sections: Integers
+    #: What the polar histogram and the composite figure show.
+    averages: dict[str, np.ndarray]
+    regions: list[Region] = field(default_factory=list)
+
+    @property
+    def label(self) -> np.ndarray:
+        """Each cell's label, which is empty if it is not significant."""
+        labels = np.full(self.data.shape, "", "U9")
+        for region in self.regions:
+            labels[region.column, region.rows] = region.label
+        return labels
+
+
+def as_jitter(shifts: Real, stretches: Real) -> tuple[Real, Real]:
+    """Prepare the surrogates' draws for the kernel, with the unmoved sections as draw 0."""
+    first = ((1, 0), (0, 0))
+    # A stretched map shows less of the data in each cycle.
+    return in_blocks(np.pad(shifts, first)), in_blocks(
+        np.pad(1 / stretches, first, constant_values=1)
+    )
+
+
+def emi_map(
+    slow: Spans, fast: Spans, design: Design, thresholds: Real | None, jitter: tuple[Real, Real]
+) -> SignalMap:
+    """Return the eMI of ``fast`` by the phase of ``slow``, with its test and labels.
+
+    With ``thresholds``, only the phase frequencies that pass them are analysed.
+    """
+    found = _empty_map(design)
+    found.has_rhythm[:] = thresholds is None or stands_out(
+        slow, design.sfreq, design.phase_freqs, thresholds
+    )
+    wanted = np.flatnonzero(found.has_rhythm & design.apart.any(1))
+    if not wanted.size:
+        return found
+    data = _Transforms(slow, fast, design)
+    null = {}
+    for column in wanted:
+        cycles = _Cycles(data, design.phase_freqs[column])
+        found.n_sections[column] = cycles.narrow.size
+        if cycles.narrow.size >= MIN_SECTIONS:
+            null[column] = _measure(found, column, cycles.phase_profiles(jitter), design)
+            for name, average in cycles.describe().items():
+                found.averages[name][column] = average
+    if null:
+        _test(found, null, design)
+    return found
+
+
+def _empty_map(design: Design) -> SignalMap:
+    n_phase, n_amp = design.apart.shape
+    n_times = 2 * design.half_section(design.phase_freqs[0]) + 1
+    return SignalMap(
+        data=np.where(design.apart, 0.0, np.nan),
+        pvalues=np.where(design.apart, 1.0, np.nan),
+        significant=np.zeros((n_phase, n_amp), bool),
+        has_rhythm=np.zeros(n_phase, bool),
+        n_sections=np.zeros(n_phase, int),
+        averages={
+            "profile": np.full((n_phase, n_amp, N_BINS), np.nan, np.float32),
+            "profile_threshold": np.full((n_phase, n_amp), np.nan, np.float32),
+            "energy": np.full((n_phase, n_amp, 3 * N_BINS), np.nan, np.float16),
+            "slow": np.full((n_phase, 3 * N_BINS + 1), np.nan, np.float32),
+            "signal": np.full((n_phase, n_times), np.nan, np.float32),
+            "spectra": np.full((n_phase, 2, design.spectrum_freqs.size), np.nan, np.float32),
+        },
+    )
+
+
+class _Transforms:
+    """What all phase frequencies share. Both signals have unit variance."""
+
+    def __init__(self, slow: Spans, fast: Spans, design: Design) -> None:
+        def transformed(spans: Spans) -> FilterBank:
+            narrowest = min(design.phase_width, 1 / design.trim)
+            return FilterBank(spans, design.sfreq, narrowest, np.float32)
+
+        self.design = design
+        scaled = _standardised(fast)
+        bank = transformed(scaled)
+        self.slow_bank = bank if slow is fast else transformed(_standardised(slow))
+        self.raw, self.raw_bounds = join(scaled), span_bounds(scaled)
+        self.bounds = span_bounds([span[:: design.decim] for span in scaled])
+        self.energy = np.empty((design.amp_freqs.size, self.bounds[-1]), np.float32)
+        for row, frequency in zip(self.energy, design.amp_freqs, strict=True):
+            wavelet = bank.analytic(morlet_gain(frequency, design.wavenumber), design.decim)
+            np.add(np.square(wavelet.real), np.square(wavelet.imag), out=row)
+
+    def raw_samples(self, times: Real) -> Integers:
+        """Return the samples of the raw signal that lie nearest to times in the energy."""
+        span = np.searchsorted(self.bounds, times, side="right") - 1
+        within = np.rint((times - self.bounds[span]) * self.design.decim).astype(np.intp)
+        return self.raw_bounds[span] + within
+
+
+class _Cycles:
+    """The sections around the maxima of one phase frequency: narrow is one cycle, wide is three."""
+
+    def __init__(self, data: _Transforms, frequency: float) -> None:
+        design = data.design
+        rate = design.sfreq / design.decim
+        gain = butterworth_gain(around(frequency, design.phase_width), design.sfreq)
+        spans = [span.real for span in data.slow_bank.analytic_spans(gain, design.decim)]
+        self.data, self.frequency, self.period = data, frequency, rate / frequency
+        self.slow = join(spans)
+        maxima = prominent_maxima(
+            spans, self.period, 1.5 * self.period + max(design.trim * rate, 3)
+        )
+        self.narrow = spaced(maxima, (1 - _ALLOWED_OVERLAP) * self.period)
+        self.wide = spaced(maxima, (3 - _ALLOWED_OVERLAP) * self.period)
+
+    def phase_profiles(self, jitter: tuple[Real, Real]) -> Real:
+        """Return the mean energy in each phase bin, as (draw, amplitude frequency, bin)."""
+        lags = np.linspace(-0.5, 0.5, 2 * N_BINS + 1)
+        wave = average_at(self.slow, self.narrow, lags * self.period)
+        analytic = signal.hilbert(wave[:-1] - wave[:-1].mean())
+        phase = np.unwrap(np.angle(np.append(analytic, analytic[0])))
+        # The bins divide the phase's advance over the section, which is one turn for a rhythm.
+        advance = np.maximum.accumulate(phase) + 1e-6 * lags
+        edges = np.interp(np.linspace(advance[0], advance[-1], N_BINS + 1), advance, lags)
+        return binned_averages(self.data.energy, self.narrow, self.period, edges, jitter)
+
+    def describe(self) -> dict[str, Real]:
+        """Return the averages over three cycles, and their two spectra."""
+        data, design = self.data, self.data.design
+        energy = binned_averages(data.energy, self.wide, self.period, _WIDE_EDGES)[0]
+        half = design.half_section(self.frequency)
+        sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
+        average = sections.mean(0)
+        power = _periodograms(np.vstack([sections, average]), design)
+        padding = design.half_section(design.phase_freqs[0]) - half
+        return {
+            "energy": _shares(energy) * energy.shape[-1],
+            "slow": average_at(self.slow, self.wide, _WIDE_EDGES * self.period),
+            "signal": np.pad(average, padding, constant_values=np.nan),
+            "spectra": _shares(np.stack([power[:-1].mean(0), power[-1]])),
+        }
+
+
+def _measure(found: SignalMap, column: int, profiles: Real, design: Design) -> Real:
+    """Enter a column's index, and return the largest index of each of its surrogates."""
+    cells = design.apart[column]
+    profiles = profiles[:, cells]
+    index = modulation_index(profiles)
+    index -= index[1:].mean(0)
+    # Rounding errors repeat with a noise-free rhythm, and the surrogates would find them.
+    level = np.maximum(profiles[0].mean(-1), 0)
+    flat = np.ptp(profiles[0], axis=-1) <= 1e-6 * np.sqrt(level) + 1e-4 * level
+    found.data[column, cells] = np.where(flat, np.minimum(index[0], 0), index[0])
+    shares = _shares(profiles)
+    threshold = np.quantile(shares[1:].max(-1), 1 - design.alpha, axis=0)
+    found.averages["profile"][column, cells] = shares[0]
+    found.averages["profile_threshold"][column, cells] = threshold
+    found.significant[column, cells] = (shares[0].max(-1) > threshold) & ~flat
+    return index[1:].max(1)
+
+
+def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
+    """Keep the cells that pass the surrogates' maximum over the map too, and label them."""
+    columns = list(null)
+    found.pvalues[columns] = exceedance_pvalues(found.data[columns], np.max([*null.values()], 0))
+    found.significant &= found.pvalues <= design.alpha
+    regions = [
+        region
+        for column in columns
+        for region in judge_column(
+            int(column),
+            found.data[column],
+            found.significant[column],
+            design.amp_freqs,
+            design.wavenumber,
+            design.spectrum_freqs,
+            found.averages["spectra"][column],
+        )
+    ]
+    found.regions = doubt_harmonics(regions, design.phase_freqs, design.phase_width)
+
+
+def _periodograms(sections: Real, design: Design) -> Real:
+    """Return the Blackman-Harris periodogram of each row, at the design's frequencies."""
+    taper = signal.windows.blackmanharris(sections.shape[1])[:, None]
+    times = np.arange(taper.size) / design.sfreq
+    power = []
+    for freqs in np.array_split(design.spectrum_freqs, -(-design.spectrum_freqs.size // 64)):
+        angles = 2 * np.pi * np.outer(times, freqs)
+        power.append(sum((sections @ (taper * wave(angles))) ** 2 for wave in (np.cos, np.sin)))
+    return np.hstack(power)
+
+
+def _standardised(spans: Spans) -> list[Real]:
+    centred = [span - span.mean() for span in spans]
+    deviation = np.sqrt(sum(span @ span for span in centred) / sum(span.size for span in spans))
+    return [span / (deviation or 1.0) for span in centred]
+
+
+def _shares(values: Real) -> Real:
+    """Divide by the sum along the last axis. Zeros stay zeros."""
+    return values / np.maximum(values.sum(-1, keepdims=True), 1e-300)

@@ -1,0 +1,91 @@
+"""Whether significant coupling is reliable or ambiguous: the last step of the eMI."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..dsp.bands import around
+from ..utils.typing import Band, Mask, Real
+
+
+class Region(NamedTuple):
+    """A run of significant amplitude frequencies at one phase frequency."""
+
+    column: int
+    rows: slice
+    #: The row of the largest index.
+    top: int
+    #: The frequency at which the spectrum is highest, in or near the run.
+    spectral_peak: float
+    #: Why the region is ambiguous. Empty if it is reliable.
+    doubt: str
+
+    @property
+    def label(self) -> str:
+        """Either "reliable" or "ambiguous"."""
+        return "ambiguous" if self.doubt else "reliable"
+
+
+def wavelet_band(frequency: float, wavenumber: float) -> Band:
+    """Return the band in which a Morlet wavelet has half its height or more."""
+    return around(frequency, np.sqrt(8 * np.log(2)) * frequency / wavenumber)
+
+
+def judge_column(
+    column: int,
+    index: Real,
+    significant: Mask,
+    amp_freqs: Real,
+    wavenumber: float,
+    freqs: Real,
+    spectra: Real,
+) -> list[Region]:
+    """Compare each run of significant cells with the two ``spectra`` of its sections."""
+    regions = []
+    for (rows,) in ndimage.find_objects(ndimage.label(significant)[0]):
+        top = rows.start + int(np.argmax(index[rows]))
+        low, high = wavelet_band(amp_freqs[top], wavenumber)
+        searched = min(low, amp_freqs[rows][0]), max(high, amp_freqs[rows][-1])
+        peak, proper = _highest_point(freqs, spectra, searched)
+        if top == np.argmax(~np.isnan(index)):
+            doubt = "at the map's lower edge"
+        elif not proper:
+            doubt = "no spectral peak"
+        else:
+            doubt = "" if low <= peak <= high else "spectral peak elsewhere"
+        regions.append(Region(column, rows, top, peak, doubt))
+    return regions
+
+
+def doubt_harmonics(regions: list[Region], phase_freqs: Real, phase_width: float) -> list[Region]:
+    """Make a region ambiguous if it repeats an ambiguous one at a multiple of its frequency."""
+
+    def repeats(region: Region, base: Region) -> bool:
+        frequency, fundamental = phase_freqs[[region.column, base.column]]
+        order = round(frequency / fundamental)
+        # The base rhythm lies anywhere in its filter's band, and a harmonic multiplies that doubt.
+        multiple = order >= 2 and abs(frequency / order - fundamental) <= phase_width / 2
+        return (
+            multiple and region.rows.start < base.rows.stop and base.rows.start < region.rows.stop
+        )
+
+    ambiguous = [region for region in regions if region.doubt]
+    return [
+        region._replace(doubt="harmonic of an ambiguous region")
+        if not region.doubt and any(repeats(region, base) for base in ambiguous)
+        else region
+        for region in regions
+    ]
+
+
+def _highest_point(freqs: Real, spectra: Real, band: Band) -> tuple[float, bool]:
+    """Return where the spectrum that dominates ``band`` is highest, and whether that is a peak."""
+    inside = np.flatnonzero((freqs >= band[0]) & (freqs <= band[1]))
+    if not inside.size:
+        return np.nan, False
+    within = spectra[:, inside]
+    power = spectra[np.argmax(np.sum(within, axis=1, where=within > within[::-1]))]
+    top = inside[np.argmax(power[inside])]
+    proper = 0 < top < freqs.size - 1 and power[top - 1] < power[top] > power[top + 1]
+    return float(freqs[top]), bool(proper)
