@@ -1,12 +1,15 @@
 """P-values from surrogates, and corrections for many tests."""
 
 import numpy as np
+from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
 from ..utils.errors import check_option
 from ..utils.typing import Real
 
 __all__ = ["adjust_pvalues"]
+
+MAP_CORRECTIONS = ("max", "max_unscaled", "fdr", "bonferroni", "none")
 
 
 def exceedance_pvalues(observed: Real, null: Real) -> Real:
@@ -18,6 +21,38 @@ def exceedance_pvalues(observed: Real, null: Real) -> Real:
     ordered = np.sort(np.where(np.isnan(null), np.inf, null))
     reaching = ordered.size - np.searchsorted(ordered, observed, side="left")
     return np.where(np.isnan(observed), np.nan, (reaching + 1) / (ordered.size + 1))
+
+
+def map_pvalues(scores: Real, correction: str, tail: str = "empirical") -> Real:
+    """Return the p-values of one map, corrected over its cells. NaN cells are not tested.
+
+    ``scores`` has the observation first on its last axis, and then the surrogates. "max" compares
+    each cell with the largest score of each surrogate map, once all cells have one mean and spread;
+    "max_unscaled" gives them one mean only. ``tail="normal"`` fits a Gaussian to the surrogates.
+    """
+    pvalues = np.full(scores.shape[:-1], np.nan)
+    tested = ~np.isnan(scores[..., 0])
+    if not tested.any():
+        return pvalues
+    cells = scores[tested]
+    if correction.startswith("max"):
+        # The observation counts in the mean and spread, so it stays exchangeable with the rest.
+        centred = cells - cells.mean(axis=1, keepdims=True)
+        scaled = centred / _spread(cells) if correction == "max" else centred
+        pvalues[tested] = exceedance_pvalues(scaled[:, 0], scaled[:, 1:].max(axis=0))
+        return pvalues
+    observed, null = cells[:, :1], cells[:, 1:]
+    if tail == "normal":
+        pvalues[tested] = ndtr((null.mean(axis=1, keepdims=True) - observed) / _spread(null))[:, 0]
+    else:
+        pvalues[tested] = (1 + np.sum(~(null < observed), axis=1)) / cells.shape[1]
+    return adjust_pvalues(pvalues, correction)
+
+
+def _spread(cells: Real) -> Real:
+    """Return each row's standard deviation, or infinity if it is constant but for rounding."""
+    spread = cells.std(axis=1, keepdims=True)
+    return np.where(spread > 1e-12 * np.abs(cells[:, :1]), spread, np.inf)
 
 
 def adjust_pvalues(pvalues: Real, correction: str) -> Real:

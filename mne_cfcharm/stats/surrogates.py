@@ -1,5 +1,7 @@
 """Every null of the package is drawn here."""
 
+from typing import Any
+
 import numpy as np
 
 from ..utils.typing import Integers, Real
@@ -17,3 +19,50 @@ def section_jitter(
     """Draw the eMI's null: each section's shift, in periods, and its stretch."""
     shape = (n_surrogates, n_sections)
     return rng.uniform(-0.5, 0.5, shape), rng.uniform(0.9, 1.1, shape)
+
+
+def shuffled(values: Real, rng: np.random.Generator) -> Real:
+    """Return the samples in random order. This null has no autocorrelation, so it is liberal."""
+    return rng.permutation(values)
+
+
+def white_spans(lengths: list[int], n_surrogates: int, rng: np.random.Generator) -> list[Real]:
+    """Draw white noise for each span, of shape (n_surrogates, length), to stand for a rhythm."""
+    return [rng.standard_normal((n_surrogates, length), np.float32) for length in lengths]
+
+
+def count_blocks(n_cycles: float) -> int:
+    """Return into how many blocks to cut data that hold ``n_cycles`` of the slow rhythm.
+
+    More blocks give more power, and longer ones are closer to independent, so both grow as the
+    square root of the data. A block holds at least two cycles.
+    """
+    return max(int(min(3 * np.sqrt(n_cycles), n_cycles / 2)), 2)
+
+
+def block_turns(
+    n_blocks: int, n_surrogates: int, n_steps: int, rng: np.random.Generator
+) -> Integers:
+    """Draw by how many of ``n_steps`` steps around the circle each block's phase is turned.
+
+    Unlike a time shift, this breaks the coupling to a strictly periodic rhythm. The shape is
+    (1 + n_surrogates, n_blocks): the first row turns nothing, and so gives the observation.
+    """
+    turns = rng.integers(n_steps, size=(1 + n_surrogates, n_blocks))
+    turns[0] = 0
+    return turns
+
+
+def chance_share(blocks: np.ndarray[Any, Any]) -> Real:
+    """Return the share of the blocks' mean that is owed to likeness between neighbours.
+
+    Turning blocks one by one takes them for independent. If neighbours correlate by ρ, chance
+    makes their mean larger by √(1 + 2ρ). Coupling is the same in all blocks, and leaves ρ alone.
+    ``blocks`` has shape (n_blocks, ..., n_values), and the first and last axes are summed.
+    """
+    residuals = blocks - blocks.mean(axis=0)
+    lagged = (residuals[1:] * residuals[:-1].conj()).real.sum(axis=(0, -1))
+    power = (np.abs(residuals) ** 2).sum(axis=(0, -1))
+    # Removing the mean lowers the estimate by 1 / n_blocks.
+    rho = lagged / np.where(power > 0, power, np.inf) + 1 / len(blocks)
+    return 1 - 1 / np.sqrt(1 + 2 * np.maximum(rho, 0))

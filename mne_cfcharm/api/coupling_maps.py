@@ -1,0 +1,401 @@
+"""Comodulograms, and the Time Locked Index."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dsp.bands import centre, check_apart, check_band, check_freqs, width
+from ..measures.cells import Plan, Row, lay_out_row, varying_spans
+from ..measures.coupling import count_cycles, coupling_map, working_rate
+from ..measures.features import KINDS
+from ..measures.tli import SAMPLES_A_CYCLE, tli_map
+from ..results.comodulogram import Comodulogram
+from ..signals.container import MIN_CYCLES, Signals
+from ..signals.convert import as_signals
+from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues
+from ..stats.surrogates import count_blocks
+from ..utils.errors import InputError, check_integer, check_option, check_positive, list_names
+from ..utils.limits import check_size
+from ..utils.messages import reporting, warn
+from ..utils.parallel import count_jobs, thread_map
+from ..utils.random import as_seed
+from ..utils.typing import Band, Inst, Mask, Picks, Real, Rng, Spans, Verbose
+
+__all__ = ["comodulogram", "time_locked_index"]
+
+METHODS = ("tort", "mvl", "plv", "dpac")
+_NULLS = ("blocks", "shift", "noise", "shuffle")
+#: With fewer blocks, even perfect coupling hardly stands out from a map's surrogates.
+_FEW_BLOCKS = 10
+
+
+def time_locked_index(
+    inst: Inst,
+    low: Band,
+    high: Band,
+    *,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Measure how far a fast rhythm repeats its waveform in every cycle of a slow one.
+
+    The index is near 1 for harmonics and near 0 for independent frequencies. A high value does not
+    prove that coupling is spurious: a slow drive can reset a fast rhythm in every cycle.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data.
+    low, high : tuple of float
+        The slow and the fast band in Hz. The edges are the nulls of a Hann filter, so the gain is
+        at least one half in the middle half of a band. ``high`` may hold several harmonics.
+    pairs : list of tuple | None
+        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    tli : array, shape (n_signals,) or (n_pairs,)
+        The index. It is NaN for a flat signal.
+
+    References
+    ----------
+    Dellavale, Velarde, Mato and Urdapilleta (2020). Complex interplay between spectral harmonicity
+    and different types of cross-frequency couplings in nonlinear oscillators and biologically
+    plausible neural network models. Physical Review E 102, 062401.
+    """
+    with reporting(verbose):
+        signals, row = open_bands(inst, low, high, sfreq, picks)
+        plan = Plan(signals.sfreq, [row], 1, "tli")
+        indices, names = signals.resolve_pairs(pairs)
+        check_plan_size(signals, plan, len(indices), n_jobs)
+        values = map_pairs(
+            lambda slow, fast, _: tli_map(slow, fast, plan)[0, 0, 0], signals, indices, n_jobs
+        )
+        tli = np.array([np.nan if value is None else value for value in values])
+        warn_if_missing(np.isnan(tli), names)
+        return signals.aligned(tli) if pairs is None else tli
+
+
+def comodulogram(
+    inst: Inst,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    *,
+    method: str = "tort",
+    kind: str = "pac",
+    n_surrogates: int = 0,
+    null: str = "blocks",
+    correction: str = "max",
+    tail: str = "empirical",
+    filters: str = "hann",
+    phase_width: float | None = None,
+    amp_width: float | None = None,
+    trim: float | None = None,
+    max_m: int = 4,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> Comodulogram:
+    """Map coupling, or harmonicity, over pairs of a slow and a fast frequency.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. Epochs and clean spans are filtered one by one, and then pooled.
+    phase_freqs, amp_freqs : array
+        The centres of the slow and the fast bands in Hz, in rising order.
+    method : "tort" | "mvl" | "plv" | "dpac" | "tli"
+        Tort's Kullback-Leibler index, the mean vector length, the phase-locking value, direct
+        PAC, or the Time Locked Index.
+    kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
+        The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv".
+    n_surrogates : int
+        How many surrogates the p-values come from. With 0 there is no test.
+    null : "blocks" | "shift" | "noise" | "shuffle"
+        "blocks" turns the phase by a random angle in each block of the recording. "shift" moves
+        one band in time, which cannot break coupling to a strictly periodic rhythm. "noise" takes
+        the slow rhythm from white noise. "shuffle" permutes samples, and is far too liberal.
+    correction : "max" | "max_unscaled" | "fdr" | "bonferroni" | "none"
+        The correction over each map. "max" uses each surrogate's largest z-score, and
+        "max_unscaled" its largest excess over the cell's mean.
+    tail : "empirical" | "normal"
+        "normal" reads p-values from a Gaussian fitted to the surrogates, which is liberal. It does
+        not go with the maximum statistic.
+    filters : "hann" | "fir"
+        A Hann window in frequency, whose widths are null to null; or a least-squares FIR filter of
+        three cycles, run both ways, whose widths are those of its pass band.
+    phase_width : float | None
+        The width of the slow bands in Hz. None is 4 Hz, at most the slow frequency; 1 Hz for "fir".
+    amp_width : float | None
+        The width of the fast bands in Hz. None just passes the side bands: four times the slow
+        frequency, or twice ``phase_width`` for "aac", "afc" and "ffc". For "ppc" it is the slow
+        frequency, and for "tli" half the fast one. These defaults narrow where they would meet
+        the slow band or Nyquist. For "fir", None is twice the highest phase frequency.
+    trim : float | None
+        The seconds to drop from both ends of each span after filtering. None drops what the fast
+        filter distorts, up to a quarter of the span at each end.
+    max_m : int
+        For "ppc", each cell takes the nearest ratio m:n with m up to this.
+    pairs : list of tuple | None
+        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    rng : int | numpy.random.Generator | None
+        The seed of the surrogates.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    comodulogram : Comodulogram
+        The maps. A cell whose bands overlap is NaN.
+
+    References
+    ----------
+    Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401.
+
+    Tort, Komorowski, Eichenbaum and Kopell (2010). Journal of Neurophysiology 104, 1195.
+
+    Özkurt and Schnitzler (2011). Journal of Neuroscience Methods 201, 438.
+    """
+    with reporting(verbose) as kept:
+        check_measure(method, kind, (*METHODS, "tli"))
+        _check_test(null, correction, tail)
+        check_option("filters", filters, ("hann",) if method == "tli" else ("hann", "fir"))
+        options: dict[str, Any] = {
+            "filters": filters,
+            "trim": None if trim is None else 0.0 if trim == 0 else check_positive("trim", trim),
+            "max_m": check_integer("max_m", max_m, 1),
+            "null": null,
+            "n_surrogates": check_integer("n_surrogates", n_surrogates, 0),
+        }
+        seed = as_seed(rng)
+        signals = as_signals(inst, sfreq, picks)
+        slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
+        fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
+        indices, names = signals.resolve_pairs(pairs)
+        check_size(
+            16.0 * len(indices) * slow.size * fast.size,
+            "The comodulogram",
+            "Use fewer frequencies or surrogates.",
+            {"map cells": slow.size * fast.size, "surrogates": n_surrogates},
+        )
+        rows = _lay_out(signals, slow, fast, (phase_width, amp_width), (method, kind), filters)
+        plan = Plan(signals.sfreq, rows, fast.size, method, kind, seed=seed, **options)
+        signals = _long_enough(signals, plan)
+        check_plan_size(signals, plan, len(indices), n_jobs)
+        resolved = resolved_cells(signals, plan)
+        if n_surrogates:
+            _warn_about_test(signals, plan, correction, tail)
+
+        maps = _compute_maps(signals, indices, plan, (correction, tail), n_jobs)
+        amp_widths = np.array([_widths(row, fast.size) for row in rows])
+        warn_if_missing(np.isnan(maps[:, 0][:, ~np.isnan(amp_widths)]).any(axis=1), names)
+        return Comodulogram(
+            data=maps[:, 0].copy(),
+            pvalues=maps[:, 1].copy() if n_surrogates else None,
+            resolved=np.tile(resolved, (len(names), 1, 1)),
+            names=names,
+            phase_freqs=slow,
+            amp_freqs=fast,
+            method=method,
+            kind=kind,
+            phase_widths=np.array([width(row.slow) for row in rows]),
+            amp_widths=amp_widths,
+            parameters=options
+            | {"correction": correction, "tail": tail, "rng": seed if n_surrogates else None},
+            warnings=list(kept),
+        )
+
+
+def open_bands(
+    inst: Inst, low: Band, high: Band, sfreq: float | None, picks: Picks
+) -> tuple[Signals, Row]:
+    """Return the signals that are long enough for a slow and a fast band, and those bands."""
+    signals = as_signals(inst, sfreq, picks)
+    slow, fast = signals.check_band(low, "low"), signals.check_band(high, "high")
+    check_apart(slow, fast, ("low", "high"))
+    return signals.with_cycles_of(centre(slow)), Row(slow, {0: fast})
+
+
+def check_measure(method: str, kind: str, methods: tuple[str, ...]) -> None:
+    """Refuse a method or a kind that does not exist, or a pair of them that has no meaning."""
+    check_option("method", method, methods)
+    check_option("kind", kind, KINDS)
+    if kind == "ppc" and method != "plv":
+        raise InputError(
+            f'kind="ppc" compares two phases, so it needs method="plv"; got {method!r}.'
+        )
+
+
+def check_plan_size(signals: Signals, plan: Plan, n_pairs: int, n_jobs: int | None) -> None:
+    """Refuse a plan whose working arrays would not fit in memory."""
+    rows = [row for row in plan.rows if row.fast]
+    if plan.method == "tli":
+        per_second = 30.0 * SAMPLES_A_CYCLE * max(b[1] for row in rows for b in row.fast.values())
+    else:
+        per_sample = 32.0 if plan.kind == "pac" and plan.method != "plv" else 120.0
+        per_second = per_sample * max(working_rate(row, plan) * (len(row.fast) + 1) for row in rows)
+    scores = 8.0 * (4 * len(plan.rows) + 100) * plan.n_columns * plan.n_surrogates
+    each = 40.0 * signals.n_samples + per_second * signals.duration + scores
+    check_size(
+        each * min(count_jobs(n_jobs), n_pairs),
+        "Measuring the coupling",
+        "Use fewer fast frequencies, surrogates or jobs, or a shorter recording.",
+    )
+
+
+def resolved_cells(signals: Signals, plan: Plan) -> Mask:
+    """Return the cells that pass their side bands, with a warning about the others."""
+    resolved = plan.resolved(signals.lowpass or signals.sfreq / 2)
+    n_cells = sum(len(row.fast) for row in plan.rows)
+    if missed := n_cells - int(resolved.sum()):
+        warn(
+            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a low "
+            "value there is no evidence against coupling. A fast band needs half its gain at ± the "
+            "modulating frequency, between the slow band and the recording's low-pass."
+        )
+    return resolved
+
+
+def map_pairs(
+    measure: Callable[[Spans, Spans, list[int]], Any],
+    signals: Signals,
+    indices: list[tuple[int, int]],
+    n_jobs: int | None,
+    title: str | None = None,
+) -> list[Any]:
+    """Return ``measure(slow, fast, span numbers)`` on the spans where a pair varies, or None."""
+
+    def run(pair: tuple[int, int]) -> Any:
+        kept = varying_spans(*map(signals.spans_of, pair))
+        spans = {signal: [signals.spans[i][signal] for i in kept] for signal in pair}
+        return measure(spans[pair[0]], spans[pair[1]], kept) if kept else None
+
+    return thread_map(run, indices, n_jobs, title)
+
+
+def warn_if_missing(missing: Mask, names: list[str]) -> None:
+    """Say which signals got NaN for want of data."""
+    if missing.any():
+        warn(
+            f"Too few whole slow cycles in {list_names(np.array(names)[missing])}, so some values "
+            "are NaN. Use longer stretches of varying data."
+        )
+
+
+def _compute_maps(
+    signals: Signals,
+    indices: list[tuple[int, int]],
+    plan: Plan,
+    test: tuple[str, str],
+    n_jobs: int | None,
+) -> Real:
+    """Return the values and the p-values, in shape (n_pairs, 2, n_phase, n_amp)."""
+    blank = np.full((2, len(plan.rows), plan.n_columns), np.nan)
+
+    def measure(slow: Spans, fast: Spans, _: list[int]) -> Real:
+        scores = (tli_map if plan.method == "tli" else coupling_map)(slow, fast, plan)
+        pvalues = map_pvalues(scores[..., 1:], *test) if plan.n_surrogates else blank[1]
+        return np.array([scores[..., 0], pvalues])
+
+    title = "TLI maps" if plan.method == "tli" else "Comodulograms"
+    maps = map_pairs(measure, signals, indices, n_jobs, title)
+    return np.array([blank if found is None else found for found in maps])
+
+
+def _check_test(null: str, correction: str, tail: str) -> None:
+    check_option("null", null, _NULLS)
+    check_option("correction", correction, MAP_CORRECTIONS)
+    check_option("tail", tail, ("empirical", "normal"))
+    if tail == "normal" and correction.startswith("max"):
+        raise InputError('tail="normal" needs correction="bonferroni", "fdr" or "none".')
+
+
+def _lay_out(
+    signals: Signals,
+    slow: Real,
+    fast: Real,
+    given: tuple[float | None, float | None],
+    measure: tuple[str, str],
+    filters: str,
+) -> list[Row]:
+    defaults = (1.0, 2 * float(slow[-1])) if filters == "fir" else (None, None)
+    phase_width, amp_width = (
+        default if value is None else check_positive(name, value)
+        for name, value, default in zip(("phase_width", "amp_width"), given, defaults, strict=True)
+    )
+    rows = [lay_out_row(f, fast, (phase_width, amp_width), measure, signals.sfreq) for f in slow]
+    check_band(rows[0].slow, signals.sfreq, "lowest phase")
+    bands = [band for row in rows for band in row.fast.values()]
+    if not bands:
+        raise InputError(
+            "Every amplitude band overlaps its phase band or lies below it. Raise amp_freqs, or "
+            "narrow amp_width or phase_width."
+        )
+    top = max(bands, key=lambda band: band[1])
+    if amp_width is not None:
+        check_band(top, signals.sfreq, "highest amplitude")
+    # A Hann filter passes little in the outer quarters of its band.
+    inset = 0.25 if filters == "hann" else 0.0
+    passed = np.array(bands) @ np.array([[1 - inset, inset], [inset, 1 - inset]])
+    signals.warn_if_distorted((passed.min(), passed.max()), "The range of the amplitude bands")
+    return rows
+
+
+def _long_enough(signals: Signals, plan: Plan) -> Signals:
+    slowest = min(centre(row.slow) for row in plan.rows)
+    signals = signals.with_cycles_of(slowest)
+    if not plan.trim:
+        return signals
+    need = f"{MIN_CYCLES} cycles of {slowest:.3g} Hz between the trimmed ends"
+    return signals.at_least(2 * plan.trim + MIN_CYCLES / slowest, need)
+
+
+def _warn_about_test(signals: Signals, plan: Plan, correction: str, tail: str) -> None:
+    n_tests = sum(len(row.fast) for row in plan.rows) if correction == "bonferroni" else 1
+    if tail == "empirical" and n_tests > 0.05 * (plan.n_surrogates + 1):
+        warn(
+            f"With {plan.n_surrogates} surrogates and correction={correction!r}, no p-value can "
+            f"reach 0.05. Use at least {20 * n_tests}."
+        )
+    kind = "pac" if plan.method == "tli" else plan.kind
+    n_blocks = count_blocks(count_cycles(kind, plan.rows[0].slow, signals.duration))
+    if plan.null == "blocks" and n_blocks < _FEW_BLOCKS:
+        warn(
+            f"At the lowest phase frequency the data make only {n_blocks} blocks, so the test has "
+            'little power there. Use more data, or null="noise".'
+        )
+    if plan.null == "shift":
+        warn(
+            "Time shifts cannot break the coupling to a strictly periodic rhythm, so they miss it. "
+            'null="blocks" does not.'
+        )
+    if plan.null == "shuffle":
+        warn(
+            "Shuffling samples destroys their autocorrelation, so it finds coupling in plain noise. "
+            'Use null="blocks" for p-values that hold.'
+        )
+
+
+def _widths(row: Row, n_columns: int) -> list[float]:
+    return [width(row.fast[i]) if i in row.fast else np.nan for i in range(n_columns)]

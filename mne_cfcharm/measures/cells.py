@@ -1,0 +1,135 @@
+"""The cells of a comodulogram: their bands, their filters, and the data that they can use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dsp.bands import around, centre, width
+from ..dsp.fir import fir_gain, fir_order
+from ..dsp.gains import Gain, hann_gain
+from ..dsp.resampling import ResamplingBank
+from ..dsp.sidebands import passes_side_bands
+from ..utils.typing import Band, Mask, Real, Spans
+
+#: Null to null, so 2 Hz at half gain.
+DEFAULT_PHASE_WIDTH = 4.0
+#: Kinds whose slow phase is that of the slow rhythm's envelope or frequency.
+SECOND_ORDER_KINDS = ("aac", "afc", "ffc")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one phase frequency. ``fast`` leaves out the columns whose bands overlap."""
+
+    slow: Band
+    fast: dict[int, Band]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to compute for each signal."""
+
+    sfreq: float
+    rows: list[Row]
+    n_columns: int
+    method: str
+    kind: str = "pac"
+    filters: str = "hann"
+    trim: float | None = None
+    max_m: int = 4
+    null: str = "blocks"
+    n_surrogates: int = 0
+    seed: int = 0
+
+    def filter(self, band: Band) -> tuple[Gain, Band]:
+        """Return a band's gain, and the frequencies outside which that is zero."""
+        if self.filters == "fir":
+            return fir_gain(band, self.sfreq), (0.0, self.sfreq / 2)
+        return hann_gain(band), band
+
+    def memory(self, band: Band) -> float:
+        """Return for how many seconds a band's filter feels the end of a span."""
+        if self.filters == "fir":
+            return fir_order(band, self.sfreq) / self.sfreq
+        return 2 / width(band)
+
+    def margin(self, slow: Band, fast: Band, durations: Real) -> Real:
+        """Return the seconds to drop from both ends of spans that last ``durations``.
+
+        An end disturbs the slow and the fast band at once, which over many epochs adds up to
+        coupling. By default, half of each span and four slow cycles are kept in any case.
+        """
+        if self.trim is not None:
+            return np.full(len(durations), self.trim)
+        spare = np.minimum(durations / 4, durations / 2 - 2 / centre(slow))
+        return np.clip(spare, 0, self.memory(fast))
+
+    def bank(self, spans: Spans) -> ResamplingBank:
+        """Return the transforms of ``spans``, padded for the longest filter."""
+        bands = {band for row in self.rows for band in (row.slow, *row.fast.values())}
+        return ResamplingBank(spans, self.sfreq, 2 / max(map(self.memory, bands)), np.float32)
+
+    def banks(self, slow: Spans, fast: Spans) -> tuple[ResamplingBank, ResamplingBank]:
+        """Return the transforms of a slow and a fast signal, scaled to unit variance."""
+        first = self.bank(_standardized(slow))
+        return first, first if fast is slow else self.bank(_standardized(fast))
+
+    def empty_map(self) -> Real:
+        """Return NaN for every cell's value, tested statistic and surrogates."""
+        return np.full((len(self.rows), self.n_columns, 2 + self.n_surrogates), np.nan)
+
+    def resolved(self, limit: float) -> Mask:
+        """Return the cells whose fast filter passes the side bands, if the measure needs them."""
+        resolved = np.zeros((len(self.rows), self.n_columns), bool)
+        needless = self.method == "tli" or self.kind == "ppc"
+        for index, row in enumerate(self.rows):
+            modulation = modulation_frequency(self.kind, row.slow)
+            for column, band in row.fast.items():
+                resolved[index, column] = needless or passes_side_bands(
+                    self.filter(band)[0], centre(band), modulation, limit
+                )
+        return resolved
+
+
+def modulation_frequency(kind: str, slow: Band) -> float:
+    """Return how fast the slow feature varies: an envelope or a frequency, at half the bandwidth."""
+    return width(slow) / 2 if kind in SECOND_ORDER_KINDS else centre(slow)
+
+
+def lay_out_row(
+    phase_freq: float,
+    amp_freqs: Real,
+    widths: tuple[float | None, float | None],
+    measure: tuple[str, str],
+    sfreq: float,
+) -> Row:
+    """Return the bands of one row, for the given or default ``widths`` and a (method, kind)."""
+    narrowest = min(DEFAULT_PHASE_WIDTH, phase_freq)
+    slow = around(phase_freq, widths[0] or narrowest)
+    fast = {}
+    for column, amp_freq in enumerate(amp_freqs):
+        # A default width gives way to the slow band and to Nyquist; a user's width never does.
+        wanted = _default_amp_width(*measure, slow, amp_freq)
+        fitted = min(wanted, max(2 * (amp_freq - slow[1]), narrowest), 2 * (sfreq / 2 - amp_freq))
+        band = around(amp_freq, widths[1] or fitted)
+        if band[0] >= slow[1] - 1e-9:
+            fast[column] = band
+    return Row(slow, fast)
+
+
+def varying_spans(slow: Spans, fast: Spans) -> list[int]:
+    """Return the spans in which neither signal is constant, since a constant has no phase."""
+    return [i for i, pair in enumerate(zip(slow, fast, strict=True)) if all(map(np.ptp, pair))]
+
+
+def _default_amp_width(method: str, kind: str, slow: Band, amp_freq: float) -> float:
+    if method == "tli":
+        return amp_freq / 2  # At the second harmonic, as wide as the slow frequency.
+    if kind == "ppc":
+        return centre(slow)  # A phase has meaning only if the band holds one harmonic.
+    return 4 * modulation_frequency(kind, slow)  # Half gain at the side bands.
+
+
+def _standardized(spans: Spans) -> list[Real]:
+    variance = np.average([span.var() for span in spans], weights=[span.size for span in spans])
+    return [span / np.sqrt(variance) for span in spans]

@@ -1,0 +1,138 @@
+"""How strongly a fast feature follows a slow phase: Tort's index, and the mean-vector indices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ..stats import surrogates
+from ..utils.typing import Complex, Integers, Real
+from .divergence import N_BINS, modulation_index
+
+_TURN_STEPS = 360
+
+
+def phasor(angles: Real) -> Complex:
+    """Return exp(i angles), in the precision of the angles."""
+    unit = np.empty(angles.shape, np.result_type(angles, np.complex64))
+    unit.real, unit.imag = np.cos(angles), np.sin(angles)
+    return unit
+
+
+@dataclass(frozen=True)
+class HistogramIndex:
+    """Tort's index of ``features``, which have shape (n_times, n_features)."""
+
+    features: Real
+
+    def __call__(self, phase: Real) -> Real:
+        """Return the index of each feature."""
+        sums, counts = _bin_sums(_phase_bins(phase), self.features, N_BINS)
+        return _index_of_sums(sums, counts)
+
+    def turned(self, phase: Real, n_blocks: int, n_turns: int, rng: np.random.Generator) -> Real:
+        """Return the index as observed, and after each turn of the blocks' phases."""
+        slots = _phase_bins(phase) + N_BINS * (np.arange(phase.size) * n_blocks // phase.size)
+        sums, counts = _bin_sums(slots, self.features, n_blocks * N_BINS)
+        sums, counts = sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
+        mean = sums.sum(axis=(0, 1)) / phase.size
+        excess = sums - counts * mean
+        vectors = phasor(2 * np.pi * np.arange(N_BINS) / N_BINS) @ excess
+        profile = excess.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+        sums = sums - surrogates.chance_share(vectors[..., np.newaxis]) * counts * profile
+        turns = surrogates.block_turns(n_blocks, n_turns, N_BINS, rng)
+        totals = _turned_sums(np.concatenate([sums, counts], axis=-1), turns)
+        return _index_of_sums(totals[..., :-1], totals[..., -1:])
+
+
+@dataclass(frozen=True)
+class VectorIndex:
+    """The length of the mean of weight × exp(i n phase), for weights (n_times, n_features).
+
+    Amplitudes as weights give the MVL, and unit vectors the PLV. ``multiples`` holds each n.
+    """
+
+    weights: np.ndarray[Any, Any]
+    multiples: Integers | None = None
+
+    def __call__(self, phase: Real) -> Real:
+        """Return the index of each feature."""
+        return np.abs(self._sum(self.weights, phase)) / phase.size
+
+    def turned(self, phase: Real, n_blocks: int, n_turns: int, rng: np.random.Generator) -> Real:
+        """Return the index as observed, and after each turn of the blocks' phases.
+
+        The weights lose their mean, which would pass for coupling if the phases cluster.
+        """
+        centred = self.weights - self.weights.mean(axis=0, dtype=complex).astype(np.complex64)
+        pieces = zip(*(np.array_split(part, n_blocks) for part in (centred, phase)), strict=True)
+        blocks = np.array([self._sum(*piece) for piece in pieces], complex)
+        blocks -= surrogates.chance_share(blocks[..., np.newaxis]) * blocks.mean(axis=0)
+        turns = surrogates.block_turns(n_blocks, n_turns, _TURN_STEPS, rng)
+        return np.abs(phasor(2 * np.pi * turns / _TURN_STEPS) @ blocks) / phase.size
+
+    def _sum(self, weights: np.ndarray[Any, Any], phase: Real) -> Complex:
+        if self.multiples is None:
+            return np.cos(phase) @ weights + 1j * (np.sin(phase) @ weights)
+        angles = np.multiply.outer(phase, self.multiples.astype(phase.dtype))
+        return np.sum(weights * phasor(angles), axis=0, dtype=complex)
+
+
+def make_index(method: str, features: Real) -> HistogramIndex | VectorIndex:
+    """Return a method's index for features (n_times, n_features). The PLV's features are phases."""
+    if method == "tort":
+        return HistogramIndex(np.ascontiguousarray(features))
+    if method == "plv":
+        return VectorIndex(phasor(-features))
+    if method == "dpac":
+        rms = np.sqrt(np.mean(features**2, axis=0, dtype=float)).astype(features.dtype)
+        return VectorIndex(features / np.where(rms > 0, rms, 1))
+    return VectorIndex(features)
+
+
+def phase_consistency(phasors: Complex, gap: int) -> float:
+    """Return the mean cosine between all pairs of unit vectors that lie over ``gap`` samples apart.
+
+    A running sum gives every pair in linear time. NaN if there is no such pair.
+    """
+    count = phasors.size - gap - 1
+    if count < 1:
+        return np.nan
+    earlier = np.cumsum(phasors[:count], dtype=complex)
+    return float(np.vdot(earlier, phasors[gap + 1 :]).real / (count * (count + 1) / 2))
+
+
+def _phase_bins(phase: Real) -> Integers:
+    return np.floor((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int64) % N_BINS
+
+
+def _index_of_sums(sums: Real, counts: Real) -> Real:
+    return modulation_index(sums / np.where(counts > 0, counts, np.nan), axis=-2)
+
+
+@njit(cache=True, nogil=True)
+def _bin_sums(slots: Integers, features: Real, n_slots: int) -> tuple[Real, Real]:
+    sums, counts = np.zeros((n_slots, features.shape[1])), np.zeros((n_slots, 1))
+    for time, slot in enumerate(slots):
+        counts[slot, 0] += 1
+        total, values = sums[slot], features[time]
+        for feature in range(values.size):
+            total[feature] += values[feature]
+    return sums, counts
+
+
+@njit(cache=True, nogil=True)
+def _turned_sums(blocks: Real, turns: Integers) -> Real:
+    """Sum the blocks' histograms, each rolled by its turn, for every row of ``turns``."""
+    n_blocks, n_bins, n_values = blocks.shape
+    # Laid twice end to end, a rolled histogram is one contiguous run.
+    doubled = np.concatenate((blocks, blocks), axis=1).reshape(n_blocks, -1)
+    totals = np.zeros((len(turns), n_bins * n_values))
+    for row in range(len(turns)):
+        total = totals[row]
+        for block in range(n_blocks):
+            rolled = doubled[block, turns[row, block] * n_values :]
+            for i in range(total.size):
+                total[i] += rolled[i]
+    return totals.reshape(len(turns), n_bins, n_values)

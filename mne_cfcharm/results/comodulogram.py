@@ -1,0 +1,163 @@
+"""Maps of coupling or harmonicity over pairs of frequencies."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..utils.errors import InputError, check_alpha, list_names
+from ..utils.typing import Mask, Real
+from .base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["Comodulogram"]
+
+_METHOD_NAMES = {"tort": "Tort's index", "mvl": "MVL", "plv": "PLV", "dpac": "dPAC"}
+_FEATURES = {"p": "phase", "a": "amplitude", "f": "frequency"}
+
+
+@dataclass(eq=False, repr=False)
+class Comodulogram(Result):
+    """One map of coupling, or of the Time Locked Index, for each signal.
+
+    Attributes
+    ----------
+    data : array, shape (n_signals, n_phase, n_amp)
+        The measure. A cell whose two bands overlap is NaN.
+    pvalues : array, shape (n_signals, n_phase, n_amp) | None
+        Corrected over each signal's map, but not over signals. None without surrogates.
+    resolved : array of bool, shape (n_signals, n_phase, n_amp)
+        False where the fast filter cannot pass the side bands. A low value there is no evidence
+        against coupling. The TLI and phase-phase coupling need no side bands.
+    names : list of str
+        The signals, or the pairs as "slow → fast".
+    phase_freqs, amp_freqs : array
+        The centres of the slow and the fast bands in Hz.
+    method, kind : str
+        What was measured.
+    phase_widths : array, shape (n_phase,)
+        The width of each slow band in Hz.
+    amp_widths : array, shape (n_phase, n_amp)
+        The width of each cell's fast band in Hz.
+    parameters : dict
+        The other options, with the seed as ``rng``.
+    warnings : list of str
+        What limits this result.
+    """
+
+    data: Real
+    pvalues: Real | None
+    resolved: Mask
+    names: list[str]
+    phase_freqs: Real
+    amp_freqs: Real
+    method: str
+    kind: str
+    phase_widths: Real
+    amp_widths: Real
+    parameters: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def plot(
+        self,
+        signal: str | int | None = None,
+        *,
+        alpha: float = 0.05,
+        vlim: tuple[float | None, float | None] = (None, None),
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw a map, with significant cells outlined and unresolved ones hatched.
+
+        Parameters
+        ----------
+        signal : str | int | None
+            A name, or a position in ``names``. None draws the mean, which has no outline if there
+            are several signals.
+        alpha : float
+            The significance level.
+        vlim : tuple
+            The ends of the colour scale. By default it runs from zero to the largest value.
+        ax : Axes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : Figure
+            The figure.
+        """
+        from ..viz.maps import plot_map
+
+        chosen, title = choose_signals(self.names, signal)
+        alpha = check_alpha(alpha)
+        pvalues = self.pvalues if len(chosen) == 1 else None
+        figure = plot_map(
+            mean_of_known(self.data[chosen]),
+            self.phase_freqs,
+            self.amp_freqs,
+            resolved=self.resolved[chosen[0]],
+            significant=None if pvalues is None else pvalues[chosen[0]] <= alpha,
+            label=describe_measure(self.method, self.kind),
+            title=title,
+            vlim=vlim,
+            ax=ax,
+        )
+        if self.method == "tli" or self.kind != "pac":
+            (ax or figure.axes[0]).set(xlabel="Slow frequency (Hz)", ylabel="Fast frequency (Hz)")
+        return figure
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a table with one row for each signal and cell.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            With columns name, phase_freq, amp_freq, value, resolved and, if tested, p_value.
+        """
+        cells = pd.MultiIndex.from_product(
+            [self.names, self.phase_freqs, self.amp_freqs], names=["name", "phase_freq", "amp_freq"]
+        )
+        table = cells.to_frame(index=False)
+        table = table.assign(value=self.data.ravel(), resolved=self.resolved.ravel())
+        if self.pvalues is not None:
+            table["p_value"] = self.pvalues.ravel()
+        table.attrs["warnings"] = list(self.warnings)
+        return table
+
+    def _summary(self) -> dict[str, str]:
+        grids = {"Slow": self.phase_freqs, "Fast": self.amp_freqs}
+        return {
+            "Measure": describe_measure(self.method, self.kind),
+            "Signals": str(len(self.names)),
+            **{name: f"{f[0]:g} to {f[-1]:g} Hz ({f.size})" for name, f in grids.items()},
+            "Surrogates": str(self.parameters.get("n_surrogates", 0)),
+        }
+
+
+def describe_measure(method: str, kind: str) -> str:
+    """Return a label such as "PLV (phase-amplitude)"."""
+    if method == "tli":
+        return "Time Locked Index"
+    unit = ", Hz" if method == "mvl" and kind[1] == "f" else ""
+    return f"{_METHOD_NAMES[method]} ({_FEATURES[kind[0]]}-{_FEATURES[kind[1]]}{unit})"
+
+
+def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
+    """Return the positions that a name, a position or None (all) stands for, and a title."""
+    if signal is None:
+        title = names[0] if len(names) == 1 else f"Mean of {len(names)} signals"
+        return list(range(len(names))), title
+    if isinstance(signal, Integral) and -len(names) <= int(signal) < len(names):
+        return [int(signal)], names[int(signal)]
+    if isinstance(signal, str) and signal in names:
+        return [names.index(signal)], signal
+    raise InputError(f"No signal is {signal!r}. There are {len(names)}: {list_names(names)}.")
+
+
+def mean_of_known(values: Real) -> Real:
+    """Return the mean over signals of what is not NaN."""
+    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
