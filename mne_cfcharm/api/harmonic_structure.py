@@ -1,0 +1,197 @@
+"""Whether two rhythms in a signal are one waveform."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from ..dsp.bands import centre, check_apart
+from ..measures.harmonic_modes import Mode, background_power, filtered_modes, sifted_modes
+from ..measures.harmonic_test import MIN_SEGMENTS, Assessment, Rules, assess
+from ..signals import Signals, as_signals
+from ..utils.errors import InputError, check_alpha, check_integer, check_option, check_positive
+from ..utils.limits import check_size
+from ..utils.messages import reporting, warn
+from ..utils.parallel import count_jobs, thread_map
+from ..utils.random import as_seed
+from ..utils.typing import Band, Inst, Picks, Rng, Spans, Verbose
+
+__all__ = ["assess_harmonic"]
+
+
+def assess_harmonic(
+    inst: Inst,
+    base: Band,
+    harmonic: Band,
+    *,
+    method: str = "filter",
+    rules: str = "default",
+    margin: float = 0.1,
+    alpha: float = 0.05,
+    n_segments: int = 20,
+    n_surrogates: int = 1000,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Test whether two rhythms in each signal form one harmonic structure.
+
+    They do if their frequency ratio ω is an integer, their phases are locked, and their amplitude
+    ratio a is at most 1/ω, so that their sum has one instantaneous frequency.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband signals.
+    base, harmonic : tuple of float
+        The two bands in Hz. Centre them on their rhythms: noise pulls a band's frequency
+        toward its middle.
+    method : "filter" | "emd"
+        Whether band-pass filters or a masked sift isolate the rhythms.
+    rules : "default" | "paper"
+        The paper's rules accept a ratio that is not shown to differ from an integer, and take
+        samples as independent. They call many independent rhythms harmonic.
+    margin : float
+        How far from an integer the frequency ratio may lie, under the default rules.
+    alpha : float
+        The level of each test. It is not corrected for the number of signals.
+    n_segments : int
+        Into how many parts the data are cut to estimate errors. Short data get fewer.
+    n_surrogates : int
+        The number of time shifts. They cost almost nothing.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads.
+    rng : int | numpy.random.Generator | None
+        The seed of the time shifts.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row a signal. Its ``attrs`` hold the ``warnings`` and the ``seed``. The columns are:
+
+        ``name``
+            The signal.
+        ``frequency_ratio``, ``amplitude_ratio``
+            The ratios of the mean instantaneous frequencies and of the mean envelopes.
+        ``phase_correlation``
+            The distance correlation of the two phases. A perfect 1:2 lock gives about 0.35.
+        ``verdict``, ``reason``
+            "strong" (one waveform, and the harmonic adds no extrema), "weak" (it adds small
+            ones), "not harmonic" or "undetermined"; and what decided it.
+        ``base_frequency``
+            The base's mean frequency in Hz.
+        ``coherence``, ``p_value``
+            The 1:n coherence at the nearest integer ratio, and the p-value of the phase test.
+        ``fitted_ratio``, ``fitted_phase``
+            The a and φ (radians) of the waveform cos(t) + a cos(nt + φ), free of the aperiodic
+            background. NaN unless the default rules find the phases locked.
+
+    References
+    ----------
+    Fabus, Woolrich, Warnaby and Quinn (2022). Understanding harmonic structures through
+    instantaneous frequency. IEEE Open Journal of Signal Processing 3, 320-334.
+    """
+    with reporting(verbose) as kept:
+        settings = check_rules(method, rules, margin, alpha, n_segments, n_surrogates, rng)
+        signals, bands = check_bands(as_signals(inst, sfreq, picks), base, [harmonic], n_jobs)
+
+        def one_signal(index: int) -> Assessment:
+            spans = signals.spans_of(index)
+            modes = split_modes(spans, signals.sfreq, bands, method, settings)
+            return assess_modes(spans, signals.sfreq, modes, settings)[0]
+
+        rows = thread_map(one_signal, range(signals.n_signals), n_jobs, "Harmonic test")
+        table = as_table(signals.names, rows)
+    table.attrs.update(warnings=list(kept), seed=settings.seed)
+    return table
+
+
+def check_rules(
+    method: str,
+    rules: str,
+    margin: float,
+    alpha: float,
+    n_segments: int,
+    n_surrogates: int,
+    rng: Rng,
+) -> Rules:
+    """Return the test's settings, if they are valid."""
+    check_option("method", method, ("filter", "emd"))
+    check_option("rules", rules, ("default", "paper"))
+    if check_positive("margin", margin) >= 0.5:
+        raise InputError(f"margin must lie below 0.5, or any ratio is an integer; got {margin!r}.")
+    settings = Rules(
+        rules == "paper",
+        margin,
+        check_alpha(alpha),
+        check_integer("n_segments", n_segments, MIN_SEGMENTS),
+        check_integer("n_surrogates", n_surrogates, 1),
+        as_seed(rng),
+    )
+    check_size(32.0 * n_surrogates, "The null", "Ask for fewer.", {"surrogates": n_surrogates})
+    if 1 / (n_surrogates + 1) > alpha:
+        raise InputError(
+            f"With {n_surrogates} surrogates no p-value can reach alpha={alpha:g}. Ask for at "
+            f"least {round(1 / alpha)}."
+        )
+    return settings
+
+
+def check_bands(
+    signals: Signals, base: Band, harmonics: Sequence[Band], n_jobs: int | None
+) -> tuple[Signals, list[Band]]:
+    """Return the spans that are long enough, and the bands from the base upward."""
+    bands = [signals.check_band(base, "base")]
+    for band in sorted(signals.check_band(band, "harmonic") for band in harmonics):
+        check_apart(bands[-1], band, ("base" if len(bands) == 1 else "harmonic", "harmonic"))
+        bands.append(band)
+    check_size(
+        (200.0 + 40 * len(bands)) * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),
+        "The harmonic test",
+        "Resample or crop the data, or lower n_jobs.",
+    )
+    return signals.with_cycles_of(centre(bands[0])), bands
+
+
+def split_modes(
+    spans: Spans,
+    sfreq: float,
+    bands: Sequence[Band],
+    method: str,
+    rules: Rules,
+    decimate: bool = True,
+) -> list[Mode]:
+    """Return a mode for each band."""
+    if method == "emd":
+        return sifted_modes(spans, sfreq, bands, anchored=not rules.paper)
+    return filtered_modes(spans, sfreq, bands, decimate)
+
+
+def assess_modes(spans: Spans, sfreq: float, modes: list[Mode], rules: Rules) -> list[Assessment]:
+    """Test each further mode against the first."""
+
+    def against_base(mode: Mode) -> Assessment:
+        pair = modes[0], mode
+        return assess(*pair, rules, lambda: background_power(spans, sfreq, pair))
+
+    return [against_base(mode) for mode in modes[1:]]
+
+
+def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:
+    """Return assessments as a table, with a warning if the data were too short for any."""
+    if any(row.reason == Assessment.reason for row in rows):
+        warn(
+            f"The data are too short for the {MIN_SEGMENTS} independent segments that the harmonic "
+            'test needs, so it answers "undetermined". Use more data or wider bands.'
+        )
+    return pd.DataFrame(
+        [{"name": name, **asdict(row)} for name, row in zip(names, rows, strict=True)]
+    )

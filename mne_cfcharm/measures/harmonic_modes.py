@@ -1,0 +1,93 @@
+"""Split a signal into a base rhythm and its possible harmonics, by filters or by sifting."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dsp.analytic import FilterBank, choose_decim, join
+from ..dsp.bands import centre, width
+from ..dsp.gains import Gain, butterworth_gain
+from ..dsp.sift import halving_masks, masked_modes
+from ..dsp.spectra import aperiodic_fit, welch
+from ..utils.typing import Band, Complex, Real, Spans
+
+#: Steeper than Harmoni's filter: a base that leaks into a weak harmonic's band drags its frequency.
+_ORDER = 4
+
+
+class Mode(NamedTuple):
+    """One rhythm's analytic signal, span by span."""
+
+    spans: list[Complex]
+    sfreq: float
+    band: Band
+    #: The filter that made it, or None for an empirical mode.
+    gain: Gain | None = None
+
+    def trimmed(self, seconds: float) -> "Mode":
+        """Leave out each span's distorted ends, but keep at least half of it."""
+        cuts = [min(round(seconds * self.sfreq), len(span) // 4) for span in self.spans]
+        spans = [span[cut : len(span) - cut] for span, cut in zip(self.spans, cuts, strict=True)]
+        return self._replace(spans=spans)
+
+    def steps(self) -> Complex:
+        """Return each sample times the conjugate of the one before, or 0 at a span's start."""
+        return join([np.r_[0, span[1:] * span[:-1].conj()] for span in self.spans])
+
+    def frequency(self, steps: Complex) -> Real:
+        """Return the instantaneous frequency in Hz from :meth:`steps`."""
+        return np.angle(steps) * self.sfreq / (2 * np.pi)
+
+
+def filtered_modes(
+    spans: Spans, sfreq: float, bands: Sequence[Band], decimate: bool = True
+) -> list[Mode]:
+    """Return a mode for each band, by band-pass filters."""
+    decim = choose_decim(sfreq, 2.5 * max(high for _, high in bands)) if decimate else 1
+    bank = FilterBank(spans, sfreq, min(map(width, bands)))
+    gains = [butterworth_gain(band, sfreq, _ORDER) for band in bands]
+    return [
+        Mode(bank.analytic_spans(gain, decim), sfreq / decim, band, gain)
+        for band, gain in zip(bands, gains, strict=True)
+    ]
+
+
+def sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bool) -> list[Mode]:
+    """Return the empirical mode that is nearest in frequency to each band.
+
+    ``anchored`` masks lie on the bands and on octaves above them. The paper's follow the zero
+    crossings, so a rhythm may fall between two of them and be split.
+    """
+    if anchored:
+        masks = sorted(map(centre, bands), reverse=True)
+        while 2 * masks[0] < 0.4 * sfreq:
+            masks.insert(0, 2 * masks[0])
+        places = [masks.index(centre(band)) for band in bands]
+        modes = list(masked_modes(spans, sfreq, masks))
+        return [hilbert_mode(modes[i], sfreq, band) for i, band in zip(places, bands, strict=True)]
+    masks = [mask for mask in halving_masks(spans, sfreq, 24) if mask > bands[0][0] / 3]
+    found = [hilbert_mode(mode, sfreq, bands[0]) for mode in masked_modes(spans, sfreq, masks)]
+    freqs = np.array([mode.frequency(mode.steps().sum()) for mode in found])
+    return [found[np.abs(freqs - centre(band)).argmin()]._replace(band=band) for band in bands]
+
+
+def hilbert_mode(spans: Spans, sfreq: float, band: Band) -> Mode:
+    """Return the analytic signal of a rhythm that is already isolated, and lies near ``band``."""
+    return Mode(FilterBank(spans, sfreq, band[0]).analytic_spans(np.ones_like), sfreq, band)
+
+
+def background_power(spans: Spans, sfreq: float, modes: Sequence[Mode]) -> list[float]:
+    """Return the aperiodic part of each mode's mean squared envelope, or 0 if that is unknown."""
+    gains = [mode.gain for mode in modes if mode.gain is not None]
+    low, high = modes[0].band[0], modes[-1].band[1]
+    # Shorter segments smear the rhythm's peak over the frequencies that tell the background.
+    if not gains or max(map(len, spans)) < 6 * sfreq / low:
+        return [0.0] * len(modes)
+    freqs, power = welch(spans, sfreq, 16 / low)
+    if not power.any():
+        return [0.0] * len(modes)
+    fit = aperiodic_fit(freqs, power, (low / 2, min(1.5 * high, max(0.4 * sfreq, high))))
+    return [
+        float(2 * freqs[1] * (np.minimum(fit, power) * gain(freqs) ** 2).sum()) for gain in gains
+    ]
