@@ -67,6 +67,18 @@ class Signals:
         """Return the spans of one signal (1-D) or of a slice of signals."""
         return [span[index] for span in self.spans]
 
+    def select(self, rows: slice) -> "Signals":
+        """Return a slice of the signals."""
+        kept = self.rows[rows]
+        spans, names = self.spans_of(rows), self.names[rows]
+        return replace(self, spans=spans, names=names, rows=kept, picked_rows=kept)
+
+    def mixed(self, filters: Real, names: list[str]) -> "Signals":
+        """Return the signals that (n_new, n_signals) spatial filters make of these."""
+        rows = list(range(len(names)))
+        spans = [filters @ span for span in self.spans]
+        return replace(self, spans=spans, names=list(names), rows=rows, picked_rows=rows)
+
     def check_band(self, band: Any, name: str) -> Band:
         """Return a valid band, with a warning if the recording distorts it."""
         checked = check_band(band, self.sfreq, name)
@@ -138,10 +150,28 @@ class Signals:
             for start in sorted(pieces)
         ]
 
-    def columns(self, window: Window) -> Integers:
-        """Return a window's samples as indices into the joined spans."""
-        bounds = span_bounds(self.spans)
-        return np.concatenate([bounds[i] + np.arange(a, b) for i, a, b in window.pieces])
+    def epoch_windows(self) -> list[Window]:
+        """Return one window for each epoch of the input. A wholly bad epoch has no piece."""
+        windows = [Window(self.tmin, []) for _ in range(self.extent[0])]
+        for index, (span, (epoch, _)) in enumerate(zip(self.spans, self.origins, strict=True)):
+            windows[epoch].pieces.append((index, 0, span.shape[1]))
+        return windows
+
+    def check_window_cycles(self, windows: list[Window], frequency: float) -> None:
+        """Refuse windows with under 3 cycles of the slowest rhythm, and warn below 10."""
+        lengths = [sum(stop - start for _, start, stop in each.pieces) for each in windows]
+        cycles = min(filter(None, lengths)) / self.sfreq * frequency
+        held = f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz"
+        if cycles < MIN_CYCLES - 0.05:
+            raise InputError(f"{held}, and {MIN_CYCLES} are needed. Use longer windows.")
+        if cycles < UNBIASED_CYCLES - 0.05:
+            warn(f"{held}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward.")
+
+    def columns(self, window: Window, decim: int = 1) -> Integers:
+        """Return a window's samples as indices into the joined spans, decimated by ``decim``."""
+        bounds = np.cumsum([0, *(-(-span.shape[1] // decim) for span in self.spans)])
+        pieces = [bounds[i] + np.arange(-(-a // decim), -(-b // decim)) for i, a, b in window.pieces]
+        return np.concatenate([np.empty(0, int), *pieces])
 
     def resolve_pairs(self, pairs: Sequence[Any] | None) -> tuple[list[tuple[int, int]], list[str]]:
         """Return the indices and names of ``(slow, fast)`` pairs; None pairs a signal with itself.

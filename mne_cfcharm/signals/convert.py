@@ -7,9 +7,10 @@ import numpy as np
 from ..dsp.spectra import welch
 from ..utils.errors import InputError, list_names
 from ..utils.messages import logger, warn
-from ..utils.typing import Inst, Picks, Real
+from ..utils.typing import Inst, Mask, Picks, Real
 from .container import Signals
 from .inputs import Opened, open_input
+from .picks import channel_types
 from .spans import find_constant, read_marks, runs_of
 
 #: Variation this small beside a channel's own offset is rounding, not signal.
@@ -18,12 +19,22 @@ _FLAT = 1e-13
 _MAINS_RATIO = 5.0
 
 
-def as_signals(inst: Inst, sfreq: float | None = None, picks: Picks = None) -> Signals:
-    """Return the clean spans of the good channels. :class:`Signals` pass through unchanged."""
+def as_signals(
+    inst: Inst, sfreq: float | None = None, picks: Picks = None, *, keep_reference: bool = False
+) -> Signals:
+    """Return the clean spans of the good channels. :class:`Signals` pass through unchanged.
+
+    With ``keep_reference``, an electrode that is flat because the data were re-referenced to it
+    stays in: source space needs it.
+    """
     if isinstance(inst, Signals):
         return inst
     opened = open_input(inst, sfreq, picks)
-    signals = _without_flat(_cut_into_spans(opened))
+    signals = _cut_into_spans(opened)
+    flat = _find_flat(signals)
+    if keep_reference and opened.info is not None and opened.info["custom_ref_applied"]:
+        flat &= ~_is_reference(signals, flat, channel_types(opened.info))
+    signals = _without_flat(signals, flat)
     if opened.info is not None:
         lowpass = float(opened.info["lowpass"])
         signals = replace(
@@ -87,13 +98,27 @@ def _check_finite(span: Real, opened: Opened, epoch: int, start: int) -> None:
     )
 
 
-def _without_flat(signals: Signals) -> Signals:
+def _find_flat(signals: Signals) -> Mask:
     flat = np.ones(signals.n_signals, bool)
     # A live channel shows itself within a few samples, so most data are never read.
     for piece in (signals.spans[0][:, :64], *signals.spans):
         if flat.any():
             rows = piece[flat]
             flat[flat] = np.ptp(rows, axis=1) <= _FLAT * np.abs(rows[:, 0])
+    return flat
+
+
+def _is_reference(signals: Signals, flat: Mask, types: list[str]) -> Mask:
+    """Tell a reference from a dead electrode: the others share what was subtracted from them."""
+    eeg = np.array([types[row] == "eeg" for row in signals.rows])
+    if (flat & eeg).sum() != 1 or eeg.sum() < 2:
+        return np.zeros_like(flat)
+    others = max(signals.spans, key=np.size)[eeg & ~flat, :20_000]
+    shared = others.mean(axis=0).std() > 0.2 * np.median(others.std(axis=1))
+    return flat & eeg & shared
+
+
+def _without_flat(signals: Signals, flat: Mask) -> Signals:
     if not flat.any():
         return signals
     names = [signals.names[i] for i in np.flatnonzero(flat)]

@@ -110,14 +110,15 @@ def _read_epochs(epochs: Any, rows: list[int], names: list[str]) -> tuple[Any, l
                 Mark(onset - epochs.tmin, onset + duration - epochs.tmin, str(text))
                 for onset, duration, text, *_ in found
             ]
-            for found in _without_other_channels(epochs, names).get_annotations_per_epoch()
+            for found in without_other_channels(epochs, names).get_annotations_per_epoch()
         ]
     return epochs.get_data(rows, verbose="error"), marks
 
 
-def _without_other_channels(epochs: Any, names: list[str]) -> Any:
+def without_other_channels(epochs: Any, names: list[str]) -> Any:
     """Return epochs without the annotations that concern unused channels only."""
-    annotations = epochs.annotations
+    if (annotations := epochs.annotations) is None:
+        return epochs
     relevant = [not len(found) or bool(set(found) & set(names)) for found in annotations.ch_names]
     if all(relevant):
         return epochs

@@ -1,0 +1,232 @@
+"""Harmoni on analytic signals, and as an estimator on recordings."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..dsp.analytic import FilterBank, span_bounds
+from ..dsp.bands import centre, width
+from ..dsp.gains import butterworth_gain
+from ..measures.harmoni import (
+    SOLVERS,
+    broadband_weights,
+    grid_weights,
+    weighted_sum,
+    without_harmonics,
+)
+from ..measures.synchrony import accelerate
+from ..signals import Signals, as_signals
+from ..signals.outputs import subtracted
+from ..utils.errors import InputError, check_integer, check_option, list_names
+from ..utils.limits import check_size
+from ..utils.messages import reporting
+from ..utils.typing import Band, Complex, Inst, Picks, Real, Verbose
+from .rhythms import Bands, resolve_bands, row_blocks
+from .synchrony import check_analytic
+
+__all__ = ["Harmoni", "remove_harmonic"]
+
+
+def remove_harmonic(
+    fundamental: Any, harmonic: Any, *, n: int | Sequence[int] = 2, solver: str = "exact"
+) -> Complex:
+    """Take the harmonic of a slow rhythm out of a faster band, with Harmoni.
+
+    Parameters
+    ----------
+    fundamental : complex array, shape (..., n_times) | list of them
+        The analytic signal of the slow band. A list, with a list as ``n``, is a cascade.
+    harmonic : complex array, shape (..., n_times)
+        The analytic signal of the fast band. Each row is fitted on its own.
+    n : int | list of int
+        Which harmonic of each fundamental lies in the fast band.
+    solver : "exact" | "grid"
+        The closed form, or the paper's grid search.
+
+    Returns
+    -------
+    corrected : complex array, shape (..., n_times)
+        What is left of ``harmonic``. It has no 1:n coherence with ``fundamental``.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+    """
+    check_option("solver", solver, SOLVERS)
+    several = np.ndim(n) == 1
+    orders = [check_integer("n", order, 2) for order in np.atleast_1d(np.asarray(n, object))]
+    slow = [check_analytic(x, "fundamental") for x in (fundamental if several else [fundamental])]
+    fast = check_analytic(harmonic, "harmonic")
+    if len(slow) != len(orders) or any(signal.shape != fast.shape for signal in slow):
+        raise InputError(
+            f"Each n needs one fundamental of the harmonic's shape, {fast.shape}; got "
+            f"{list_names(signal.shape for signal in slow)} for n={n!r}."
+        )
+    return without_harmonics(slow, fast, orders, solver)
+
+
+class Harmoni(BaseEstimator):
+    """Subtract each signal's own harmonic from a recording, and leave the rest as it is.
+
+    Parameters
+    ----------
+    fundamental : tuple of float | "auto" | list of tuple
+        The slow rhythm's band in Hz. "auto" finds the alpha peak. A list, with a list as ``n``,
+        is a cascade that clears one band of several fundamentals.
+    n : int | list of int
+        Which harmonic to remove.
+    harmonic : tuple of float | None
+        The band to clear. None is ``n`` times the fundamental band or, with "auto", a band of the
+        same width at ``n`` times the peak.
+    solver : "exact" | "grid"
+        The closed form, which allows for the filter that you apply later, or the paper's grid.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Attributes
+    ----------
+    bands_ : dict
+        The "fundamental" and "harmonic" bands that were used.
+    names_ : list of str
+        The signals that were fitted.
+    weights_ : complex array, shape (n_signals, n_fundamentals)
+        The harmonic's size and phase, relative to its fundamental.
+    warnings_ : list of str
+        What ``fit`` warned of.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+    """
+
+    def __init__(
+        self,
+        fundamental: Any = (8, 12),
+        *,
+        n: int | Sequence[int] = 2,
+        harmonic: Band | None = None,
+        solver: str = "exact",
+        verbose: Verbose = None,
+    ) -> None:
+        self.fundamental = fundamental
+        self.n = n
+        self.harmonic = harmonic
+        self.solver = solver
+        self.verbose = verbose
+
+    def fit(
+        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+    ) -> Self:
+        """Fit one weight for each signal and fundamental, over all clean data.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+            The broadband data.
+        y : None
+            Ignored, as in scikit-learn.
+        sfreq : float | None
+            The sampling rate of an array, in Hz.
+        picks : str | list | slice | None
+            The channels to correct. Bad ones are always left out.
+
+        Returns
+        -------
+        self : Harmoni
+        """
+        check_option("solver", self.solver, SOLVERS)
+        with reporting(self.verbose) as kept:
+            signals, bands = resolve_bands(
+                as_signals(inst, sfreq, picks), self.fundamental, self.n, self.harmonic, cascade=True
+            )
+            weights = [self._fit_rows(signals, bands, rows) for rows in row_blocks(signals)]
+        self._bands, self._sfreq, self._picks = bands, signals.sfreq, picks
+        self.bands_, self.names_ = bands.as_dict(), signals.names
+        self.weights_, self.warnings_ = np.concatenate(weights), kept
+        return self
+
+    def transform(self, inst: Inst, *, sfreq: float | None = None, picks: Picks = None) -> Inst:
+        """Return a copy of the data, less the fitted harmonic.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+            Data with signals that were fitted. They are matched by name.
+        sfreq : float | None
+            The sampling rate of an array. None is the fitted one.
+        picks : str | list | slice | None
+            The channels to correct. None is those of :meth:`fit`.
+
+        Returns
+        -------
+        corrected : same type as ``inst``
+            Still broadband. Bad spans and other channels are unchanged.
+        """
+        if not hasattr(self, "weights_"):
+            raise InputError("This Harmoni is not fitted. Call fit or fit_transform first.")
+        if sfreq is None and isinstance(inst, np.ndarray):
+            sfreq = self._sfreq
+        with reporting(self.verbose):
+            signals = as_signals(inst, sfreq, self._picks if picks is None else picks)
+            signals.check_band(self._bands.harmonic, "harmonic")
+            signals = signals.with_cycles_of(min(map(centre, self._bands.fundamentals)))
+            fitted = dict(zip(self.names_, self.weights_, strict=True))
+            if unknown := [name for name in signals.names if name not in fitted]:
+                raise InputError(
+                    f"No weight was fitted for {list_names(unknown)}. Fit on these data, or leave "
+                    "those signals out with picks=."
+                )
+            weights = np.array([fitted[name] for name in signals.names])
+            size = (signals.n_signals, signals.n_samples)
+            check_size(24.0 * np.prod(size), "A corrected copy", "Pick fewer signals, or crop.")
+            harmonics = np.empty(size)
+            for rows in row_blocks(signals):
+                templates, _ = _templates(signals, self._bands, rows)
+                harmonics[rows] = weighted_sum(templates, weights[rows]).real
+            return subtracted(inst, signals, _as_spans(harmonics, signals))
+
+    def fit_transform(
+        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+    ) -> Inst:
+        """Call :meth:`fit`, then :meth:`transform`, on the same data.
+
+        Parameters
+        ----------
+        inst, y, sfreq, picks
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        corrected : same type as ``inst``
+        """
+        return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst, sfreq=sfreq)
+
+    def _fit_rows(self, signals: Signals, bands: Bands, rows: slice) -> Complex:
+        templates, bank = _templates(signals, bands, rows)
+        gain = butterworth_gain(bands.harmonic, signals.sfreq)
+        harmonic = bank.analytic(gain)
+        if self.solver == "grid":
+            return grid_weights(templates, harmonic)
+
+        def band_pass(data: Real) -> Complex:
+            spans = _as_spans(data, signals)
+            return FilterBank(spans, signals.sfreq, width(bands.harmonic)).analytic(gain)
+
+        return broadband_weights(templates, harmonic, band_pass)
+
+
+def _templates(signals: Signals, bands: Bands, rows: slice) -> tuple[list[Complex], FilterBank]:
+    narrowest = min(map(width, (*bands.fundamentals, bands.harmonic)))
+    bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest)
+    return [
+        accelerate(bank.analytic(butterworth_gain(band, signals.sfreq)), order)
+        for band, order in zip(bands.fundamentals, bands.orders, strict=True)
+    ], bank
+
+
+def _as_spans(joined: Real, signals: Signals) -> list[Real]:
+    return np.split(joined, span_bounds(signals.spans)[1:-1], axis=-1)

@@ -1,0 +1,197 @@
+"""Networks before and after Harmoni."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..dsp.bands import centre, check_apart
+from ..measures.harmoni import SOLVERS, without_harmonics
+from ..measures.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
+from ..results.networks import NETWORKS, HarmoniNetworks
+from ..signals import Signals, as_signals
+from ..utils.errors import InputError, check_integer, check_option
+from ..utils.limits import check_size
+from ..utils.messages import reporting
+from ..utils.typing import Band, Complex, Inst, Integers, Picks, Real, Verbose
+from .rhythms import Bands, band_signals, multiple_of, resolve_bands, rhythm_decim
+
+__all__ = ["harmoni_connectivity"]
+
+
+def harmoni_connectivity(
+    inst: Inst,
+    fundamental: Any = (8, 12),
+    *,
+    n: int | Sequence[int] = 2,
+    harmonic: Band | None = None,
+    within: str = "imcoh",
+    cross: str = "coh",
+    m: int = 1,
+    solver: str = "exact",
+    wavenumber: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    harmonic_inst: Inst = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    verbose: Verbose = None,
+) -> HarmoniNetworks:
+    """Compute the networks within and across two bands, before and after Harmoni.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. Each signal is a node.
+    fundamental : tuple of float | "auto" | list of tuple
+        The slow rhythm's band in Hz. "auto" finds the alpha peak. A list, with a list as ``n``,
+        is a cascade: the harmonic band is cleared of all, and the networks refer to the first.
+    n : int | list of int
+        Which harmonic to remove.
+    harmonic : tuple of float | None
+        Its band. None is ``n`` times the fundamental band or, with "auto", a band of the same
+        width at ``n`` times the peak.
+    within : "imcoh" | "coh" | "plv"
+        The measure within a band.
+    cross : "coh" | "plv"
+        The measure across the bands.
+    m : int
+        Above 1, the cross-frequency networks join the m-th and the n-th harmonic band, such as
+        20 and 30 Hz at 2:3 over 10 Hz, and both are corrected.
+    solver : "exact" | "grid"
+        The closed form, or the paper's grid search.
+    wavenumber : float | None
+        Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
+    window, step : float | None
+        Fit and measure in sliding windows of ``window`` seconds, ``step`` (half a window) apart.
+        Epochs are pooled at each time.
+    average : bool
+        False fits and measures each epoch on its own.
+    harmonic_inst : same type as ``inst`` | None
+        The same nodes and times, to take the harmonic bands from: label signals whose SVD was
+        fitted to that band (see :class:`LabelExtractor`).
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    networks : HarmoniNetworks
+
+    See Also
+    --------
+    classify_edges : An edge that survives Harmoni is not thereby genuine. This gives a verdict.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+    """
+    check_option("within", within, WITHIN_METHODS)
+    check_option("cross", cross, CROSS_METHODS)
+    check_option("solver", solver, SOLVERS)
+    m = check_integer("m", m, 1)
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        fast_signals = signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks)
+        _check_same_nodes(signals, fast_signals)
+        signals, bands = resolve_bands(signals, fundamental, n, harmonic, cascade=True)
+        named = bands.as_dict()
+        if m > 1:
+            named["slow"] = _slow_band(signals, bands, m, isinstance(fundamental, str))
+        fast_bands = [band for name, band in named.items() if name != "fundamental"]
+        decim = rhythm_decim(signals.sfreq, [*bands.fundamentals, *fast_bands], bands.orders[0])
+        times, parts = _parts(signals, decim, window, step, average, centre(named["fundamental"]))
+        if harmonic_inst is None:
+            analytic = band_signals(signals, [*bands.fundamentals, *fast_bands], decim, wavenumber)
+        else:
+            spans = dict(zip(fast_signals.origins, fast_signals.spans, strict=True))
+            fast_signals = replace(signals, spans=[spans[origin] for origin in signals.origins])
+            analytic = band_signals(signals, bands.fundamentals, decim, wavenumber)
+            analytic += band_signals(fast_signals, fast_bands, decim, wavenumber)
+        stacks = np.full((len(NETWORKS), len(parts), *[signals.n_signals] * 2), np.nan)
+        for index, part in enumerate(parts):
+            if (picked := [signal[:, part] for signal in analytic])[0].size:
+                stacks[:, index] = _networks(picked, bands.orders, m, within, cross, solver)
+    return HarmoniNetworks(
+        signals.names,
+        named,
+        dict(zip(NETWORKS, stacks[:, 0] if average and times is None else stacks, strict=True)),
+        within,
+        cross,
+        (m, bands.orders[0]),
+        len({epoch for epoch, _ in signals.origins}),
+        times,
+        kept,
+    )
+
+
+def _networks(
+    analytic: list[Complex], orders: list[int], m: int, within: str, cross: str, solver: str
+) -> list[Real]:
+    """Return the five networks from the fundamentals, the harmonic band and, at m:n, the slow."""
+    fundamentals, fast = analytic[: len(orders)], analytic[len(orders)]
+    corrected = without_harmonics(fundamentals, fast, orders, solver)
+    slow = slow_corrected = fundamentals[0]
+    if m > 1:
+        slow = analytic[-1]
+        slow_corrected = without_harmonics(fundamentals[:1], slow, [m], solver)
+    return [
+        *(synchrony(signal, signal, within) for signal in (fundamentals[0], fast, corrected)),
+        synchrony(slow, fast, cross, m, orders[0]),
+        synchrony(slow_corrected, corrected, cross, m, orders[0]),
+    ]
+
+
+def _slow_band(signals: Signals, bands: Bands, m: int, keep_width: bool) -> Band:
+    if m >= bands.orders[0]:
+        raise InputError(f"m must be below n, as in m=2, n=3; got {m} and {bands.orders[0]}.")
+    slow = signals.check_band(multiple_of(bands.fundamentals[0], m, keep_width), "slow")
+    check_apart(bands.fundamentals[0], slow, ("fundamental", "slow"))
+    check_apart(slow, bands.harmonic, ("slow", "harmonic"))
+    return slow
+
+
+def _check_same_nodes(signals: Signals, others: Signals) -> None:
+    layouts = [
+        (each.names, each.sfreq, each.origins, [span.shape for span in each.spans])
+        for each in (signals, others)
+    ]
+    if layouts[0] != layouts[1]:
+        raise InputError("harmonic_inst must have the same signals, rate and clean spans as inst.")
+
+
+def _parts(
+    signals: Signals,
+    decim: int,
+    window: float | None,
+    step: float | None,
+    average: bool,
+    frequency: float,
+) -> tuple[Real | None, Sequence[Integers | slice]]:
+    """Return the windows' times, and the columns over which each network is computed."""
+    if window is None and step is not None:
+        raise InputError("step is the distance between windows. Pass window= too.")
+    if window is None and average:
+        return None, [slice(None)]
+    if window is not None and not average:
+        raise InputError("Choose windows (window=) or single epochs (average=False), not both.")
+    if window is None:
+        if not signals.epoched:
+            raise InputError("average=False needs epochs. For continuous data, pass window=.")
+        times, windows = None, signals.epoch_windows()
+    else:
+        windows = signals.windows(window, step)
+        times = np.array([each.time for each in windows])
+    signals.check_window_cycles(windows, frequency)
+    check_size(
+        8.0 * (len(NETWORKS) + 2) * len(windows) * signals.n_signals**2,
+        f"{len(windows):,} sets of networks of {signals.n_signals:,} signals",
+        "Use fewer windows, epochs or signals.",
+    )
+    return times, [signals.columns(each, decim) for each in windows]

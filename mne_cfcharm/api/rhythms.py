@@ -1,0 +1,136 @@
+"""The bands of a Harmoni analysis: found, checked and filtered in one way for all its functions."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dsp.analytic import FilterBank, choose_decim
+from ..dsp.bands import around, centre, check_apart, format_band, width
+from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.spectra import find_peak_band, welch
+from ..signals import Signals
+from ..utils.errors import InputError, check_integer, check_positive
+from ..utils.limits import check_size
+from ..utils.messages import logger, warn
+from ..utils.typing import Band, Complex, Real
+
+ALPHA = (8.0, 12.0)
+_ALPHA_PEAKS = (7.0, 14.0)
+#: Sums over time are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
+_OVERSAMPLING = 6
+_BLOCK_BYTES = 2**24
+
+
+class Bands(NamedTuple):
+    """The harmonic band, and each fundamental whose ``orders``-th harmonic falls in it."""
+
+    fundamentals: list[Band]
+    orders: list[int]
+    harmonic: Band
+
+    def as_dict(self) -> dict[str, Band]:
+        """Return the first fundamental and the harmonic band by name."""
+        return {"fundamental": self.fundamentals[0], "harmonic": self.harmonic}
+
+
+def resolve_bands(
+    signals: Signals, fundamental: Any, n: Any, harmonic: Any, *, cascade: bool = False
+) -> tuple[Signals, Bands]:
+    """Return the spans that are long enough, and the checked bands."""
+    several = cascade and np.ndim(n) == 1
+    orders = [check_integer("n", order, 2) for order in (n if several else [n])]
+    given = fundamental if several and isinstance(fundamental, list | tuple) else [fundamental]
+    if len(given) != len(orders) or not orders:
+        raise InputError(
+            "A cascade needs one band for each n, such as fundamental=[(8, 12), (6, 7.3)] with "
+            f"n=[2, 3]; got {fundamental!r} with {n!r}."
+        )
+    automatic = isinstance(given[0], str) and given[0] == "auto"
+    given = [find_alpha_band(signals) if automatic else given[0], *given[1:]]
+    fundamentals = [signals.check_band(band, "fundamental") for band in given]
+    if harmonic is None:
+        harmonic = multiple_of(fundamentals[0], orders[0], keep_width=automatic)
+    harmonic = signals.check_band(harmonic, "harmonic")
+    for band, order in zip(fundamentals, orders, strict=True):
+        check_apart(band, harmonic, ("fundamental", "harmonic"))
+        if order * band[1] <= harmonic[0] or order * band[0] >= harmonic[1]:
+            raise InputError(
+                f"{order} times the fundamental band is {format_band(multiple_of(band, order))}, "
+                f"outside the harmonic band of {format_band(harmonic)}. Correct n or the bands."
+            )
+    slowest = min(centre(band) for band in fundamentals)
+    return signals.with_cycles_of(slowest), Bands(fundamentals, orders, harmonic)
+
+
+def multiple_of(band: Band, n: int, keep_width: bool = False) -> Band:
+    """Return the band of the ``n``-th harmonic."""
+    low, high = around(n * centre(band), width(band) * (1 if keep_width else n))
+    return round(low, 9), round(high, 9)
+
+
+def mean_spectrum(signals: Signals) -> tuple[Real, Real]:
+    """Return the spectrum in which every signal counts alike, whatever its unit or size."""
+    freqs, power = welch(signals.spans, signals.sfreq, 2.0)
+    total = power[:, freqs >= 2].sum(axis=1, keepdims=True) * freqs[1]
+    return freqs, (power / np.where(total > 0, total, 1)).mean(axis=0)
+
+
+def find_alpha_band(signals: Signals) -> Band:
+    """Return the band of the recording's alpha peak, or 8-12 Hz with a warning."""
+    signals.check_band(ALPHA, "alpha")
+    freqs, power = mean_spectrum(signals)
+    top = min(40.0, signals.lowpass or np.inf, 0.9 * signals.sfreq / 2)
+    # A short recording has chance peaks, so its peak must stand higher.
+    min_ratio = 1.3 + 4 / np.sqrt(signals.duration * min(signals.n_signals, 4))
+    band = find_peak_band(freqs, power, _ALPHA_PEAKS, (2.0, max(top, 15.0)), min_ratio)
+    if band is None:
+        warn(
+            f"The spectrum has no clear peak at {format_band(_ALPHA_PEAKS)}, so the fundamental "
+            f"band falls back to {format_band(ALPHA)}."
+        )
+        return ALPHA
+    logger.info(f"Alpha peak at {centre(band):.1f} Hz: the fundamental is {format_band(band)}.")
+    return band
+
+
+def rhythm_decim(sfreq: float, bands: Sequence[Band], order: int) -> int:
+    """Return the step between the samples that sums over these bands need."""
+    widest = max(order * width(bands[0]), *map(width, bands))
+    return choose_decim(sfreq, _OVERSAMPLING * widest)
+
+
+def band_signals(
+    signals: Signals,
+    bands: Sequence[Band],
+    decim: int,
+    wavenumber: float | None = None,
+    dtype: Any = np.float64,
+) -> list[Complex]:
+    """Return each band's (n_signals, n_samples) analytic signals, at every ``decim``-th sample.
+
+    The filter is the paper's Butterworth or, with a ``wavenumber``, a Morlet wavelet.
+    """
+    gains = [butterworth_gain(band, signals.sfreq) for band in bands]
+    narrowest = min(map(width, bands))
+    if wavenumber is not None:
+        gains = [morlet_gain(centre(b), check_positive("wavenumber", wavenumber)) for b in bands]
+        narrowest = 2 * min(map(centre, bands)) / wavenumber
+    shape = (signals.n_signals, sum(-(-span.shape[1] // decim) for span in signals.spans))
+    check_size(
+        16.0 * np.prod(shape) * (len(bands) + 4) + 200.0 * signals.n_signals**2,
+        f"The networks of {shape[0]:,} signals over {signals.duration:,.0f} s",
+        "Reduce the signals to labels, pick fewer, or crop.",
+    )
+    analytic = [np.empty(shape, np.result_type(dtype, np.complex64)) for _ in bands]
+    for rows in row_blocks(signals):
+        bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest, dtype)
+        for filtered, gain in zip(analytic, gains, strict=True):
+            filtered[rows] = bank.analytic(gain, decim)
+    return analytic
+
+
+def row_blocks(signals: Signals) -> list[slice]:
+    """Split the signals into blocks whose transforms take little memory."""
+    size = max(_BLOCK_BYTES // (8 * signals.n_samples), 1)
+    return [slice(start, start + size) for start in range(0, signals.n_signals, size)]

@@ -1,0 +1,224 @@
+"""Coherence and phase locking with no correction, on recordings and on analytic signals."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp.analytic import span_bounds
+from ..dsp.bands import centre, check_apart
+from ..measures.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
+from ..results.networks import as_connectivity
+from ..signals import as_signals
+from ..utils.errors import InputError, check_integer, check_option
+from ..utils.messages import reporting
+from ..utils.typing import Band, Complex, Inst, Picks, Verbose
+from .rhythms import band_signals, rhythm_decim
+
+__all__ = [
+    "analytic_signal",
+    "band_connectivity",
+    "coherence",
+    "imaginary_coherence",
+    "phase_locking_value",
+]
+
+
+def band_connectivity(
+    inst: Inst,
+    band: Band,
+    fast: Band | None = None,
+    *,
+    method: str = "coh",
+    m: int = 1,
+    n: int = 1,
+    wavenumber: float | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Compute the synchrony of all pairs of signals, in one band or across two.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. The average runs over all clean time and epochs.
+    band : tuple of float
+        The band in Hz, or the slower of the two.
+    fast : tuple of float | None
+        The faster band. None, with ``m`` and ``n`` equal, stays within ``band``; otherwise it is
+        ``band`` times ``n / m``.
+    method : "coh" | "imcoh" | "plv"
+        Coherence, absolute imaginary coherence (within a band only) or the phase-locking value.
+    m, n : int
+        The slow and the fast frequency are as ``m`` to ``n``.
+    wavenumber : float | None
+        Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    network : mne_connectivity.Connectivity
+        Symmetric within a band. Across bands, the row is the slow node and the column the fast.
+    """
+    m, n = check_integer("m", m, 1), check_integer("n", n, 1)
+    directed = fast is not None or m != n
+    if directed and m >= n:
+        raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
+    check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        bands = [signals.check_band(band, "slow" if directed else "analysed")]
+        if directed:
+            fast = (bands[0][0] * n / m, bands[0][1] * n / m) if fast is None else fast
+            bands.append(signals.check_band(fast, "fast"))
+            check_apart(bands[0], bands[1], ("slow", "fast"))
+        signals = signals.with_cycles_of(centre(bands[0]))
+        decim = rhythm_decim(signals.sfreq, bands, n)
+        analytic = band_signals(signals, bands, decim, wavenumber)
+        values = synchrony(analytic[0], analytic[-1], method, m, n)
+    return as_connectivity(
+        values,
+        signals.names,
+        directed,
+        method=f"{m}:{n} {method}" if directed else method,
+        n_epochs_used=len({epoch for epoch, _ in signals.origins}),
+        bands=bands,
+        warnings=kept,
+    )
+
+
+def analytic_signal(
+    inst: Inst,
+    band: Band,
+    *,
+    wavenumber: float | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    verbose: Verbose = None,
+) -> Complex:
+    """Filter into a band, as Harmoni does, and return the analytic signals.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data.
+    band : tuple of float
+        The edges in Hz of a second-order Butterworth filter that runs forward and backward.
+    wavenumber : float | None
+        Use a Morlet wavelet of this wavenumber at the band's centre instead.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    analytic : complex array, shape ([n_epochs,] [n_signals,] n_times)
+        An array keeps its dimensions. Samples that were left out, and flat signals, are zero,
+        which adds nothing to :func:`coherence` or :func:`remove_harmonic`.
+    """
+    with reporting(verbose):
+        signals = as_signals(inst, sfreq, picks)
+        band = signals.check_band(band, "analysed")
+        signals = signals.with_cycles_of(centre(band))
+        (joined,) = band_signals(signals, [band], 1, wavenumber)
+    n_epochs, n_times = signals.extent
+    analytic = np.zeros((n_epochs, len(signals.picked_rows), n_times), complex)
+    live = np.isin(signals.picked_rows, signals.rows)
+    spans = np.split(joined, span_bounds(signals.spans)[1:-1], axis=1)
+    for span, (epoch, start) in zip(spans, signals.origins, strict=True):
+        analytic[epoch, live, start : start + span.shape[1]] = span
+    if signals.epoched:
+        return analytic
+    return analytic[0, 0] if isinstance(inst, np.ndarray) and inst.ndim == 1 else analytic[0]
+
+
+def coherence(slow: Any, fast: Any = None, *, m: int = 1, n: int = 1) -> Any:
+    """Compute the absolute coherence of analytic signals, within a frequency or at m:n.
+
+    Parameters
+    ----------
+    slow : complex array, shape ([n_epochs,] [n_signals,] n_times)
+        Analytic signals, such as those of :func:`analytic_signal`. Epochs are pooled.
+    fast : complex array | None
+        The signals to pair them with. None pairs ``slow`` with itself.
+    m, n : int
+        The frequencies of ``slow`` and ``fast`` are as ``m`` to ``n``.
+
+    Returns
+    -------
+    coherence : float | array, shape (n_slow, n_fast)
+        Between 0 and 1. A 1-D input has no axis in the result.
+    """
+    return _of_arrays(slow, fast, "coh", m, n)
+
+
+def imaginary_coherence(first: Any, second: Any = None) -> Any:
+    """Compute the absolute imaginary coherence, which zero-lag mixing cannot create.
+
+    Parameters
+    ----------
+    first, second : complex array
+        Analytic signals of one band, shaped as for :func:`coherence`.
+
+    Returns
+    -------
+    coherence : float | array, shape (n_first, n_second)
+        Between 0 and 1.
+    """
+    return _of_arrays(first, second, "imcoh", 1, 1)
+
+
+def phase_locking_value(slow: Any, fast: Any = None, *, m: int = 1, n: int = 1) -> Any:
+    """Compute the phase-locking value over time, within a frequency or at m:n.
+
+    Parameters
+    ----------
+    slow, fast, m, n
+        As for :func:`coherence`.
+
+    Returns
+    -------
+    plv : float | array, shape (n_slow, n_fast)
+        Between 0 and 1.
+    """
+    return _of_arrays(slow, fast, "plv", m, n)
+
+
+def check_analytic(signal: Any, name: str) -> Complex:
+    """Return a finite complex array."""
+    array = np.asarray(signal)
+    if array.dtype.kind != "c" or not array.ndim or not array.size:
+        raise InputError(
+            f"{name} must be a complex analytic signal; got {array.dtype} of shape {array.shape}. "
+            "Make it with cfc.analytic_signal, or filter and apply scipy.signal.hilbert."
+        )
+    if not (finite := np.isfinite(array)).all():
+        where = tuple(np.argwhere(~finite)[0].tolist())
+        raise InputError(f"{name} holds NaN or infinity at index {where}. Set such samples to 0.")
+    return array.astype(np.complex128, copy=False)
+
+
+def _of_arrays(slow: Any, fast: Any, method: str, m: int, n: int) -> Any:
+    first = check_analytic(slow, "The first signal")
+    second = first if fast is None else check_analytic(fast, "The second signal")
+    if first.shape[-1] != second.shape[-1] or first.shape[:-2] != second.shape[:-2] or first.ndim > 3:
+        raise InputError(
+            "The signals must have the shape ([n_epochs,] [n_signals,] n_times), with equal epochs "
+            f"and times; got {first.shape} and {second.shape}."
+        )
+    rows = _pooled(first)
+    columns = rows if second is first else _pooled(second)
+    values = synchrony(rows, columns, method, check_integer("m", m, 1), check_integer("n", n, 1))
+    return values.reshape(first.shape[-2:-1] + second.shape[-2:-1])[()]
+
+
+def _pooled(signal: Complex) -> Complex:
+    return np.concatenate(signal, axis=-1) if signal.ndim == 3 else np.atleast_2d(signal)

@@ -1,0 +1,108 @@
+"""The 1:n coherence of every vertex with itself."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..measures.synchrony import local_coherence
+from ..signals import Signals
+from ..signals.inputs import has_sensors
+from ..source.inverse import Model
+from ..utils.messages import reporting
+from ..utils.parallel import thread_map
+from ..utils.typing import Band, Complex, Inst, PathLike, Picks, Real, Verbose
+from .labels import read_for_source_space, sensor_model
+from .rhythms import Bands, band_signals, resolve_bands, rhythm_decim, row_blocks
+
+__all__ = ["vertex_coherence"]
+
+_BLOCK_SAMPLES = 2**21
+
+
+def vertex_coherence(
+    inst: Inst,
+    fundamental: Any = (8, 12),
+    *,
+    n: int = 2,
+    harmonic: Band | None = None,
+    head: str = "builtin",
+    forward: Any = None,
+    inverse: Any = None,
+    subjects_dir: PathLike | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Map the local 1:n coherence over the cortex: where the rhythm is not a sine wave.
+
+    The sensors are filtered once, and the vertices are formed in small blocks.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate
+        The broadband data.
+    fundamental, n, harmonic
+        As for :func:`harmoni_connectivity`.
+    head, forward, inverse, subjects_dir
+        As for :class:`LabelExtractor`.
+    sfreq : float | None
+        Only checked against the recording's own rate.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    coherence : mne.SourceEstimate
+        One sample, between 0 and 1. Vertices that were left out are NaN.
+    """
+    with reporting(verbose):
+        signals = read_for_source_space(inst, sfreq, picks)
+        signals, bands = resolve_bands(signals, fundamental, n, harmonic)
+        model = None
+        if has_sensors(inst):
+            model = sensor_model(inst, signals, head, forward, inverse, subjects_dir)
+        return map_vertices(inst, signals, bands, model, n_jobs)
+
+
+def map_vertices(
+    inst: Inst, signals: Signals, bands: Bands, model: Model | None, n_jobs: int | None
+) -> Any:
+    """Return the map from sensors and their ``model``, or from a source estimate."""
+    both, n = [bands.fundamentals[0], bands.harmonic], bands.orders[0]
+    decim = rhythm_decim(signals.sfreq, both, n)
+    if model is not None:
+        used = [signals.names.index(name) for name in model.ch_names]
+        slow, fast = (analytic[used] for analytic in band_signals(signals, both, decim))
+        values = _through_kernel(model.kernel, slow, fast, n, n_jobs)
+        src = model.inverse["src"]
+        vertices = [hemi["vertno"] for hemi in src]
+        return mne.SourceEstimate(values[:, None], vertices, 0, 1, src[0].get("subject_his_id"))
+    estimate = inst[0] if signals.epoched else inst
+    values = np.full(estimate.shape[0], np.nan)
+    for rows in row_blocks(signals):
+        slow, fast = band_signals(signals.select(rows), both, decim)
+        values[signals.rows[rows]] = local_coherence(slow, fast, n)
+    return type(estimate)(values[:, None], estimate.vertices, 0, 1, estimate.subject)
+
+
+def _through_kernel(kernel: Real, slow: Complex, fast: Complex, n: int, n_jobs: int | None) -> Real:
+    # Single precision is ample once sensors and vertices are scaled near 1.
+    scale = np.abs(slow).max(axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    parts = [(analytic / scale).astype(np.complex64).view(np.float32) for analytic in (slow, fast)]
+    weights = kernel * scale.T
+    weights = (weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype(np.float32)
+    size = max(_BLOCK_SAMPLES // slow.shape[1], 1)
+
+    def block(start: int) -> Real:
+        rows = weights[start : start + size]
+        return local_coherence(*((rows @ part).view(np.complex64) for part in parts), n=n)
+
+    blocks = thread_map(block, range(0, len(weights), size), n_jobs, "Vertex map")
+    return np.concatenate(blocks).astype(float)

@@ -1,0 +1,77 @@
+"""From arrays back to the kind of object that came in."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..utils.typing import Inst, Real
+from .container import Signals
+from .inputs import has_sensors, is_source_estimate, without_other_channels
+
+
+def subtracted(inst: Inst, signals: Signals, spans: list[Real]) -> Inst:
+    """Return a copy of ``inst`` less ``spans``. What ``signals`` left out stays as it was."""
+
+    def subtract(epochs: Any) -> Any:
+        for span, (epoch, start) in zip(spans, signals.origins, strict=True):
+            epochs[epoch][signals.rows, start : start + span.shape[1]] -= span
+        return epochs
+
+    if has_sensors(inst):
+        with mne.use_log_level("error"):
+            copy = inst.copy().load_data()
+            return copy.apply_function(
+                lambda data: subtract(data) if signals.epoched else subtract([data])[0],
+                picks=np.arange(len(copy.ch_names)),
+                channel_wise=False,
+            )
+    if is_source_estimate(inst):
+        copies = [estimate.copy() for estimate in (inst if signals.epoched else [inst])]
+        subtract([estimate.data for estimate in copies])
+        return copies if signals.epoched else copies[0]
+    data = np.array(inst, dtype=float, order="C")
+    subtract(data.reshape((1,) * (3 - data.ndim) + data.shape))
+    return data
+
+
+def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: list[str]) -> Inst:
+    """Return Raw or Epochs of new "misc" channels, with the timing and annotations of ``inst``.
+
+    An annotation on any of the ``used`` channels then concerns all the new ones.
+    """
+    with mne.use_log_level("error"):
+        if is_source_estimate(inst):
+            first = inst[0] if isinstance(inst, list | tuple) else inst
+            info = mne.create_info(names, first.sfreq, "misc")
+            if first is inst:
+                return mne.io.RawArray(epochs[0], info, round(first.tmin * first.sfreq))
+            return mne.EpochsArray(np.array(epochs), info, tmin=first.tmin)
+        if isinstance(inst, mne.BaseEpochs):
+            shell = without_other_channels(inst, used).copy().load_data()
+            if shell.annotations is not None:
+                shell.annotations.ch_names.fill(())
+            new = mne.EpochsArray(
+                np.array(epochs), mne.create_info(names, inst.info["sfreq"]), tmin=inst.tmin
+            )
+            return _swap_channels(shell, new)
+        return _new_raw(inst, epochs[0], names, used)
+
+
+def _new_raw(raw: Any, data: Real, names: list[str], used: list[str]) -> Any:
+    # Filter settings cannot be written into an Info, so a one-sample recording carries them over.
+    shell = mne.io.RawArray(np.zeros((raw.info["nchan"], 1)), raw.info)
+    new = mne.io.RawArray(np.zeros((len(names), 1)), mne.create_info(names, raw.info["sfreq"]))
+    result = mne.io.RawArray(data, _swap_channels(shell, new).info, raw.first_samp)
+    marks = raw.annotations
+    kept = np.array([not len(on) or bool(set(on) & set(used)) for on in marks.ch_names], bool)
+    onsets = raw.get_annotation_spans()[0]
+    return result.set_annotations(
+        mne.Annotations(onsets[kept], marks.duration[kept], marks.description[kept])
+    )
+
+
+def _swap_channels(shell: Any, new: Any) -> Any:
+    placeholder = "placeholder " + max(new.ch_names, key=len)
+    shell.pick([0]).rename_channels({shell.ch_names[0]: placeholder})
+    return shell.add_channels([new], force_update_info=True).drop_channels(placeholder)

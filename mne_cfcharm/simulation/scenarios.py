@@ -1,0 +1,197 @@
+"""The toy and the realistic scenarios of Idaji et al. (2022), with their ground truth."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from ..utils.errors import InputError, check_option
+from ..utils.random import as_generator
+from ..utils.typing import Mask, Real, Rng
+from .oscillations import (
+    ALPHA,
+    BETA,
+    band_limited,
+    harmonic_of,
+    in_pink_noise,
+    locked_to,
+    nonsinusoidal_sources,
+)
+from .recording import builtin_anatomy, default_channels, simulate_recording
+
+__all__ = ["GroundTruth", "realistic_scenario", "toy_scenario"]
+
+#: Desikan-Killiany regions on the brain's outer surface.
+_OUTER = (
+    "caudalmiddlefrontal inferiorparietal inferiortemporal lateraloccipital middletemporal "
+    "parsopercularis parstriangularis postcentral precentral rostralmiddlefrontal superiorfrontal "
+    "superiorparietal superiortemporal supramarginal"
+).split()
+_MIN_DISTANCE = 0.05
+_NARROW_BETA = (18.0, 22.0)
+
+
+class GroundTruth(NamedTuple):
+    """The genuine edges of a simulation, as masks over ``names``, and what was planted where."""
+
+    #: The nodes.
+    names: list[str]
+    #: Genuine synchrony in the alpha band.
+    fundamental: Mask
+    #: Genuine synchrony in the beta band.
+    harmonic: Mask
+    #: Genuine 1:2 coupling, from the row's alpha to the column's beta.
+    cross: Mask
+    #: The two nodes of each pair of sources, by its kind.
+    pairs: dict[str, tuple[str, str]]
+    #: Each label's centre in MRI coordinates, in metres; None for a toy scenario.
+    positions: Real | None = None
+
+
+def toy_scenario(
+    number: int,
+    *,
+    duration: float = 60.0,
+    sfreq: float = 256.0,
+    snr: float = 5.0,
+    harmonic_snr: float = -5.0,
+    exponent: float = 1.0,
+    bursting: bool = False,
+    rng: Rng = None,
+) -> tuple[mne.io.BaseRaw, GroundTruth]:
+    """Simulate two unmixed signals, each with a non-sinusoidal alpha rhythm in pink noise.
+
+    Parameters
+    ----------
+    number : 1 | 2 | 3 | 4
+        1: the alpha rhythms are synchronised. 2: so is a further pair of beta rhythms. 3: only the
+        beta pair is. 4: a beta rhythm at the second node is locked 1:2 to the first node's alpha,
+        and the first has an independent one.
+    duration : float
+        The length in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    snr, harmonic_snr : float
+        The power in dB over the noise of alpha (8-12 Hz) and of each beta component (16-24 Hz).
+    exponent : float
+        A harmonic's amplitude goes as its fundamental's to this power.
+    bursting : bool
+        Let the alpha rhythms come in bursts.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The channels "0" and "1".
+    truth : GroundTruth
+    """
+    check_option("number", number, (1, 2, 3, 4))
+    generator = as_generator(rng)
+    first = band_limited(duration, sfreq, ALPHA, bursting=bursting, rng=generator)
+    if number <= 2:
+        second = locked_to(first, sfreq, ALPHA, bursting=bursting, rng=generator)
+    else:
+        second = band_limited(duration, sfreq, ALPHA, bursting=bursting, rng=generator)
+    harmonics = [harmonic_of(each, exponent=exponent, rng=generator) for each in (first, second)]
+    components = [(np.array([first, second]), ALPHA, snr), (np.array(harmonics), BETA, harmonic_snr)]
+    pairs = {"non-sinusoidal": ("0", "1")} if number <= 2 else {}
+    if number > 1:
+        beta = band_limited(duration, sfreq, BETA, rng=generator)
+        partner = locked_to(
+            first if number == 4 else beta, sfreq, BETA, n=2 if number == 4 else 1, rng=generator
+        )
+        components.append((np.array([beta, partner]), BETA, harmonic_snr))
+        pairs["1:2" if number == 4 else "beta"] = ("0", "1")
+    data = in_pink_noise(components, sfreq, rng=generator)
+    raw = mne.io.RawArray(data, mne.create_info(["0", "1"], sfreq, "eeg"), verbose="error")
+    return raw, _truth(raw.ch_names, pairs)
+
+
+def realistic_scenario(
+    number: int,
+    *,
+    duration: float = 60.0,
+    sfreq: float = 256.0,
+    snr: float = 0.0,
+    harmonic_snr: float = -10.0,
+    genuine: bool = True,
+    labels: Sequence[str] | None = None,
+    rng: Rng = None,
+    **recording: Any,
+) -> tuple[mne.io.BaseRaw, GroundTruth]:
+    """Simulate 64-channel EEG that holds a synchronised pair of non-sinusoidal alpha sources.
+
+    The paper analyses these recordings in the bands 8-12 and 18-22 Hz.
+
+    Parameters
+    ----------
+    number : 1 | 2
+        1 adds a synchronised beta pair and a sinusoidal alpha pair. 2 adds a genuine 1:2 pair.
+    duration : float
+        The length in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    snr, harmonic_snr : float
+        The mean sensor power in dB over the noise of each alpha (8-12 Hz) and beta (18-22 Hz) part.
+    genuine : bool
+        False leaves out the beta pair of scenario 1, or the 1:2 pair of scenario 2.
+    labels : list of str | None
+        The Desikan-Killiany label of each source, pair after pair in the order above. None draws
+        them from the outer surface, at least 5 cm apart.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    **recording
+        ``ch_names``, ``n_noise_sources`` and ``sensor_noise`` of :func:`simulate_recording`.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+    truth : GroundTruth
+        Over the 68 labels, in the order of :class:`~mne_cfcharm.LabelExtractor`.
+    """
+    check_option("number", number, (1, 2))
+    generator = as_generator(rng)
+    kinds = ["non-sinusoidal", *(["beta", "alpha"] if number == 1 else ["1:2"])]
+    channels = recording.get("ch_names")
+    centres = builtin_anatomy(default_channels() if channels is None else tuple(channels)).centres
+    places = _distant_labels(centres, 2 * len(kinds), generator) if labels is None else labels
+    if len(places) != 2 * len(kinds):
+        raise InputError(f"Scenario {number} needs {2 * len(kinds)} labels; got {len(places)}.")
+    pairs = {kind: (places[2 * i], places[2 * i + 1]) for i, kind in enumerate(kinds)}
+    if not genuine:
+        del pairs[kinds[1]]
+    levels = {ALPHA: snr, _NARROW_BETA: harmonic_snr}
+    sources = []
+    for kind, pair in pairs.items():
+        if kind == "non-sinusoidal":
+            parts = nonsinusoidal_sources(duration, sfreq, rng=generator)
+            courses, bands, where = np.concatenate(parts), [ALPHA, ALPHA, _NARROW_BETA, _NARROW_BETA], pair * 2
+        else:
+            bands = [_NARROW_BETA if kind == "beta" else ALPHA, ALPHA if kind == "alpha" else _NARROW_BETA]
+            leader = band_limited(duration, sfreq, bands[0], rng=generator)
+            follower = locked_to(leader, sfreq, bands[1], n=2 if kind == "1:2" else 1, rng=generator)
+            courses, where = np.real([leader, follower]), pair
+        sources += [(p, c, b, levels[b]) for p, c, b in zip(where, courses, bands, strict=True)]
+    raw = simulate_recording(sources, sfreq, rng=generator, **recording)
+    return raw, _truth(list(centres), pairs)._replace(positions=np.array(list(centres.values())))
+
+
+def _distant_labels(centres: dict[str, Real], count: int, rng: np.random.Generator) -> list[str]:
+    outer = [name for name in centres if name[:-3] in _OUTER]
+    chosen: list[str] = []
+    while len(chosen) < count:
+        chosen = []
+        for name in rng.permutation(outer):
+            if all(np.linalg.norm(centres[name] - centres[c]) >= _MIN_DISTANCE for c in chosen):
+                chosen.append(str(name))
+    return chosen[:count]
+
+
+def _truth(names: list[str], pairs: dict[str, tuple[str, str]]) -> GroundTruth:
+    alpha, beta, cross = np.zeros((3, len(names), len(names)), bool)
+    for kind, (first, second) in pairs.items():
+        network = {"beta": beta, "1:2": cross}.get(kind, alpha)
+        network[names.index(first), names.index(second)] = True
+    return GroundTruth(list(names), alpha | alpha.T, beta | beta.T, cross, pairs)

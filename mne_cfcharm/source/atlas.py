@@ -1,0 +1,214 @@
+"""Atlases, and which sources each label holds."""
+
+import re
+from collections import Counter
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from nibabel.freesurfer import read_annot
+
+from ..utils.errors import InputError, list_names
+from ..utils.files import cache_folder
+from ..utils.messages import warn
+from ..utils.typing import Integers, PathLike, Real
+
+HEMISPHERES = ("lh", "rh")
+FSAVERAGE5_VERTICES = 10242
+_FSAVERAGE_VERTICES = 163842
+_NOT_CORTEX = re.compile("unknown|corpuscallosum|medial.?wall|background|^\\?+$", re.IGNORECASE)
+
+SCHAEFER_URL = (
+    "https://raw.githubusercontent.com/ThomasYeoLab/CBIG/35b5664bec8822e2f77da5e090e96f91d0095be6/"
+    "stable_projects/brain_parcellation/Schaefer2018_LocalGlobal/Parcellations/FreeSurfer5.3/"
+    "fsaverage/label/"
+)
+_SCHAEFER = "Schaefer2018_100Parcels_7Networks_order"
+_SCHAEFER_SHA256 = {
+    "lh": "4c648453ee3de1041be3bc28d39621a6edc13a2ec046e493a765821ed3ab5052",
+    "rh": "0cedc865047580df56e46186dc6416d8cf431cae104a1666ec8dc3efa761fb3c",
+}
+
+
+class Cortex(NamedTuple):
+    """The sources of both hemispheres, with as much anatomy as is known."""
+
+    subject: str | None
+    vertices: list[Integers]
+    #: Each source's normal and position, left hemisphere first.
+    normals: Real | None = None
+    points: Real | None = None
+    #: The vertices of each hemisphere's whole mesh.
+    mesh_sizes: list[int] | None = None
+
+    @classmethod
+    def from_source_space(
+        cls, src: mne.SourceSpaces, mri_to_head: Any = None, vertices: list[Integers] | None = None
+    ) -> "Cortex":
+        """Describe the sources, or other ``vertices``, of two cortical surfaces."""
+        if src.kind != "surface":
+            raise InputError(
+                f"Labels need a surface source space, and this one is of kind {src.kind!r}. "
+                "Make it with mne.setup_source_space."
+            )
+        used = vertices or [hemi["vertno"] for hemi in src]
+        normals, points = (
+            np.concatenate([hemi[key][found] for hemi, found in zip(src, used, strict=True)])
+            for key in ("nn", "rr")
+        )
+        if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
+            head_to_mri = mne.transforms.invert_transform(mri_to_head)
+            points = mne.transforms.apply_trans(head_to_mri, points)
+        return cls(src[0].get("subject_his_id"), used, normals, points, [h["np"] for h in src])
+
+    @property
+    def is_fsaverage(self) -> bool:
+        """Whether vertices are numbered as on fsaverage, whose coarser meshes come first in it."""
+        return _family(self.subject) == "fsaverage"
+
+    @property
+    def last_vertex(self) -> int:
+        """The highest vertex number in use."""
+        return max(int(vertices.max(initial=0)) for vertices in self.vertices)
+
+
+def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
+    """Return the labels that ``parc`` names or holds, if they fit ``cortex``."""
+    if isinstance(parc, mne.Label | mne.BiHemiLabel):
+        parc = [parc]
+    if isinstance(parc, list | tuple) and parc:
+        if all(isinstance(label, mne.Label | mne.BiHemiLabel) for label in parc):
+            _check_subjects(parc, cortex)
+            return list(parc)
+        if len(parc) == 2 and all(isinstance(path, str | Path) for path in parc):
+            ordered = sorted(map(Path, parc), key=lambda path: path.name.startswith("rh"))
+            return _read_pair(ordered, cortex)
+    if isinstance(parc, str | Path):
+        return _read_pair(_annot_pair(str(parc), cortex, subjects_dir), cortex)
+    raise InputError(
+        'parc must be "aparc", "schaefer100", the path of an .annot file or a list of mne.Label; '
+        f"got {type(parc).__name__}."
+    )
+
+
+def assign_sources(
+    labels: list[mne.Label], cortex: Cortex
+) -> tuple[list[mne.Label], list[str], list[Integers]]:
+    """Return the labels that hold a source, a unique name for each, and their sources' rows."""
+    offsets = (0, len(cortex.vertices[0]))
+    rows = []
+    for label in labels:
+        parts = (label.lh, label.rh) if label.hemi == "both" else (label,)
+        sides = [HEMISPHERES.index(part.hemi) for part in parts]
+        inside = [np.isin(cortex.vertices[s], p.vertices) for s, p in zip(sides, parts, strict=True)]
+        rows.append(
+            np.concatenate([offsets[s] + np.flatnonzero(m) for s, m in zip(sides, inside, strict=True)])
+        )
+    names = _unique_names([label.name or f"label {i}" for i, label in enumerate(labels)])
+    kept = [index for index, found in enumerate(rows) if found.size]
+    if not kept:
+        raise InputError("No label holds a source. Use labels that cover the source space.")
+    if empty := [name for name, found in zip(names, rows, strict=True) if not found.size]:
+        warn(f"Left out labels that hold no source: {list_names(empty)}.")
+    return [labels[i] for i in kept], [names[i] for i in kept], [rows[i] for i in kept]
+
+
+def _unique_names(names: list[str]) -> list[str]:
+    unique: list[str] = []
+    counts: Counter[str] = Counter()
+    for name in names:
+        candidate = name
+        while candidate in unique or (candidate != name and candidate in names):
+            counts[name] += 1
+            candidate = f"{name} ({counts[name] + 1})"
+        unique.append(candidate)
+    return unique
+
+
+def _family(subject: str | None) -> str | None:
+    return "fsaverage" if subject and re.fullmatch(r"fsaverage\d?", subject) else subject
+
+
+def _check_subjects(labels: Any, cortex: Cortex) -> None:
+    others = {_family(label.subject) for label in labels} - {None, _family(cortex.subject)}
+    if others and cortex.subject is not None:
+        raise InputError(
+            f"The labels belong to {list_names(others)}, and the sources to {cortex.subject}. "
+            "Morph them with mne.morph_labels."
+        )
+
+
+def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> list[Path]:
+    if parc.endswith(".annot"):
+        path = Path(parc).expanduser()
+        if not path.name.startswith(HEMISPHERES):
+            raise InputError(f"The name of {path} must start with lh or rh, as must its twin's.")
+        return [path.with_name(hemi + path.name[2:]) for hemi in HEMISPHERES]
+    name = _SCHAEFER if parc.lower() in ("schaefer", "schaefer100") else parc
+    if name == "aparc" and cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
+        return [Path(str(files(__package__) / "data" / f"{h}.aparc.annot")) for h in HEMISPHERES]
+    if (root := subjects_dir or mne.get_config("SUBJECTS_DIR")) and cortex.subject:
+        folder = Path(root).expanduser() / cortex.subject / "label"
+        own = [folder / f"{hemi}.{name}.annot" for hemi in HEMISPHERES]
+        if all(path.is_file() for path in own):
+            return own
+    if name == _SCHAEFER and cortex.is_fsaverage:
+        return [_fetch_schaefer(hemi) for hemi in HEMISPHERES]
+    raise InputError(
+        f"Found no atlas {parc!r} for the subject {cortex.subject!r}. On the built-in head there "
+        f'are "aparc" and "schaefer100". Otherwise pass the subjects_dir that holds lh.{name}.annot, '
+        "the path of an .annot file, or a list of mne.Label."
+    )
+
+
+def _fetch_schaefer(hemi: str) -> Path:
+    import pooch
+
+    name, folder = f"{hemi}.{_SCHAEFER}.annot", cache_folder() / "atlases"
+    try:
+        known_hash = f"sha256:{_SCHAEFER_SHA256[hemi]}"
+        return Path(pooch.retrieve(SCHAEFER_URL + name, known_hash, name, folder))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"The Schaefer atlas could not be downloaded whole ({type(error).__name__}). Try again, "
+            f"or fetch {SCHAEFER_URL + name} and its twin into {folder}."
+        ) from error
+
+
+def _read_pair(paths: list[Path], cortex: Cortex) -> list[mne.Label]:
+    labels = []
+    for side, (hemi, path) in enumerate(zip(HEMISPHERES, paths, strict=True)):
+        if not path.is_file():
+            raise FileNotFoundError(f"There is no atlas file {path}. Both lh and rh are needed.")
+        try:
+            values, colors, names = read_annot(path)
+        except Exception as error:  # nibabel raises bare Exception for a foreign file.
+            raise InputError(f"{path} is damaged or no FreeSurfer annotation ({error}).") from error
+        _check_mesh(path, len(values), cortex, side)
+        for value, name in enumerate(bytes(name).decode(errors="replace") for name in names):
+            if not _NOT_CORTEX.search(name) and (vertices := np.flatnonzero(values == value)).size:
+                labels.append(
+                    mne.Label(
+                        vertices,
+                        hemi=hemi,
+                        name=f"{name}-{hemi}",
+                        subject=cortex.subject,
+                        color=(*(colors[value, :3] / 255), 1.0),
+                        verbose="error",
+                    )
+                )
+    return sorted(labels, key=lambda label: label.name)
+
+
+def _check_mesh(path: Path, n_vertices: int, cortex: Cortex, side: int) -> None:
+    if cortex.is_fsaverage:
+        fits = n_vertices in (642, 2562, FSAVERAGE5_VERTICES, 40962, _FSAVERAGE_VERTICES)
+    else:
+        fits = cortex.mesh_sizes is None or cortex.mesh_sizes[side] == n_vertices
+    if not fits or cortex.vertices[side].max(initial=0) >= n_vertices:
+        raise InputError(
+            f"{path} describes a mesh of {n_vertices} vertices, which is not that of the sources "
+            f"({cortex.subject}). Use that subject's own atlas, or morph it with mne.morph_labels."
+        )

@@ -1,0 +1,47 @@
+"""Files that take long to make: built once, under a lock, and checked before each use."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from ..utils.files import atomic_write, cache_folder
+from ..utils.messages import logger
+
+
+def digest(*parts: object) -> str:
+    """Return a short key for whatever a cached file depends on."""
+    key = hashlib.sha256()
+    for part in parts:
+        key.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return key.hexdigest()[:16]
+
+
+def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cached_file(name: str, what: str, build: Callable[[Path], None]) -> Path:
+    """Return the cached file ``name``. ``build`` writes it if it is missing or damaged."""
+    path = cache_folder() / "heads" / name
+    seal = path.with_name(f"{name}.sha256")
+    if _is_whole(path, seal):
+        return path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f"{name}.lock")):
+        if not _is_whole(path, seal):  # Another process may have built it meanwhile.
+            reason = "the cached copy is damaged" if path.exists() else "first use only"
+            logger.info(f"Head model: computing {what} ({reason}) ...")
+            with atomic_write(path, overwrite=True) as draft:
+                build(draft)
+            with atomic_write(seal, overwrite=True) as draft:
+                draft.write_text(checksum(path))
+    return path
+
+
+def _is_whole(path: Path, seal: Path) -> bool:
+    return path.is_file() and seal.is_file() and seal.read_bytes() == checksum(path).encode()

@@ -1,0 +1,125 @@
+"""Where the electrodes sit on the template head."""
+
+import re
+from functools import cache
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..utils.errors import InputError, list_names
+from ..utils.messages import logger, warn
+from ..utils.typing import Real
+from .surfaces import mne_fsaverage_file
+
+MIN_ELECTRODES = 8
+ADVISED_ELECTRODES = 32
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+#: The template has no mastoids. TP9 and TP10 lie over them; ear lobes (A1, A2) are off the head.
+_NEAREST = {"m1": "tp9", "m2": "tp10"}
+_DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|re|avg|av|ar|car|[am][12]|a1a2)$")
+#: Median distances, in metres: from the scalp (an error, a warning), and from the template.
+_OFF_THE_HEAD, _POOR_FIT, _MISALIGNED = 0.03, 0.015, 0.025
+_STAY_ON_SENSORS = "or stay on the sensors with parc=None (--parc none for the command)"
+
+
+@cache
+def template_electrodes() -> dict[str, Real]:
+    """Return the 10-05 positions on fsaverage, in head coordinates."""
+    montage = mne.channels.make_standard_montage("fsaverage_1005")
+    info = mne.create_info(montage.ch_names, 1000.0, "eeg").set_montage(montage, verbose="error")
+    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+
+
+def match_names(names: list[str]) -> dict[str, str]:
+    """Return the template's name for each name that it knows, however that is spelled."""
+    known = {name.lower(): name for name in template_electrodes()}
+    keys = {name: _DECORATION.sub("", name.lower().strip(" .")).strip(" .") for name in names}
+    stand_ins = {old: new for old, new in _NEAREST.items() if new not in keys.values()}
+    keys = {name: (_OLD_NAMES | stand_ins).get(key, key) for name, key in keys.items()}
+    matched = {name: known[key] for name, key in keys.items() if key in known}
+    sites = list(matched.values())
+    if twice := [name for name, site in matched.items() if sites.count(site) > 1]:
+        raise InputError(
+            f"The channels {list_names(twice)} name the same electrode more than once. Drop or "
+            "rename the extra ones."
+        )
+    return matched
+
+
+def locate_electrodes(info: mne.Info) -> dict[str, Real]:
+    """Return the head coordinates of the EEG channels in ``info`` that can be placed.
+
+    The recording's own positions are used if most channels have one, and else the template's.
+    """
+    names = info["ch_names"]
+    own = {
+        channel["ch_name"]: channel["loc"][:3]
+        for channel in info["chs"]
+        if np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any()
+    }
+    located = _checked_positions(own) if 2 * len(own) > len(names) else _by_name(names)
+    if unplaced := [name for name in names if name not in located]:
+        warn(f"Left out channels whose position is unknown: {list_names(unplaced)}.")
+    if len(located) < MIN_ELECTRODES:
+        raise InputError(
+            f"Source space needs at least {MIN_ELECTRODES} electrodes of known position, and "
+            f"there are {len(located)}. Use more electrodes, {_STAY_ON_SENSORS}."
+        )
+    return located
+
+
+def _by_name(names: list[str]) -> dict[str, Real]:
+    matched = match_names(names)
+    # Caps that number their electrodes (A1 ... D32) share a few names with 10-05 by accident.
+    if 2 * len(matched) < len(names):
+        unknown = [name for name in names if name not in matched]
+        raise InputError(
+            f"The recording has no electrode positions, and only {len(matched)} of its "
+            f"{len(names)} EEG channels have 10-05 names (not {list_names(unknown, 3)}). Add "
+            f"positions with set_montage, {_STAY_ON_SENSORS}."
+        )
+    respelled = [f"{name} as {site}" for name, site in matched.items() if name != site]
+    logger.info(
+        f"Matched {len(matched)} channels to the 10-05 template"
+        + (f" ({list_names(respelled, 4)})." if respelled else ".")
+    )
+    return {name: template_electrodes()[site] for name, site in matched.items()}
+
+
+def _checked_positions(own: dict[str, Real]) -> dict[str, Real]:
+    points = np.array(list(own.values()))
+    radius = np.linalg.norm(np.ptp(points, axis=0)) / 3
+    distances = _scalp().query(points)[0]
+    if not 0.02 < radius < 0.2 or np.median(distances) > _OFF_THE_HEAD:
+        raise InputError(
+            f"The electrodes span a head of radius {radius:.3g} m and lie {np.median(distances):.3g} "
+            "m from the template's scalp. Positions must be in metres (a radius near 0.09), not "
+            "millimetres, and in head coordinates. Correct them, or remove them with "
+            "set_montage(None) to place the electrodes by name."
+        )
+    matched = match_names(list(own))
+    if len(matched) >= 0.9 * len(own):
+        offsets = [own[name] - template_electrodes()[site] for name, site in matched.items()]
+        if (offset := np.median(np.linalg.norm(offsets, axis=1))) > _MISALIGNED:
+            warn(
+                f"The recording's electrode positions lie {100 * offset:.1f} cm from the 10-05 "
+                "sites of the same names, so the electrodes were placed by name."
+            )
+            return _by_name(list(own))
+    if np.median(distances) > _POOR_FIT:
+        warn(
+            f"The electrodes lie {100 * np.median(distances):.1f} cm from the template's scalp. "
+            "Check the fiducials, or pass a forward model of your own."
+        )
+    near = distances <= 2 * _OFF_THE_HEAD
+    return {name: point for (name, point), kept in zip(own.items(), near, strict=True) if kept}
+
+
+@cache
+def _scalp() -> KDTree:
+    scalp = mne.read_bem_surfaces(mne_fsaverage_file("head"), verbose="error")[0]
+    to_head = mne.transforms.invert_transform(mne.read_trans(mne_fsaverage_file("trans")))
+    points = np.concatenate([scalp["rr"], scalp["rr"][scalp["tris"]].mean(axis=1)])
+    return KDTree(mne.transforms.apply_trans(to_head, points))
