@@ -129,7 +129,7 @@ def emi_map(
         return found
     data = _Transforms(slow, fast, design)
     null = {}
-    for column in wanted:
+    for column in wanted.tolist():
         cycles = _Cycles(data, design.phase_freqs[column])
         found.n_sections[column] = cycles.narrow.size
         if cycles.narrow.size >= MIN_SECTIONS:
@@ -258,7 +258,7 @@ def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
         region
         for column in columns
         for region in judge_column(
-            int(column),
+            column,
             found.data[column],
             found.significant[column],
             design.amp_freqs,
@@ -276,15 +276,15 @@ def _periodograms(sections: Real, design: Design) -> Real:
     times = np.arange(taper.size) / design.sfreq
     power = []
     for freqs in np.array_split(design.spectrum_freqs, -(-design.spectrum_freqs.size // 64)):
-        angles = 2 * np.pi * np.outer(times, freqs)
-        power.append(sum((sections @ (taper * wave(angles))) ** 2 for wave in (np.cos, np.sin)))
-    return np.hstack(power)
+        waves = (taper * np.exp(2j * np.pi * np.outer(times, freqs))).astype(np.complex64)
+        power.append(np.abs((sections @ waves.view(np.float32)).view(np.complex64)) ** 2)
+    return np.hstack(power, dtype=float)
 
 
 def _standardised(spans: Spans) -> list[Real]:
     centred = [span - span.mean() for span in spans]
     deviation = np.sqrt(sum(span @ span for span in centred) / sum(span.size for span in spans))
-    return [span / (deviation or 1.0) for span in centred]
+    return [(span / (deviation or 1.0)).astype(np.float32) for span in centred]
 
 
 def _shares(values: Real) -> Real:

@@ -24,7 +24,6 @@ __all__ = [
 ]
 
 _BURST_SIGMA = 0.01
-_MODE_VARIANCE = 0.1
 _SPIKE_SIGMA = 0.015 / np.sqrt(8 * np.log(2))
 
 
@@ -135,12 +134,12 @@ def multimodal_coupling(
     noise: float = 0.1,
     depth: float = 0.9,
     phases: Sequence[float] = (4 * np.pi / 5, 3 * np.pi / 2, np.pi / 10),
+    variance: float = 0.1,
     rng: Rng = None,
 ) -> Real:
     """Simulate a slow sine, and a fast sine that swells at several of its phases.
 
-    Each mode is a Gaussian of variance 0.1 over a cycle that runs from -1 to 1 (Jurkiewicz et
-    al. 2020).
+    Each mode is a Gaussian over a cycle that runs from -1 to 1 (Jurkiewicz et al. 2020).
 
     Parameters
     ----------
@@ -159,6 +158,9 @@ def multimodal_coupling(
     phases : sequence of float
         The slow phase of each mode in radians, with 0 at the sine's peak. The paper takes the
         first one, two or three of the defaults.
+    variance : float
+        The variance of each mode. At the paper's stated 0.1, three modes merge into an almost
+        constant envelope. At 0.01 they stay apart.
     rng : int | numpy.random.Generator | None
         The seed.
 
@@ -170,8 +172,8 @@ def multimodal_coupling(
     times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     lags = 2 * np.pi * phase_freq * times - np.pi / 2 - np.reshape(phases, (-1, 1))
     sawtooth = (lags / np.pi + 1) % 2 - 1
-    lowest = np.exp(-1 / (2 * _MODE_VARIANCE))
-    modes = (np.exp(-(sawtooth**2) / (2 * _MODE_VARIANCE)) - lowest) / (1 - lowest)
+    lowest = np.exp(-1 / (2 * check_positive("variance", variance)))
+    modes = (np.exp(-(sawtooth**2) / (2 * variance)) - lowest) / (1 - lowest)
     envelope = 1 + _share("depth", depth) * (modes.sum(0) - 1)
     fast = envelope * np.sin(2 * np.pi * amp_freq * times)
     return _mix(times, phase_freq, fast, amplitude_ratio, noise, as_generator(rng))

@@ -167,7 +167,7 @@ def plot_composite(
 
     _draw_spectra(axes["spectra"], averages["freqs"], averages["spectra"], peaks)
     axes["spectra"].sharey(axes["energy"])
-    axes["energy"].set_ylim(cell_edges(amp_freqs)[[0, -1]])
+    axes["energy"].set_ylim(*cell_edges(amp_freqs)[[0, -1]])
     entries = {
         text: handle
         for name in ("spectra", "signal")
