@@ -1,0 +1,1 @@
+from . import lemon as lemon

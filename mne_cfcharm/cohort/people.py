@@ -1,0 +1,96 @@
+"""What the participants table says about each recording's person."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+import pandas as pd
+
+from ..datasets.tables import ID, fold, read_people_table
+from ..utils.errors import InputError, list_names
+from ..utils.messages import warn
+from ..utils.typing import Band, PathLike
+
+Participants: TypeAlias = PathLike | pd.DataFrame | None
+#: The cells of each person's row, under :func:`fold` of their headings.
+People = dict[str, dict[str, str]]
+
+_BANDS = ("fundamental", "harmonic")
+_FREQUENCY = re.compile(r"\+?(\d+(?:[.,]\d*)?|[.,]\d+)(e[+-]?\d+)?(?: ?hz)?", re.IGNORECASE)
+
+
+def match_people(participants: Participants, subjects: Iterable[str]) -> People:
+    """Return the row of each subject who has one."""
+    if participants is None:
+        return {}
+    table = read_people_table(participants)
+    names = {row[ID]: {fold(k): v for k, v in row.items()} for row in table.to_dict("records")}
+    unmatched, people = sorted(set(subjects)), {}
+    # Spreadsheets turn 007 into 7, so numbers are compared once the exact names are paired.
+    for key in (_person, lambda name: level_key(_person(name))):
+        rows, takers = _grouped(names, key), _grouped(unmatched, key)
+        for shared in rows.keys() & takers.keys():
+            if len(rows[shared]) > 1 or len(takers[shared]) > 1:
+                raise InputError(
+                    f"The participants table's {list_names(rows[shared])} cannot be paired with "
+                    f"the subject {list_names(takers[shared])}. Keep one row a person, named as "
+                    "the files are."
+                )
+            people[takers[shared][0]] = names.pop(rows[shared][0])
+        unmatched = [subject for subject in unmatched if subject not in people]
+    if not people:
+        raise InputError(
+            f"The participants table names {list_names(names, 3)}, but the recordings are of "
+            f"{list_names(unmatched, 3)}. Use the same names, or set them with a pattern."
+        )
+    if unmatched:
+        warn(f"The participants table has no row for {list_names(unmatched)}.")
+    return people
+
+
+def own_bands(subject: str, row: dict[str, str]) -> dict[str, Band]:
+    """Return the bands that the table sets for one person, as arguments of ``analyze``."""
+    bands = {}
+    for band in _BANDS:
+        if row.get(band):
+            raise InputError(
+                f'The participants table has a column "{band}". Give its edges in two columns, '
+                f"{band}_low and {band}_high: spreadsheets turn 8-12 into a date."
+            )
+        cells = [
+            row.get(f"{band}{end}") or row.get(f"{band}{end}hz", "") for end in ("low", "high")
+        ]
+        if any(cells):
+            low, high = map(_frequency, cells)
+            if not 0 < low < high:
+                raise InputError(
+                    f"The participants table gives {subject} the {band} band {cells[0]!r} to "
+                    f"{cells[1]!r}. {band}_low and {band}_high must be two rising numbers in Hz, "
+                    "or both be empty."
+                )
+            bands[band] = (low, high)
+    return bands
+
+
+def level_key(value: object) -> str:
+    """Return the form in which two cells are equal: without case, and a number as its value."""
+    text = " ".join(str(value).casefold().split())
+    if number := re.fullmatch(r"0*(\d+)(?:[.,]0*|([.,]\d*?)0*)?", text):
+        return number[1] + (number[2] or "").replace(",", ".")
+    return text
+
+
+def _person(name: str) -> str:
+    return fold(re.sub(r"^sub[-_ ]|(?<=\d)\.0$", "", name, flags=re.IGNORECASE))
+
+
+def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
+
+
+def _frequency(cell: str) -> float:
+    found = _FREQUENCY.fullmatch(cell)
+    return float(found[1].replace(",", ".") + (found[2] or "")) if found else float("nan")

@@ -1,0 +1,243 @@
+"""Find LEMON's files in a local copy, and download those that are missing."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ...utils.errors import InputError, check_integer, check_option, list_names
+from ...utils.files import cache_folder
+from ...utils.messages import logger, reporting
+from ...utils.typing import PathLike, Verbose
+from ..download import download as download_file
+from ..tables import ID, fold, read_people_table
+from . import layout
+from .readers import check_fdt, read_set_header
+
+_SEXES = {"1": "female", "2": "male"}
+_HARMONI_AGES = ("20-25", "25-30", "30-35")
+
+
+def participants(
+    path: PathLike | None = None,
+    *,
+    download: bool = True,
+    url: str = layout.URL,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Return LEMON's table of participants.
+
+    Parameters
+    ----------
+    path : path-like | None
+        The folder of the local copy, in any layout. Downloads go there too. None is ``lemon`` in
+        the package's cache.
+    download : bool
+        Whether what the copy lacks may be downloaded.
+    url : str
+        The data set's address, or that of a mirror with the same layout and names.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    table : DataFrame
+        ``participant_id`` (as the local recordings are named), ``sex``, ``age`` (a bin such as
+        ``"20-25"``), ``handedness``, and the table's other columns as text.
+    """
+    with reporting(verbose):
+        return _Copy(path, url if download else None).participants()
+
+
+def fetch(
+    subject: str,
+    kind: str = "EC",
+    *,
+    path: PathLike | None = None,
+    download: bool = True,
+    url: str = layout.URL,
+    verbose: Verbose = None,
+) -> Path:
+    """Return the file of one recording, after downloading it if necessary.
+
+    Parameters
+    ----------
+    subject : str
+        Such as ``"sub-010002"``. The INDI mirror's names work too. To translate between the two,
+        the copy must hold the mirror's ``name_match.csv``.
+    kind : "EC" | "EO" | "raw"
+        The preprocessed recording with eyes closed or open, or the raw one that holds both.
+    path : path-like | None
+        The folder of the local copy, as in :func:`participants`.
+    download : bool
+        Whether what the copy lacks may be downloaded.
+    url : str
+        The data set's address.
+    verbose : bool | str | int | None
+        MNE's log level. Progress bars show at "info".
+
+    Returns
+    -------
+    fname : Path
+        The ``.set`` file for :func:`read_preprocessed`, or the ``.vhdr`` for :func:`read_raw`.
+    """
+    check_option("kind", kind, ("EC", "EO", "raw"))
+    if not (named := re.fullmatch(r"(?:sub-)?(\d{5,6})", str(subject))):
+        raise InputError(f'subject must be a name such as "sub-010002"; got {subject!r}.')
+    with reporting(verbose):
+        copy = _Copy(path, url if download else None)
+        if (found := copy.recording(f"sub-{named[1]:0>6}", kind)) is None:
+            raise FileNotFoundError(
+                f"There is no {kind} recording of {subject} in {copy.places}. Not everyone in the "
+                "participants table has one."
+            )
+    return found
+
+
+def fetch_harmoni_cohort(
+    path: PathLike | None = None,
+    *,
+    limit: int | None = None,
+    download: bool = True,
+    url: str = layout.URL,
+    verbose: Verbose = None,
+) -> list[Path]:
+    """Return the eyes-closed recordings of the right-handed men aged 20 to 35.
+
+    These are the 81 people of Idaji et al. (2022). Their files take about 2.5 GB.
+
+    Parameters
+    ----------
+    path : path-like | None
+        The folder of the local copy, as in :func:`participants`.
+    limit : int | None
+        Stop after this many people.
+    download : bool
+        Whether what the copy lacks may be downloaded.
+    url : str
+        The data set's address.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    fnames : list of Path
+        One ``.set`` file a person.
+    """
+    limit = None if limit is None else check_integer("limit", limit, 1)
+    with reporting(verbose):
+        copy = _Copy(path, url if download else None)
+        table = copy.participants()
+        chosen = (table.sex == "male") & (table.handedness == "right")
+        files, absent = [], []
+        for subject in sorted(table[ID][chosen & table.age.isin(_HARMONI_AGES)]):
+            if found := copy.recording(subject, "EC"):
+                files.append(found)
+            else:
+                absent.append(subject)
+            if len(files) == limit:
+                break
+        if not files:
+            raise FileNotFoundError(
+                f"No right-handed man aged 20 to 35 has an eyes-closed recording in {copy.places}. "
+                f"If the table and the files name people differently, add {layout.NAME_MATCH}."
+            )
+        if absent:
+            logger.info(f"{len(absent)} people have no eyes-closed file: {list_names(absent)}.")
+    return files
+
+
+class _Copy:
+    """A local copy in any layout and under either naming, with the server behind it."""
+
+    def __init__(self, path: PathLike | None, url: str | None) -> None:
+        self.folder = cache_folder() / "lemon" if path is None else Path(path).expanduser()
+        self.url = url
+        self.places = f"{self.folder} or at {url}" if url else str(self.folder)
+        self.files = {
+            name: Path(folder, name)
+            for folder, _, names in sorted(os.walk(self.folder, followlinks=True))
+            for name in names
+        }
+        self.indi_names: dict[str, str] = {}
+        if match := self.files.get(layout.NAME_MATCH):
+            table = read_people_table(match)
+            self.indi_names = dict(zip(table[ID], _column(table, "indiid", match), strict=True))
+        self.original_names = {indi: name for name, indi in self.indi_names.items()}
+
+    def participants(self) -> pd.DataFrame:
+        file = self.files.get(Path(layout.TABLE).name)
+        if (file := file or self._download(layout.TABLE, read_people_table)) is None:
+            raise FileNotFoundError(f"There is no {Path(layout.TABLE).name} in {self.places}.")
+        table = read_people_table(file)
+        sex, age, hand = (_column(table, key, file) for key in ("gender", "age", "handedness"))
+        recorded = {name[:10] for name in self.files}
+        tidy = {
+            ID: [max(self._names(name), key=recorded.__contains__) for name in table[ID]],
+            "sex": [_SEXES.get(code.removesuffix(".0"), code.lower()) for code in sex],
+            "age": [re.sub(r"\s*[-–]\s*", "-", span) for span in age],
+            "handedness": hand.str.lower(),
+        }
+        return pd.DataFrame(tidy).join(table.drop(columns=[ID, sex.name, age.name, hand.name]))
+
+    def recording(self, subject: str, kind: str) -> Path | None:
+        names = self._names(subject)
+        if kind == "raw":
+            return self._raw(names)
+        endings = [f"_{spelling}" for spelling in layout.SPELLINGS[kind]]
+        header = self._local([f"{name}{ending}.set" for name in names for ending in endings])
+        if header and header.with_suffix(".fdt").exists():
+            return header
+        stems = [f"{layout.PREPROCESSED}/{names[0]}{ending}" for ending in endings]
+        # The header comes first, since it says how long the samples' file must be.
+        for stem in stems:
+            if fetched := self._download(f"{stem}.set", read_set_header):
+                whole = partial(check_fdt, read_set_header(fetched))
+                if not any(self._download(f"{other}.fdt", whole) for other in stems):
+                    raise FileNotFoundError(f"{fetched.name} has no .fdt file in {self.places}.")
+                return fetched
+        return header
+
+    def _raw(self, names: list[str]) -> Path | None:
+        header = self._local([f"{name}.vhdr" for name in names])
+        if header and all(header.with_suffix(end).exists() for end in (".eeg", ".vmrk")):
+            return header
+        stem = f"{layout.RAW}/{names[0]}/RSEEG/{names[0]}"
+        if not (fetched := self._download(f"{stem}.vhdr", _check_brainvision)):
+            return header
+        self._download(f"{stem}.vmrk", _check_brainvision)  # The reader warns if it is absent.
+        if not self._download(f"{stem}.eeg", _check_binary):
+            raise FileNotFoundError(f"{fetched.name} has no .eeg file in {self.places}.")
+        return fetched
+
+    def _names(self, subject: str) -> list[str]:
+        """Return a person's original name, which the server uses, and then any other."""
+        original = self.original_names.get(subject, subject)
+        return [original, self.indi_names.get(original, original)]
+
+    def _local(self, names: list[str]) -> Path | None:
+        return next((self.files[name] for name in names if name in self.files), None)
+
+    def _download(self, name: str, check: Callable[[Path], object]) -> Path | None:
+        return download_file(self.url, name, self.folder, check) if self.url else None
+
+
+def _column(table: pd.DataFrame, start: str, file: Path) -> pd.Series:
+    for heading in table.columns:
+        if fold(heading).startswith(start):
+            return table[heading]
+    raise InputError(f'{file} has no column "{start}". Delete it, to download it again.')
+
+
+def _check_brainvision(file: Path) -> None:
+    if b"Brain" not in file.read_bytes()[:20]:
+        raise InputError("it is no BrainVision file")
+
+
+def _check_binary(file: Path) -> None:
+    with file.open("rb") as stream:
+        if stream.read(5).lower() in (b"", b"<!doc", b"<html"):
+            raise InputError("it holds no samples")

@@ -1,0 +1,138 @@
+"""Read LEMON's preprocessed and raw recordings."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from pymatreader import read_mat
+
+from ...utils.errors import InputError, check_option
+from ...utils.messages import reporting, warn
+from ...utils.typing import PathLike, Verbose
+from . import layout
+
+_MAINS = 50.0
+
+
+def read_preprocessed(fname: PathLike) -> Any:
+    """Read a preprocessed recording.
+
+    Parameters
+    ----------
+    fname : path-like
+        The ``.set`` file, with its ``.fdt`` beside it.
+
+    Returns
+    -------
+    raw : Raw
+        It knows its pass band of 1 to 45 Hz, and keeps the ``boundary`` annotations at which
+        blocks were spliced. It has no positions, so the electrodes are placed by name.
+    """
+    path = _existing(fname)
+    header = read_set_header(path)
+    if isinstance(header["data"], str):
+        named = path.with_name(Path(header["data"]).name)
+        check_fdt(header, _existing(named if named.exists() else path.with_suffix(".fdt")))
+    # MNE warns of the boundaries and of a renamed .fdt. Both are usual here.
+    read = mne.io.read_raw_eeglab(path, preload=True, verbose="error").set_montage(None)
+    limits = dict(zip(("highpass", "lowpass"), layout.PASS_BAND, strict=True))
+    info = mne.Info({**read.info, **limits, "line_freq": _MAINS})
+    return mne.io.RawArray(read.get_data(), info, verbose="error").set_annotations(read.annotations)
+
+
+def read_raw(fname: PathLike, condition: str | None = None, *, verbose: Verbose = None) -> Any:
+    """Read a raw recording. It is not cleaned of artefacts.
+
+    Parameters
+    ----------
+    fname : path-like
+        The ``.vhdr`` file. The files beside it are used, whatever names the header holds.
+    condition : "EC" | "EO" | None
+        If given, everything but the blocks of that condition is annotated as bad, so that an
+        analysis sees those blocks only.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    raw : Raw
+        Not preloaded. VEOG is an EOG channel, and each block is annotated "EC" or "EO".
+    """
+    check_option("condition", condition, ("EC", "EO", None))
+    path = _existing(fname)
+    markers = path.with_suffix(".vmrk")
+    files = {
+        "data_fname": _existing(path.with_suffix(".eeg")).name,
+        "marker_fname": markers.exists() and markers.name,
+    }
+    with reporting(verbose):
+        raw = mne.io.read_raw_brainvision(path, eog=["VEOG"], overrides=files, verbose="error")
+        raw.info["line_freq"] = _MAINS
+        end = raw.n_times / raw.info["sfreq"]
+        blocks = _blocks(raw.annotations, end)
+        for start, stop, name in blocks:
+            raw.annotations.append(start, stop - start, name)
+        if condition is None:
+            if not blocks:
+                warn(f"{path.name} has no marker of eyes open or closed.")
+            return raw
+    kept = [time for start, stop, name in blocks if name == condition for time in (start, stop)]
+    if not kept:
+        raise InputError(f"{path} has no marker of {condition}. Leave this person out.")
+    for start, stop in np.reshape([0.0, *kept, end], (-1, 2)):
+        if stop > start:
+            raw.annotations.append(start, stop - start, f"BAD_not_{condition}")
+    return raw
+
+
+def read_set_header(path: Path) -> dict[str, Any]:
+    """Return the fields of an EEGLAB file."""
+    try:
+        with path.open("rb") as file:
+            if file.read(6) != b"MATLAB":
+                raise ValueError("it does not start as one")
+        fields = read_mat(path)
+        fields = fields.get("EEG", fields)
+        return {key: fields[key] for key in ("nbchan", "pnts", "data")}
+    except PermissionError:
+        raise
+    except Exception as error:  # A cut-off MATLAB file fails in many ways.
+        raise InputError(
+            f"{path} is cut off or no EEGLAB file ({error}). Delete it and fetch it again."
+        ) from error
+
+
+def check_fdt(header: dict[str, Any], path: Path) -> None:
+    """Refuse a file of samples that is not as long as its header says."""
+    expected, size = 4 * int(header["nbchan"]) * int(header["pnts"]), path.stat().st_size
+    if size != expected:
+        raise InputError(
+            f"{path} has {size:,} bytes where its header needs {expected:,}. Delete it and fetch "
+            "it again."
+        )
+
+
+def _existing(fname: PathLike) -> Path:
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the path, or fetch it again.")
+    return path
+
+
+def _blocks(annotations: Any, end: float) -> list[tuple[float, float, str]]:
+    """Join each condition's repeated markers into ``(start, stop, condition)``."""
+    conditions = {code: name for name, codes in layout.MARKERS.items() for code in codes}
+    blocks: list[tuple[float, float, str]] = []
+    for onset, text in zip(annotations.onset, annotations.description, strict=True):
+        if (name := conditions.get(text.rpartition("/")[2])) is None:
+            continue
+        start = onset
+        if blocks:
+            began, ended, previous = blocks.pop()
+            if previous == name and onset < ended + layout.MARKER_SECONDS / 2:
+                start = began
+            else:
+                blocks.append((began, min(ended, onset), previous))
+        blocks.append((start, min(onset + layout.MARKER_SECONDS, end), name))
+    return blocks
