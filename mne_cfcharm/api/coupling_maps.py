@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..dsp.bands import centre, check_apart, check_band, check_freqs, width
-from ..measures.cells import Plan, Row, lay_out_row, varying_spans
-from ..measures.coupling import count_cycles, coupling_map, working_rate
+from ..measures.cells import Plan, Row, lay_out_row, modulation_frequency, varying_spans
+from ..measures.coupling import coupling_map, working_rate
 from ..measures.features import KINDS
 from ..measures.tli import SAMPLES_A_CYCLE, tli_map
 from ..results.comodulogram import Comodulogram
@@ -84,7 +84,7 @@ def time_locked_index(
             lambda slow, fast, _: tli_map(slow, fast, plan)[0, 0, 0], signals, indices, n_jobs
         )
         tli = np.array([np.nan if value is None else value for value in values])
-        warn_if_missing(np.isnan(tli), names)
+        warn_if_missing(tli, names)
         return signals.aligned(tli) if pairs is None else tli
 
 
@@ -142,9 +142,9 @@ def comodulogram(
     phase_width : float | None
         The width of the slow bands in Hz. None is 4 Hz, at most the slow frequency; 1 Hz for "fir".
     amp_width : float | None
-        The width of the fast bands in Hz. None just passes the side bands: four times the slow
-        frequency, or twice ``phase_width`` for "aac", "afc" and "ffc". For "ppc" it is the slow
-        frequency, and for "tli" half the fast one. These defaults narrow where they would meet
+        The width of the fast bands in Hz. None passes the side bands: six times the slow
+        frequency, or three times ``phase_width`` for "aac", "afc" and "ffc". For "ppc" it is the
+        slow frequency, and for "tli" half the fast one. These defaults narrow where they would meet
         the slow band or Nyquist. For "fir", None is twice the highest phase frequency.
     trim : float | None
         The seconds to drop from both ends of each span after filtering. None drops what the fast
@@ -209,7 +209,7 @@ def comodulogram(
 
         maps = _compute_maps(signals, indices, plan, (correction, tail), n_jobs)
         amp_widths = np.array([_widths(row, fast.size) for row in rows])
-        warn_if_missing(np.isnan(maps[:, 0][:, ~np.isnan(amp_widths)]).any(axis=1), names)
+        warn_if_missing(maps[:, 0][:, ~np.isnan(amp_widths)], names)
         return Comodulogram(
             data=maps[:, 0].copy(),
             pvalues=maps[:, 1].copy() if n_surrogates else None,
@@ -270,9 +270,9 @@ def resolved_cells(signals: Signals, plan: Plan) -> Mask:
     n_cells = sum(len(row.fast) for row in plan.rows)
     if missed := n_cells - int(resolved.sum()):
         warn(
-            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a low "
-            "value there is no evidence against coupling. A fast band needs half its gain at ± the "
-            "modulating frequency, between the slow band and the recording's low-pass."
+            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a "
+            "low value there is no evidence against coupling. A fast band needs half its gain at ± "
+            "the modulating frequency, between the slow band and the recording's low-pass."
         )
     return resolved
 
@@ -294,8 +294,9 @@ def map_pairs(
     return thread_map(run, indices, n_jobs, title)
 
 
-def warn_if_missing(missing: Mask, names: list[str]) -> None:
+def warn_if_missing(values: Real, names: list[str]) -> None:
     """Say which signals got NaN for want of data."""
+    missing = np.isnan(values).reshape(len(names), -1).any(axis=1)
     if missing.any():
         warn(
             f"Too few whole slow cycles in {list_names(np.array(names)[missing])}, so some values "
@@ -379,7 +380,7 @@ def _warn_about_test(signals: Signals, plan: Plan, correction: str, tail: str) -
             f"reach 0.05. Use at least {20 * n_tests}."
         )
     kind = "pac" if plan.method == "tli" else plan.kind
-    n_blocks = count_blocks(count_cycles(kind, plan.rows[0].slow, signals.duration))
+    n_blocks = count_blocks(modulation_frequency(kind, plan.rows[0].slow) * signals.duration)
     if plan.null == "blocks" and n_blocks < _FEW_BLOCKS:
         warn(
             f"At the lowest phase frequency the data make only {n_blocks} blocks, so the test has "
@@ -392,8 +393,8 @@ def _warn_about_test(signals: Signals, plan: Plan, correction: str, tail: str) -
         )
     if plan.null == "shuffle":
         warn(
-            "Shuffling samples destroys their autocorrelation, so it finds coupling in plain noise. "
-            'Use null="blocks" for p-values that hold.'
+            "Shuffling samples destroys their autocorrelation, so it finds coupling in plain "
+            'noise. Use null="blocks" for p-values that hold.'
         )
 
 

@@ -13,7 +13,7 @@ from .gains import Gain
 def analytic_frequency(
     spans: Sequence[Complex], sfreq: float, carrier: float | Real, modulation: Band
 ) -> list[Complex]:
-    """Return each span's instantaneous frequency in Hz, with its Hilbert transform as imaginary part.
+    """Return each span's instantaneous frequency in Hz, plus i times its Hilbert transform.
 
     The phase is differentiated only within the ``modulation`` band, so that its jumps at low
     amplitude are not amplified. ``carrier``, one frequency a row, need only lie within half the

@@ -52,8 +52,9 @@ class ResamplingBank(FilterBank):
             for row, (gain, (low, high)) in enumerate(filters):
                 first = max(int(low / spacing) + 1, 1)
                 stop = min(int(np.ceil(high / spacing)), n_fft // 2)
-                weights = gain(np.arange(first, stop) * spacing) * (scale * n_out / n_fft)
-                passed = spectra[..., first:stop] * weights.astype(spectra.real.dtype)
+                freqs = (np.arange(first, stop) * spacing).astype(spectra.real.dtype)
+                weights = gain(freqs).astype(freqs.dtype, copy=False) * (scale * n_out / n_fft)
+                passed = spectra[..., first:stop] * weights
                 # A band above the new rate wraps around, as sampling its signal would do.
                 offset = first % n_out
                 split = min(n_out - offset, passed.shape[-1])

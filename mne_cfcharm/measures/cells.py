@@ -15,6 +15,9 @@ from ..utils.typing import Band, Mask, Real, Spans
 DEFAULT_PHASE_WIDTH = 4.0
 #: Kinds whose slow phase is that of the slow rhythm's envelope or frequency.
 SECOND_ORDER_KINDS = ("aac", "afc", "ffc")
+#: Rounding errors of a noise-free signal repeat with its period, and would pass for coupling in a
+#: band that is otherwise empty. A fixed noise of this size, 100 dB below the signal, masks them.
+_DITHER = 2e-5
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,8 @@ class Plan:
 
 
 def modulation_frequency(kind: str, slow: Band) -> float:
-    """Return how fast the slow feature varies: an envelope or a frequency, at half the bandwidth."""
-    return width(slow) / 2 if kind in SECOND_ORDER_KINDS else centre(slow)
+    """Return how fast the slow feature varies. An envelope does so at half the half-gain width."""
+    return width(slow) / 4 if kind in SECOND_ORDER_KINDS else centre(slow)
 
 
 def lay_out_row(
@@ -127,9 +130,12 @@ def _default_amp_width(method: str, kind: str, slow: Band, amp_freq: float) -> f
         return amp_freq / 2  # At the second harmonic, as wide as the slow frequency.
     if kind == "ppc":
         return centre(slow)  # A phase has meaning only if the band holds one harmonic.
-    return 4 * modulation_frequency(kind, slow)  # Half gain at the side bands.
+    if kind in SECOND_ORDER_KINDS:
+        return 3 * width(slow)
+    return 6 * centre(slow)  # The side bands keep over half their power.
 
 
 def _standardized(spans: Spans) -> list[Real]:
     variance = np.average([span.var() for span in spans], weights=[span.size for span in spans])
-    return [span / np.sqrt(variance) for span in spans]
+    rng = np.random.default_rng(0)
+    return [span / np.sqrt(variance) + rng.uniform(-_DITHER, _DITHER, span.shape) for span in spans]

@@ -8,7 +8,7 @@ from ..dsp.bands import centre, width
 from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
 from ..utils.typing import Band, Complex, Real, Spans
-from .cells import SECOND_ORDER_KINDS, Plan, Row
+from .cells import Plan, Row, modulation_frequency
 from .divergence import N_BINS
 from .features import fast_index, slow_phase
 
@@ -30,12 +30,7 @@ def working_rate(row: Row, plan: Plan) -> float:
     """Return the rate that fills every phase bin in a slow cycle, and holds each envelope."""
     if plan.filters == "fir":
         return plan.sfreq
-    return max(N_BINS * centre(row.slow), *(2 * width(band) for band in row.fast.values()))
-
-
-def count_cycles(kind: str, slow: Band, seconds: float) -> float:
-    """Return about how many cycles the slow phase of a kind of coupling goes through."""
-    return seconds * (width(slow) / 4 if kind in SECOND_ORDER_KINDS else centre(slow))
+    return max((N_BINS + 1) * centre(row.slow), *(2 * width(band) for band in row.fast.values()))
 
 
 def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan) -> Real:
@@ -59,7 +54,9 @@ def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan)
     if not plan.n_surrogates:
         return np.array([value, value])
     if plan.null == "blocks":
-        n_blocks = surrogates.count_blocks(count_cycles(plan.kind, row.slow, phase.size / rate))
+        n_blocks = surrogates.count_blocks(
+            modulation_frequency(plan.kind, row.slow) * phase.size / rate
+        )
         return np.vstack([value, index.turned(phase, n_blocks, plan.n_surrogates, rng)])
     if plan.null == "noise":
         phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in phase_of(bank))

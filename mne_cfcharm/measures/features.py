@@ -1,6 +1,7 @@
 """The slow phase and the fast feature of each kind of coupling (Dellavale et al. 2020, A.4)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +14,9 @@ from .cells import SECOND_ORDER_KINDS, Plan, Row, modulation_frequency
 from .indices import HistogramIndex, VectorIndex, make_index, phasor
 
 KINDS = ("pac", "ppc", "aac", "pfc", "afc", "ffc")
+#: In a span with fewer of its cycles, the phase of an envelope or a frequency favours the real
+#: axis, and so do chance vectors. Only a half turn then leaves their distribution as it is.
+_FEW_CYCLES = 4
 
 
 def nearest_ratio(slow: float, fast: float, max_m: int) -> tuple[int, int]:
@@ -35,6 +39,17 @@ def fast_index(
     spans: Sequence[Complex], rate: float, row: Row, plan: Plan
 ) -> HistogramIndex | VectorIndex:
     """Return the index that scores a slow phase against the row's analytic fast bands."""
+    index = _index_of_features(spans, rate, row, plan)
+    cycles = np.median([span.shape[-1] for span in spans]) / rate
+    cycles *= modulation_frequency(plan.kind, row.slow)
+    if isinstance(index, VectorIndex) and plan.kind in SECOND_ORDER_KINDS and cycles < _FEW_CYCLES:
+        return replace(index, n_steps=2)
+    return index
+
+
+def _index_of_features(
+    spans: Sequence[Complex], rate: float, row: Row, plan: Plan
+) -> HistogramIndex | VectorIndex:
     carriers = np.array([centre(band) for band in row.fast.values()])
     if plan.kind == "ppc":
         m, n = np.array([nearest_ratio(centre(row.slow), f, plan.max_m) for f in carriers]).T
@@ -55,7 +70,7 @@ def fast_index(
 
 
 def _modulation_band(kind: str, slow: Band) -> Band:
-    return (0.0, modulation_frequency(kind, slow)) if kind in SECOND_ORDER_KINDS else slow
+    return (0.0, width(slow) / 2) if kind in SECOND_ORDER_KINDS else slow
 
 
 def _envelope_phase(spans: Sequence[Complex], rate: float, slow: Band) -> Real:

@@ -10,8 +10,6 @@ from ..stats import surrogates
 from ..utils.typing import Complex, Integers, Real
 from .divergence import N_BINS, modulation_index
 
-_TURN_STEPS = 360
-
 
 def phasor(angles: Real) -> Complex:
     """Return exp(i angles), in the precision of the angles."""
@@ -55,6 +53,8 @@ class VectorIndex:
 
     weights: np.ndarray[Any, Any]
     multiples: Integers | None = None
+    #: How many angles a block's phase can be turned by.
+    n_steps: int = 360
 
     def __call__(self, phase: Real) -> Real:
         """Return the index of each feature."""
@@ -69,8 +69,8 @@ class VectorIndex:
         pieces = zip(*(np.array_split(part, n_blocks) for part in (centred, phase)), strict=True)
         blocks = np.array([self._sum(*piece) for piece in pieces], complex)
         blocks -= surrogates.chance_share(blocks[..., np.newaxis]) * blocks.mean(axis=0)
-        turns = surrogates.block_turns(n_blocks, n_turns, _TURN_STEPS, rng)
-        return np.abs(phasor(2 * np.pi * turns / _TURN_STEPS) @ blocks) / phase.size
+        turns = surrogates.block_turns(n_blocks, n_turns, self.n_steps, rng)
+        return np.abs(phasor(2 * np.pi * turns / self.n_steps) @ blocks) / phase.size
 
     def _sum(self, weights: np.ndarray[Any, Any], phase: Real) -> Complex:
         if self.multiples is None:
@@ -89,6 +89,11 @@ def make_index(method: str, features: Real) -> HistogramIndex | VectorIndex:
         rms = np.sqrt(np.mean(features**2, axis=0, dtype=float)).astype(features.dtype)
         return VectorIndex(features / np.where(rms > 0, rms, 1))
     return VectorIndex(features)
+
+
+def mean_resultant(phases: Real) -> float:
+    """Return the length of the mean unit vector: 0 for phases spread evenly, 1 for equal ones."""
+    return float(np.abs(phasor(phases).mean(dtype=complex)))
 
 
 def phase_consistency(phasors: Complex, gap: int) -> float:

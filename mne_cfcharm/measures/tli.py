@@ -8,14 +8,14 @@ import numpy as np
 from numba import njit
 
 from ..dsp.analytic import join, span_bounds
-from ..dsp.bands import centre
+from ..dsp.bands import centre, width
 from ..dsp.gains import hann_gain
 from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
 from ..utils.typing import Band, Integers, Real, Spans
 from .cells import Plan
 
-#: Samples in a cycle of a band's top edge. Peaks and averages are then interpolated to about 1%.
+#: Samples in the fastest cycle that a band passes at half gain. Interpolation errs by about 1%.
 SAMPLES_A_CYCLE = 6
 
 
@@ -46,7 +46,7 @@ class FastRhythm:
 
 def find_cycles(bank: ResamplingBank, band: Band) -> Cycles:
     """Find the slow peaks where the Hilbert phase rises through zero."""
-    rate = bank.fast_rate(SAMPLES_A_CYCLE * band[1])
+    rate = _rate_for(bank, band)
     peaks = []
     for (span,) in bank.analytic_at([(hann_gain(band), band)], rate):
         rising = np.flatnonzero((span.imag[:-1] < 0) & (span.imag[1:] >= 0))
@@ -61,7 +61,7 @@ def find_cycles(bank: ResamplingBank, band: Band) -> Cycles:
 
 def fast_rhythm(bank: ResamplingBank, band: Band) -> FastRhythm:
     """Filter a fast band, at a rate that does not depend on the recording's."""
-    rate = bank.fast_rate(SAMPLES_A_CYCLE * band[1])
+    rate = _rate_for(bank, band)
     spans = bank.real_at(hann_gain(band), band, rate)
     signal = np.ascontiguousarray(join(spans), np.float32)
     return FastRhythm(signal, rate, span_bounds(spans), *_find_peaks(signal))
@@ -125,6 +125,10 @@ def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Real:
                 draws = _surrogates(cycles[index], rhythm, slow_band, slow_bank.lengths, plan, rng)
                 cell[2:] = [time_locked_ratio(*locked_sums(*draw, usable)) for draw in draws]
     return scores
+
+
+def _rate_for(bank: ResamplingBank, band: Band) -> float:
+    return bank.fast_rate(SAMPLES_A_CYCLE * (centre(band) + width(band) / 4))
 
 
 def _flipped_ranges(blocks: Real, n_surrogates: int, rng: np.random.Generator) -> Real:

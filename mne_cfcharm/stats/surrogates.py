@@ -63,6 +63,8 @@ def chance_share(blocks: np.ndarray[Any, Any]) -> Real:
     residuals = blocks - blocks.mean(axis=0)
     lagged = (residuals[1:] * residuals[:-1].conj()).real.sum(axis=(0, -1))
     power = (np.abs(residuals) ** 2).sum(axis=(0, -1))
-    # Removing the mean lowers the estimate by 1 / n_blocks.
-    rho = lagged / np.where(power > 0, power, np.inf) + 1 / len(blocks)
+    rho = lagged / np.where(power > 0, power, np.inf)
+    # Removing the mean lowered the estimate by 1 / n_blocks. Half its standard error is added too,
+    # since a ρ that is too low costs more false positives than one too high saves.
+    rho += 1 / len(blocks) + 0.5 / np.sqrt(2 * len(blocks))
     return 1 - 1 / np.sqrt(1 + 2 * np.maximum(rho, 0))

@@ -1,0 +1,136 @@
+"""Coupling and harmonicity in sliding windows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dsp.bands import centre
+from ..measures.cells import Plan
+from ..measures.sliding import sliding_measures
+from ..results.coupling_course import CouplingTimeCourse
+from ..signals.container import MIN_CYCLES, UNBIASED_CYCLES, Window
+from ..utils.errors import InputError, check_integer
+from ..utils.messages import reporting, warn
+from ..utils.typing import Band, Inst, Picks, Real, Spans, Verbose
+from .coupling_maps import (
+    METHODS,
+    check_measure,
+    check_plan_size,
+    map_pairs,
+    open_bands,
+    resolved_cells,
+    warn_if_missing,
+)
+
+__all__ = ["coupling_time_course"]
+
+
+def coupling_time_course(
+    inst: Inst,
+    low: Band,
+    high: Band,
+    *,
+    window: float,
+    step: float | None = None,
+    method: str = "plv",
+    kind: str = "pac",
+    max_m: int = 4,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> CouplingTimeCourse:
+    """Follow coupling, the Time Locked Index and phase clustering through time.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. No window touches a bad span. Epochs are pooled at each time.
+    low, high : tuple of float
+        The slow and the fast band in Hz, as the nulls of Hann filters.
+    window : float
+        The length of a window in seconds. It should hold ten slow cycles.
+    step : float | None
+        The time between windows in seconds. None is half a window.
+    method : "plv" | "tort" | "mvl" | "dpac"
+        The measure of coupling. It has the same scale as the TLI only for "plv" and "dpac".
+    kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
+        The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv".
+    max_m : int
+        "ppc" takes the ratio m:n nearest to that of the bands' centres, with m up to this.
+    pairs : list of tuple | None
+        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    course : CouplingTimeCourse
+        The three measures in each window.
+
+    References
+    ----------
+    Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401. Algorithm 2.
+    """
+    with reporting(verbose) as kept:
+        check_measure(method, kind, METHODS)
+        signals, row = open_bands(inst, low, high, sfreq, picks)
+        plan = Plan(signals.sfreq, [row], 1, method, kind, max_m=check_integer("max_m", max_m, 1))
+        indices, names = signals.resolve_pairs(pairs)
+        windows = signals.windows(window, step)
+        _check_cycles(window, centre(row.slow), windows)
+        check_plan_size(signals, plan, len(indices), n_jobs)
+        resolved_cells(signals, plan)
+
+        def measure(slow: Spans, fast: Spans, numbers: list[int]) -> Real:
+            place = {number: position for position, number in enumerate(numbers)}
+            pieces = [
+                [
+                    (place[span], start / plan.sfreq, stop / plan.sfreq)
+                    for span, start, stop in each.pieces
+                    if span in place
+                ]
+                for each in windows
+            ]
+            return sliding_measures(slow, fast, pieces, plan)
+
+        found = map_pairs(measure, signals, indices, n_jobs, "Sliding windows")
+        blank = np.full((3, len(windows)), np.nan)
+        coupling, tli, clustering = np.stack([blank if v is None else v for v in found], axis=1)
+        warn_if_missing(tli, names)
+        return CouplingTimeCourse(
+            coupling,
+            tli,
+            clustering,
+            np.array([each.time for each in windows]),
+            names,
+            row.slow,
+            row.fast[0],
+            method,
+            kind,
+            float(window),
+            float(step or window / 2),
+            list(kept),
+        )
+
+
+def _check_cycles(window: float, frequency: float, windows: list[Window]) -> None:
+    if window * frequency < MIN_CYCLES - 1e-9:
+        raise InputError(
+            f"A window of {window:g} s holds fewer than {MIN_CYCLES} cycles of {frequency:.3g} Hz. "
+            f"Make it at least {MIN_CYCLES / frequency:.3g} s long."
+        )
+    cycles = window * frequency * min(len(each.pieces) for each in windows)
+    if cycles < UNBIASED_CYCLES - 1e-9:
+        warn(
+            f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz. Below "
+            f"{UNBIASED_CYCLES} cycles, every coupling measure is biased upward."
+        )

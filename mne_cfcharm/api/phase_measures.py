@@ -1,0 +1,271 @@
+"""The parts of a coupling analysis, one by one: phases, frequencies and indices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dsp.analytic import FilterBank, join
+from ..dsp.bands import centre, check_band, format_band, width
+from ..dsp.gains import hann_gain
+from ..dsp.hilbert_filter import analytic_frequency
+from ..measures.features import nearest_ratio
+from ..measures.indices import make_index, mean_resultant, phase_consistency, phasor
+from ..signals.container import Signals
+from ..signals.convert import as_signals
+from ..utils.errors import InputError, check_integer, check_option, check_positive
+from ..utils.limits import check_size
+from ..utils.messages import reporting
+from ..utils.typing import Band, Complex, Inst, Picks, Real, Spans, Verbose
+from .coupling_maps import METHODS, map_pairs, open_bands, warn_if_missing
+
+__all__ = [
+    "coupling_index",
+    "instantaneous_frequency",
+    "pairwise_phase_consistency",
+    "phase_clustering",
+]
+
+
+def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
+    """Score coupling in a phase and an amplitude that you extracted yourself.
+
+    Parameters
+    ----------
+    phase : array, shape (..., n_times)
+        The slow phase in radians.
+    feature : array, shape (..., n_times)
+        The fast amplitude; for "plv", the phase of that amplitude. It broadcasts with ``phase``.
+    method : "tort" | "mvl" | "plv" | "dpac"
+        The index. Tort's has 18 bins. The MVL has the unit of ``feature``.
+
+    Returns
+    -------
+    index : array, shape (...)
+        One value for each pair of time series.
+    """
+    check_option("method", method, METHODS)
+    phase, feature = _real_series("phase", phase), _real_series("feature", feature)
+    try:
+        fits = phase.shape[-1] == feature.shape[-1]
+        phase, feature = np.broadcast_arrays(phase, feature)
+    except ValueError:
+        fits = False
+    if not fits:
+        raise InputError(
+            f"phase {phase.shape} and feature {feature.shape} need the same number of times, last, "
+            "and other axes that broadcast."
+        )
+    if method == "tort" and feature.min() < 0:
+        raise InputError("Tort's index needs an amplitude, but feature has negative values.")
+    values = np.empty(phase.shape[:-1])
+    for at in np.ndindex(values.shape):
+        values[at] = make_index(method, feature[at][:, np.newaxis].copy())(phase[at].copy())[0]
+    return values[()]
+
+
+def phase_clustering(
+    inst: Inst,
+    band: Band,
+    *,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Measure how unevenly a band's phase is spread around the circle.
+
+    A band that lets harmonics through has clustered phases, which bias the MVL, the PLV and the
+    Time Locked Index. Narrow the band until this is near zero.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data.
+    band : tuple of float
+        The nulls of a Hann filter in Hz.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    clustering : array, shape (n_signals,)
+        From 0 for uniform phases to 1. It is NaN for a flat signal.
+    """
+    with reporting(verbose):
+        signals, band = _open_band(inst, band, sfreq, picks)
+
+        def measure(spans: Spans, _: Spans, __: list[int]) -> float:
+            return mean_resultant(np.angle(join(_analytic(spans, signals.sfreq, band))))
+
+        values = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)
+        return signals.aligned(np.array(values, float))
+
+
+def pairwise_phase_consistency(
+    inst: Inst,
+    low: Band,
+    high: Band,
+    *,
+    min_lag: float | None = None,
+    max_m: int = 4,
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Estimate the squared m:n phase-locking value without its bias from short data.
+
+    This is the mean cosine between the phase differences at two times, over all pairs of times.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data.
+    low, high : tuple of float
+        The slow and the fast band in Hz, as the nulls of Hann filters. Their centres set m:n.
+    min_lag : float | None
+        Times that lie no more than this many seconds apart are not paired, since filtering makes
+        them alike. None is the fast filter's memory; 0 pairs all samples, and keeps the bias.
+    max_m : int
+        The largest m of the ratio.
+    pairs : list of tuple | None
+        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    consistency : array, shape (n_signals,) or (n_pairs,)
+        1 for locked phases. Without locking it scatters around 0, and may be negative.
+
+    References
+    ----------
+    Vinck, van Wingerden, Womelsdorf, Fries and Pennartz (2010). NeuroImage 51, 112.
+    """
+    with reporting(verbose):
+        signals, row = open_bands(inst, low, high, sfreq, picks)
+        low, high = row.slow, row.fast[0]
+        m, n = nearest_ratio(centre(low), centre(high), check_integer("max_m", max_m, 1))
+        lag = 2 / width(high) if min_lag is None else min_lag and check_positive("min_lag", min_lag)
+        if lag > signals.duration / 2:
+            raise InputError(
+                f"A min_lag of {lag:.3g} s leaves too few pairs in {signals.duration:.3g} s of "
+                "data. Lower it, widen the high band, or use more data."
+            )
+        indices, names = signals.resolve_pairs(pairs)
+
+        def measure(slow: Spans, fast: Spans, _: list[int]) -> float:
+            slow_phase = np.angle(join(_analytic(slow, signals.sfreq, low)))
+            fast_phase = np.angle(join(_analytic(fast, signals.sfreq, high)))
+            differences = phasor(n * slow_phase - m * fast_phase)
+            return phase_consistency(differences, round(lag * signals.sfreq))
+
+        values = np.array(map_pairs(measure, signals, indices, n_jobs), float)
+        warn_if_missing(values, names)
+        return signals.aligned(values) if pairs is None else values
+
+
+def instantaneous_frequency(
+    inst: Inst,
+    band: Band,
+    modulation: Band,
+    *,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Estimate a rhythm's frequency at each sample, by the Hilbert-filter method.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data.
+    band : tuple of float
+        The nulls of a Hann filter around the rhythm, in Hz. It must pass the side bands.
+    modulation : tuple of float
+        The band in Hz within which changes of frequency are followed in full. It may start at 0.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    frequency : array, shape (n_signals, n_times) or (n_epochs, n_signals, n_times)
+        In Hz, and NaN where data were left out.
+
+    References
+    ----------
+    Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401. Eq. 19.
+    """
+    with reporting(verbose):
+        signals, band = _open_band(inst, band, sfreq, picks)
+        modulation = _check_modulation(modulation, band, signals.sfreq)
+        n_bytes = 24.0 * signals.n_signals * np.prod(signals.extent)
+        check_size(n_bytes, "The instantaneous frequency", "Pick fewer channels.")
+
+        def measure(spans: Spans, _: Spans, numbers: list[int]) -> Real:
+            analytic = _analytic(spans, signals.sfreq, band)
+            found = analytic_frequency(analytic, signals.sfreq, centre(band), modulation)
+            placed = np.full(signals.extent, np.nan)
+            for number, span in zip(numbers, found, strict=True):
+                epoch, start = signals.origins[number]
+                placed[epoch, start : start + span.size] = span.real
+            return placed
+
+        rows = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)
+        blank = np.full(signals.extent, np.nan)
+        frequency = signals.aligned(np.array([blank if row is None else row for row in rows]))
+        return frequency.swapaxes(0, 1) if signals.epoched else frequency[:, 0]
+
+
+def _open_band(inst: Inst, band: Band, sfreq: float | None, picks: Picks) -> tuple[Signals, Band]:
+    signals = as_signals(inst, sfreq, picks)
+    band = signals.check_band(band, "analysed")
+    return signals.with_cycles_of(centre(band)), band
+
+
+def _analytic(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
+    return FilterBank(spans, sfreq, width(band)).analytic_spans(hann_gain(band))
+
+
+def _check_modulation(modulation: Any, band: Band, sfreq: float) -> Band:
+    from_zero = np.shape(modulation) == (2,) and modulation[0] == 0
+    low, high = check_band((1e-9, modulation[1]) if from_zero else modulation, sfreq, "modulation")
+    if centre((low, high)) >= width(band) / 2:
+        raise InputError(
+            f"The band of {format_band(band)} passes no side band of a modulation at "
+            f"{centre((low, high)):.3g} Hz. Make it at least four times that wide."
+        )
+    return low, high
+
+
+def _real_series(name: str, values: Any) -> Real:
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiu" or not array.ndim or not array.size:
+        raise InputError(
+            f"{name} must be an array of real numbers, with time last. Take numpy.angle or "
+            "numpy.abs of an analytic signal."
+        )
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. Leave those samples out of both arrays.")
+    return array.astype(float, copy=False)

@@ -1,0 +1,252 @@
+"""The dynamical systems of Dellavale et al. (2020), Physical Review E 102, 062401."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from scipy.signal import resample_poly
+
+from ..utils.errors import InputError, check_option, check_positive
+from ..utils.limits import check_size
+from ..utils.random import as_generator
+from ..utils.typing import Real, Rng
+from .bursts import _size, _times
+
+__all__ = ["ei_network", "parametric_oscillator", "van_der_pol"]
+
+#: The equations are integrated at this rate in Hz or faster, whatever the rate of the output.
+_MIN_RATE = 20_000.0
+#: Seconds simulated and dropped before the signal starts, and after it for the resampling filter.
+_WARM_UP, _RUN_OUT = 2.0, 0.25
+#: The network's time constant and delay in seconds, its two weights, and the softplus' sharpness.
+_TAU, _DELAY, _EXCITATION, _INHIBITION, _SHARPNESS = 1e-4, 5e-3, 1.4, -1.0, 20.0
+
+
+def van_der_pol(
+    duration: float = 10.0,
+    sfreq: float = 2000.0,
+    *,
+    mu: float = 300.0,
+    frequency: float = 10.0,
+    drive: float = 0.0,
+    drive_freq: float = 5.4,
+    envelope_freq: float = 1.33,
+    sweep: float = 0.0,
+    sweep_freq: float = 1.0,
+    intrinsic_noise: float | tuple[float, float] = 0.0,
+    noise: float = 0.0,
+    rng: Rng = None,
+) -> Real:
+    """Simulate one non-sinusoidal oscillator: x'' - μ (1 - x²) x' + ω² x = F.
+
+    By default it runs at 5.56 Hz with odd harmonics (Dellavale et al. 2020, Appendix A.2).
+
+    Parameters
+    ----------
+    duration : float
+        The length in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    mu : float
+        The nonlinearity, per second. Zero gives a sine.
+    frequency : float
+        The frequency in Hz when ``mu`` is zero.
+    drive : float
+        The mean amplitude of the force F. About 5e4 gives amplitude-amplitude coupling.
+    drive_freq, envelope_freq : float
+        The frequency in Hz of the force, and of its fully modulated envelope.
+    sweep : float
+        How far ``frequency`` swings, in Hz. About 1.6 gives frequency-frequency coupling.
+    sweep_freq : float
+        The frequency of that swing in Hz.
+    intrinsic_noise : float | tuple of float
+        The strength of Wiener noise in x and in x', or one value for both. The paper has 0.5.
+    noise : float
+        The deviation of white noise in the observation, as a share of the largest amplitude.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    signal : array, shape (n_times,)
+        The position x.
+    """
+    fastest = max(200 * check_positive("frequency", frequency), 60 * _size("mu", mu))
+    times, factor = _fine_times(duration, sfreq, fastest)
+    swing = _size("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
+    envelope = _size("drive", drive) * (1 + _cosine("envelope_freq", envelope_freq, times))
+    force = envelope * _cosine("drive_freq", drive_freq, times)
+    stiffness = (2 * np.pi * (frequency + swing)) ** 2
+    generator, step = as_generator(rng), 1 / (sfreq * factor)
+    kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
+    position = _integrate(2.0, float(mu), float(mu), stiffness, force, kicks, step)
+    return _observe(position, duration, sfreq, factor, noise, generator)
+
+
+def parametric_oscillator(
+    duration: float = 10.0,
+    sfreq: float = 2000.0,
+    *,
+    pump: float = 0.9,
+    pump_freq: float = 100 / 12,
+    frequency: float = 100.0,
+    damping: float = 200.0,
+    drive: float = 1e5,
+    drive_phase: float = 0.0,
+    intrinsic_noise: float | tuple[float, float] = 0.125,
+    noise: float = 0.0,
+    rng: Rng = None,
+) -> Real:
+    """Simulate a resonator whose stiffness a slow rhythm pumps: phase-frequency coupling.
+
+    The equation is x'' + μ x' + ω² (1 + pump cos Ωt) x = drive cos(Ωt + θ) (Dellavale et al. 2020,
+    Appendix A.3).
+
+    Parameters
+    ----------
+    duration : float
+        The length in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    pump : float
+        The share by which the stiffness varies.
+    pump_freq, frequency : float
+        The frequency in Hz of the pump and the drive, and of the resonance.
+    damping : float
+        μ, per second.
+    drive, drive_phase : float
+        The amplitude of the slow force, and its phase θ in radians.
+    intrinsic_noise : float | tuple of float
+        The strength of Wiener noise in x and in x', or one value for both. It rings the resonator.
+    noise : float
+        The deviation of white noise in the observation, as a share of the largest amplitude.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    signal : array, shape (n_times,)
+        The position x.
+    """
+    fastest = max(200 * check_positive("frequency", frequency), 10 * _size("damping", damping))
+    times, factor = _fine_times(duration, sfreq, fastest)
+    pumping = 1 + _size("pump", pump) * _cosine("pump_freq", pump_freq, times)
+    stiffness = (2 * np.pi * frequency) ** 2 * pumping
+    force = _size("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
+    generator, step = as_generator(rng), 1 / (sfreq * factor)
+    kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
+    position = _integrate(0.0, -float(damping), 0.0, stiffness, force, kicks, step)
+    return _observe(position, duration, sfreq, factor, noise, generator)
+
+
+def ei_network(
+    duration: float = 10.0,
+    sfreq: float = 2000.0,
+    *,
+    transfer: str = "linear",
+    drive: float = 0.3,
+    drive_freq: float = 10 / 3,
+    intrinsic_noise: float = 0.015,
+    noise: float = 0.0,
+    rng: Rng = None,
+) -> Real:
+    """Simulate a 50 Hz loop of excitation and inhibition that a slow input switches on and off.
+
+    This is true phase-amplitude coupling. With the threshold-linear transfer the fast rhythm
+    restarts alike in every slow cycle, so its Time Locked Index is high all the same (Dellavale et
+    al. 2020, Section 2.1). The drive goes to the excitatory population.
+
+    Parameters
+    ----------
+    duration : float
+        The length in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    transfer : "linear" | "softplus"
+        The populations' transfer function: threshold-linear, or smooth.
+    drive, drive_freq : float
+        The amplitude of the slow input, and its frequency in Hz.
+    intrinsic_noise : float
+        The deviation of white noise in both inputs, when sampled at 20 kHz.
+    noise : float
+        The deviation of white noise in the observation, as a share of the largest amplitude.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    signal : array, shape (n_times,)
+        The input current of the excitatory population.
+    """
+    check_option("transfer", transfer, ("linear", "softplus"))
+    times, factor = _fine_times(duration, sfreq, _MIN_RATE)
+    generator, rate = as_generator(rng), sfreq * factor
+    deviation = _size("intrinsic_noise", intrinsic_noise) * np.sqrt(rate / _MIN_RATE)
+    inputs = deviation * generator.standard_normal((times.size, 2))
+    inputs[:, 0] += _size("drive", drive) * _cosine("drive_freq", drive_freq, times)
+    decay = np.exp(-1 / (rate * _TAU))
+    current = _run_network(inputs, round(_DELAY * rate), decay, transfer == "softplus")
+    return _observe(current, duration, sfreq, factor, noise, generator)
+
+
+def _fine_times(duration: float, sfreq: float, rate: float) -> tuple[Real, int]:
+    """Return the times of the integration steps, and how many of them make an output sample."""
+    n_times = _times(duration, sfreq).size
+    factor = int(np.ceil(max(rate, _MIN_RATE) / sfreq))
+    first, stop = -round(_WARM_UP * sfreq) * factor, (n_times + round(_RUN_OUT * sfreq)) * factor
+    check_size(80.0 * (stop - first), "The simulation", "Shorten it.", {"samples": stop - first})
+    return np.arange(first, stop) / (sfreq * factor), factor
+
+
+def _cosine(name: str, frequency: float, times: Real) -> Real:
+    return np.cos(2 * np.pi * check_positive(name, frequency) * times)
+
+
+def _wiener_steps(strength: Any, n_steps: int, step: float, rng: np.random.Generator) -> Real:
+    if np.shape(strength) not in ((), (2,)):
+        raise InputError(f"intrinsic_noise must be one number or two; got {strength!r}.")
+    both = [_size("intrinsic_noise", part) for part in np.broadcast_to(strength, 2).tolist()]
+    return rng.standard_normal((n_steps, 2)) * both * np.sqrt(step)
+
+
+def _observe(
+    fine: Real, duration: float, sfreq: float, factor: int, noise: float, rng: np.random.Generator
+) -> Real:
+    if not np.all(np.abs(fine) < 1e12):
+        raise InputError("The simulation diverged. Lower the drive, the pump or the noise.")
+    clean = resample_poly(fine, 1, factor)[round(_WARM_UP * sfreq) :][: round(duration * sfreq)]
+    return clean + _size("noise", noise) * np.abs(clean).max() * rng.standard_normal(clean.size)
+
+
+@njit(cache=True, nogil=True)
+def _integrate(
+    x: float, growth: float, limit: float, stiffness: Real, force: Real, kicks: Real, step: float
+) -> Real:
+    """Solve x'' = (growth - limit x²) x' - stiffness x + force, with noise, by Heun's method."""
+    position = np.full(force.size, x)
+    v = 0.0
+    for i in range(force.size - 1):
+        a = (growth - limit * x * x) * v - stiffness[i] * x + force[i]
+        x_end, v_end = x + step * v + kicks[i, 0], v + step * a + kicks[i, 1]
+        a_end = (growth - limit * x_end * x_end) * v_end - stiffness[i + 1] * x_end + force[i + 1]
+        x += step * (v + v_end) / 2 + kicks[i, 0]
+        v += step * (a + a_end) / 2 + kicks[i, 1]
+        position[i + 1] = x
+    return position
+
+
+@njit(cache=True, nogil=True)
+def _run_network(inputs: Real, delay: int, decay: float, smooth: bool) -> Real:
+    """Solve τ m' = -m + S(I) for both populations, exactly for an input held over each step."""
+    outputs = np.zeros((delay + len(inputs) + 1, 2))  # Row i is the output a delay before step i.
+    currents = inputs.copy()
+    for i in range(len(inputs)):
+        currents[i, 0] += _INHIBITION * outputs[i, 1]
+        currents[i, 1] += _EXCITATION * outputs[i, 0]
+        for cell in range(2):
+            current = currents[i, cell]
+            activity = max(current, 0.0)
+            if smooth:
+                activity += np.log1p(np.exp(-_SHARPNESS * abs(current))) / _SHARPNESS
+            outputs[delay + i + 1, cell] = activity + decay * (outputs[delay + i, cell] - activity)
+    return currents[:, 0].copy()
