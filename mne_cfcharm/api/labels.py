@@ -18,7 +18,7 @@ from ..source.inverse import Model, build_model, load_model
 from ..source.label_filters import scatter, sensor_filters, vertex_filters
 from ..utils.errors import InputError, list_names
 from ..utils.messages import reporting
-from ..utils.typing import Band, Inst, PathLike, Picks, Spans, Verbose
+from ..utils.typing import Band, Inst, PathLike, Picks, Real, Spans, Verbose
 
 __all__ = ["LabelExtractor"]
 
@@ -136,9 +136,7 @@ class LabelExtractor(BaseEstimator):
                 self._check_channels(set(inst.ch_names) - set(inst.info["bads"]))
             opened = open_input(inst, None, self.ch_names_ if has_sensors(inst) else None)
             self._check_channels(set(opened.names))
-            column = {name: index for index, name in enumerate(opened.names)}
-            filters = np.zeros((len(self.names_), len(column)))
-            filters[:, [column[name] for name in self.ch_names_]] = self.filters_
+            filters = self._filters_for(opened.names)
             with np.errstate(invalid="ignore", over="ignore"):  # Bad spans may hold anything.
                 epochs = [filters @ epoch for epoch in opened.epochs]
             del opened
@@ -160,6 +158,13 @@ class LabelExtractor(BaseEstimator):
             One "misc" channel a label.
         """
         return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst)
+
+    def _filters_for(self, names: list[str]) -> Real:
+        """Return the filters with one column for each of ``names``, zero for those not fitted."""
+        column = {name: index for index, name in enumerate(names)}
+        filters = np.zeros((len(self.names_), len(names)))
+        filters[:, [column[name] for name in self.ch_names_]] = self.filters_
+        return filters
 
     def _check_channels(self, present: set[str]) -> None:
         if missing := [name for name in self.ch_names_ if name not in present]:

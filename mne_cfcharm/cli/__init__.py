@@ -1,1 +1,5 @@
-"""The command line."""
+"""The ``mne-cfcharm`` command."""
+
+from .entry import main
+
+__all__ = ["main"]

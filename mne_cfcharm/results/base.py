@@ -2,7 +2,6 @@
 
 import html
 import importlib
-import pkgutil
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +15,7 @@ __all__ = ["read_result"]
 class Result:
     """The base of all results.
 
-    A subclass is a ``@dataclass(eq=False, repr=False)`` in this subpackage, with a ``warnings``
+    A subclass is a public ``@dataclass(eq=False, repr=False)`` with a ``warnings``
     field. Fields may hold arrays, tables, other results, and whatever JSON can. The class name
     and the field names are the file format.
     """
@@ -38,10 +37,6 @@ class Result:
             Whether an existing file may be replaced.
         """
         write_file(fname, self, overwrite)
-
-    @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> "Result":
-        return cls(**fields)
 
     def _summary(self) -> dict[str, str]:
         """Return the few facts that describe this result, by heading."""
@@ -80,10 +75,13 @@ def read_result(fname: PathLike) -> Any:
     result : object
         Of the class that was saved.
     """
-    package = importlib.import_module(__package__)
-    for module in pkgutil.iter_modules(package.__path__):  # Each one registers its classes.
-        importlib.import_module(f"{__package__}.{module.name}")
-    return read_file(fname, lambda kind, fields: Result._kinds[kind]._from_fields(fields))
+    return read_file(fname, _build)
+
+
+def _build(kind: str, fields: dict[str, Any]) -> Result:
+    if kind not in Result._kinds:  # Looking up a public name imports its module, which registers it.
+        getattr(importlib.import_module("mne_cfcharm"), kind, None)
+    return Result._kinds[kind](**fields)
 
 
 def _equal(first: Any, second: Any) -> bool:

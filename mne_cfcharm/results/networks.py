@@ -173,10 +173,21 @@ class HarmoniNetworks(Result):
             for stage in ("before", "after")
         )
         return plot_before_after(
-            before, after, self.names, directed=network == "cross", label=self._label(network), axes=axes
+            before, after, self.names, directed=network == "cross", label=self.measure(network), axes=axes
         )
 
-    def _label(self, network: str) -> str:
+    def measure(self, network: str) -> str:
+        """Name the measure of a network, for an axis or a caption.
+
+        Parameters
+        ----------
+        network : "cross" | "harmonic" | "fundamental"
+            Which one.
+
+        Returns
+        -------
+        name : str
+        """
         words = {"coh": "coherence", "imcoh": "|imaginary coherence|", "plv": "PLV"}
         if network == "cross":
             return f"{self.ratio[0]}:{self.ratio[1]} {words[self.cross]}"
@@ -201,7 +212,7 @@ class HarmoniNetworks(Result):
         facts = {
             "Nodes": str(len(self.names)),
             **{name.capitalize(): format_band(band) for name, band in self.bands.items()},
-            "Measures": f"{self._label('harmonic')}, {self._label('cross')}",
+            "Measures": f"{self.measure('harmonic')}, {self.measure('cross')}",
         }
         if self.matrices["fundamental"].ndim == 3:
             facts["Epochs" if self.times is None else "Windows"] = str(

@@ -58,8 +58,6 @@ def read_file(fname: PathLike, build: Builder) -> Any:
 
 def as_fields(value: Any) -> tuple[str, dict[str, Any]] | None:
     """Return the kind and the parts of anything that is stored as a group, or else None."""
-    if hasattr(value, "_to_fields"):
-        return type(value).__name__, value._to_fields()
     if dataclasses.is_dataclass(value):
         return type(value).__name__, {
             field.name: getattr(value, field.name) for field in dataclasses.fields(value)

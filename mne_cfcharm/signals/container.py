@@ -9,7 +9,7 @@ import numpy as np
 
 from ..dsp.analytic import span_bounds
 from ..dsp.bands import check_band, format_band
-from ..utils.errors import InputError, check_positive, list_names
+from ..utils.errors import InputError, TooShortError, check_positive, list_names
 from ..utils.messages import warn
 from ..utils.typing import Band, Integers, Real
 
@@ -114,7 +114,7 @@ class Signals:
             return self
         if not enough.any():
             what = "epoch" if self.epoched else "clean span"
-            raise InputError(
+            raise TooShortError(
                 f"The longest {what} lasts {lengths.max() / self.sfreq:.3g} s, but {seconds:.3g} s "
                 f"are needed for {need}. Use longer {what}s or higher frequencies."
             )

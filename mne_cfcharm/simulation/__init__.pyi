@@ -1,1 +1,25 @@
-
+from .bursts import amplitude_modulation as amplitude_modulation
+from .bursts import coupled_bursts as coupled_bursts
+from .bursts import filtered_noise as filtered_noise
+from .bursts import multimodal_coupling as multimodal_coupling
+from .bursts import periodic_spikes as periodic_spikes
+from .bursts import random_bursts as random_bursts
+from .bursts import random_spikes as random_spikes
+from .modulated import modulated_signal as modulated_signal
+from .oscillations import band_limited as band_limited
+from .oscillations import harmonic_of as harmonic_of
+from .oscillations import in_pink_noise as in_pink_noise
+from .oscillations import locked_to as locked_to
+from .oscillations import nonsinusoidal_sources as nonsinusoidal_sources
+from .oscillators import ei_network as ei_network
+from .oscillators import parametric_oscillator as parametric_oscillator
+from .oscillators import van_der_pol as van_der_pol
+from .recording import simulate_recording as simulate_recording
+from .scenarios import GroundTruth as GroundTruth
+from .scenarios import realistic_scenario as realistic_scenario
+from .scenarios import toy_scenario as toy_scenario
+from .waves import abreu_wave as abreu_wave
+from .waves import fitzhugh_nagumo as fitzhugh_nagumo
+from .waves import sawtooth_wave as sawtooth_wave
+from .waves import square_wave as square_wave
+from .waves import triangle_wave as triangle_wave

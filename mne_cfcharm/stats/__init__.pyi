@@ -1,1 +1,9 @@
+from .baseline import TuTest as TuTest
+from .baseline import tu_test as tu_test
+from .edges import EdgeTest as EdgeTest
+from .edges import edge_test as edge_test
+from .networks import asymmetry_index as asymmetry_index
 from .pvalues import adjust_pvalues as adjust_pvalues
+from .roc import Curve as Curve
+from .roc import false_positive_curve as false_positive_curve
+from .roc import weighted_roc as weighted_roc

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the fix."""
 
 
+class TooShortError(InputError):
+    """No clean span is long enough for a measure."""
+
+
 class CfcWarning(RuntimeWarning):
     """A result was computed, but something limits it. The result keeps the message too."""
 

@@ -1,1 +1,13 @@
-
+from .change import plot_change as plot_change
+from .cortex import plot_cortex as plot_cortex
+from .cortex import plot_cortex_edges as plot_cortex_edges
+from .graphs import plot_bipartite as plot_bipartite
+from .graphs import plot_circle as plot_circle
+from .harmonic_structure import plot_harmonic_classes as plot_harmonic_classes
+from .harmonic_structure import plot_harmonic_plane as plot_harmonic_plane
+from .harmonicity import plot_harmonicity as plot_harmonicity
+from .maps import plot_map as plot_map
+from .matrices import plot_before_after as plot_before_after
+from .matrices import plot_matrix as plot_matrix
+from .matrices import plot_verdict_matrix as plot_verdict_matrix
+from .names import readable_names as readable_names

@@ -1,0 +1,44 @@
+"""The flags that stand for the arguments of ``analyze``."""
+
+import argparse
+from typing import Any
+
+_PASSED_ON = (
+    "fundamental harmonic n parc head forward inverse subjects_dir phase_freqs amp_freqs "
+    "n_surrogates alpha maps vertex_map picks n_jobs rng"
+).split()
+
+
+def add_analysis_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags. One that is not given leaves the default of ``analyze``."""
+    group = parser.add_argument_group("analysis", argument_default=argparse.SUPPRESS)
+    add = group.add_argument
+    band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH")}
+    freqs: dict[str, Any] = {"nargs": "+", "type": float, "metavar": "HZ"}
+    add("--fundamental", **band, help="the slow band in Hz (default: the person's alpha band)")
+    add("--harmonic", **band, help="the fast band in Hz (default: from the slow band and --n)")
+    add("--n", type=int, help="which harmonic to study (default: 2)")
+    add("--parc", help="aparc (default), schaefer100, an .annot file, or none to stay on channels")
+    add("--head", choices=("builtin", "fsaverage"), help="the template head (default: builtin)")
+    add("--forward", metavar="FILE", help="your own forward model; MEG needs this or --inverse")
+    add("--inverse", metavar="FILE", help="your own inverse operator")
+    add("--subjects-dir", metavar="DIR", help="FreeSurfer's folder of subjects")
+    add("--picks", nargs="+", metavar="NAME", help="the channels or channel types to use")
+    add("--phase-freqs", **freqs, help="the maps' slow frequencies")
+    add("--amp-freqs", **freqs, help="the maps' fast frequencies")
+    add("--n-surrogates", type=int, metavar="N", help="the eMI's surrogates (default: 200)")
+    add("--alpha", type=float, help="the family-wise error (default: 0.05)")
+    add("--no-maps", dest="maps", action="store_false", help="leave out the TLI and eMI maps")
+    add("--vertex-map", action="store_true", help="also map the local coupling of every vertex")
+    add("--n-jobs", type=int, metavar="N", help="the cores to use; -1 is all")
+    add("--seed", "--rng", dest="rng", type=int, metavar="N", help="the seed of the surrogates")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for ``analyze``."""
+    options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
+    options |= {key: tuple(options[key]) for key in ("fundamental", "harmonic") if key in options}
+    if options.get("parc", "").lower() == "none":
+        options["parc"] = None
+    return options | ({"verbose": "warning"} if hasattr(args, "quiet") else {})

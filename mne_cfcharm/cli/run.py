@@ -1,0 +1,66 @@
+"""``mne-cfcharm run``: one recording."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..utils.files import check_writable, write_csv
+from ..utils.messages import logger, reporting
+from .options import add_analysis_options, analysis_options
+
+if TYPE_CHECKING:
+    from ..pipeline.result import Analysis
+
+_LISTED_EDGES = 5
+
+
+def add_command(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser("run", help="analyse one recording")
+    parser.add_argument("file", type=Path, help="FIF, EDF, BDF, BrainVision, EEGLAB, ...")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    add_analysis_options(parser)
+    parser.set_defaults(run=_run)
+
+
+def output_paths(out: Path, stem: str, overwrite: bool) -> list[Path]:
+    """Return the files to write, if all of them can be."""
+    names = (f"{stem}-cfc.h5", "edges.csv", "labels.csv", "report.html")
+    return [check_writable(out / name, overwrite) for name in names]
+
+
+def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite: bool) -> None:
+    """Write the result first, so that nothing is lost if a later file fails."""
+    from ..report.pages import save_report
+
+    result, edges, labels, report = paths
+    analysis.save(result, overwrite=overwrite)
+    write_csv(analysis.edges(), edges, overwrite)
+    write_csv(analysis.labels(), labels, overwrite)
+    logger.info("Drawing the report.")
+    save_report(analysis.report(title=title), report, overwrite)
+
+
+def print_summary(analysis: "Analysis") -> None:
+    """Print the verdicts, and the strongest genuine edges."""
+    counts = analysis.counts().rename_axis(index=None, columns="Edges")
+    print(f"\n{counts.to_string()}")
+    genuine = analysis.edges().query("verdict == 'genuine'").head(_LISTED_EDGES)
+    if len(genuine):
+        listed = genuine.drop(columns=["verdict", "p_value"])
+        print(f"\nThe strongest genuine edges:\n{listed.to_string(index=False, float_format='%.3f')}")
+
+
+def _run(args: argparse.Namespace) -> None:
+    from ..pipeline.analysis import analyze
+    from ..pipeline.reading import read_recording
+
+    paths = output_paths(args.out, Path(args.file.name.removesuffix(".gz")).stem, args.overwrite)
+    options = {"n_jobs": -1} | analysis_options(args)
+    with reporting(options.pop("verbose", None)) as kept:
+        analysis = analyze(read_recording(args.file), **options)
+        analysis.warnings = kept
+        write_outputs(analysis, paths, args.file.name, args.overwrite)
+    print_summary(analysis)
+    print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")

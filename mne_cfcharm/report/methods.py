@@ -1,0 +1,84 @@
+"""A methods paragraph with an analysis's real parameters."""
+
+from typing import TYPE_CHECKING
+
+from ..dsp.bands import format_band
+from ..source.inverse import LAMBDA2
+
+if TYPE_CHECKING:
+    from ..pipeline.result import Analysis
+
+_REFERENCES = {
+    "Dellavale": "Dellavale D, Velarde OM, Mato G, Urdapilleta E (2020). Physical Review E 102:062401.",
+    "Desikan": "Desikan RS et al. (2006). NeuroImage 31:968-980.",
+    "Fabus": "Fabus MS, Woolrich MW, Warnaby CW, Quinn AJ (2022). IEEE Open Journal of Signal "
+    "Processing 3:320-334.",
+    "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
+    "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
+    "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2021). Neuroinformatics 19:319-345 "
+    "(online in 2020).",
+    "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
+    "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
+}
+_HEADS = {
+    "builtin": "a three-layer boundary-element model of the fsaverage template (8196 cortical "
+    "sources; outer skull derived from the inner skull and scalp)",
+    "fsaverage": "MNE's three-layer boundary-element model of the fsaverage template",
+    "forward": "the study's own forward model",
+    "inverse": "the study's own inverse operator",
+}
+
+
+def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it cites."""
+    settings, quality, versions = analysis.parameters, analysis.quality, analysis.versions
+    slow, fast = map(format_band, analysis.bands.values())
+    within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
+    origin = ", the first set from the spectrum" if settings["fundamental"] == "auto" else ""
+    sentences = [
+        f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} signals "
+        f"at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and MNE-Python "
+        f"{versions['mne']} (Gramfort et al. 2013).",
+        _source_space(analysis),
+        f"Signals were filtered into {slow} and {fast}{origin} (second-order Butterworth, forward "
+        f"and backward). Synchrony was the {within} within a band and the 1:{settings['n']} "
+        "coherence across the bands, before and after removing each signal's own harmonic with "
+        "Harmoni (Idaji et al. 2022), solved in closed form.",
+        "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
+        f"{', allowing for leakage,' if settings['leakage'] else ''} by more than the maximum over "
+        "edges in 1000 circular time shifts (mne-cfcharm's own procedure; family-wise α = "
+        f"{settings['alpha']:g} for each network; seed {settings['seed']}).",
+        "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022), and its "
+        "harmonicity was measured with the Time Locked Index (Dellavale et al. 2020).",
+    ]
+    if (emi := analysis.emi) is not None:
+        sentences.append(
+            "Phase-amplitude coupling was mapped with the extended modulation index (Jurkiewicz et "
+            f"al. 2021) for phases at {format_band(tuple(emi.phase_freqs[[0, -1]]))} and amplitudes "
+            f"at {format_band(tuple(emi.amp_freqs[[0, -1]]))} (Morlet wavenumber "
+            f"{emi.parameters['wavenumber']:g}, {settings['n_surrogates']} surrogates, corrected "
+            "over each map but not over signals)."
+        )
+    text = " ".join(filter(None, sentences))
+    return text, [entry for name, entry in _REFERENCES.items() if f"({name} " in text]
+
+
+def _source_space(analysis: "Analysis") -> str:
+    parc, head = analysis.parameters["parc"], analysis.parameters["head"]
+    if parc is None:
+        return ""
+    atlas = "a custom atlas"
+    if "schaefer" in parc.lower():
+        atlas = "the Schaefer atlas (Schaefer et al. 2018)"
+    elif parc == "aparc" or parc.endswith("h.aparc.annot"):
+        atlas = "the Desikan-Killiany atlas (Desikan et al. 2006)"
+    labels = (
+        f"Each of {len(analysis.names)} labels of {atlas} was reduced to the first SVD component "
+        "of its broadband activity."
+    )
+    if head not in _HEADS:
+        return labels
+    return (
+        "Activity normal to the cortex was estimated with eLORETA (Pascual-Marqui 2007), with "
+        f"λ² = {LAMBDA2:g} and {_HEADS[head]}. {labels}"
+    )
