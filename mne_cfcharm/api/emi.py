@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..dsp.bands import check_band, check_freqs
-from ..measures.emi import MIN_SECTIONS, Design, SignalMap, as_jitter, emi_map
+from ..measures.emi import MIN_SECTIONS, Design, SignalMap, emi_map
 from ..measures.rhythms import pink_thresholds
 from ..results.emi import EMIMap, EMITimeCourse
 from ..signals.container import Signals
 from ..signals.convert import as_signals
 from ..stats.pvalues import adjust_pvalues
-from ..stats.surrogates import section_jitter
+from ..stats.surrogates import count_blocks
 from ..utils.errors import (
     InputError,
+    TooShortError,
     check_alpha,
     check_integer,
     check_option,
@@ -44,6 +45,7 @@ def extended_modulation_index(
     phase_width: float = 1.0,
     wavenumber: float = 5.0,
     n_surrogates: int = 200,
+    null: str = "blocks",
     alpha: float = 0.05,
     require_rhythm: bool = True,
     pairs: Sequence[Any] | None = None,
@@ -56,7 +58,7 @@ def extended_modulation_index(
     """Find phase-amplitude coupling, and label it as reliable or ambiguous.
 
     Wavelet energy is averaged around the maxima of each slow rhythm, and its modulation index is
-    tested against sections that were moved at random. Significant coupling is reliable if the
+    tested against cycles whose phase was changed at random. Significant coupling is reliable if the
     spectrum has a peak at its amplitude frequency. Otherwise a sharp waveform could explain it.
 
     Parameters
@@ -74,6 +76,9 @@ def extended_modulation_index(
         resolve frequency better, and time worse.
     n_surrogates : int
         The number of surrogate maps.
+    null : "blocks" | "jitter"
+        "blocks" turns the phase by a random angle in each block of neighbouring cycles. "jitter" is
+        the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
     alpha : float
         The chance of any false detection in one signal's map.
     require_rhythm : bool
@@ -104,12 +109,14 @@ def extended_modulation_index(
     """
     with reporting(verbose) as kept:
         signals = as_signals(inst, sfreq, picks)
-        design = _check_design(signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha)
+        design = _check_design(
+            signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha, null, n_surrogates, rng
+        )
         signals = signals.at_least(design.shortest_span, _NEED)
         signals = signals.with_cycles_of(design.phase_freqs[0])
         whole = [(index, 0, span.shape[1]) for index, span in enumerate(signals.spans)]
         maps, shared = _compute(
-            signals, design, [whole], pairs, n_surrogates, require_rhythm, n_jobs, rng, True
+            signals, design, [whole], pairs, require_rhythm, n_jobs, keep_averages=True
         )
     return EMIMap(
         **{name: _stack(maps, name) for name in ("data", "pvalues", "significant", "label")},
@@ -134,6 +141,7 @@ def emi_time_course(
     phase_width: float = 1.0,
     wavenumber: float = 5.0,
     n_surrogates: int = 200,
+    null: str = "blocks",
     alpha: float = 0.05,
     require_rhythm: bool = True,
     pairs: Sequence[Any] | None = None,
@@ -167,6 +175,9 @@ def emi_time_course(
     n_surrogates : int
         The number of surrogate maps in each window. For a lone window to survive the correction,
         it must reach the number of windows over ``alpha``.
+    null : "blocks" | "jitter"
+        "blocks" turns the phase by a random angle in each block of neighbouring cycles. "jitter" is
+        the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
     alpha : float
         The level of the test in each map, and of the correction.
     require_rhythm : bool
@@ -192,25 +203,25 @@ def emi_time_course(
     with reporting(verbose) as kept:
         check_option("correction", correction, ("fdr", "bonferroni", "none"))
         signals = as_signals(inst, sfreq, picks)
-        design = _check_design(signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha)
+        design = _check_design(
+            signals, phase_freqs, amp_freqs, phase_width, wavenumber, alpha, null, n_surrogates, rng
+        )
         if check_positive("window", window) < design.shortest_span:
-            raise InputError(
+            raise TooShortError(
                 f"A window of {window:g} s is too short: {design.shortest_span:.3g} s are needed "
                 f"for {_NEED}. Lengthen it, or use higher frequencies."
             )
         windows = signals.windows(window, step)
         parts = [each.pieces for each in windows]
-        # The shortest window is the one that may hold too few cycles.
-        fewest = [signals.spans[i][:, start:stop] for i, start, stop in min(parts, key=len)]
-        replace(signals, spans=fewest).with_cycles_of(design.phase_freqs[0])
+        signals.check_window_cycles(windows, design.phase_freqs[0])
         maps, shared = _compute(
-            signals, design, parts, pairs, n_surrogates, require_rhythm, n_jobs, rng, False
+            signals, design, parts, pairs, require_rhythm, n_jobs, keep_averages=False
         )
         data, pvalues, significant, label = (
             _stack(maps, name).reshape(-1, len(windows), *design.apart.shape)
             for name in ("data", "pvalues", "significant", "label")
         )
-        adjusted, survives = _correct_over_windows(pvalues, correction, design.alpha, n_surrogates)
+        adjusted, survives = _correct_over_windows(pvalues, correction, design)
     hop = max(round(round(window * design.sfreq) / 2 if step is None else step * design.sfreq), 1)
     shared["parameters"] |= {"window": window, "step": hop / design.sfreq, "correction": correction}
     return EMITimeCourse(
@@ -232,7 +243,11 @@ def _check_design(
     width: float,
     wavenumber: float,
     alpha: float,
+    null: str,
+    n_surrogates: int,
+    rng: Rng,
 ) -> Design:
+    check_option("null", null, ("blocks", "jitter"))
     design = Design(
         signals.sfreq,
         check_freqs(phase_freqs, signals.sfreq, "phase_freqs"),
@@ -240,6 +255,9 @@ def _check_design(
         check_positive("phase_width", width),
         check_positive("wavenumber", wavenumber),
         check_alpha(alpha),
+        null,
+        check_integer("n_surrogates", n_surrogates, 1),
+        as_seed(rng),
     )
     slow, fast = design.phase_freqs, design.amp_freqs
     check_size(0, "The eMI", "Use fewer frequencies.", {"map cells": slow.size * fast.size})
@@ -257,24 +275,17 @@ def _compute(
     design: Design,
     parts: list[_Pieces],
     pairs: Sequence[Any] | None,
-    n_surrogates: int,
     require_rhythm: bool,
     n_jobs: int | None,
-    rng: Rng,
     keep_averages: bool,
 ) -> tuple[list[SignalMap], dict[str, Any]]:
     """Return the map of each pair in each part, and the fields that both results have."""
     indices, names = signals.resolve_pairs(pairs)
-    n_surrogates = check_integer("n_surrogates", n_surrogates, 1)
     lengths = [[stop - start for _, start, stop in part] for part in parts]
     longest = max(map(sum, lengths))
     n_maps = len(indices) * len(parts)
-    _check_memory(design, longest, n_maps, n_surrogates, count_jobs(n_jobs), keep_averages)
-    seed = as_seed(rng)
-    resolved = _warn_of_limits(signals, design, n_surrogates)
-
-    generator = np.random.default_rng(seed)
-    jitter = as_jitter(*section_jitter(design.most_sections(longest), n_surrogates, generator))
+    _check_memory(design, longest, n_maps, count_jobs(n_jobs), keep_averages)
+    resolved = _warn_of_limits(signals, design)
     thresholds = [
         pink_thresholds(each, design.sfreq, design.phase_freqs) if require_rhythm else None
         for each in lengths
@@ -283,44 +294,38 @@ def _compute(
     def one_map(job: tuple[tuple[int, int], int]) -> SignalMap:
         pair, part = job
         spans = {row: [signals.spans[i][row, a:b] for i, a, b in parts[part]] for row in pair}
-        found = emi_map(spans[pair[0]], spans[pair[1]], design, thresholds[part], jitter)
+        found = emi_map(spans[pair[0]], spans[pair[1]], design, thresholds[part])
         return found if keep_averages else replace(found, averages={})
 
     jobs = [(pair, part) for pair in indices for part in range(len(parts))]
     maps = thread_map(one_map, jobs, n_jobs, "eMI")
     _warn_of_few_sections(maps, design)
-    parameters = {
-        "sfreq": design.sfreq,
-        "phase_width": design.phase_width,
-        "wavenumber": design.wavenumber,
-        "n_surrogates": n_surrogates,
-        "alpha": design.alpha,
-        "require_rhythm": bool(require_rhythm),
-        "seed": seed,
-    }
+    settings = ("sfreq", "phase_width", "wavenumber", "n_surrogates", "null", "alpha", "seed")
+    parameters = {name: getattr(design, name) for name in settings}
+    parameters["require_rhythm"] = bool(require_rhythm)
     grid = {"phase_freqs": design.phase_freqs, "amp_freqs": design.amp_freqs}
     return maps, {"resolved": resolved, "names": names, **grid, "parameters": parameters}
 
 
-def _check_memory(
-    design: Design, n_samples: int, n_maps: int, n_surrogates: int, n_jobs: int, averages: bool
-) -> None:
+def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, averages: bool) -> None:
     n_phase, n_amp = design.apart.shape
-    draws = 48.0 * design.most_sections(n_samples) * n_surrogates
-    working = n_samples * (100.0 + 4 * n_amp / design.decim) + 1000.0 * n_surrogates * (n_amp + 24)
+    n_surrogates = design.n_surrogates
+    n_cycles = n_samples / design.sfreq * design.phase_freqs[-1]
+    draws = 48 * n_cycles if design.null == "jitter" else 8 * count_blocks(n_cycles)
+    working = n_samples * (100 + 4 * n_amp / design.decim) + n_surrogates * (draws + 1000 * n_amp)
     curves = 16 * (design.half_section(design.phase_freqs[0]) + design.spectrum_freqs.size)
     stored = n_phase * (150.0 * n_amp + averages * (400 * n_amp + curves))
     check_size(
-        draws + min(n_jobs, n_maps) * working + n_maps * stored,
+        min(n_jobs, n_maps) * working + n_maps * stored,
         f"The eMI of {n_maps:,} maps with {n_surrogates:,} surrogates",
         "Use fewer signals, frequencies, surrogates or windows.",
         {"surrogates": n_surrogates},
     )
 
 
-def _warn_of_limits(signals: Signals, design: Design, n_surrogates: int) -> Mask:
+def _warn_of_limits(signals: Signals, design: Design) -> Mask:
     """Warn of what the map cannot show, and return the cells that are resolved."""
-    if 1 / (n_surrogates + 1) > design.alpha:
+    if 1 / ((n_surrogates := design.n_surrogates) + 1) > design.alpha:
         warn(
             f"With {n_surrogates} surrogates no eMI can be significant at alpha={design.alpha:g}. "
             f"Use at least {int(np.ceil(1 / design.alpha)) - 1}."
@@ -346,10 +351,9 @@ def _warn_of_few_sections(maps: list[SignalMap], design: Design) -> None:
         )
 
 
-def _correct_over_windows(
-    pvalues: Real, correction: str, alpha: float, n_surrogates: int
-) -> tuple[Real, Mask]:
+def _correct_over_windows(pvalues: Real, correction: str, design: Design) -> tuple[Real, Mask]:
     """Return each window's adjusted p-value, and the cells that survive the correction."""
+    alpha, n_surrogates = design.alpha, design.n_surrogates
     smallest = np.nanmin(pvalues, axis=(2, 3))
     adjusted = np.array([adjust_pvalues(row, correction) for row in smallest])
     n_windows, found = smallest.shape[1], np.sum(adjusted <= alpha, axis=1)

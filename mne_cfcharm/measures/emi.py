@@ -10,12 +10,14 @@ from scipy import signal
 from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
 from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
-from ..dsp.sections import average_at, binned_averages, in_blocks, prominent_maxima, spaced
+from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
 from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
+from ..stats.surrogates import block_turns, count_blocks, section_jitter
 from ..utils.typing import Integers, Mask, Real, Spans
 from .divergence import N_BINS, modulation_index
 from .emi_labels import Region, doubt_harmonics, judge_column, wavelet_band
+from .indices import _turned_sums
 from .rhythms import spectrum_seconds, stands_out
 
 MIN_SECTIONS = 3
@@ -35,6 +37,9 @@ class Design:
     phase_width: float
     wavenumber: float
     alpha: float
+    null: str
+    n_surrogates: int
+    seed: int
 
     @cached_property
     def apart(self) -> Mask:
@@ -77,10 +82,6 @@ class Design:
         """Return the samples in 1.5 cycles."""
         return round(1.5 * self.sfreq / phase_freq)
 
-    def most_sections(self, n_samples: int) -> int:
-        """Return a bound on the number of one-cycle sections."""
-        return int(n_samples / self.sfreq * self.phase_freqs[-1] / (1 - _ALLOWED_OVERLAP)) + 1
-
 
 @dataclass
 class SignalMap:
@@ -104,18 +105,7 @@ class SignalMap:
         return labels
 
 
-def as_jitter(shifts: Real, stretches: Real) -> tuple[Real, Real]:
-    """Prepare the surrogates' draws for the kernel, with the unmoved sections as draw 0."""
-    first = ((1, 0), (0, 0))
-    # A stretched map shows less of the data in each cycle.
-    return in_blocks(np.pad(shifts, first)), in_blocks(
-        np.pad(1 / stretches, first, constant_values=1)
-    )
-
-
-def emi_map(
-    slow: Spans, fast: Spans, design: Design, thresholds: Real | None, jitter: tuple[Real, Real]
-) -> SignalMap:
+def emi_map(slow: Spans, fast: Spans, design: Design, thresholds: Real | None) -> SignalMap:
     """Return the eMI of ``fast`` by the phase of ``slow``, with its test and labels.
 
     With ``thresholds``, only the phase frequencies that pass them are analysed.
@@ -128,12 +118,13 @@ def emi_map(
     if not wanted.size:
         return found
     data = _Transforms(slow, fast, design)
+    rng = np.random.default_rng(design.seed)
     null = {}
     for column in wanted.tolist():
         cycles = _Cycles(data, design.phase_freqs[column])
         found.n_sections[column] = cycles.narrow.size
         if cycles.narrow.size >= MIN_SECTIONS:
-            null[column] = _measure(found, column, cycles.phase_profiles(jitter), design)
+            null[column] = _measure(found, column, cycles.phase_profiles(rng), design)
             for name, average in cycles.describe().items():
                 found.averages[name][column] = average
     if null:
@@ -203,8 +194,24 @@ class _Cycles:
         self.narrow = spaced(maxima, (1 - _ALLOWED_OVERLAP) * self.period)
         self.wide = spaced(maxima, (3 - _ALLOWED_OVERLAP) * self.period)
 
-    def phase_profiles(self, jitter: tuple[Real, Real]) -> Real:
-        """Return the mean energy in each phase bin, as (draw, amplitude frequency, bin)."""
+    def phase_profiles(self, rng: np.random.Generator) -> Real:
+        """Return the mean energy by (draw, frequency, phase bin). Surrogates follow draw 0."""
+        design, energy, count = self.data.design, self.data.energy, self.narrow.size
+        if design.null == "jitter":
+            shifts, stretches = section_jitter(count, design.n_surrogates, rng)
+            jitter = (
+                np.insert(self.period * shifts, 0, 0, axis=0).T.copy(),
+                np.insert(stretches, 0, 1, axis=0).T.copy(),
+            )
+            return binned_sums(energy, self.narrow, self.bin_edges(), jitter=jitter)[0] / count
+        n_blocks = count_blocks(count)
+        members = np.arange(count) * n_blocks // count
+        blocks = binned_sums(energy, self.narrow, self.bin_edges(), members)[:, 0]
+        turns = block_turns(n_blocks, design.n_surrogates, N_BINS, rng)
+        return _turned_sums(blocks.swapaxes(1, 2).copy(), turns).swapaxes(1, 2) / count
+
+    def bin_edges(self) -> Real:
+        """Return the phase bins' edges in samples, from the phase of the mean slow cycle."""
         lags = np.linspace(-0.5, 0.5, 2 * N_BINS + 1)
         wave = average_at(self.slow, self.narrow, lags * self.period)
         analytic = signal.hilbert(wave[:-1] - wave[:-1].mean())
@@ -212,12 +219,12 @@ class _Cycles:
         # The bins divide the phase's advance over the section, which is one turn for a rhythm.
         advance = np.maximum.accumulate(phase) + 1e-6 * lags
         edges = np.interp(np.linspace(advance[0], advance[-1], N_BINS + 1), advance, lags)
-        return binned_averages(self.data.energy, self.narrow, self.period, edges, jitter)
+        return edges * self.period
 
     def describe(self) -> dict[str, Real]:
         """Return the averages over three cycles, and their two spectra."""
         data, design = self.data, self.data.design
-        energy = binned_averages(data.energy, self.wide, self.period, _WIDE_EDGES)[0]
+        energy = binned_sums(data.energy, self.wide, _WIDE_EDGES * self.period)[0, 0]
         half = design.half_section(self.frequency)
         sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
         average = sections.mean(0)

@@ -1,7 +1,6 @@
 """Maps of the extended modulation index."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..measures.emi_labels import wavelet_band
 from ..utils.errors import InputError, list_names
 from ..utils.typing import Integers, Mask, Real
 from .base import Result
+from .comodulogram import choose_signals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,17 +45,10 @@ class _LabelledMaps(Result):
         }
 
     def _row(self, signal: str | int | None) -> int:
-        count = len(self.names)
-        if signal is None and count == 1:
-            return 0
-        if isinstance(signal, Integral) and -count <= int(signal) < count:
-            return int(signal) % count
-        if signal in self.names:
-            return self.names.index(str(signal))
-        raise InputError(
-            f"signal must be an index below {count}, or one of {list_names(self.names)}; "
-            f"got {signal!r}."
-        )
+        rows, _ = choose_signals(self.names, signal)
+        if len(rows) > 1:
+            raise InputError(f"This figure shows one signal. Choose from {list_names(self.names)}.")
+        return rows[0] % len(self.names)
 
     def _table(self, **axes: Any) -> pd.DataFrame:
         axes = {"signal": self.names, **axes, "phase_freq": self.phase_freqs}
