@@ -8,7 +8,7 @@ import numpy as np
 from ..dsp.analytic import FilterBank, join
 from ..dsp.bands import centre, check_band, format_band, width
 from ..dsp.gains import hann_gain
-from ..dsp.hilbert_filter import analytic_frequency
+from ..dsp.hilbert_filter import hilbert_filter_frequency
 from ..measures.features import nearest_ratio
 from ..measures.indices import make_index, mean_resultant, phase_consistency, phasor
 from ..signals.container import Signals
@@ -225,11 +225,11 @@ def instantaneous_frequency(
 
         def measure(spans: Spans, _: Spans, numbers: list[int]) -> Real:
             analytic = _analytic(spans, signals.sfreq, band)
-            found = analytic_frequency(analytic, signals.sfreq, centre(band), modulation)
+            found = hilbert_filter_frequency(analytic, signals.sfreq, centre(band), modulation)
             placed = np.full(signals.extent, np.nan)
             for number, span in zip(numbers, found, strict=True):
                 epoch, start = signals.origins[number]
-                placed[epoch, start : start + span.size] = span.real
+                placed[epoch, start : start + span.size] = span
             return placed
 
         rows = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)

@@ -10,10 +10,10 @@ from .bands import width
 from .gains import Gain
 
 
-def analytic_frequency(
+def hilbert_filter_frequency(
     spans: Sequence[Complex], sfreq: float, carrier: float | Real, modulation: Band
-) -> list[Complex]:
-    """Return each span's instantaneous frequency in Hz, plus i times its Hilbert transform.
+) -> list[Real]:
+    """Return the instantaneous frequency in Hz of each span of an analytic signal.
 
     The phase is differentiated only within the ``modulation`` band, so that its jumps at low
     amplitude are not amplified. ``carrier``, one frequency a row, need only lie within half the
@@ -21,9 +21,9 @@ def analytic_frequency(
     """
     phases, means = zip(*(_detrended_phase(span, sfreq, carrier) for span in spans), strict=True)
     bank = FilterBank(phases, sfreq, width(modulation))
-    # Multiplying by i takes minus the Hilbert transform: the derivative's quarter turn.
+    # Minus the Hilbert transform supplies the derivative's quarter turn.
     filtered = bank.analytic_spans(_derivative_gain(modulation))
-    return [1j * swing + mean for swing, mean in zip(filtered, means, strict=True)]
+    return [mean - swing.imag for swing, mean in zip(filtered, means, strict=True)]
 
 
 def _detrended_phase(span: Complex, sfreq: float, carrier: float | Real) -> tuple[Real, Real]:

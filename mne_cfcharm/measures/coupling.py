@@ -8,7 +8,7 @@ from ..dsp.bands import centre, width
 from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
 from ..utils.typing import Band, Complex, Real, Spans
-from .cells import Plan, Row, modulation_frequency
+from .cells import SECOND_ORDER_KINDS, Plan, Row, modulation_frequency
 from .divergence import N_BINS
 from .features import fast_index, slow_phase
 
@@ -44,8 +44,9 @@ def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan)
             s[..., m : s.shape[-1] - m] for s, m in zip(spans, margins.astype(int), strict=True)
         ]
 
-    def phase_of(bank: ResamplingBank) -> Real:
-        return slow_phase(filtered(bank, [row.slow]), rate, row.slow, plan.kind)[..., 0, :]
+    def phase_of(bank: ResamplingBank, slowest: float = 0.0) -> Real:
+        spans = [span[..., 0, :] for span in filtered(bank, [row.slow])]
+        return slow_phase(spans, rate, row.slow, plan.kind, slowest)
 
     phase = phase_of(slow)
     index = fast_index(filtered(fast, list(row.fast.values())), rate, row, plan)
@@ -57,6 +58,8 @@ def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan)
         n_blocks = surrogates.count_blocks(
             modulation_frequency(plan.kind, row.slow) * phase.size / rate
         )
+        if plan.kind in SECOND_ORDER_KINDS:  # A drift that outlasts a block ties blocks together.
+            phase = phase_of(slow, slowest=0.5 * rate * n_blocks / phase.size)
         return np.vstack([value, index.turned(phase, n_blocks, plan.n_surrogates, rng)])
     if plan.null == "noise":
         phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in phase_of(bank))

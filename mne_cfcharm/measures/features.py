@@ -8,8 +8,8 @@ import numpy as np
 
 from ..dsp.analytic import FilterBank, join
 from ..dsp.bands import centre, width
-from ..dsp.hilbert_filter import analytic_frequency
-from ..utils.typing import Band, Complex, Real
+from ..dsp.hilbert_filter import hilbert_filter_frequency
+from ..utils.typing import Band, Complex, Real, Spans
 from .cells import SECOND_ORDER_KINDS, Plan, Row, modulation_frequency
 from .indices import HistogramIndex, VectorIndex, make_index, phasor
 
@@ -25,14 +25,20 @@ def nearest_ratio(slow: float, fast: float, max_m: int) -> tuple[int, int]:
     return ratio.denominator, ratio.numerator
 
 
-def slow_phase(spans: Sequence[Complex], rate: float, band: Band, kind: str) -> Real:
-    """Return the joined phase of the slow rhythm itself, of its envelope or of its frequency."""
+def slow_phase(
+    spans: Sequence[Complex], rate: float, band: Band, kind: str, slowest: float = 0.0
+) -> Real:
+    """Return the joined phase of the slow rhythm itself, of its envelope or of its frequency.
+
+    Changes of the envelope or the frequency are damped below ``slowest`` Hz.
+    """
+    if kind not in SECOND_ORDER_KINDS:
+        return np.angle(join(spans))
     if kind == "ffc":
-        frequency = analytic_frequency(spans, rate, centre(band), _modulation_band(kind, band))
-        return _phase_of_swing(frequency)
-    if kind in SECOND_ORDER_KINDS:
-        return _envelope_phase(spans, rate, band)
-    return np.angle(join(spans))
+        series = _frequencies(spans, rate, centre(band), kind, band)
+    else:
+        series = [np.abs(span) for span in spans]
+    return _hilbert_phase(series, rate, band, slowest)
 
 
 def fast_index(
@@ -54,30 +60,27 @@ def _index_of_features(
     if plan.kind == "ppc":
         m, n = np.array([nearest_ratio(centre(row.slow), f, plan.max_m) for f in carriers]).T
         return VectorIndex(phasor(np.angle(join(spans)).T * -m.astype(np.float32)), n)
-    if plan.kind in ("pac", "aac"):
-        locking = plan.method == "plv"
-        features = _envelope_phase(spans, rate, row.slow) if locking else np.abs(join(spans))
-        return make_index(plan.method, features.T)
-    frequency = analytic_frequency(spans, rate, carriers, _modulation_band(plan.kind, row.slow))
-    if plan.method == "plv":
-        return make_index("plv", _phase_of_swing(frequency).T)
-    features = join(frequency).real
-    if (
-        plan.method != "tort"
-    ):  # The carrier times any clustering of the phases would swamp a vector.
+    of_amplitude = plan.kind in ("pac", "aac")
+    if of_amplitude:
+        series = [np.abs(span) for span in spans]
+    else:
+        series = _frequencies(spans, rate, carriers, plan.kind, row.slow)
+    features = _hilbert_phase(series, rate, row.slow) if plan.method == "plv" else join(series)
+    if not of_amplitude and plan.method in ("mvl", "dpac"):
+        # The carrier times any clustering of the phases would swamp the mean vector.
         features = features - features.mean(axis=-1, keepdims=True)
-    return make_index(plan.method, features.T.astype(np.float32))
+    return make_index(plan.method, features.T.astype(np.float32, copy=False))
 
 
-def _modulation_band(kind: str, slow: Band) -> Band:
-    return (0.0, width(slow) / 2) if kind in SECOND_ORDER_KINDS else slow
+def _frequencies(
+    spans: Sequence[Complex], rate: float, carrier: float | Real, kind: str, slow: Band
+) -> list[Real]:
+    modulation = (0.0, width(slow) / 2) if kind in SECOND_ORDER_KINDS else slow
+    return hilbert_filter_frequency(spans, rate, carrier, modulation)
 
 
-def _envelope_phase(spans: Sequence[Complex], rate: float, slow: Band) -> Real:
-    bank = FilterBank([np.abs(span) for span in spans], rate, width(slow), np.float32)
-    return np.angle(bank.analytic(np.ones_like))
+def _hilbert_phase(series: Spans, rate: float, slow: Band, slowest: float = 0.0) -> Real:
+    def gain(freqs: Real) -> Real:
+        return -np.expm1(-((freqs / slowest) ** 2)) if slowest else np.ones_like(freqs)
 
-
-def _phase_of_swing(spans: Sequence[Complex]) -> Real:
-    swings = [span - span.real.mean(axis=-1, keepdims=True) for span in spans]
-    return np.angle(join(swings).astype(np.complex64))
+    return np.angle(FilterBank(series, rate, width(slow), np.float32).analytic(gain))

@@ -101,6 +101,13 @@ def test_default_test_holds_its_level_on_epochs(kind, method):
     assert np.sum(np.ravel(smallest) <= 0.5) >= 30
 
 
+@pytest.mark.parametrize("method", ["tort", "plv"])
+def test_one_artefact_is_not_amplitude_amplitude_coupling(method):
+    x = pink_noise((20, TIMES.size), np.random.default_rng(0))
+    x[:, 3000:3008] += 50
+    assert np.sum(run(x, "aac", method).pvalues.min(axis=(1, 2)) <= 0.05) <= 4
+
+
 @pytest.mark.parametrize("method", ["tort", "dpac", "tli"])
 def test_the_other_nulls(method):
     periodic = planted("ppc" if method == "tli" else "pac")[: 10 * SFREQ]
@@ -138,7 +145,7 @@ def test_scale_and_offset_do_not_matter(measure, scale):
 def test_a_pure_sine_has_finite_values_and_no_coupling(kind, method):
     found = run(wave(8, 1.0), kind, method)
     assert np.isfinite(found.data).all()
-    # Both envelopes do rise at the ends, and their Hilbert transforms carry that everywhere.
+    # Both envelopes do ring at the ends, which the PLV weighs in full however faint it is.
     assert found.pvalues.min() > 0.01 or (kind, method) == ("aac", "plv")
 
 
