@@ -1,0 +1,102 @@
+"""``mne-cfcharm cohort``."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from .options import add_analysis_options, analysis_options
+
+if TYPE_CHECKING:
+    from ..pipeline.group import GroupAnalysis
+
+_BYTES_A_PROCESS = 1.5e9
+
+
+def add_command(subparsers: Any) -> None:
+    """Add the command and its options."""
+    parser = subparsers.add_parser(
+        "cohort",
+        help="analyse many recordings, and the group",
+        description="Analyse many recordings, and then the group. A second run does only what is "
+        "new, changed or failed. The exit status is 1 if a recording failed.",
+    )
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a BIDS root, folders or files")
+    add_run_options(parser)
+    chosen = parser.add_argument_group("which recordings")
+    chosen.add_argument(
+        "--pattern", help="how file names tell who is who, such as 'S{subject}R{task}.edf'"
+    )
+    for entity in ("subject", "session", "task"):
+        chosen.add_argument(
+            f"--{entity}", nargs="+", action="extend", metavar="LABEL", help=f"only these {entity}s"
+        )
+    group = parser.add_argument_group("group tests")
+    group.add_argument(
+        "--contrast",
+        nargs=3,
+        action="append",
+        metavar=("COLUMN", "FIRST", "SECOND"),
+        help="test SECOND - FIRST, as in: task EO EC; may be repeated",
+    )
+    group.add_argument(
+        "--correction",
+        choices=("auto", "bonferroni", "fdr", "permutation", "none"),
+        default="auto",
+        help="auto is bonferroni for paired tests and permutation for groups (default: auto)",
+    )
+    group.add_argument(
+        "--diagonal", action="store_true", help="test Harmoni's effect on the diagonal too"
+    )
+    add_analysis_options(parser)
+    parser.set_defaults(run=_run)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of every command that runs a cohort."""
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for all results")
+    parser.add_argument(
+        "--participants", metavar="TABLE", help="CSV, TSV or Excel, for groups and personal bands"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    parser.add_argument("--overwrite", action="store_true", help="repeat finished recordings too")
+
+
+def run_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return what :func:`add_run_options` and the analysis options ask for."""
+    shared = {name: getattr(args, name) for name in ("participants", "scheduler", "overwrite")}
+    return {"n_jobs": _default_jobs()} | analysis_options(args) | shared
+
+
+def conclude(group: "GroupAnalysis") -> int:
+    """Print what became of the recordings, and return the exit status."""
+    counts = group.recordings.status.value_counts()
+    print(
+        ", ".join(f"{counts.get(status, 0)} {status}" for status in ("done", "skipped", "failed"))
+    )
+    return int("failed" in counts)
+
+
+def _default_jobs() -> int:
+    """Return a process for each core, as far as the memory goes."""
+    import joblib
+
+    from ..utils.limits import free_memory
+
+    return max(min(joblib.cpu_count(), int(free_memory() / _BYTES_A_PROCESS)), 1)
+
+
+def _run(args: argparse.Namespace) -> int:
+    from ..cohort.running import run_cohort
+
+    group = run_cohort(
+        args.inputs,
+        args.out,
+        pattern=args.pattern,
+        subjects=args.subject,
+        sessions=args.session,
+        tasks=args.task,
+        contrasts=args.contrast,
+        correction=args.correction,
+        diagonal=args.diagonal,
+        **run_options(args),
+    )
+    return conclude(group)

@@ -1,0 +1,108 @@
+"""Which recordings a contrast compares, and whether they pair up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..datasets.tables import fold
+from ..utils.errors import InputError, list_names
+from ..utils.messages import warn
+from .naming import ENTITIES, Recording
+from .people import People, level_key
+
+#: A column, and its two levels: the second is compared with the first.
+Contrast = Sequence[Any]
+#: For each person, the places of their recordings in the cohort's list.
+Sample = dict[str, list[int]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The two sides of a contrast. If they are paired, they hold the same people in order."""
+
+    name: str
+    first: Sample
+    second: Sample
+    paired: bool
+
+
+def as_contrasts(contrasts: Sequence[Contrast] | None) -> list[tuple[str, str, str]]:
+    """Return ``(column, first, second)`` of each contrast. One may be given without a list."""
+    listed: Any = [] if contrasts is None else contrasts
+    listed = [listed] if len(listed) and isinstance(next(iter(listed)), str) else listed
+    for contrast in listed:
+        if not isinstance(contrast, list | tuple) or len(contrast) != 3:
+            raise InputError(
+                'A contrast is a column and two of its values, such as ("task", "EO", "EC"); got '
+                f"{contrast!r}."
+            )
+    return [(str(column), str(first), str(second)) for column, first, second in listed]
+
+
+def by_person(recordings: list[Recording], places: Sequence[int] | None = None) -> Sample:
+    """Group recordings by their person."""
+    sample: Sample = {}
+    for place in range(len(recordings)) if places is None else places:
+        sample.setdefault(recordings[place].subject, []).append(place)
+    return dict(sorted(sample.items()))
+
+
+def design_contrast(
+    contrast: tuple[str, str, str], recordings: list[Recording], people: People
+) -> Design:
+    """Find both sides of a contrast. They are paired if any person is on both."""
+    column, *levels = contrast
+    name = f"{column} {levels[1]} - {levels[0]}"
+    if level_key(levels[0]) == level_key(levels[1]):
+        raise InputError(f"The contrast {name} compares a value with itself. Name two values.")
+    values = _values(column, recordings, people)
+    if blank := sorted(
+        {r.subject for r, value in zip(recordings, values, strict=True) if not value}
+    ):
+        warn(
+            f"The contrast {name} leaves out recordings of {list_names(blank)}: no {column} given."
+        )
+    first, second = (by_person(recordings, _places(column, level, values)) for level in levels)
+    if paired := first.keys() & second.keys():
+        if single := sorted(first.keys() ^ second.keys()):
+            warn(f"The contrast {name} leaves out {list_names(single)}, who lack one side.")
+        first, second = ({p: side[p] for p in sorted(paired)} for side in (first, second))
+    if min(len(first), len(second)) < 2:
+        raise InputError(
+            f"The contrast {name} needs at least 2 people on each side, but has {len(first)} and "
+            f"{len(second)}."
+        )
+    tasks = {
+        frozenset(recordings[place].entities.get("task") for place in places)
+        for places in (*first.values(), *second.values())
+    }
+    if len(tasks) > 1 and fold(column) != "task":
+        warn(
+            f"The people in the contrast {name} did not all do the same tasks, so a difference "
+            "between tasks can enter it. Keep to one task."
+        )
+    return Design(name, first, second, bool(paired))
+
+
+def _values(column: str, recordings: list[Recording], people: People) -> list[str]:
+    key = fold(column)
+    entities = [name for name in ENTITIES if any(name in r.entities for r in recordings)]
+    if key in entities:
+        return [recording.entities.get(key, "") for recording in recordings]
+    headings = list(next(iter(people.values()), {}))
+    if key not in headings:
+        raise InputError(
+            f"A contrast names the column {column!r}, but the file names and the participants "
+            f"table give only: {list_names(entities + headings[1:], 30)}."
+        )
+    return [people.get(recording.subject, {}).get(key, "") for recording in recordings]
+
+
+def _places(column: str, level: str, values: list[str]) -> list[int]:
+    places = [place for place, value in enumerate(values) if level_key(value) == level_key(level)]
+    if not places:
+        raise InputError(
+            f"No recording has {level!r} as its {column}. There are: "
+            f"{list_names(sorted(set(values) - {''})) or 'none'}."
+        )
+    return places

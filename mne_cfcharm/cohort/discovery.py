@@ -1,0 +1,201 @@
+"""From a folder, a list of files or a BIDS root to the recordings of a cohort."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..datasets import lemon
+from ..datasets.lemon.layout import PREPROCESSED_NAME
+from ..pipeline.reading import read_recording
+from ..utils.errors import InputError, list_names
+from ..utils.messages import logger, warn
+from ..utils.typing import PathLike
+from .naming import (
+    DATATYPES,
+    ENTITIES,
+    Recording,
+    as_label,
+    compile_pattern,
+    match_recording,
+    name_recording,
+)
+
+#: What a folder is searched for. A file that is named outright may have any format of MNE's.
+EXTENSIONS = (
+    *(".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".mff", ".cdt"),
+    *(".nedf", ".nxe", ".lay", ".mefd", ".ds", ".sqd", ".con"),
+)
+#: MNE's endings for FIF files that hold no recording.
+_OTHER_FIF = re.compile(
+    r"[-_](fwd|inv|cov|trans|src|bem|sol|ave|ica|eve|proj|annot|fiducials|head|dig|montage|info)"
+    r"\.fif(\.gz)?$"
+)
+
+Inputs = PathLike | Iterable[PathLike]
+Labels = str | int | Iterable[str | int] | None
+
+
+def find_recordings(paths: list[Path], pattern: str | None, out: Path) -> list[Recording]:
+    """Return the recordings at ``paths``. The output folder is not searched."""
+    if (root := find_bids_root(paths)) and pattern is None:
+        found = _in_bids(root)
+    else:
+        found = _named(paths, pattern, out)
+    if not found:
+        raise InputError(
+            f"Found no recording in {list_names(paths) or 'an empty list'}"
+            + (f" that fits the pattern {pattern!r}." if pattern else ".")
+            + f" A folder is searched for {', '.join(EXTENSIONS)}."
+        )
+    return found
+
+
+def select(recordings: list[Recording], wanted: dict[str, Labels]) -> list[Recording]:
+    """Return those with the ``wanted`` entities, by name. No two may share a result."""
+    for entity, labels in wanted.items():
+        recordings = recordings if labels is None else _with_label(recordings, entity, labels)
+    return _in_order(recordings)
+
+
+def as_paths(inputs: Inputs) -> list[Path]:
+    """Return absolute paths, since workers have working folders of their own."""
+    listed = (
+        list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    )
+    if not all(isinstance(path, str | os.PathLike) for path in listed):
+        raise InputError("A cohort is given by paths, not by data. Save the recordings first.")
+    # Links are not resolved: their names are what tells the recordings apart.
+    return list(dict.fromkeys(Path(os.path.abspath(Path(p).expanduser())) for p in listed))  # noqa: PTH100
+
+
+def find_bids_root(paths: list[Path]) -> Path | None:
+    """Return the one path, if it is the root of a BIDS data set."""
+    is_root = len(paths) == 1 and (paths[0] / "dataset_description.json").is_file()
+    return paths[0] if is_root else None
+
+
+def _in_order(recordings: list[Recording]) -> list[Recording]:
+    seen: dict[str, Recording] = {}
+    for recording in recordings:
+        other = seen.setdefault(str(recording.result).casefold(), recording)
+        if other is not recording:
+            raise InputError(
+                f"{other.path} and {recording.path} would both be {recording.name}. Leave one out, "
+                'or tell them apart with a pattern such as "{subject}/{task}.edf".'
+            )
+    return sorted(recordings, key=lambda recording: (recording.name, recording.datatype))
+
+
+def open_recording(recording: Recording) -> Any:
+    """Read a recording, with its BIDS side files if it has them."""
+    if PREPROCESSED_NAME.fullmatch(recording.path.name):
+        return lemon.read_preprocessed(recording.path)
+    if recording.bids_root is None:
+        return read_recording(recording.path)
+    read_recording(recording.path)  # It knows a cut-off file, and mne-bids does not.
+    return _mne_bids().read_raw_bids(_bids_path(recording), verbose="error")
+
+
+def input_files(recording: Recording) -> list[Path]:
+    """Return every file whose change would change the recording."""
+    path = recording.path
+    if path.is_dir():
+        files = sorted(path.rglob("*"))
+    else:
+        files = [path, *(path.with_suffix(end) for end in (".fdt", ".eeg", ".vmrk", ".dat"))]
+    if path.suffix.lower() == ".vhdr" and path.is_file():
+        named = re.findall(
+            r"(?m)^(?:Data|Marker)File=(.+?)\s*$", path.read_text("utf-8", "replace")
+        )
+        files += [path.parent / name for name in named]
+    if recording.bids_root is not None:
+        sidecars = [(recording.datatype, ".json"), ("coordsystem", ".json")]
+        sidecars += [(suffix, ".tsv") for suffix in ("channels", "events", "electrodes")]
+        found = (
+            _bids_path(recording).find_matching_sidecar(*s, on_error="ignore") for s in sidecars
+        )
+        files += [Path(sidecar) for sidecar in found if sidecar]
+    return [file for file in dict.fromkeys(files) if file.is_file()]
+
+
+def _named(paths: list[Path], pattern: str | None, out: Path) -> list[Recording]:
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if path.is_dir() and not path.name.lower().endswith(EXTENSIONS):
+            files |= {file: file.relative_to(path) for file in _walk(path, out)}
+        elif len(paths) == 1 and not path.exists():
+            raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")
+        else:
+            files[path] = Path(path.name)  # If it is missing, it fails alone.
+    if pattern is None:
+        return [name_recording(file, relative) for file, relative in files.items()]
+    expression = compile_pattern(pattern)
+    matched = {file: match_recording(file, expression) for file in files}
+    found = [recording for recording in matched.values() if recording]
+    if found and (unfit := [file.name for file, recording in matched.items() if not recording]):
+        warn(f"Left out files that do not fit the pattern {pattern!r}: {list_names(unfit)}.")
+    return found
+
+
+def _walk(root: Path, out: Path) -> Iterator[Path]:
+    visited = {root.resolve(), out.resolve()}
+    for folder, folders, files in os.walk(root, followlinks=True):
+        names = {name for name in (*folders, *files) if not name.startswith(".")}
+        for name in sorted(names):
+            if name.lower().endswith(EXTENSIONS) and not _is_companion(name, names):
+                yield Path(folder, name)
+        inner = {Path(folder, name).resolve(): name for name in sorted(names.intersection(folders))}
+        folders[:] = [
+            name
+            for place, name in inner.items()
+            if place not in visited and not name.lower().endswith(EXTENSIONS)
+        ]
+        visited.update(inner)
+
+
+def _is_companion(name: str, names: set[str]) -> bool:
+    """Tell a later part of a split FIF file, or a FIF file that is no recording."""
+    first = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", name)
+    later = (first != name and first in names) or re.search(r"_split-0*(?!1_)[1-9]\d*_", name)
+    return bool(later or _OTHER_FIF.search(name))
+
+
+def _in_bids(root: Path) -> list[Recording]:
+    found = _mne_bids().find_matching_paths(
+        root, datatypes=DATATYPES, suffixes=DATATYPES, extensions=EXTENSIONS, ignore_nosub=True
+    )
+    recordings = []
+    for bids_path in found:
+        if bids_path.subject != "emptyroom" and int(bids_path.split or 1) == 1:
+            entities = {n: str(bids_path.entities[n]) for n in ENTITIES if bids_path.entities[n]}
+            recordings.append(Recording(Path(bids_path.fpath), entities, bids_path.datatype, root))
+    logger.info(f"{root} is a BIDS data set with {len(recordings)} recordings.")
+    return recordings
+
+
+def _bids_path(recording: Recording) -> Any:
+    return _mne_bids().get_bids_path_from_fname(recording.path, check=False)
+
+
+def _mne_bids() -> Any:
+    try:
+        import mne_bids
+    except ImportError:
+        raise InputError(
+            'A BIDS data set needs mne-bids: pip install "mne-cfcharm[bids]".'
+        ) from None
+    return mne_bids
+
+
+def _with_label(recordings: list[Recording], entity: str, labels: Labels) -> list[Recording]:
+    listed = [labels] if isinstance(labels, str | int) else list(labels or ())
+    wanted = {as_label(str(label).removeprefix(f"{ENTITIES[entity]}-")) for label in listed}
+    present = {r.entities[entity] for r in recordings if entity in r.entities}
+    if not wanted or not wanted <= present:
+        raise InputError(
+            f"No recording has the {entity} {list_names(sorted(wanted - present))}. "
+            f"There are: {list_names(sorted(present)) or 'none'}."
+        )
+    return [r for r in recordings if r.entities.get(entity) in wanted]

@@ -1,0 +1,103 @@
+"""The Harmoni paper's analysis of LEMON."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..datasets import lemon
+from ..datasets.lemon import layout
+from ..pipeline.group import GroupAnalysis
+from ..utils.files import write_csv
+from ..utils.messages import reporting
+from ..utils.typing import PathLike, Verbose
+from . import folder
+from .discovery import as_paths
+from .running import run_cohort, write_report
+
+__all__ = ["reanalyze_lemon"]
+
+#: The paper's settings, where they are not the package's defaults.
+PAPER: dict[str, Any] = {
+    "parc": "schaefer100",
+    "vertex_map": True,
+    "maps": False,
+    "diagonal": True,
+    "correction": "bonferroni",
+}
+_EDGE_COLUMNS = ["source", "target", "t", "significant"]
+
+
+def reanalyze_lemon(
+    out: PathLike,
+    *,
+    path: PathLike | None = None,
+    limit: int | None = None,
+    download: bool = True,
+    url: str = layout.URL,
+    report: bool = True,
+    verbose: Verbose = None,
+    **options: Any,
+) -> GroupAnalysis:
+    """Repeat the analysis of Idaji et al. (2022) on LEMON's eyes-closed recordings.
+
+    It uses the paper's 81 people, the Schaefer atlas with 100 labels, each person's own bands, and
+    Bonferroni's correction over all 100² cells. It has been run on simulated files only.
+
+    Parameters
+    ----------
+    out : path-like
+        The output folder, as for :func:`run_cohort`. It also gets ``lemon_comparison.csv``.
+    path, limit, download, url
+        As for :func:`~mne_cfcharm.datasets.lemon.fetch_harmoni_cohort`.
+    report : bool
+        Whether to write the group report, which starts with the comparison.
+    verbose : bool | str | int | None
+        MNE's log level.
+    **options
+        Passed to :func:`run_cohort`, such as ``n_jobs`` or ``head="fsaverage"``.
+
+    Returns
+    -------
+    group : GroupAnalysis
+        Its ``comparison`` has our values beside the published ones.
+    """
+    out = as_paths(out)[0]
+    with reporting(verbose):
+        # A folder that cannot be used must not cost the download first.
+        options["rng"] = folder.claim_folder(
+            out, options.get("rng"), options.get("overwrite", False)
+        )
+        files = lemon.fetch_harmoni_cohort(path, limit=limit, download=download, url=url)
+        simulated = layout.SIMULATED in lemon.participants(path, download=False)
+        group = run_cohort(files, out, report=False, **PAPER | options)
+        group.comparison = compare_with_paper(group, simulated)
+        group.save(out / folder.GROUP, overwrite=True)
+        write_csv(group.comparison, out / folder.COMPARISON, overwrite=True)
+        if report:
+            write_report(group, out)
+    return group
+
+
+def compare_with_paper(group: GroupAnalysis, simulated: bool) -> pd.DataFrame:
+    """Return the paper's figures, and the same figures of ``group``."""
+    test = group.tests.get("cross: after - before")
+    edges = test.to_data_frame() if test else pd.DataFrame(columns=_EDGE_COLUMNS)
+    edges = edges[edges.significant.astype(bool)]
+    paper, between = (group.asymmetry.iloc[row] for row in range(2))
+    rows = [
+        ("People", len(group.people), 81),
+        ("Edges that Harmoni raises significantly, without z-scores", (edges.t > 0).sum(), 0),
+        ("Lowest significant t of those tests", edges.t.min(), -11.85),
+        (
+            "The same, between different labels only",
+            edges.t[edges.source != edges.target].min(),
+            np.nan,
+        ),
+        ("Rise of the asymmetry index: t", paper.t, 17.99),
+        ("The same, without the diagonal", between.t, np.nan),
+        ("Its percentage change against its baseline: r", paper.r, -0.91),
+        ("The null value of that r", paper.r_null, -0.73),
+    ]
+    ours = "This run (simulated files, not LEMON)" if simulated else "This run"
+    return pd.DataFrame(rows, columns=["Quantity", ours, "Idaji et al. (2022)"]).round(2)

@@ -1,0 +1,248 @@
+"""From many recordings to a group report."""
+
+import difflib
+import inspect
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..pipeline.analysis import analyze
+from ..pipeline.group import GroupAnalysis
+from ..report.pages import save_report
+from ..utils.errors import InputError, list_names
+from ..utils.files import write_csv
+from ..utils.messages import logger, reporting, warn
+from ..utils.parallel import count_jobs, with_progress
+from ..utils.typing import PathLike, Rng, Verbose
+from . import folder
+from .contrasts import Contrast, Design, as_contrasts, design_contrast
+from .discovery import Inputs, Labels, as_paths, find_bids_root, find_recordings, select
+from .group import Settings, summarize
+from .jobs import Job, Outcome, finished, recording_seed
+from .naming import Recording
+from .people import Participants, People, match_people, own_bands
+from .records import describe_option
+from .workers import dask_client, run_locally, run_on_dask
+
+__all__ = ["run_cohort"]
+
+
+def run_cohort(
+    inputs: Inputs,
+    out: PathLike,
+    *,
+    pattern: str | None = None,
+    subjects: Labels = None,
+    sessions: Labels = None,
+    tasks: Labels = None,
+    participants: Participants = None,
+    contrasts: Sequence[Contrast] | None = None,
+    correction: str = "auto",
+    diagonal: bool = False,
+    n_permutations: int = 2000,
+    report: bool = True,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> GroupAnalysis:
+    """Analyse many recordings, and then the group.
+
+    A recording that fails is reported, and the others go on. A second run skips what is finished,
+    and repeats a recording whose files or parameters have changed.
+
+    Parameters
+    ----------
+    inputs : path-like | list of path-like
+        A BIDS root, or folders and files. Folders are searched at any depth.
+    out : path-like
+        The folder for one result a recording, ``recordings.csv`` and the group's files.
+    pattern : str | None
+        How the end of a path names its recording, as in ``"S{subject}R{task}.edf"``. By default
+        the BIDS entities in the path do, and a file without any is a person of its own.
+    subjects, sessions, tasks : str | list of str | None
+        Use only these.
+    participants : path-like | DataFrame | None
+        A table with a row a person, for ``contrasts``. Its columns ``fundamental_low``,
+        ``fundamental_high``, ``harmonic_low`` and ``harmonic_high``, where filled, set that
+        person's bands. By default it is the ``participants.tsv`` of a BIDS root.
+    contrasts, correction, diagonal, n_permutations
+        As for :func:`analyze_group`.
+    report : bool
+        Whether to write ``group_report.html``.
+    scheduler : str | None
+        The address of a Dask scheduler. With None, an active Dask client is used if there is one.
+        The workers must see ``inputs`` and ``out`` under the same paths.
+    overwrite : bool
+        Whether to repeat finished recordings too, and to replace files that no cohort wrote.
+    n_jobs : int | None
+        The number of local processes, each with one recording at a time. Not used with Dask.
+    rng : None | int | Generator
+        The cohort's seed. That of a recording follows from it and from its name. None draws one
+        for a new folder, and keeps it in later runs.
+    verbose : bool | str | int | None
+        MNE's log level.
+    **options
+        Passed to :func:`analyze`, such as ``parc``, ``maps=False`` or ``vertex_map=True``.
+        ``alpha`` serves the group tests too.
+
+    Returns
+    -------
+    group : GroupAnalysis
+        Its ``recordings`` say what was "done", "skipped" or "failed".
+    """
+    options, out = _complete_options(options), as_paths(out)[0]
+    settings = Settings(correction, bool(diagonal), options["alpha"], n_permutations, 0)
+    count_jobs(n_jobs)
+    with reporting(verbose) as kept:
+        paths = as_paths(inputs)
+        wanted = {"subject": subjects, "session": sessions, "task": tasks}
+        recordings = select(find_recordings(paths, pattern, out), wanted)
+        people = match_people(_table_for(paths, participants), [r.subject for r in recordings])
+        bands = {subject: own_bands(subject, row) for subject, row in people.items()}
+        compared = as_contrasts(contrasts)
+        for contrast in compared:  # A slip here must not wait for the end of the run.
+            design_contrast(contrast, recordings, people)
+        with dask_client(scheduler) as client:
+            seed = folder.claim_folder(out, rng, overwrite)
+            jobs = _plan(recordings, out, options, bands, seed, overwrite)
+            table = _status_table(jobs, _run(jobs, client, n_jobs))
+        for name in folder.SUMMARIES:  # Those of the last run no longer hold.
+            (out / name).unlink(missing_ok=True)
+        write_csv(table, out / folder.RECORDINGS, overwrite=True)
+        results = _usable_results(jobs, table, out)
+        group = summarize(
+            results, _designs(compared, results, people), replace(settings, seed=seed)
+        )
+        group.recordings, group.warnings = table, kept
+        _save_group(group, out)
+        if report:
+            write_report(group, out)
+    return group
+
+
+def write_report(group: GroupAnalysis, out: Path) -> None:
+    """Write the group report into a cohort's folder."""
+    save_report(group.report(), out / folder.REPORT, True)
+    logger.info(f"The group report is {out / folder.REPORT}")
+
+
+def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Add the defaults of ``analyze``, so that naming one changes nothing."""
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(analyze).parameters.items()
+        if name not in ("inst", "n_jobs", "rng", "verbose")
+    }
+    for name in options.keys() - defaults.keys():
+        known = [*defaults, *inspect.signature(run_cohort).parameters]
+        close = difflib.get_close_matches(name, known, 1)
+        raise InputError(
+            f"Neither run_cohort nor analyze has an option {name!r}."
+            + (f" Did you mean {close[0]!r}?" if close else "")
+        )
+    return {name: _absolute(name, value) for name, value in (defaults | options).items()}
+
+
+def _absolute(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple) and name == "parc":
+        return [_absolute(name, part) for part in value]
+    is_path = name in ("forward", "inverse", "subjects_dir") or str(value).endswith(".annot")
+    return as_paths(value)[0] if is_path and isinstance(value, str | os.PathLike) else value
+
+
+def _table_for(paths: list[Path], participants: Participants) -> Participants:
+    if participants is None and (root := find_bids_root(paths)):
+        return table if (table := root / "participants.tsv").is_file() else None
+    return participants
+
+
+def _plan(
+    recordings: list[Recording],
+    out: Path,
+    options: dict[str, Any],
+    bands: dict[str, dict[str, Any]],
+    seed: int,
+    overwrite: bool,
+) -> list[Job]:
+    shared = {name: describe_option(value) for name, value in options.items()}
+    shared["version"] = version("mne-cfcharm")
+    jobs = []
+    for recording in recordings:
+        own = {**bands.get(recording.subject, {}), "rng": recording_seed(seed, recording.name)}
+        parameters = shared | {name: describe_option(value) for name, value in own.items()}
+        jobs.append(Job(recording, out, options | own, parameters, overwrite))
+    return jobs
+
+
+def _run(jobs: list[Job], client: Any, n_jobs: int | None) -> list[Outcome]:
+    outcomes = {place: known for place, job in enumerate(jobs) if (known := finished(job))}
+    places = [place for place in range(len(jobs)) if place not in outcomes]
+    waiting = [jobs[place] for place in places]
+    n_people = len({job.recording.subject for job in jobs})
+    logger.info(
+        f"{len(jobs)} recordings of {n_people} people: {len(outcomes)} finished earlier, "
+        f"{len(waiting)} to do{' on Dask' if client else ''}."
+    )
+    running = run_on_dask(waiting, client) if client else run_locally(waiting, n_jobs)
+    for index, outcome in with_progress(running, len(waiting), "Recordings"):
+        outcomes[places[index]] = outcome
+        if outcome.status == "failed":
+            logger.info(f"{waiting[index].recording.name} failed: {outcome.message}")
+    return [outcomes[place] for place in range(len(jobs))]
+
+
+def _status_table(jobs: list[Job], outcomes: list[Outcome]) -> pd.DataFrame:
+    recordings = [job.recording for job in jobs]
+    table = folder.recordings_table(recordings).join(pd.DataFrame(outcomes))
+    table["input"] = [str(recording.path) for recording in recordings]
+    table["result"] = [recording.result.as_posix() for recording in recordings]
+    table.loc[table.status == "failed", "result"] = ""
+    return table
+
+
+def _usable_results(jobs: list[Job], table: pd.DataFrame, out: Path) -> list[Recording]:
+    failed = table[table.status == "failed"]
+    if len(failed) == len(table):
+        commonest = Counter(failed.message).most_common(1)[0][0]
+        raise InputError(f"Every recording failed (see {out / folder.RECORDINGS}). {commonest}")
+    if len(failed):
+        warn(
+            f"{len(failed)} of {len(table)} recordings failed, and the group leaves them out: "
+            f"{list_names(failed.name)}. {folder.RECORDINGS} says why."
+        )
+    usable = [job for job, status in zip(jobs, table.status, strict=True) if status != "failed"]
+    return [replace(job.recording, path=job.result) for job in usable]
+
+
+def _designs(
+    contrasts: list[tuple[str, str, str]], results: list[Recording], people: People
+) -> list[Design]:
+    designs = []
+    for contrast in contrasts:
+        try:
+            designs.append(design_contrast(contrast, results, people))
+        except InputError as error:
+            warn(f"A contrast was left out, since recordings failed. {error}")
+    return designs
+
+
+def _save_group(group: GroupAnalysis, out: Path) -> None:
+    group.save(out / folder.GROUP, overwrite=True)
+    write_csv(group.labels, out / folder.LABELS, overwrite=True)
+    write_csv(group.people, out / folder.PEOPLE, overwrite=True)
+    write_csv(group.to_data_frame(), out / folder.EDGES, overwrite=True)
+    if group.tests:
+        tests = pd.concat(
+            {t: test.to_data_frame() for t, test in group.tests.items()}, names=["test"]
+        )
+        significant = tests[tests.significant].drop(columns="significant").reset_index("test")
+        write_csv(significant, out / folder.TESTS, overwrite=True)

@@ -1,0 +1,108 @@
+"""Whole studies in source space, from their files to the group report."""
+
+import shutil
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from mne_bids import BIDSPath, mark_channels, write_raw_bids
+
+import mne_cfcharm as cfc
+from mne_cfcharm.cli import main
+from mne_cfcharm.datasets import lemon
+from mne_cfcharm.utils.files import cache_folder
+from tests.servers import serve
+
+OCCIPITAL = ("lateraloccipital", "pericalcarine", "cuneus", "lingual")
+
+
+def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    origin, copy, out = (
+        lemon.simulate(tmp_path / "origin", duration=30, rng=0),
+        tmp_path / "copy",
+        tmp_path / "out",
+    )
+    with serve(origin) as server:
+        server.faults["sub-010231_EC.fdt"] = ["cut"]
+        command = ["lemon", "--out", str(out), "--data", str(copy), "--url", server.url]
+        assert main([*command, "--parc", "aparc", "--seed", "0", "--n-jobs", "1", "--quiet"]) == 0
+        for subject in lemon.participants(copy, download=False).participant_id[4:]:
+            lemon.fetch(subject, "EO", path=copy, url=server.url)
+    assert server.requests.count("sub-010231_EC.fdt") == 2
+    assert "12 done, 0 skipped, 0 failed" in capsys.readouterr().out
+    assert "Nothing in this report is a LEMON result" in (out / "group_report.html").read_text(
+        "utf-8"
+    )
+
+    group = cfc.read_result(out / "group_cfc.h5")
+    where = dict(zip(group.names, group.positions, strict=True))
+
+    def near(name, planted):
+        return np.linalg.norm(where[name] - where[planted]) < 0.04
+
+    # Each person's own band lies around their planted peak.
+    peaks = [np.random.default_rng([0, int(s)]).uniform(9, 11) for s in group.people.subject]
+    centres = (group.people.fundamental_low + group.people.fundamental_high) / 2
+    assert np.abs(centres - peaks).max() < 1
+    # The harmonic is occipital, and the edge that is genuine in most people is the planted one.
+    assert group.labels.nlargest(2, "local_before").name.str.startswith(OCCIPITAL).all()
+    strongest = group.vertex_map.get_peak("lh")[0]
+    assert group.names[group.vertex_labels[0, strongest]].startswith(OCCIPITAL)
+    edges = group.to_data_frame().query("network == 'cross'")
+    best = edges.nlargest(1, ["n_genuine", "after"]).iloc[0]
+    assert near(best.source, "postcentral-lh") and near(best.target, "rostralmiddlefrontal-rh")
+    assert best.n_genuine >= 6
+    spurious = edges.query("source == 'lateraloccipital-lh' and target == 'lateraloccipital-rh'")
+    assert spurious.n_genuine.item() == 0 and spurious.after.item() < spurious.before.item() / 2
+    change = group.tests["cross: after - before"]
+    assert change.significant.sum() > 68 and (change.t[change.significant] < 0).all()
+    assert group.asymmetry.t[0] > 5
+    ours = pd.read_csv(out / "lemon_comparison.csv")["This run (simulated files, not LEMON)"]
+    assert list(ours[:2]) == [12, 0] and ours[4] == pytest.approx(group.asymmetry.t[0], abs=0.01)
+
+    options = {"maps": False, "vertex_map": True, "report": False}
+    both = cfc.run_cohort(copy, out, contrasts=[("task", "EO", "EC")], **options)
+    assert both.recordings.groupby("task").status.agg(set).to_dict() == {
+        "EC": {"skipped"},
+        "EO": {"done"},
+    }
+    closing = both.tests["cross_before: task EC - EO"]
+    assert closing.n_people == (12, 12)
+    for label in map(group.names.index, ("lateraloccipital-lh", "lateraloccipital-rh")):
+        assert closing.significant[label, label] and closing.t[label, label] > 0
+
+
+def test_the_lemon_command_uses_schaefers_atlas(tmp_path, real_data):
+    (cache_folder() / "atlases").mkdir(parents=True, exist_ok=True)
+    for file in (real_data / "atlas").glob("*Schaefer*"):
+        shutil.copyfile(file, cache_folder() / "atlases" / file.name)
+    copy = lemon.simulate(tmp_path / "copy", 2, duration=16, rng=0)
+    command = ["lemon", "--out", str(tmp_path / "out"), "--data", str(copy), "--no-download"]
+    assert main([*command, "--limit", "1", "--n-jobs", "1", "--quiet"]) == 0
+    group = cfc.read_result(tmp_path / "out" / "group_cfc.h5")
+    assert len(group.names) == 100 and len(group.people) == 1 and not group.tests
+
+
+def test_real_recordings_from_a_folder_and_from_bids(tmp_path, real_data):
+    options = {"maps": False, "rng": 0, "report": False, "contrasts": [("task", "01", "02")]}
+    folder, root = real_data / "eegmmidb", tmp_path / "bids"
+    plain = cfc.run_cohort(folder, tmp_path / "plain", pattern="S{subject}R{task}.edf", **options)
+    for row in plain.recordings.itertuples():
+        path = BIDSPath(subject=row.subject, task=row.task, datatype="eeg", root=root)
+        write_raw_bids(mne.io.read_raw(row.input), path, verbose="error")
+    out = root / "derivatives" / "mne-cfcharm"
+    bids = cfc.run_cohort(root, out, **options)
+    assert list(bids.recordings.status) == ["done"] * 6 and bids.tests == plain.tests
+    # Closing the eyes (task 02) brings out occipital alpha, and its harmonic with it.
+    back = [name.startswith(OCCIPITAL) for name in plain.names]
+    assert np.diag(plain.tests["cross_before: task 02 - 01"].difference)[back].mean() > 0.05
+
+    mark_channels(path, ch_names=["Oz.."], status="bad", verbose="error")
+    marked = cfc.run_cohort(
+        root, out, tasks="02", subjects=["002", "003"], maps=False, report=False
+    )
+    assert list(marked.recordings.status) == ["skipped", "done"]
+    analysis = cfc.read_analysis(out / "sub-003" / "eeg" / "sub-003_task-02_cfc.h5")
+    assert analysis.quality["channels_left_out"] == {"Oz..": "marked bad"}

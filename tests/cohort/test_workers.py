@@ -1,0 +1,118 @@
+"""Real processes, really killed. A test holds a recording's lock to stop the work there."""
+
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from filelock import FileLock
+from joblib.externals.loky import get_reusable_executor
+
+import mne_cfcharm as cfc
+from mne_cfcharm.cohort.workers import run_locally
+
+COMMAND = [sys.executable, "-m", "mne_cfcharm", "cohort"]
+QUICK = ["--parc", "none", "--no-maps", "--fundamental", "8", "12", "--seed", "0"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return value
+
+
+def hold(out, subject):
+    return FileLock(out / f"sub-{subject}" / "eeg" / f".sub-{subject}_cfc.lock")
+
+
+def results(out):
+    return {file.name: file for file in sorted(out.rglob("sub-*_cfc.h5"))}
+
+
+def stamps(out):
+    return {name: file.stat().st_mtime_ns for name, file in results(out).items()}
+
+
+def assert_same_results(first, second):
+    assert results(first).keys() == results(second).keys()
+    for name, file in results(first).items():
+        assert cfc.read_analysis(file) == cfc.read_analysis(results(second)[name])
+
+
+@pytest.fixture
+def serial(small_cohort, quick, tmp_path):
+    cfc.run_cohort(small_cohort, tmp_path / "serial", **quick)
+    return tmp_path / "serial"
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as running:
+        yield running
+
+
+def test_a_killed_command_loses_and_repeats_nothing(cluster, small_cohort, quick, serial, tmp_path):
+    out, address = tmp_path / "out", cluster.scheduler_address
+    arguments = [small_cohort, "--out", out, "--scheduler", address, *QUICK]
+    with hold(out, 2), subprocess.Popen([*COMMAND, *arguments]) as command:
+        try:
+            wait_for(lambda: len(results(out)) >= 2 or command.poll() is not None)
+            assert command.poll() is None
+        finally:
+            command.kill()
+        before = stamps(out)
+    group = cfc.run_cohort(small_cohort, out, scheduler=address, **quick)
+    assert before.items() <= stamps(out).items() and "failed" not in set(group.recordings.status)
+    assert_same_results(out, serial)
+
+
+def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial, tmp_path):
+    out = tmp_path / "out"
+    with Client(cluster) as client, ThreadPoolExecutor(1) as thread:
+        with hold(out, 3):
+            running = thread.submit(
+                cfc.run_cohort, small_cohort, out, **quick
+            )  # The active client.
+            wait_for(lambda: len(results(out)) == 3 or running.done())
+            wait_for(lambda: sum(map(len, client.processing().values())) == 1)
+            (busy,) = (worker for worker, tasks in client.processing().items() if tasks)
+            before = stamps(out)
+            psutil.Process(client.run(os.getpid, workers=[busy])[busy]).kill()
+        group = running.result()
+        client.wait_for_workers(2)
+    assert list(group.recordings.status) == ["done"] * 4 and before.items() < stamps(out).items()
+    assert_same_results(out, serial)
+    assert group.tests == cfc.read_result(serial / "group_cfc.h5").tests
+
+
+def test_local_processes(small_cohort, quick, serial, tmp_path):
+    class Fatal:
+        @property
+        def result(self):
+            os._exit(9)
+
+    try:
+        cfc.run_cohort(small_cohort, tmp_path / "out", n_jobs=2, **quick)
+        # None is a job that fails in an ordinary way.
+        outcomes = dict(run_locally([None, Fatal(), None, None], 2))
+    finally:
+        get_reusable_executor().shutdown()
+    assert_same_results(tmp_path / "out", serial)
+    assert ["killed" in outcomes[place].message for place in range(4)] == [
+        False,
+        True,
+        False,
+        False,
+    ]
