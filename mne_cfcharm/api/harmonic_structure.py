@@ -52,7 +52,7 @@ def assess_harmonic(
         Whether band-pass filters or a masked sift isolate the rhythms.
     rules : "default" | "paper"
         The paper's rules accept a ratio that is not shown to differ from an integer, and take
-        samples as independent. They call many independent rhythms harmonic.
+        samples as independent. They pass independent rhythms, and fail true harmonics.
     margin : float
         How far from an integer the frequency ratio may lie, under the default rules.
     alpha : float

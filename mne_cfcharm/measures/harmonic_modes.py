@@ -8,7 +8,7 @@ import numpy as np
 from ..dsp.analytic import FilterBank, choose_decim, join
 from ..dsp.bands import centre, width
 from ..dsp.gains import Gain, butterworth_gain
-from ..dsp.sift import halving_masks, masked_modes
+from ..dsp.sift import CUTOFF, halving_masks, masked_modes
 from ..dsp.spectra import aperiodic_fit, welch
 from ..utils.typing import Band, Complex, Real, Spans
 
@@ -56,25 +56,30 @@ def filtered_modes(
 def sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bool) -> list[Mode]:
     """Return the empirical mode that is nearest in frequency to each band.
 
-    ``anchored`` masks lie on the bands and on octaves above them. The paper's follow the zero
-    crossings, so a rhythm may fall between two of them and be split.
+    ``anchored`` masks cut halfway between the bands, and outweigh the base so that it cannot
+    break through. The paper's follow the zero crossings, and may cut a rhythm in two.
     """
     if anchored:
-        masks = sorted(map(centre, bands), reverse=True)
-        while 2 * masks[0] < 0.4 * sfreq:
-            masks.insert(0, 2 * masks[0])
-        places = [masks.index(centre(band)) for band in bands]
-        modes = list(masked_modes(spans, sfreq, masks))
-        return [hilbert_mode(modes[i], sfreq, band) for i, band in zip(places, bands, strict=True)]
+        centres = np.array([centre(band) for band in bands])
+        above = centres[-1] + centres[0] / 2
+        masks = list(np.r_[0.75 * centres[0], (centres[:-1] + centres[1:]) / 2] / CUTOFF)
+        masks += [mask for mask in above / CUTOFF * 2.0 ** np.arange(16) if mask < 0.4 * sfreq]
+        slowest_first = list(masked_modes(spans, sfreq, masks[::-1], 2.0))[-2::-1]
+        return [hilbert_mode(slowest_first[i], sfreq, band) for i, band in enumerate(bands)]
     masks = [mask for mask in halving_masks(spans, sfreq, 24) if mask > bands[0][0] / 3]
-    found = [hilbert_mode(mode, sfreq, bands[0]) for mode in masked_modes(spans, sfreq, masks)]
+    found = [hilbert_mode(mode, sfreq, bands[0]) for mode in masked_modes(spans, sfreq, masks, 1.0)]
     freqs = np.array([mode.frequency(mode.steps().sum()) for mode in found])
     return [found[np.abs(freqs - centre(band)).argmin()]._replace(band=band) for band in bands]
 
 
 def hilbert_mode(spans: Spans, sfreq: float, band: Band) -> Mode:
-    """Return the analytic signal of a rhythm that is already isolated, and lies near ``band``."""
-    return Mode(FilterBank(spans, sfreq, band[0]).analytic_spans(np.ones_like), sfreq, band)
+    """Return a rhythm that is already isolated, and should lie in ``band``."""
+    return Mode(analytic_signal(spans), sfreq, band)
+
+
+def analytic_signal(spans: Spans) -> list[Complex]:
+    """Return each span's unfiltered analytic signal, padded by a quarter of the longest span."""
+    return FilterBank(spans, 1.0, 16 / max(map(len, spans))).analytic_spans(np.ones_like)
 
 
 def background_power(spans: Spans, sfreq: float, modes: Sequence[Mode]) -> list[float]:

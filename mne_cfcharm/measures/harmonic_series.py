@@ -41,6 +41,21 @@ def adds_extrema(orders: Integers, weights: Complex) -> bool:
     return bool(np.count_nonzero(signs != np.roll(signs, 1)) > 2)
 
 
+def strong_boundary(order: int) -> tuple[Real, Real]:
+    """Return phases φ, and the largest a at which cos(t) + a cos(nt + φ) has no extra extrema.
+
+    A pair of extrema is born where the first two derivatives vanish together, at some time t.
+    Then a exp(i(nt + φ)) = -cos(t) / n² - i sin(t) / n.
+    """
+    times = np.linspace(2 * np.pi, 0, 2000 * order)
+    births = -np.cos(times) / order**2 - 1j * np.sin(times) / order
+    phases = np.linspace(-np.pi, np.pi, 721)
+    found = np.unwrap(np.angle(births) - order * times)
+    # Over a period, φ goes around n - 1 times. The smallest a of these passes comes first.
+    passes = found[0] + (phases - found[0]) % (2 * np.pi) + 2 * np.pi * np.c_[: order - 1]
+    return phases, np.interp(passes, found, np.abs(births)).min(axis=0)
+
+
 def critical_exponent(n_harmonics: int) -> float:
     """Return the γ above which cosines of amplitude n^-γ have no negative joint frequency."""
     orders = np.arange(1, n_harmonics + 1)

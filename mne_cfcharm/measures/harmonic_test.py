@@ -20,6 +20,8 @@ MIN_SEGMENTS = 4
 _SEGMENT_LENGTH = 2.0
 #: Below this coherence, under 4% of the band's power follows the base.
 _NEGLIGIBLE_COHERENCE = 0.2
+#: A locked part below this share of the base's amplitude does not visibly change the waveform.
+_NEGLIGIBLE_RATIO = 0.05
 #: From this agreement of the segments' phases on, the phase counts as constant.
 _CONSTANT_PHASE = 0.9
 _PHASE_BINS = 64
@@ -105,11 +107,12 @@ def assess(
         row.verdict, row.reason = _as_in_the_paper(ratio, amplitude, order, row.p_value, rules)
     else:
         row.p_value, periodic = locking_pvalue(template, y, cross, rules)
-        if row.p_value > rules.alpha:
-            row.verdict, row.reason = _unlocked(ratio, coherence, order, rules)
-            return row
         noise_x, noise_y = (sums(np.ones(x.size)) * power for power in background())
         locked = jackknife(lambda c, a: _divide(np.abs(c), a), cross, power_x)
+        if row.p_value > rules.alpha:
+            buried = noise_y.sum() > power_y.sum() / 2
+            row.verdict, row.reason = _unlocked(ratio, coherence, locked, buried, order, rules)
+            return row
         fitted = jackknife(_without_noise, cross, power_x, power_y, noise_x, noise_y)
         row.fitted_ratio, row.fitted_phase = fitted.value, float(np.angle(cross.sum()))
         row.verdict, row.reason = _locked(ratio, locked, fitted, row.fitted_phase, order, rules)
@@ -153,7 +156,7 @@ def locking_pvalue(
     No shift changes a strictly periodic rhythm, so there only the segments count.
     """
     agreement = _divide(np.abs(cross.sum()) ** 2, cross.size * (np.abs(cross) ** 2).sum())
-    by_segment = max(1 - agreement, 0.0) ** (cross.size - 1)
+    by_segment = max(1 - agreement, 0.0) ** (_count_independent(cross) - 1)
     n_times = fft.prev_fast_len(template.size)
     lagged = np.abs(fft.ifft(fft.fft(harmonic, n_times) * fft.fft(template, n_times).conj()))
     null = lagged[time_shifts(n_times, rules.n_surrogates, np.random.default_rng(rules.seed))]
@@ -161,6 +164,16 @@ def locking_pvalue(
     if constant and np.median(null) > lagged[0] / 2:
         return float(by_segment), True
     return float(max(by_segment, exceedance_pvalues(lagged[:1], null)[0])), False
+
+
+def _count_independent(cross: Complex) -> float:
+    """Return how many independent segments these are worth, if their phase drifts slowly.
+
+    Only the part across the mean phase counts: a true harmonic may wax and wane along it.
+    """
+    across = (cross * np.exp(-1j * np.angle(cross.sum()))).imag
+    likeness = max(float(_divide(across[1:] @ across[:-1], across @ across)), 0.0)
+    return max(cross.size * (1 - likeness) / (1 + likeness), 2.0)
 
 
 def _divide(numerator: Any, denominator: Any) -> Any:
@@ -190,7 +203,12 @@ def _lie_in_their_bands(base: Mode, harmonic: Mode, row: Assessment) -> bool:
     )
 
 
-def _unlocked(ratio: Estimate, coherence: Estimate, order: int, rules: Rules) -> tuple[str, str]:
+def _unlocked(
+    ratio: Estimate, coherence: Estimate, locked: Estimate, buried: bool, order: int, rules: Rules
+) -> tuple[str, str]:
+    """Deny a harmonic only if the data could have shown one."""
+    if buried and locked.bounds(rules.alpha)[1] > _NEGLIGIBLE_RATIO:
+        return "undetermined", "the background could hide a harmonic"
     low, high = ratio.bounds(rules.alpha)
     if low > order + rules.margin or high < order - rules.margin:
         return "not harmonic", "the frequency ratio is no integer"

@@ -1,0 +1,284 @@
+"""Empirical modes, and the waveform that a base and its harmonics make together."""
+
+from collections.abc import Sequence
+from numbers import Real as Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..dsp.bands import check_freqs
+from ..dsp.sift import halving_masks, masked_modes
+from ..measures.cycles import Profile, frequency_profile, phase_grid
+from ..measures.harmonic_modes import analytic_signal
+from ..measures.harmonic_test import Assessment
+from ..results.harmonic_structure import WaveformShape, profile_table
+from ..signals import Signals, as_signals
+from ..utils.errors import InputError, check_integer, check_positive, list_names
+from ..utils.limits import check_size
+from ..utils.messages import reporting, warn
+from ..utils.parallel import thread_map
+from ..utils.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
+from .harmonic_structure import as_table, assess_modes, check_bands, check_rules, split_modes
+
+__all__ = ["mask_sift", "phase_aligned_frequency", "waveform_shape"]
+
+
+def waveform_shape(
+    inst: Inst,
+    base: Band,
+    harmonics: Band | Sequence[Band],
+    *,
+    method: str = "filter",
+    rules: str = "default",
+    margin: float = 0.1,
+    alpha: float = 0.05,
+    n_segments: int = 20,
+    n_surrogates: int = 1000,
+    n_phases: int = 48,
+    amplitude_percentile: float = 50.0,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> WaveformShape:
+    """Add to a base rhythm the harmonics that pass the test, and describe the sum's shape.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband signals.
+    base : tuple of float
+        The base's band in Hz.
+    harmonics : tuple of float | list of tuple
+        One band, or several that do not overlap. Those found "strong" or "weak" are added.
+    method, rules, margin, alpha, n_segments, n_surrogates
+        As in :func:`assess_harmonic`.
+    n_phases, amplitude_percentile
+        As in :func:`phase_aligned_frequency`.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads.
+    rng : int | numpy.random.Generator | None
+        The seed of the time shifts.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    shape : WaveformShape
+        The summed signals, their phase-aligned instantaneous frequency, and the tests.
+
+    References
+    ----------
+    Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 7.
+    """
+    with reporting(verbose) as kept:
+        settings = check_rules(method, rules, margin, alpha, n_segments, n_surrogates, rng)
+        phases = _check_profile(n_phases, amplitude_percentile)
+        signals, bands = check_bands(
+            as_signals(inst, sfreq, picks), base, _listed(harmonics), n_jobs
+        )
+        data, rate = _blank(signals, signals.n_signals), signals.sfreq
+
+        def one_signal(index: int) -> tuple[list[Assessment], Profile, Profile]:
+            spans = signals.spans_of(index)
+            modes = split_modes(spans, rate, bands, method, settings, decimate=False)
+            # Filters are tested at a lower rate, exactly as assess_harmonic does.
+            tested = modes if method == "emd" else split_modes(spans, rate, bands, method, settings)
+            rows = assess_modes(spans, rate, tested, settings)
+            total = modes[0].spans
+            for mode, row in zip(modes[1:], rows, strict=True):
+                if row.verdict in ("strong", "weak"):
+                    total = [a + b for a, b in zip(total, mode.spans, strict=True)]
+            _place(data[:, index], signals, [span.real for span in total])
+            summed, alone = (
+                frequency_profile(parts, rate, phases, amplitude_percentile)
+                for parts in (total, modes[0].spans)
+            )
+            return rows, summed, alone
+
+        found = thread_map(one_signal, range(signals.n_signals), n_jobs, "Waveform shape")
+        tests = as_table(
+            [name for name in signals.names for _ in bands[1:]],
+            [row for rows, _, _ in found for row in rows],
+        )
+        tests[["harmonic_low", "harmonic_high"]] = np.tile(bands[1:], (signals.n_signals, 1))
+        summed = _stack(signals.names, [profile for _, profile, _ in found])
+        alone = _stack(signals.names, [profile for _, _, profile in found])
+    return WaveformShape(
+        signals.names,
+        data if signals.epoched else data[0],
+        rate,
+        phases,
+        *summed,
+        *alone[:2],
+        tests,
+        bands[0],
+        method,
+        settings.seed,
+        list(kept),
+    )
+
+
+def phase_aligned_frequency(
+    inst: Inst,
+    *,
+    n_phases: int = 48,
+    amplitude_percentile: float = 50.0,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Describe an isolated rhythm's shape by its mean instantaneous frequency at each phase.
+
+    A sinusoid's profile is flat. Sharp parts of a waveform have a high frequency.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        One rhythm a signal, such as a sum of modes. Nothing is filtered here; for broadband
+        data, use :func:`waveform_shape`.
+    n_phases : int
+        The number of phases in a cycle.
+    amplitude_percentile : float
+        Cycles whose mean envelope is below this percentile are left out, as are those whose
+        phase does not rise throughout.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each signal and phase: ``name``, ``phase`` (radians, 0 at the peak and ±π at
+        the trough), ``frequency`` and its ``sem`` over cycles (Hz), and ``n_cycles``.
+
+    References
+    ----------
+    Quinn et al. (2021), Journal of Neurophysiology 126, 1190-1208, as used by Fabus et al. (2022).
+    """
+    with reporting(verbose) as kept:
+        phases = _check_profile(n_phases, amplitude_percentile)
+        signals = as_signals(inst, sfreq, picks)
+        signals = signals.at_least(8 / signals.sfreq, "a whole cycle")
+
+        def one_signal(index: int) -> Profile:
+            spans = analytic_signal(signals.spans_of(index))
+            return frequency_profile(spans, signals.sfreq, phases, amplitude_percentile)
+
+        profiles = thread_map(one_signal, range(signals.n_signals), n_jobs)
+        table = profile_table(signals.names, phases, *_stack(signals.names, profiles))
+    table.attrs["warnings"] = list(kept)
+    return table
+
+
+def mask_sift(
+    inst: Inst,
+    mask_freqs: Any = None,
+    *,
+    n_modes: int = 8,
+    mask_amplitude: float = 1.0,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Split signals into empirical modes, with a masking signal for each.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband signals.
+    mask_freqs : array | None
+        The masks' frequencies in Hz, in any order. A mask takes what is left above about 0.7 of
+        its frequency. None starts at each signal's own zero-crossing rate, and halves it.
+    n_modes : int
+        The number of masks, if ``mask_freqs`` is None.
+    mask_amplitude : float
+        The masks' amplitude, in standard deviations of the signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    modes : array, shape ([n_epochs,] n_signals, n_modes + 1, n_times)
+        The modes from fast to slow, and last what remains. They sum to the signal. Bad spans and
+        flat signals are NaN.
+
+    References
+    ----------
+    Deering and Kaiser (2005), IEEE ICASSP 4, 485-488, as used by Fabus et al. (2022).
+    """
+    with reporting(verbose):
+        signals = as_signals(inst, sfreq, picks)
+        check_positive("mask_amplitude", mask_amplitude)
+        given = None
+        if mask_freqs is not None:
+            given = check_freqs(np.unique(mask_freqs), signals.sfreq, "mask_freqs")[::-1].tolist()
+        count = len(given) if given else check_integer("n_modes", n_modes, 1)
+        picked = signals.picked_rows or signals.rows
+        modes = _blank(signals, len(picked), count + 1)
+
+        def one_signal(index: int) -> None:
+            spans = signals.spans_of(index)
+            masks = given or halving_masks(spans, signals.sfreq, count)
+            for rank, mode in enumerate(masked_modes(spans, signals.sfreq, masks, mask_amplitude)):
+                _place(modes[:, picked.index(signals.rows[index]), rank], signals, mode)
+
+        thread_map(one_signal, range(signals.n_signals), n_jobs, "Masked sift")
+    return modes if signals.epoched else modes[0]
+
+
+def _listed(harmonics: Any) -> list[Band]:
+    """Return one band or several as a list. Anything else is left for the check of bands."""
+    several = isinstance(harmonics, list | tuple | np.ndarray) and len(harmonics) > 0
+    return list(harmonics) if several and np.ndim(harmonics[0]) else [harmonics]
+
+
+def _check_profile(n_phases: int, amplitude_percentile: float) -> Real:
+    if not isinstance(amplitude_percentile, Number) or not 0 <= float(amplitude_percentile) < 100:
+        raise InputError(
+            f"amplitude_percentile must be from 0 to below 100; got {amplitude_percentile!r}."
+        )
+    if check_integer("n_phases", n_phases, 4) > 1000:
+        raise InputError(f"n_phases must be at most 1000; got {n_phases}.")
+    return phase_grid(n_phases)
+
+
+def _blank(signals: Signals, *shape: int) -> Real:
+    """Return NaN for each epoch and sample of the input."""
+    full = (signals.extent[0], *shape, signals.extent[1])
+    check_size(8 * np.prod(full, dtype=float), "The result", "Pick fewer channels, or crop.")
+    return np.full(full, np.nan)
+
+
+def _place(epochs: Real, signals: Signals, spans: Spans) -> None:
+    for (epoch, first), span in zip(signals.origins, spans, strict=True):
+        epochs[epoch, first : first + len(span)] = span
+
+
+def _stack(names: list[str], profiles: list[Profile]) -> tuple[Any, Any, Any]:
+    frequency, sem, counts = map(np.array, zip(*profiles, strict=True))
+    if few := [name for name, count in zip(names, counts, strict=True) if count < 3]:
+        warn(
+            f"Fewer than 3 cycles of {list_names(few)} have a phase that only rises, so the "
+            "profile says little. Isolate one rhythm, or use more data."
+        )
+    return frequency, sem, counts
