@@ -312,7 +312,7 @@ def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, aver
     n_surrogates = design.n_surrogates
     n_cycles = n_samples / design.sfreq * design.phase_freqs[-1]
     draws = 48 * n_cycles if design.null == "jitter" else 8 * count_blocks(n_cycles)
-    working = n_samples * (100 + 4 * n_amp / design.decim) + n_surrogates * (draws + 1000 * n_amp)
+    working = n_samples * (160 + 4 * n_amp / design.decim) + n_surrogates * (draws + 1000 * n_amp)
     curves = 16 * (design.half_section(design.phase_freqs[0]) + design.spectrum_freqs.size)
     stored = n_phase * (150.0 * n_amp + averages * (400 * n_amp + curves))
     check_size(

@@ -45,12 +45,17 @@ def spaced(times: Real, distance: float) -> Real:
     return kept[:count]
 
 
+@njit(cache=True, nogil=True)
 def average_at(values: Real, centres: Real, lags: Real) -> Real:
     """Return the mean of ``values`` at each lag from the centres, interpolated linearly."""
-    positions = lags[:, None] + centres
-    below = positions.astype(np.intp)
-    lower = values[below]
-    return (lower + (positions - below) * (values[below + 1] - lower)).mean(1)
+    totals = np.zeros(lags.size)
+    for centre in centres:
+        for i, lag in enumerate(lags):
+            below = int(centre + lag)
+            totals[i] += values[below] + (centre + lag - below) * (
+                values[below + 1] - values[below]
+            )
+    return totals / centres.size
 
 
 def binned_sums(

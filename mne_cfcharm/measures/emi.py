@@ -7,9 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
+from ..dsp.analytic import choose_decim, join, span_bounds
 from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.resampling import ResamplingBank
 from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
 from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
@@ -23,6 +24,10 @@ from .rhythms import spectrum_seconds, stands_out
 MIN_SECTIONS = 3
 #: Sections may share half a bin. Else noise decides whether a steady rhythm loses every other one.
 _ALLOWED_OVERLAP = 0.5 / N_BINS
+#: The width of a wavelet's spectrum, in standard deviations.
+_SUPPORT = 10
+#: The FFT runs this many wavelets side by side, in vector registers.
+_BATCH = 4
 #: The edges, in slow cycles, of the bins that describe three cycles.
 _WIDE_EDGES = np.linspace(-1.5, 1.5, 3 * N_BINS + 1)
 
@@ -68,7 +73,7 @@ class Design:
     @cached_property
     def decim(self) -> int:
         """The step that keeps a sample for each bin, and does not alias the energy."""
-        rate = max(N_BINS * self.phase_freqs[-1], 10 * self.amp_freqs[-1] / self.wavenumber)
+        rate = max(N_BINS * self.phase_freqs[-1], _SUPPORT * self.amp_freqs[-1] / self.wavenumber)
         return choose_decim(self.sfreq, rate)
 
     @cached_property
@@ -156,9 +161,9 @@ class _Transforms:
     """What all phase frequencies share. Both signals have unit variance."""
 
     def __init__(self, slow: Spans, fast: Spans, design: Design) -> None:
-        def transformed(spans: Spans) -> FilterBank:
+        def transformed(spans: Spans) -> ResamplingBank:
             narrowest = min(design.phase_width, 1 / design.trim)
-            return FilterBank(spans, design.sfreq, narrowest, np.float32)
+            return ResamplingBank(spans, design.sfreq, narrowest, np.float32)
 
         self.design = design
         scaled = _standardised(fast)
@@ -167,9 +172,14 @@ class _Transforms:
         self.raw, self.raw_bounds = join(scaled), span_bounds(scaled)
         self.bounds = span_bounds([span[:: design.decim] for span in scaled])
         self.energy = np.empty((design.amp_freqs.size, self.bounds[-1]), np.float32)
-        for row, frequency in zip(self.energy, design.amp_freqs, strict=True):
-            wavelet = bank.analytic(morlet_gain(frequency, design.wavenumber), design.decim)
-            np.add(np.square(wavelet.real), np.square(wavelet.imag), out=row)
+        wavelets = [
+            (morlet_gain(f, design.wavenumber), around(f, _SUPPORT * f / design.wavenumber))
+            for f in design.amp_freqs
+        ]
+        for first in range(0, len(wavelets), _BATCH):
+            rows = slice(first, first + _BATCH)
+            analytic = join(bank.analytic_at(wavelets[rows], design.sfreq / design.decim))
+            np.add(np.square(analytic.real), np.square(analytic.imag), out=self.energy[rows])
 
     def raw_samples(self, times: Real) -> Integers:
         """Return the samples of the raw signal that lie nearest to times in the energy."""
@@ -187,7 +197,7 @@ class _Cycles:
         gain = butterworth_gain(around(frequency, design.phase_width), design.sfreq)
         spans = [span.real for span in data.slow_bank.analytic_spans(gain, design.decim)]
         self.data, self.frequency, self.period = data, frequency, rate / frequency
-        self.slow = join(spans)
+        self.slow = np.concatenate(spans)
         maxima = prominent_maxima(
             spans, self.period, 1.5 * self.period + max(design.trim * rate, 3)
         )
