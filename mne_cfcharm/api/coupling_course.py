@@ -9,9 +9,9 @@ from ..dsp.bands import centre
 from ..measures.cells import Plan
 from ..measures.sliding import sliding_measures
 from ..results.coupling_course import CouplingTimeCourse
-from ..signals.container import MIN_CYCLES, UNBIASED_CYCLES, Window
+from ..signals.container import MIN_CYCLES
 from ..utils.errors import InputError, check_integer
-from ..utils.messages import reporting, warn
+from ..utils.messages import reporting
 from ..utils.typing import Band, Inst, Picks, Real, Spans, Verbose
 from .coupling_maps import (
     METHODS,
@@ -86,7 +86,13 @@ def coupling_time_course(
         plan = Plan(signals.sfreq, [row], 1, method, kind, max_m=check_integer("max_m", max_m, 1))
         indices, names = signals.resolve_pairs(pairs)
         windows = signals.windows(window, step)
-        _check_cycles(window, centre(row.slow), windows)
+        # The Hilbert transform sees one epoch's piece at a time, so pooling cannot make up for it.
+        if window < (needed := MIN_CYCLES / centre(row.slow)) - 1e-9:
+            raise InputError(
+                f"A window of {window:g} s holds fewer than {MIN_CYCLES} cycles of "
+                f"{centre(row.slow):.3g} Hz. Make it at least {needed:.3g} s long."
+            )
+        signals.check_window_cycles(windows, centre(row.slow))
         check_plan_size(signals, plan, len(indices), n_jobs)
         resolved_cells(signals, plan)
 
@@ -119,18 +125,4 @@ def coupling_time_course(
             float(window),
             float(step or window / 2),
             list(kept),
-        )
-
-
-def _check_cycles(window: float, frequency: float, windows: list[Window]) -> None:
-    if window * frequency < MIN_CYCLES - 1e-9:
-        raise InputError(
-            f"A window of {window:g} s holds fewer than {MIN_CYCLES} cycles of {frequency:.3g} Hz. "
-            f"Make it at least {MIN_CYCLES / frequency:.3g} s long."
-        )
-    cycles = window * frequency * min(len(each.pieces) for each in windows)
-    if cycles < UNBIASED_CYCLES - 1e-9:
-        warn(
-            f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz. Below "
-            f"{UNBIASED_CYCLES} cycles, every coupling measure is biased upward."
         )

@@ -213,7 +213,7 @@ def comodulogram(
         return Comodulogram(
             data=maps[:, 0].copy(),
             pvalues=maps[:, 1].copy() if n_surrogates else None,
-            resolved=np.tile(resolved, (len(names), 1, 1)),
+            resolved=resolved,
             names=names,
             phase_freqs=slow,
             amp_freqs=fast,

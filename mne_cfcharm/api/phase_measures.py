@@ -10,7 +10,7 @@ from ..dsp.bands import centre, check_band, format_band, width
 from ..dsp.gains import hann_gain
 from ..dsp.hilbert_filter import hilbert_filter_frequency
 from ..measures.features import nearest_ratio
-from ..measures.indices import make_index, mean_resultant, phase_consistency, phasor
+from ..measures.indices import make_index, mean_resultant, phase_consistency, unit_vectors
 from ..signals.container import Signals
 from ..signals.convert import as_signals
 from ..utils.errors import InputError, check_integer, check_option, check_positive
@@ -171,7 +171,7 @@ def pairwise_phase_consistency(
         def measure(slow: Spans, fast: Spans, _: list[int]) -> float:
             slow_phase = np.angle(join(_analytic(slow, signals.sfreq, low)))
             fast_phase = np.angle(join(_analytic(fast, signals.sfreq, high)))
-            differences = phasor(n * slow_phase - m * fast_phase)
+            differences = unit_vectors(n * slow_phase - m * fast_phase)
             return phase_consistency(differences, round(lag * signals.sfreq))
 
         values = np.array(map_pairs(measure, signals, indices, n_jobs), float)

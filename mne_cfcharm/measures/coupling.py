@@ -35,7 +35,9 @@ def working_rate(row: Row, plan: Plan) -> float:
 
 def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan) -> Real:
     rate = slow.fast_rate(working_rate(row, plan))
-    longest = max(row.fast.values(), key=plan.memory)
+    # An m:n ratio multiplies the slow phase's errors at the ends, so there its filter counts too.
+    bands = [row.slow, *row.fast.values()] if plan.kind == "ppc" else row.fast.values()
+    longest = max(bands, key=plan.memory)
     margins = (plan.margin(row.slow, longest, np.array(slow.lengths) / plan.sfreq) * rate).round()
 
     def filtered(bank: ResamplingBank, bands: Sequence[Band]) -> list[Complex]:

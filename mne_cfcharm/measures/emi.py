@@ -18,7 +18,7 @@ from ..stats.surrogates import block_turns, count_blocks, section_jitter
 from ..utils.typing import Integers, Mask, Real, Spans
 from .divergence import N_BINS, modulation_index
 from .emi_labels import Region, doubt_harmonics, judge_column, wavelet_band
-from .indices import _turned_sums
+from .indices import turned_sums
 from .rhythms import spectrum_seconds, stands_out
 
 MIN_SECTIONS = 3
@@ -218,7 +218,7 @@ class _Cycles:
         members = np.arange(count) * n_blocks // count
         blocks = binned_sums(energy, self.narrow, self.bin_edges(), members)[:, 0]
         turns = block_turns(n_blocks, design.n_surrogates, N_BINS, rng)
-        return _turned_sums(blocks.swapaxes(1, 2).copy(), turns).swapaxes(1, 2) / count
+        return turned_sums(blocks.swapaxes(1, 2).copy(), turns).swapaxes(1, 2) / count
 
     def bin_edges(self) -> Real:
         """Return the phase bins' edges in samples, from the phase of the mean slow cycle."""

@@ -11,7 +11,7 @@ from ..dsp.bands import centre, width
 from ..dsp.hilbert_filter import hilbert_filter_frequency
 from ..utils.typing import Band, Complex, Real, Spans
 from .cells import SECOND_ORDER_KINDS, Plan, Row, modulation_frequency
-from .indices import HistogramIndex, VectorIndex, make_index, phasor
+from .indices import HistogramIndex, VectorIndex, make_index, unit_vectors
 
 KINDS = ("pac", "ppc", "aac", "pfc", "afc", "ffc")
 #: In a span with fewer of its cycles, the phase of an envelope or a frequency favours the real
@@ -59,7 +59,7 @@ def _index_of_features(
     carriers = np.array([centre(band) for band in row.fast.values()])
     if plan.kind == "ppc":
         m, n = np.array([nearest_ratio(centre(row.slow), f, plan.max_m) for f in carriers]).T
-        return VectorIndex(phasor(np.angle(join(spans)).T * -m.astype(np.float32)), n)
+        return VectorIndex(unit_vectors(np.angle(join(spans)).T * -m.astype(np.float32)), n)
     of_amplitude = plan.kind in ("pac", "aac")
     if of_amplitude:
         series = [np.abs(span) for span in spans]

@@ -11,7 +11,7 @@ from ..utils.typing import Complex, Integers, Real
 from .divergence import N_BINS, modulation_index
 
 
-def phasor(angles: Real) -> Complex:
+def unit_vectors(angles: Real) -> Complex:
     """Return exp(i angles), in the precision of the angles."""
     unit = np.empty(angles.shape, np.result_type(angles, np.complex64))
     unit.real, unit.imag = np.cos(angles), np.sin(angles)
@@ -36,11 +36,11 @@ class HistogramIndex:
         sums, counts = sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
         mean = sums.sum(axis=(0, 1)) / phase.size
         excess = sums - counts * mean
-        vectors = phasor(2 * np.pi * np.arange(N_BINS) / N_BINS) @ excess
+        vectors = unit_vectors(2 * np.pi * np.arange(N_BINS) / N_BINS) @ excess
         profile = excess.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
         sums = sums - surrogates.chance_share(vectors[..., np.newaxis]) * counts * profile
         turns = surrogates.block_turns(n_blocks, n_turns, N_BINS, rng)
-        totals = _turned_sums(np.concatenate([sums, counts], axis=-1), turns)
+        totals = turned_sums(np.concatenate([sums, counts], axis=-1), turns)
         return _index_of_sums(totals[..., :-1], totals[..., -1:])
 
 
@@ -70,13 +70,13 @@ class VectorIndex:
         blocks = np.array([self._sum(*piece) for piece in pieces], complex)
         blocks -= surrogates.chance_share(blocks[..., np.newaxis]) * blocks.mean(axis=0)
         turns = surrogates.block_turns(n_blocks, n_turns, self.n_steps, rng)
-        return np.abs(phasor(2 * np.pi * turns / self.n_steps) @ blocks) / phase.size
+        return np.abs(unit_vectors(2 * np.pi * turns / self.n_steps) @ blocks) / phase.size
 
     def _sum(self, weights: np.ndarray[Any, Any], phase: Real) -> Complex:
         if self.multiples is None:
             return np.cos(phase) @ weights + 1j * (np.sin(phase) @ weights)
         angles = np.multiply.outer(phase, self.multiples.astype(phase.dtype))
-        return np.sum(weights * phasor(angles), axis=0, dtype=complex)
+        return np.sum(weights * unit_vectors(angles), axis=0, dtype=complex)
 
 
 def make_index(method: str, features: Real) -> HistogramIndex | VectorIndex:
@@ -84,7 +84,7 @@ def make_index(method: str, features: Real) -> HistogramIndex | VectorIndex:
     if method == "tort":
         return HistogramIndex(np.ascontiguousarray(features))
     if method == "plv":
-        return VectorIndex(phasor(-features))
+        return VectorIndex(unit_vectors(-features))
     if method == "dpac":
         rms = np.sqrt(np.mean(features**2, axis=0, dtype=float)).astype(features.dtype)
         return VectorIndex(features / np.where(rms > 0, rms, 1))
@@ -93,7 +93,7 @@ def make_index(method: str, features: Real) -> HistogramIndex | VectorIndex:
 
 def mean_resultant(phases: Real) -> float:
     """Return the length of the mean unit vector: 0 for phases spread evenly, 1 for equal ones."""
-    return float(np.abs(phasor(phases).mean(dtype=complex)))
+    return float(np.abs(unit_vectors(phases).mean(dtype=complex)))
 
 
 def phase_consistency(phasors: Complex, gap: int) -> float:
@@ -128,7 +128,7 @@ def _bin_sums(slots: Integers, features: Real, n_slots: int) -> tuple[Real, Real
 
 
 @njit(cache=True, nogil=True)
-def _turned_sums(blocks: Real, turns: Integers) -> Real:
+def turned_sums(blocks: Real, turns: Integers) -> Real:
     """Sum the blocks' histograms, each rolled by its turn, for every row of ``turns``."""
     n_blocks, n_bins, n_values = blocks.shape
     # Laid twice end to end, a rolled histogram is one contiguous run.

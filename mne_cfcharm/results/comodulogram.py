@@ -31,7 +31,7 @@ class Comodulogram(Result):
         The measure. A cell whose two bands overlap is NaN.
     pvalues : array, shape (n_signals, n_phase, n_amp) | None
         Corrected over each signal's map, but not over signals. None without surrogates.
-    resolved : array of bool, shape (n_signals, n_phase, n_amp)
+    resolved : array of bool, shape (n_phase, n_amp)
         False where the fast filter cannot pass the side bands. A low value there is no evidence
         against coupling. The TLI and phase-phase coupling need no side bands.
     names : list of str
@@ -99,7 +99,7 @@ class Comodulogram(Result):
             mean_of_known(self.data[chosen]),
             self.phase_freqs,
             self.amp_freqs,
-            resolved=self.resolved[chosen[0]],
+            resolved=self.resolved,
             significant=None if pvalues is None else pvalues[chosen[0]] <= alpha,
             label=describe_measure(self.method, self.kind),
             title=title,
@@ -122,7 +122,8 @@ class Comodulogram(Result):
             [self.names, self.phase_freqs, self.amp_freqs], names=["name", "phase_freq", "amp_freq"]
         )
         table = cells.to_frame(index=False)
-        table = table.assign(value=self.data.ravel(), resolved=self.resolved.ravel())
+        resolved = np.broadcast_to(self.resolved, self.data.shape)
+        table = table.assign(value=self.data.ravel(), resolved=resolved.ravel())
         if self.pvalues is not None:
             table["p_value"] = self.pvalues.ravel()
         table.attrs["warnings"] = list(self.warnings)
@@ -148,14 +149,15 @@ def describe_measure(method: str, kind: str) -> str:
 
 def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
     """Return the positions that a name, a position or None (all) stands for, and a title."""
-    if signal is None:
-        title = names[0] if len(names) == 1 else f"Mean of {len(names)} signals"
-        return list(range(len(names))), title
-    if isinstance(signal, Integral) and -len(names) <= int(signal) < len(names):
-        return [int(signal)], names[int(signal)]
-    if isinstance(signal, str) and signal in names:
-        return [names.index(signal)], signal
-    raise InputError(f"No signal is {signal!r}. There are {len(names)}: {list_names(names)}.")
+    if signal is None and len(names) > 1:
+        return list(range(len(names))), f"Mean of {len(names)} signals"
+    if signal is None or (isinstance(signal, Integral) and -len(names) <= int(signal) < len(names)):
+        position = int(signal or 0)
+    elif isinstance(signal, str) and signal in names:
+        position = names.index(signal)
+    else:
+        raise InputError(f"No signal is {signal!r}. There are {len(names)}: {list_names(names)}.")
+    return [position], f"Signal {names[position]}" if names[position].isdigit() else names[position]
 
 
 def mean_of_known(values: Real) -> Real:

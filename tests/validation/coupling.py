@@ -14,6 +14,7 @@ from .tables import rate, write_table
 
 SFREQ, N_RUNS = 512, 200
 SMALL_GRID = [4, 6, 8], [37, 57, 77, 97]
+HARMONIC_GRID = [4, 6, 8], [24, 36, 48, 60]
 LARGE_GRID = np.arange(3, 11), np.arange(37, 128, 10)
 # Once each cell is scaled, dPAC and the MVL have the same test.
 METHODS = ("tort", "mvl", "plv")
@@ -53,17 +54,15 @@ def coupled_bursts(seconds, rng):
     return cfc.simulation.coupled_bursts(seconds, SFREQ, rng=rng)
 
 
-def planted(kind, method):
-    """Return a maker of a strictly periodic 6 Hz rhythm with that kind of coupling to 77 Hz."""
+def planted(kind, carrier):
+    """Return a maker of a strictly periodic 6 Hz rhythm with that coupling to a carrier."""
 
     def make(seconds, rng):
         swing = wave(6 if kind[0] == "p" else 0.7, seconds)
         slow = {"p": wave(6, seconds), "f": wave(6, seconds, swing)}
         slow["a"] = (1 + 0.5 * swing) * slow["p"]
-        fast = {"p": wave(77, seconds), "f": wave(77, seconds, swing)}
+        fast = {"p": wave(carrier, seconds), "f": wave(carrier, seconds, swing)}
         fast["a"] = (1 + 0.5 * swing) * fast["p"]
-        if kind == "ppc" or method == "tli":  # Exactly at the cell's ratio.
-            fast[kind[1]] = wave(76.5 if kind == "ppc" else 78, seconds)
         return pink(seconds, rng) + 2 * slow[kind[0]] + 0.5 * fast[kind[1]]
 
     return make
@@ -72,11 +71,13 @@ def planted(kind, method):
 NO_COUPLING = {"Pink noise": pink, "Uncoupled rhythm": rhythm, "Random bursts": bursts}
 
 
-def found(make, seconds, grid, n_runs=N_RUNS, near_planted=False, **options):
+def found(make, seconds, grid, n_runs=N_RUNS, carrier=None, **options):
     """Return for each run whether any cell, or any next to the planted one, is significant."""
     cells = np.ones([len(freqs) for freqs in grid], bool)
-    if near_planted:
-        cells = np.outer(np.abs(np.array(grid[0]) - 6) <= 1, np.abs(np.array(grid[1]) - 77) <= 10)
+    if carrier:
+        cells = np.outer(
+            np.abs(np.array(grid[0]) - 6) <= 1, np.abs(np.array(grid[1]) - carrier) <= 10
+        )
     hits = []
     for run in range(n_runs):
         rng = np.random.default_rng([run, seconds])
@@ -93,7 +94,10 @@ def default_test(name, measures, seconds):
     for kind, method in measures:
         options = {"kind": kind, "method": method}
         errors = {key: found(make, seconds, SMALL_GRID, **options) for key, make in makers.items()}
-        detected = found(planted(kind, method), seconds, SMALL_GRID, 50, True, **options)
+        if kind == "ppc" or method == "tli":
+            detected = found(planted("ppc", 36), seconds, HARMONIC_GRID, 50, 36, **options)
+        else:
+            detected = found(planted(kind, 77), seconds, SMALL_GRID, 50, 77, **options)
         rows.append(
             {"Kind": "" if method == "tli" else kind, "Method": method}
             | {key: rate(hits) for key, hits in errors.items()}
@@ -121,7 +125,7 @@ def nulls():
         row = {"Null": null, "Cells": len(grid[0]) * len(grid[1]), "Runs": n_runs}
         for key, make in NO_COUPLING.items():
             row[key] = rate(found(make, 10, grid, n_runs, null=null))
-        row["Coupled bursts"] = rate(found(coupled_bursts, 10, grid, n_runs, True, null=null))
+        row["Coupled bursts"] = rate(found(coupled_bursts, 10, grid, n_runs, 77, null=null))
         rows.append(row)
     write_table("coupling_nulls", pd.DataFrame(rows))
 
