@@ -228,7 +228,9 @@ class EMIMap(_LabelledMaps):
                 "has enough cycles. Compute the eMI with require_rhythm=False, or on longer data."
             )
         if phase_freq is None:
-            return int(columns[np.argmax(np.nanmax(self.data[row, columns], axis=1))])
+            # The index is at most 1, so significant cells come first.
+            ranking = self.data[row, columns] + 2 * self.significant[row, columns]
+            return int(columns[np.argmax(np.nanmax(ranking, axis=1))])
         matches = columns[np.isclose(self.phase_freqs[columns], phase_freq)]
         if not matches.size:
             listed = list_names(f"{f:g}" for f in self.phase_freqs[columns])

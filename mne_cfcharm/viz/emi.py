@@ -117,10 +117,11 @@ def plot_phase_histogram(
         np.arange(4) * np.pi / 2, ["0\npeak", "90°, falling", "180°\ntrough", "-90°, rising"]
     )
     ax.set(
-        ylim=(0, 1.05), yticks=[0.5, 1], yticklabels=["50%", "100% of cells"], title=plain(title)
+        ylim=(0, 1.15), yticks=[0.5, 1], yticklabels=["50%", "100%\nof cells"], title=plain(title)
     )
     ax.tick_params(axis="x", pad=8)
     ax.tick_params(axis="y", labelsize="small")
+    plt.setp(ax.get_yticklabels(), ha="center", va="center")
     if areas:
         _legend_below(ax, ax.patches[: len(_OUTLINES)], columns=1)
     else:

@@ -259,3 +259,12 @@ def test_the_correction_over_windows_needs_enough_surrogates():
         corrected = course(data, **options, correction=correction)
         assert not corrected.significant.any()
         assert any("80 surrogates" in text for text in corrected.warnings)
+
+
+def test_gamma_follows_theta_in_the_hippocampus(real_data):
+    grid = {"phase_freqs": np.arange(4, 13), "amp_freqs": np.arange(30, 201, 5)}
+    found = emi(np.load(real_data / "lfp" / "ca1.npy"), **grid, sfreq=1250, phase_width=2)
+    gamma = (found.amp_freqs >= 50) & (found.amp_freqs <= 90)
+    assert found.significant[0, found.phase_freqs == 8][0, gamma].all()
+    assert set(found.regions["phase_freq"]) <= {7, 8, 9}
+    assert " at 8 Hz" in found.plot_composite().get_suptitle()
