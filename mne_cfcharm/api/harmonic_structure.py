@@ -6,7 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from ..dsp.bands import centre, check_apart
-from ..measures.harmonic_modes import Mode, background_power, filtered_modes, sifted_modes
+from ..measures.harmonic_modes import Mode, filtered_modes, sifted_modes
 from ..measures.harmonic_test import MIN_SEGMENTS, Assessment, Rules, assess
 from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_alpha, check_integer, check_option, check_positive
@@ -106,7 +106,7 @@ def assess_harmonic(
         def one_signal(index: int) -> Assessment:
             spans = signals.spans_of(index)
             modes = split_modes(spans, signals.sfreq, bands, method, settings)
-            return assess_modes(spans, signals.sfreq, modes, settings)[0]
+            return assess(spans, signals.sfreq, modes[0], modes[1], settings)
 
         rows = thread_map(one_signal, range(signals.n_signals), n_jobs, "Harmonic test")
         table = as_table(signals.names, rows)
@@ -173,16 +173,6 @@ def split_modes(
     if method == "emd":
         return sifted_modes(spans, sfreq, bands, anchored=not rules.paper)
     return filtered_modes(spans, sfreq, bands, decimate)
-
-
-def assess_modes(spans: Spans, sfreq: float, modes: list[Mode], rules: Rules) -> list[Assessment]:
-    """Test each further mode against the first."""
-
-    def against_base(mode: Mode) -> Assessment:
-        pair = modes[0], mode
-        return assess(*pair, rules, lambda: background_power(spans, sfreq, pair))
-
-    return [against_base(mode) for mode in modes[1:]]
 
 
 def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:

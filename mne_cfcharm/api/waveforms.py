@@ -11,7 +11,7 @@ from ..dsp.bands import check_freqs
 from ..dsp.sift import halving_masks, masked_modes
 from ..measures.cycles import Profile, frequency_profile, phase_grid
 from ..measures.harmonic_modes import analytic_signal
-from ..measures.harmonic_test import Assessment
+from ..measures.harmonic_test import Assessment, assess
 from ..results.harmonic_structure import WaveformShape, profile_table
 from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_integer, check_positive, list_names
@@ -19,7 +19,7 @@ from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.parallel import thread_map
 from ..utils.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
-from .harmonic_structure import as_table, assess_modes, check_bands, check_rules, split_modes
+from .harmonic_structure import as_table, check_bands, check_rules, split_modes
 
 __all__ = ["mask_sift", "phase_aligned_frequency", "waveform_shape"]
 
@@ -90,7 +90,7 @@ def waveform_shape(
             modes = split_modes(spans, rate, bands, method, settings, decimate=False)
             # Filters are tested at a lower rate, exactly as assess_harmonic does.
             tested = modes if method == "emd" else split_modes(spans, rate, bands, method, settings)
-            rows = assess_modes(spans, rate, tested, settings)
+            rows = [assess(spans, rate, tested[0], mode, settings) for mode in tested[1:]]
             total = modes[0].spans
             for mode, row in zip(modes[1:], rows, strict=True):
                 if row.verdict in ("strong", "weak"):

@@ -1,11 +1,14 @@
 """Split a signal into a base rhythm and its possible harmonics, by filters or by sifting."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache, partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.analytic import FilterBank, choose_decim, join
+from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
 from ..dsp.bands import centre, width
 from ..dsp.gains import Gain, butterworth_gain
 from ..dsp.sift import CUTOFF, halving_masks, masked_modes
@@ -33,7 +36,10 @@ class Mode(NamedTuple):
 
     def steps(self) -> Complex:
         """Return each sample times the conjugate of the one before, or 0 at a span's start."""
-        return join([np.r_[0, span[1:] * span[:-1].conj()] for span in self.spans])
+        joined = join(self.spans)
+        steps = joined * np.roll(joined, 1).conj()
+        steps[span_bounds(self.spans)[:-1]] = 0
+        return steps
 
     def frequency(self, steps: Complex) -> Real:
         """Return the instantaneous frequency in Hz from :meth:`steps`."""
@@ -80,6 +86,37 @@ def hilbert_mode(spans: Spans, sfreq: float, band: Band) -> Mode:
 def analytic_signal(spans: Spans) -> list[Complex]:
     """Return each span's unfiltered analytic signal, padded by a quarter of the longest span."""
     return FilterBank(spans, 1.0, 16 / max(map(len, spans))).analytic_spans(np.ones_like)
+
+
+def settling_time(bands: Sequence[Band]) -> float:
+    """Return the seconds for which the narrowest band remembers its past."""
+    return 1 / min(map(width, bands))
+
+
+@lru_cache(maxsize=8)
+def edge_ratio(
+    lengths: tuple[int, ...], sfreq: float, bands: tuple[Band, Band], sift: bool
+) -> float:
+    """Return the largest amplitude ratio that the ends of these spans can make of a pure sine.
+
+    In epochs that all start at one phase, that artefact repeats, and so is locked to the base.
+    """
+    settling = settling_time(bands)
+    # A long span's middle adds samples, but no artefact.
+    counts = Counter(min(length, round(16 * settling * sfreq)) for length in lengths)
+    kept = sum(max(length - 2 * settling * sfreq, length / 2) for length in lengths) / sfreq
+    freqs = centre(bands[0]) + width(bands[0]) * np.linspace(-0.25, 0.25, 5)
+    worst = 0.0
+    for frequency, phase in product(freqs, np.pi / 4 * np.arange(4)):
+        sines = [np.cos(2 * np.pi * frequency * np.arange(n) / sfreq + phase) for n in counts]
+        split: Any = partial(sifted_modes, anchored=True) if sift else filtered_modes
+        base, harmonic = (mode.trimmed(settling) for mode in split(sines, sfreq, bands))
+        leaks = [
+            np.abs(y).sum() / np.abs(x).mean()
+            for x, y in zip(base.spans, harmonic.spans, strict=True)
+        ]
+        worst = max(worst, np.dot(leaks, list(counts.values())) / harmonic.sfreq / kept)
+    return float(worst)
 
 
 def background_power(spans: Spans, sfreq: float, modes: Sequence[Mode]) -> list[float]:

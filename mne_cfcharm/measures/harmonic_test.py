@@ -8,12 +8,12 @@ import numpy as np
 from scipy import fft, special
 
 from ..dsp.analytic import join
-from ..dsp.bands import width
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import time_shifts
-from ..utils.typing import Complex, Real
-from .harmonic_modes import Mode
+from ..utils.typing import Complex, Real, Spans
+from .harmonic_modes import Mode, background_power, edge_ratio, settling_time
 from .harmonic_series import adds_extrema
+from .synchrony import accelerate
 
 MIN_SEGMENTS = 4
 #: A segment lasts this many correlation times (1 / bandwidth), to be free of its neighbours.
@@ -25,7 +25,8 @@ _NEGLIGIBLE_RATIO = 0.05
 #: From this agreement of the segments' phases on, the phase counts as constant.
 _CONSTANT_PHASE = 0.9
 _PHASE_BINS = 64
-_TINY = np.finfo(float).tiny
+#: The limit on aω: 1, and the 1% to which filters measure it. A sawtooth lies on the limit.
+_LIMIT = 1.01
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,10 @@ class Estimate(NamedTuple):
         return self.value - reach, self.value + reach
 
 
-def assess(
-    base: Mode, harmonic: Mode, rules: Rules, background: Callable[[], list[float]]
-) -> Assessment:
-    """Test the paper's three conditions. ``background`` gives the noise power in each mode."""
-    settling = 1 / min(width(base.band), width(harmonic.band))
+def assess(spans: Spans, sfreq: float, base: Mode, harmonic: Mode, rules: Rules) -> Assessment:
+    """Test the paper's three conditions on two modes of the signal in ``spans``."""
+    bands = base.band, harmonic.band
+    settling = settling_time(bands)
     base, harmonic = base.trimmed(settling), harmonic.trimmed(settling)
     x, y = join(base.spans), join(harmonic.spans)
     n_segments = min(rules.n_segments, int(x.size / base.sfreq / (_SEGMENT_LENGTH * settling)))
@@ -94,7 +94,7 @@ def assess(
         return row
 
     order = int(np.clip(round(ratio.value), 2, np.ceil(harmonic.band[1] / base.band[0])))
-    template = x * (x / np.maximum(size_x, _TINY)) ** (order - 1)
+    template = accelerate(x, order)
     cross, power_x, power_y = sums(y * template.conj()), sums(size_x**2), sums(size_y**2)
     coherence = jackknife(
         lambda c, a, b: _divide(np.abs(c), np.sqrt(a) * np.sqrt(b)), cross, power_x, power_y
@@ -107,11 +107,15 @@ def assess(
         row.verdict, row.reason = _as_in_the_paper(ratio, amplitude, order, row.p_value, rules)
     else:
         row.p_value, periodic = locking_pvalue(template, y, cross, rules)
-        noise_x, noise_y = (sums(np.ones(x.size)) * power for power in background())
+        background = background_power(spans, sfreq, (base, harmonic))
+        noise_x, noise_y = np.outer(background, np.diff(starts, append=x.size))
         locked = jackknife(lambda c, a: _divide(np.abs(c), a), cross, power_x)
         if row.p_value > rules.alpha:
             buried = noise_y.sum() > power_y.sum() / 2
             row.verdict, row.reason = _unlocked(ratio, coherence, locked, buried, order, rules)
+            return row
+        if locked.value <= edge_ratio(tuple(map(len, spans)), sfreq, bands, base.gain is None):
+            row.reason = "locked, but no more than the ends of the spans can cause"
             return row
         fitted = jackknife(_without_noise, cross, power_x, power_y, noise_x, noise_y)
         row.fitted_ratio, row.fitted_phase = fitted.value, float(np.angle(cross.sum()))
@@ -221,12 +225,12 @@ def _locked(
     ratio: Estimate, locked: Estimate, fitted: Estimate, phase: float, order: int, rules: Rules
 ) -> tuple[str, str]:
     """Noise shrinks the locked ratio and other rhythms swell the fitted one: a lies between."""
-    if locked.bounds(rules.alpha)[0] * order > 1:
+    if locked.bounds(rules.alpha)[0] * order > _LIMIT:
         return "not harmonic", "locked, but too large for one waveform"
     low, high = ratio.bounds(rules.alpha)
     if low < order - rules.margin or high > order + rules.margin:
         return "undetermined", "locked, but the frequency ratio is not shown to be an integer"
-    if fitted.bounds(rules.alpha)[1] * order > 1:
+    if fitted.bounds(rules.alpha)[1] * order > _LIMIT:
         return "undetermined", "locked, but perhaps too large for one waveform"
     if adds_extrema(np.array([1, order]), np.array([1, fitted.value * np.exp(1j * phase)])):
         return "weak", "the harmonic adds extrema"

@@ -59,6 +59,18 @@ def test_a_sine_has_no_harmonic(base):
     assert assess(tones(2, 0, base=base))["verdict"].item() == "not harmonic"
 
 
+@pytest.mark.parametrize("method", ["filter", "emd"])
+@pytest.mark.parametrize("n_times", [40, 64, 128])
+def test_the_ends_of_phase_locked_epochs_make_no_harmonic(n_times, method):
+    angles = 2 * np.pi * 10.2 * TIMES[:n_times] + np.c_[0:6:0.75]
+    epochs = np.cos(angles) + np.random.default_rng(0).normal(0, 0.02, (60, *angles.shape))
+    assert not study.is_harmonic(assess(epochs, ((9, 11), (19, 21)), method=method)).any()
+
+
+def test_a_sawtooth_lies_on_the_limit_and_passes():
+    assert study.is_harmonic(assess(cfc.simulation.sawtooth_wave(20, SFREQ))).item()
+
+
 @pytest.mark.parametrize(("kind", "epoch"), [("rhythms", None), ("rhythms", 1.0), (0.1, None)])
 def test_independent_rhythms_are_seldom_harmonic(kind, epoch):
     runs = study.independent(200, 40, np.random.default_rng(0), kind)
