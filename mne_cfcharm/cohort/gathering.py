@@ -21,6 +21,7 @@ from .naming import Recording
 VERDICTS = ("genuine", "harmonic", "undetermined")
 CLASSES = ("strong", "weak", "not harmonic", "undetermined")
 JUDGED = ("cross", "harmonic")
+_SHARED_SETTINGS = ("head", "alpha")
 
 
 @dataclass
@@ -78,6 +79,9 @@ def gather(results: list[Recording]) -> Gathered:
                 f"{result.path} holds other measures than {results[0].path}. Analyse all "
                 "recordings with the same n and within."
             )
+        for name in _SHARED_SETTINGS:
+            if analysis.parameters[name] != gathered.first.parameters[name]:
+                warn(f"The results were not all made with the same {name}.")
         vertex_mean.add(analysis.vertex_map, result.subject)
     gathered.vertex_values = vertex_mean.result()
     _keep_shared_nodes(gathered, all_names)

@@ -3,6 +3,8 @@
 import hashlib
 import threading
 import time
+from contextlib import suppress
+from contextvars import Context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +22,8 @@ from .discovery import input_files, open_recording
 from .naming import Recording
 from .records import are_unchanged, describe_files, read_json, write_json
 
+#: The options that name a file, which may be another for each recording.
+MODELS = ("forward", "inverse")
 #: Log levels and warning filters belong to the whole process, and the readers depend on them.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -52,6 +56,11 @@ class Job:
         """The JSON file that says what the result was made from."""
         return self.result.with_suffix(".json")
 
+    def inputs(self) -> list[Path]:
+        """Return the files that the result is made from."""
+        models = [self.options[name] for name in MODELS if self.options[name] is not None]
+        return input_files(self.recording) + [model for model in models if model.is_file()]
+
 
 def recording_seed(cohort_seed: int, name: str) -> int:
     """Return a seed that depends on the recording's name, and not on its place or worker."""
@@ -62,20 +71,15 @@ def finished(job: Job) -> Outcome | None:
     """Return the earlier outcome, if the result is whole and nothing behind it has changed."""
     if job.overwrite:
         return None
-    record = read_json(job.record)
-    try:
-        current = (
+    record, folder = read_json(job.record), job.recording.path.parent
+    with suppress(OSError, KeyError, TypeError, ValueError):
+        if (
             record["Parameters"] == job.parameters
-            and are_unchanged(
-                record["Inputs"], input_files(job.recording), job.recording.path.parent
-            )
+            and are_unchanged(record["Inputs"], job.inputs(), folder)
             and checksum(job.result) == record["ResultSHA256"]
-        )
-        return (
-            Outcome("skipped", record["Seconds"], " ".join(record["Warnings"])) if current else None
-        )
-    except (OSError, KeyError, TypeError, ValueError):
-        return None
+        ):
+            return Outcome("skipped", record["Seconds"], " ".join(record["Warnings"]))
+    return None
 
 
 def run_job(job: Job) -> Outcome:
@@ -84,7 +88,8 @@ def run_job(job: Job) -> Outcome:
         job.result.parent.mkdir(parents=True, exist_ok=True)
         # A worker of a killed command may still be at this recording. Wait for it, and look again.
         with FileLock(job.result.with_name(f".{job.result.stem}.lock")), _ONE_AT_A_TIME:
-            return finished(job) or _analyze(job)
+            # A new context keeps the recording's warnings out of the caller's, as on a worker.
+            return finished(job) or Context().run(_analyze, job)
     except (InputError, OSError) as error:
         return Outcome("failed", message=str(error))
     except Exception as error:
@@ -97,7 +102,7 @@ def _analyze(job: Job) -> Outcome:
     check_writable(job.result, job.overwrite or job.record.exists())
     for draft in job.result.parent.glob(f".partial-*-{job.result.stem}.*"):
         draft.unlink()
-    files = input_files(job.recording)
+    files = job.inputs()
     inputs = describe_files(files, folder)
     # With one thread, sums run in the same order on every worker.
     with reporting("error") as warnings, threadpool_limits(1):

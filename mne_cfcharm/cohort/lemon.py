@@ -20,7 +20,6 @@ __all__ = ["reanalyze_lemon"]
 #: The paper's settings, where they are not the package's defaults.
 PAPER: dict[str, Any] = {
     "parc": "schaefer100",
-    "vertex_map": True,
     "maps": False,
     "diagonal": True,
     "correction": "bonferroni",
@@ -63,6 +62,7 @@ def reanalyze_lemon(
         Its ``comparison`` has our values beside the published ones.
     """
     out = as_paths(out)[0]
+    options = PAPER | {"vertex_map": options.get("parc", "") is not None} | options
     with reporting(verbose):
         # A folder that cannot be used must not cost the download first.
         options["rng"] = folder.claim_folder(
@@ -70,7 +70,7 @@ def reanalyze_lemon(
         )
         files = lemon.fetch_harmoni_cohort(path, limit=limit, download=download, url=url)
         simulated = layout.SIMULATED in lemon.participants(path, download=False)
-        group = run_cohort(files, out, report=False, **PAPER | options)
+        group = run_cohort(files, out, report=False, **options)
         group.comparison = compare_with_paper(group, simulated)
         group.save(out / folder.GROUP, overwrite=True)
         write_csv(group.comparison, out / folder.COMPARISON, overwrite=True)

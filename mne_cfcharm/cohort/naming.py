@@ -51,6 +51,10 @@ class Recording:
         """The result's path within the output folder."""
         return Path(*self._parts("subject", "session"), self.datatype, f"{self.name}_{SUFFIX}.h5")
 
+    def fill(self, template: Path) -> Path:
+        """Put this recording's entities in place of ``{subject}`` and the like."""
+        return Path(re.sub(r"\{(\w+)\}", lambda f: self.entities.get(f[1], f[0]), str(template)))
+
     def _parts(self, *names: str) -> list[str]:
         return [f"{ENTITIES[n]}-{self.entities[n]}" for n in names if n in self.entities]
 

@@ -5,10 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
-from ..source.cache import checksum
+from ..source.cache import checksum, digest
 from ..utils.files import atomic_write
 from ..utils.typing import PathLike
 
@@ -58,25 +57,11 @@ def describe_option(value: Any) -> Any:
         return _describe_path(value) if os.sep in str(value) else str(value)
     if value is None or isinstance(value, int | float):
         return value
+    if hasattr(value, "lh"):
+        return [value.name, *describe_option([value.lh, value.rh])]
     if hasattr(value, "hemi"):
-        return f"{value.name} {joblib.hash((value.hemi, value.vertices.tolist()))}"
-    return f"{type(value).__name__} {joblib.hash(_contents(value))}"
-
-
-def _contents(value: Any) -> Any:
-    """Return the numbers and names of a forward model or an inverse operator."""
-    if isinstance(value, dict):
-        # Which file it came from, and when, changes no result.
-        skipped = ("file_id", "meas_id", "mri_id", "meas_file", "mri_file", "filename")
-        kept = (
-            key for key in sorted(value) if key not in (*skipped, "working_dir", "command_line")
-        )
-        return [(key, _contents(value[key])) for key in kept]
-    if isinstance(value, list | tuple):
-        return [_contents(part) for part in value]
-    return (
-        joblib.hash(np.ascontiguousarray(value)) if isinstance(value, np.ndarray) else repr(value)
-    )
+        return f"{value.name} {value.hemi} {digest(value.vertices.tolist())}"
+    return repr(value)
 
 
 def _describe_path(value: PathLike) -> str:

@@ -24,7 +24,7 @@ from . import folder
 from .contrasts import Contrast, Design, as_contrasts, design_contrast
 from .discovery import Inputs, Labels, as_paths, find_bids_root, find_recordings, select
 from .group import Settings, summarize
-from .jobs import Job, Outcome, finished, recording_seed
+from .jobs import MODELS, Job, Outcome, finished, recording_seed
 from .naming import Recording
 from .people import Participants, People, match_people, own_bands
 from .records import describe_option
@@ -92,7 +92,8 @@ def run_cohort(
         MNE's log level.
     **options
         Passed to :func:`analyze`, such as ``parc``, ``maps=False`` or ``vertex_map=True``.
-        ``alpha`` serves the group tests too.
+        ``alpha`` serves the group tests too. ``forward`` and ``inverse`` are paths, which may hold
+        entities, as in ``"models/sub-{subject}-fwd.fif"``.
 
     Returns
     -------
@@ -155,7 +156,9 @@ def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
 def _absolute(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple) and name == "parc":
         return [_absolute(name, part) for part in value]
-    is_path = name in ("forward", "inverse", "subjects_dir") or str(value).endswith(".annot")
+    if name in MODELS and not isinstance(value, str | os.PathLike | None):
+        raise InputError(f"Workers get paths, not data. Save {name}, and pass its file's name.")
+    is_path = name in (*MODELS, "subjects_dir") or str(value).endswith(".annot")
     return as_paths(value)[0] if is_path and isinstance(value, str | os.PathLike) else value
 
 
@@ -173,13 +176,15 @@ def _plan(
     seed: int,
     overwrite: bool,
 ) -> list[Job]:
-    shared = {name: describe_option(value) for name, value in options.items()}
+    shared = {name: describe_option(value) for name, value in options.items() if name not in MODELS}
     shared["version"] = version("mne-cfcharm")
     jobs = []
     for recording in recordings:
         own = {**bands.get(recording.subject, {}), "rng": recording_seed(seed, recording.name)}
         parameters = shared | {name: describe_option(value) for name, value in own.items()}
-        jobs.append(Job(recording, out, options | own, parameters, overwrite))
+        models = {name: recording.fill(options[name]) for name in MODELS if options[name]}
+        parameters |= {name: file.name for name, file in models.items()}  # Job.inputs has the rest.
+        jobs.append(Job(recording, out, options | own | models, parameters, overwrite))
     return jobs
 
 

@@ -89,6 +89,7 @@ def _verdicts(report: mne.Report, group: "GroupAnalysis") -> None:
         caption = "How many people have each edge with this verdict, in any of their recordings."
         add_figure(report, figure, f"{name} verdicts", section, caption)
         if group.positions is not None and counts["genuine"].any():
+            options["vlim"] = (0, n_people)
             figure = viz.plot_cortex_edges(
                 counts["genuine"], group.positions, n_edges=15, **options
             )
@@ -162,7 +163,7 @@ def _asymmetry(report: mne.Report, group: "GroupAnalysis", section: str) -> None
         "The paired t-test of the index. Tu's test compares r, the correlation of its percentage "
         "change with its baseline, with r_null. It needs 4 people."
     )
-    shown = group.asymmetry.map(lambda cell: _number(cell, ".3g"))
+    shown = group.asymmetry.map(lambda cell: _number(cell, ".4g"))
     report.add_html(text + table(shown), "Tests of asymmetry", section=section)
 
 
@@ -181,6 +182,10 @@ def _contrasts(report: mne.Report, group: "GroupAnalysis") -> None:
             .reset_index(names="network")
         )
         text = paragraph(f"{name}: the five largest t-values of each network, significant or not.")
+        text += paragraph(
+            "Harmoni leaves part of a harmonic behind. So where the waveform differs, the networks "
+            "after Harmoni can differ too: check such an edge against its verdicts."
+        )
         report.add_html(text + table(edges), "Largest differences", section=section)
         for test in tests:
             if test.significant.any():

@@ -87,6 +87,20 @@ def test_bad_files_are_reported_and_the_rest_go_on(small_cohort, quick, tmp_path
         cfc.run_cohort(small_cohort, out, **quick | {"fundamental": (40, 44)})
 
 
+def test_a_recordings_warnings_stay_with_it(small_cohort, quick, tmp_path):
+    raw = mne.io.read_raw(small_cohort / "sub-1_eeg.fif", preload=True)
+    raw.filter(None, 20).save(raw.filenames[0], overwrite=True)
+    for status in ("done", "skipped"):
+        group = cfc.run_cohort(small_cohort, tmp_path / "out", **quick)
+        assert group.recordings.status[1] == status and group.warnings == []
+        assert ["low-pass" in text for text in group.recordings.message] == [
+            False,
+            True,
+            False,
+            False,
+        ]
+
+
 def test_mistakes_stop_it_before_any_work(small_cohort, quick, tmp_path):
     out = tmp_path / "out"
     for options, message in [
@@ -94,6 +108,7 @@ def test_mistakes_stop_it_before_any_work(small_cohort, quick, tmp_path):
         ({"contrasts": [("group", "a", "b")]}, "names the column 'group'"),
         ({"contrasts": "task"}, "A contrast is a column and two"),
         ({"correction": "holm"}, "correction must be"),
+        ({"forward": mne.Forward()}, "paths, not data"),
         ({"n_jobs": 0}, "n_jobs"),
     ]:
         with pytest.raises(cfc.InputError, match=message):

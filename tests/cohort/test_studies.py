@@ -11,6 +11,9 @@ from mne_bids import BIDSPath, mark_channels, write_raw_bids
 import mne_cfcharm as cfc
 from mne_cfcharm.cli import main
 from mne_cfcharm.datasets import lemon
+from mne_cfcharm.datasets.lemon.layout import CHANNELS
+from mne_cfcharm.source.electrodes import locate_electrodes
+from mne_cfcharm.source.head import get_head, template_forward
 from mne_cfcharm.utils.files import cache_folder
 from tests.servers import serve
 
@@ -83,6 +86,22 @@ def test_the_lemon_command_uses_schaefers_atlas(tmp_path, real_data):
     assert main([*command, "--limit", "1", "--n-jobs", "1", "--quiet"]) == 0
     group = cfc.read_result(tmp_path / "out" / "group_cfc.h5")
     assert len(group.names) == 100 and len(group.people) == 1 and not group.tests
+
+
+def test_each_person_has_a_forward_model_of_their_own(tmp_path):
+    for subject, channels in {"a": CHANNELS[:40], "b": CHANNELS[20:]}.items():
+        raw = cfc.simulation.realistic_scenario(2, duration=10, ch_names=channels, rng=0)[0]
+        raw.save(tmp_path / f"sub-{subject}_eeg.fif")
+        forward = template_forward(get_head("builtin"), locate_electrodes(raw.info))
+        mne.write_forward_solution(tmp_path / f"{subject}-fwd.fif", forward)
+    options = {"maps": False, "report": False, "forward": tmp_path / "{subject}-fwd.fif"}
+    group = cfc.run_cohort(tmp_path, tmp_path / "out", **options)
+    assert list(group.recordings.status) == ["done"] * 2 and group.parameters["head"] == "forward"
+    (tmp_path / "b-fwd.fif").unlink()
+    with pytest.warns(cfc.CfcWarning):
+        group = cfc.run_cohort(tmp_path, tmp_path / "out", **options)
+    assert list(group.recordings.status) == ["skipped", "failed"]
+    assert "b-fwd.fif" in group.recordings.message[1]
 
 
 def test_real_recordings_from_a_folder_and_from_bids(tmp_path, real_data):

@@ -1,11 +1,13 @@
 """Real processes, really killed. A test holds a recording's lock to stop the work there."""
 
 import os
+import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -95,6 +97,14 @@ def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial
     assert list(group.recordings.status) == ["done"] * 4 and before.items() < stamps(out).items()
     assert_same_results(out, serial)
     assert group.tests == cfc.read_result(serial / "group_cfc.h5").tests
+
+
+def test_a_scheduler_that_does_not_answer(small_cohort, quick, tmp_path):
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(cfc.InputError, match="No Dask scheduler answers"):
+            cfc.run_cohort(small_cohort, tmp_path / "out", scheduler=address, **quick)
 
 
 def test_local_processes(small_cohort, quick, serial, tmp_path):
