@@ -141,7 +141,11 @@ class Harmoni(BaseEstimator):
         check_option("solver", self.solver, SOLVERS)
         with reporting(self.verbose) as kept:
             signals, bands = resolve_bands(
-                as_signals(inst, sfreq, picks), self.fundamental, self.n, self.harmonic, cascade=True
+                as_signals(inst, sfreq, picks),
+                self.fundamental,
+                self.n,
+                self.harmonic,
+                cascade=True,
             )
             weights = [self._fit_rows(signals, bands, rows) for rows in row_blocks(signals)]
         self._bands, self._sfreq, self._picks = bands, signals.sfreq, picks

@@ -209,7 +209,11 @@ def check_analytic(signal: Any, name: str) -> Complex:
 def _of_arrays(slow: Any, fast: Any, method: str, m: int, n: int) -> Any:
     first = check_analytic(slow, "The first signal")
     second = first if fast is None else check_analytic(fast, "The second signal")
-    if first.shape[-1] != second.shape[-1] or first.shape[:-2] != second.shape[:-2] or first.ndim > 3:
+    if (
+        first.shape[-1] != second.shape[-1]
+        or first.shape[:-2] != second.shape[:-2]
+        or first.ndim > 3
+    ):
         raise InputError(
             "The signals must have the shape ([n_epochs,] [n_signals,] n_times), with equal epochs "
             f"and times; got {first.shape} and {second.shape}."

@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ..dsp.bands import format_band
+from ..measures.harmonic_bound import Rhythms
 from ..measures.mixing import are_mixed, rhythm_share
 from ..measures.shifted_coherence import self_similarity
-from ..measures.verdicts import Rhythms, judge_cross, judge_harmonic_band
+from ..measures.synchrony import norm
+from ..measures.topographies import Background, blind_filters, describe_background, flanks
+from ..measures.verdicts import judge_networks
 from ..results.networks import edge_indices
-from ..signals import as_signals
+from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_alpha, check_integer, check_option, list_names
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.random import as_seed
-from ..utils.typing import Band, Inst, Picks, Rng, Verbose
+from ..utils.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
 from .rhythms import band_signals, resolve_bands, rhythm_decim
 
 __all__ = ["classify_edges"]
@@ -113,20 +116,20 @@ def classify_edges(
         within = within if within != "auto" else "imcoh" if mixed else "coh"
         if mixed and within == "coh":
             warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
-        slow, fast = band_signals(signals, both, rhythm_decim(signals.sfreq, both, n))
-        if (periodic := self_similarity(slow) > _PERIODIC).any():
-            warn(
-                f"The {format_band(both[0])} rhythm of {list_names(np.array(signals.names)[periodic])}"
-                " is so periodic that time shifts cannot break its coupling. Edges can then be "
-                '"none" although they are coupled.'
-            )
-        rhythms = Rhythms.of(slow, fast, n, rhythm_share(signals.spans, signals.sfreq, both[0], top))
+        decim = rhythm_decim(signals.sfreq, both, n)
+        slow, fast = band_signals(signals, both, decim)
+        _warn_if_periodic(slow, signals.names, both[0])
+        scale = norm(slow)
+        rhythms = Rhythms.of(
+            slow, fast, n, rhythm_share(signals.spans, signals.sfreq, both[0], top)
+        )
         del slow, fast
-        test = (alpha, n_surrogates, np.random.default_rng(seed))
-        judged = {
-            "cross": judge_cross(rhythms, bool(mixed), *test),
-            "harmonic": judge_harmonic_band(rhythms, bool(mixed), within == "imcoh", *test),
-        }
+        blind = (
+            blind_filters(rhythms, _background(signals, both[0], scale, decim)) if mixed else None
+        )
+        judged = judge_networks(
+            rhythms, blind, within == "imcoh", alpha, n_surrogates, np.random.default_rng(seed)
+        )
     names, tables = np.array(signals.names, dtype=object), []
     for network, matrices in judged.items():
         rows, columns = edge_indices(len(names), network == "cross")
@@ -142,3 +145,19 @@ def classify_edges(
         "seed": seed,
     }
     return edges
+
+
+def _background(signals: Signals, band: Band, scale: Real, decim: int) -> Background:
+    sides = flanks(band, signals.sfreq)
+    parts = [analytic.view(float) for analytic in band_signals(signals, sides, decim)]
+    covariances = [part @ part.T / np.outer(scale, scale) for part in parts]
+    return describe_background(covariances, sides, band, signals.duration)
+
+
+def _warn_if_periodic(slow: Complex, names: list[str], band: Band) -> None:
+    if (periodic := self_similarity(slow) > _PERIODIC).any():
+        warn(
+            f"The {format_band(band)} rhythm of {list_names(np.array(names)[periodic])} is so "
+            'periodic that time shifts cannot break its coupling. Edges can then be "none" '
+            "although they are coupled."
+        )

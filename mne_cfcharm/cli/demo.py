@@ -20,7 +20,10 @@ def add_command(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser("demo", help="analyse a simulated 64-channel recording")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="where to write (default: a new cfcharm-demo folder)"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: a new cfcharm-demo folder)",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="another simulation")
@@ -42,7 +45,9 @@ def _run(args: argparse.Namespace) -> None:
         source, target = truth.pairs[kind]
         edge = edges.loc["cross", source, target]
         print(f"\nPlanted: {planted}, from {source} to {target}")
-        print(f"Found:   {edge.verdict} (coherence {edge.before:.2f}; {edge.after:.2f} after Harmoni)")
+        print(
+            f"Found:   {edge.verdict} (coherence {edge.before:.2f}; {edge.after:.2f} after Harmoni)"
+        )
     print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")
 
 

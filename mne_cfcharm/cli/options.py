@@ -3,10 +3,25 @@
 import argparse
 from typing import Any
 
-_PASSED_ON = (
-    "fundamental harmonic n parc head forward inverse subjects_dir phase_freqs amp_freqs "
-    "n_surrogates alpha maps vertex_map picks n_jobs rng"
-).split()
+_PASSED_ON = [
+    "fundamental",
+    "harmonic",
+    "n",
+    "parc",
+    "head",
+    "forward",
+    "inverse",
+    "subjects_dir",
+    "phase_freqs",
+    "amp_freqs",
+    "n_surrogates",
+    "alpha",
+    "maps",
+    "vertex_map",
+    "picks",
+    "n_jobs",
+    "rng",
+]
 
 
 def add_analysis_options(parser: argparse.ArgumentParser) -> None:

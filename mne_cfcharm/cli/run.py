@@ -49,7 +49,9 @@ def print_summary(analysis: "Analysis") -> None:
     genuine = analysis.edges().query("verdict == 'genuine'").head(_LISTED_EDGES)
     if len(genuine):
         listed = genuine.drop(columns=["verdict", "p_value"])
-        print(f"\nThe strongest genuine edges:\n{listed.to_string(index=False, float_format='%.3f')}")
+        print(
+            f"\nThe strongest genuine edges:\n{listed.to_string(index=False, float_format='%.3f')}"
+        )
 
 
 def _run(args: argparse.Namespace) -> None:

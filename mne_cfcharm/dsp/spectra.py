@@ -40,12 +40,14 @@ def aperiodic_fit(freqs: Real, power: Real, fit_range: Band) -> Real:
     inside = (freqs >= fit_range[0]) & (freqs <= fit_range[1])
     kept = inside
     for _ in range(6):
-        line = np.polyval(np.polyfit(log_freqs[kept], log_power[kept], 1), log_freqs)
+        offsets = log_freqs - log_freqs[kept].mean()
+        slope = (offsets[kept] @ log_power[kept]) / (offsets[kept] @ offsets[kept])
+        line = log_power[kept].mean() + slope * offsets
         residual = log_power - line
         # Peaks only add power, so the points below the line tell the scatter.
         scatter = np.sqrt(np.mean(np.minimum(residual[kept], 0) ** 2) * 2)
         narrower = inside & (residual <= 1.5 * scatter)
-        if narrower.sum() < 4:
+        if narrower.sum() < 4 or np.array_equal(narrower, kept):
             break
         kept = narrower
     return np.exp(line)

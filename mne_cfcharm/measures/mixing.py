@@ -35,7 +35,9 @@ def are_mixed(spans: Spans, sfreq: float, bands: list[Band], top: float) -> bool
         outside &= np.abs(freqs - centre(band)) > max(width(band), 0.4 * centre(band))
     # Every second bin, since neighbours under a Hann window are not independent.
     bins = np.flatnonzero(outside)[::2]
-    segments = [s[:, t : t + length] for s in spans for t in range(0, s.shape[1] - length + 1, length)]
+    segments = [
+        s[:, t : t + length] for s in spans for t in range(0, s.shape[1] - length + 1, length)
+    ]
     segments = segments[:_MAX_SEGMENTS]
     if len(bins) * len(segments) < 100:
         return True

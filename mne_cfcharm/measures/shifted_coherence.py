@@ -24,10 +24,9 @@ def largest_shifted_coherence(
     The shifts are drawn from K evenly spaced ones. Summing the cross-spectrum over the frequencies
     that are equal modulo K leaves a K-point transform whose terms are those shifts.
     """
-    fold = max(rows.shape[1] // _MIN_SHIFTS, 1)
-    n_shifts = fft.prev_fast_len(rows.shape[1] // fold)
-    first, second = (_folded_spectra(signal, fold, n_shifts) for signal in (rows, columns))
-    second = second.conj().transpose(0, 2, 1)
+    first = _folded_spectra(rows)
+    second = (first if columns is rows else _folded_spectra(columns)).conj().transpose(0, 2, 1)
+    n_shifts = len(first)
     largest = np.zeros(n_shifts, np.float32)
     size = max(_BLOCK_VALUES // (n_shifts * len(columns)), 1)
     for block in (slice(start, start + size) for start in range(0, len(rows), size)):
@@ -39,12 +38,14 @@ def largest_shifted_coherence(
 
 def self_similarity(signals: Complex) -> Real:
     """Return each signal's median coherence with itself over all circular shifts."""
-    spectra = fft.fft(signals[:, : fft.prev_fast_len(signals.shape[1])])
-    return np.median(np.abs(fft.ifft((np.abs(spectra) / norm(signals)[:, None]) ** 2)), axis=1)
+    power = np.abs(_folded_spectra(signals)) ** 2
+    return np.median(np.abs(fft.fft(power.sum(axis=2), axis=0)), axis=0)
 
 
-def _folded_spectra(signals: Complex, fold: int, n_shifts: int) -> Complex:
+def _folded_spectra(signals: Complex) -> Complex:
     """Return unit-norm spectra in the shape (frequency modulo n_shifts, signal, fold)."""
+    fold = fft.prev_fast_len(max(signals.shape[1] // _MIN_SHIFTS, 1))
+    n_shifts = fft.prev_fast_len(signals.shape[1] // fold)
     kept = signals[:, : fold * n_shifts]
     spectra = fft.fft((kept / norm(kept)[:, None]).astype(np.complex64), norm="ortho")
     return np.ascontiguousarray(spectra.reshape(len(kept), fold, n_shifts).transpose(2, 0, 1))

@@ -1,35 +1,25 @@
-"""Whether an edge is stronger than any harmonic that the data allow."""
+"""From an edge's scores to its verdict."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..stats.pvalues import exceedance_pvalues
 from ..utils.typing import Complex, Mask, Real
+from . import harmonic_bound as bound
+from .harmonic_bound import Rhythms
 from .shifted_coherence import largest_shifted_coherence
-from .synchrony import accelerate, norm
+from .topographies import Blind, cross_beyond_leakage, fast_beyond_leakage
 
 VERDICTS = ("genuine", "harmonic", "undetermined", "none")
 
-
-class Rhythms(NamedTuple):
-    slow: Complex
-    templates: Complex
-    fast: Complex
-    cross: Complex
-    shared: Complex
-    stretch: Real
-
-    @classmethod
-    def of(cls, slow: Complex, fast: Complex, n: int, share: Real) -> "Rhythms":
-        slow, fast = slow / norm(slow)[:, None], fast / norm(fast)[:, None]
-        t = accelerate(slow, n)
-        rho = special.gamma((n + 3) / 2) ** 2 / special.gamma(n + 1) * share ** (n / 2) * special.hyp2f1((n - 1) / 2, (n - 1) / 2, n + 1, share)
-        return cls(slow, t, fast, t.conj() @ fast.T, t.conj() @ t.T, 1 / np.maximum(rho, 0.05) ** 2)
+#: A weight this uncertain would explain any edge, so its doing so is no evidence.
+_MAX_SHRINKAGE = 25.0
 
 
 class Judgement(NamedTuple):
+    """One network, as (n_nodes, n_nodes) matrices."""
+
     before: Real
     after: Real
     p_value: Real
@@ -37,24 +27,75 @@ class Judgement(NamedTuple):
     verdict: np.ndarray
 
 
-def _judge(before: Real, after: Real, left: Real, null: Real, alpha: float) -> Judgement:
-    p, q = exceedance_pvalues(before, null), exceedance_pvalues(np.minimum(left, before), null)
-    return Judgement(before, after, p, q, np.select([p > alpha, q <= alpha], ["none", "genuine"], "harmonic"))
+def judge_networks(
+    rhythms: Rhythms,
+    blind: Blind | None,
+    imaginary: bool,
+    alpha: float,
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> dict[str, Judgement]:
+    """Judge the "cross" and the "harmonic" network. ``blind`` is None if nothing leaks."""
+    edges = ~np.eye(len(rhythms.fast), dtype=bool)
+    weights, scale = rhythms.weights, rhythms.corrected_norm
+
+    null = largest_shifted_coherence(rhythms.templates, rhythms.fast, edges, n_surrogates, rng)
+    by_weights = bound.cross_beyond_weights(rhythms)
+    if blind is None:
+        left = np.maximum(by_weights, bound.cross_beyond_size(rhythms))
+    else:
+        left = cross_beyond_leakage(rhythms, blind)
+    before, after = np.abs(rhythms.template_fast), np.abs(rhythms.cross_less(weights)) / scale
+    linked = exceedance_pvalues(before, null) <= alpha
+    has_harmonic = np.diag(linked) & (rhythms.shrinkage < _MAX_SHRINKAGE)
+    spread = _shared_bursts(rhythms.templates, rhythms.fast)
+    cross = _judge(before, after, left, by_weights, has_harmonic, spread, null, alpha)
+
+    null = largest_shifted_coherence(
+        rhythms.fast, rhythms.fast, edges, n_surrogates, rng, imaginary
+    )
+    by_weights = bound.fast_beyond_weights(rhythms)
+    if blind is None:
+        left = np.maximum(by_weights, bound.fast_beyond_unlinked(rhythms, linked | linked.T))
+    else:
+        left = fast_beyond_leakage(rhythms, blind, imaginary)
+    products = (rhythms.fast_fast, rhythms.fast_less(weights, weights) / np.outer(scale, scale))
+    before, after = (np.abs(each.imag if imaginary else each) for each in products)
+    through_harmonic = has_harmonic[:, None] & linked
+    spread = _shared_bursts(rhythms.fast, rhythms.fast)
+    evidence = through_harmonic | through_harmonic.T
+    return {
+        "cross": cross,
+        "harmonic": _judge(before, after, left, by_weights, evidence, spread, null, alpha),
+    }
 
 
-def judge_cross(r: Rhythms, mixed: bool, alpha: float, n_surrogates: int, rng: np.random.Generator) -> Judgement:
-    edges: Mask = ~np.eye(len(r.fast), dtype=bool)
-    local = np.diag(r.cross)
-    after = np.abs(r.cross - local * r.shared) / np.sqrt(1 - np.abs(local) ** 2)
-    left = np.abs(r.cross) - r.stretch * np.abs(local * r.shared)
-    return _judge(np.abs(r.cross), after, left, largest_shifted_coherence(r.templates, r.fast, edges, n_surrogates, rng), alpha)
+def _judge(
+    before: Real,
+    after: Real,
+    left: Real,
+    by_weights: Real,
+    evidence: Mask,
+    spread: Real,
+    null: Real,
+    alpha: float,
+) -> Judgement:
+    p_value = exceedance_pvalues(before / spread, null)
+    p_genuine = exceedance_pvalues(np.minimum(left, before) / spread, null)
+    # Failing to be genuine is not enough: a harmonic must be there, and leave next to nothing.
+    explained = evidence & (exceedance_pvalues(2 * by_weights / spread, null) > alpha)
+    verdict = np.select(
+        [p_value > alpha, p_genuine <= alpha, explained],
+        ["none", "genuine", "harmonic"],
+        "undetermined",
+    )
+    return Judgement(np.minimum(before, 1), np.minimum(after, 1), p_value, p_genuine, verdict)
 
 
-def judge_harmonic_band(r: Rhythms, mixed: bool, imaginary: bool, alpha: float, n_surrogates: int, rng: np.random.Generator) -> Judgement:
-    edges: Mask = ~np.eye(len(r.fast), dtype=bool)
-    local = np.diag(r.cross)
-    rest = r.fast - local[:, None] * r.templates
-    rest /= norm(rest)[:, None]
-    before, after = (np.abs((y @ y.conj().T).imag if imaginary else y @ y.conj().T) for y in (r.fast, rest))
-    explained = (r.stretch * np.abs(local))[:, None] * np.abs(r.cross)
-    return _judge(before, after, before - np.maximum(explained, explained.T), largest_shifted_coherence(r.fast, r.fast, edges, n_surrogates, rng, imaginary), alpha)
+def _shared_bursts(rows: Complex, columns: Complex) -> Real:
+    """Return how much wider chance coherence is because two signals are large at the same times.
+
+    Artefacts and changes of state do that, and a time shift would lose it.
+    """
+    first, second = (np.abs(signal).astype(np.float32) ** 2 for signal in (rows, columns))
+    return np.sqrt(np.maximum(rows.shape[1] * (first @ second.T).astype(float), 1))

@@ -116,7 +116,9 @@ def analyze(
     seed = as_seed(rng)
     count_jobs(n_jobs)
     if parc is None and (vertex_map or forward is not None or inverse is not None):
-        raise InputError("forward, inverse and vertex_map need source space, which parc=None skips.")
+        raise InputError(
+            "forward, inverse and vertex_map need source space, which parc=None skips."
+        )
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
         recorded, bands = resolve_bands(read(inst, sfreq, picks), fundamental, n, harmonic)
@@ -126,7 +128,9 @@ def analyze(
         )
         signals, anatomy = recorded, {}
         if parc is not None:
-            signals, anatomy = _to_source_space(inst, recorded, extractor, bands, vertex_map, n_jobs)
+            signals, anatomy = _to_source_space(
+                inst, recorded, extractor, bands, vertex_map, n_jobs
+            )
         logger.info(f"Computing the networks of {signals.n_signals} signals, and their verdicts.")
         chosen: dict[str, Any] = {"n": n, **bands.as_dict(), "within": within}
         networks = harmoni_connectivity(signals, **chosen)
@@ -134,11 +138,18 @@ def analyze(
         edges = classify_edges(signals, **chosen, leakage=leakage, alpha=alpha, rng=seed)
         tli = emi = None
         if maps:
-            tli = _unless_short("TLI map", comodulogram, signals, *grid, method="tli", n_jobs=n_jobs)
+            tli = _unless_short(
+                "TLI map", comodulogram, signals, *grid, method="tli", n_jobs=n_jobs
+            )
         testing = {"alpha": alpha, "n_jobs": n_jobs, "rng": seed}
         if maps and n_surrogates:
             emi = _unless_short(
-                "eMI", extended_modulation_index, signals, *grid, n_surrogates=n_surrogates, **testing
+                "eMI",
+                extended_modulation_index,
+                signals,
+                *grid,
+                n_surrogates=n_surrogates,
+                **testing,
             )
         label_table = _label_table(signals, networks, emi, testing)
     parameters = {
@@ -163,7 +174,8 @@ def analyze(
         spectrum=dict(zip(("freqs", "power"), mean_spectrum(recorded), strict=True)),
         quality=_quality(recorded, signals.channels_left_out),
         parameters=parameters,
-        versions={name: version(name) for name in _PACKAGES} | {"python": platform.python_version()},
+        versions={name: version(name) for name in _PACKAGES}
+        | {"python": platform.python_version()},
         warnings=kept,
         **anatomy,
     )
@@ -233,7 +245,9 @@ def _label_table(
     # The TLI's filters end at their nulls, so its bands are twice as wide, as far as they fit.
     room = centre(fast) - centre(slow)
     low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * room))
-    high = around(centre(fast), min(2 * width(fast), room, 0.99 * (signals.sfreq - 2 * centre(fast))))
+    high = around(
+        centre(fast), min(2 * width(fast), room, 0.99 * (signals.sfreq - 2 * centre(fast)))
+    )
     quiet = replace(signals, lowpass=None, mains=None)  # The bands have had their warnings.
     return pd.DataFrame(
         {

@@ -15,8 +15,7 @@ _REFERENCES = {
     "Processing 3:320-334.",
     "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
     "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
-    "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2021). Neuroinformatics 19:319-345 "
-    "(online in 2020).",
+    "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2020). Neuroinformatics 19:319-345.",
     "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
     "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
 }
@@ -54,10 +53,10 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     if (emi := analysis.emi) is not None:
         sentences.append(
             "Phase-amplitude coupling was mapped with the extended modulation index (Jurkiewicz et "
-            f"al. 2021) for phases at {format_band(tuple(emi.phase_freqs[[0, -1]]))} and amplitudes "
+            f"al. 2020) for phases at {format_band(tuple(emi.phase_freqs[[0, -1]]))} and amplitudes "
             f"at {format_band(tuple(emi.amp_freqs[[0, -1]]))} (Morlet wavenumber "
-            f"{emi.parameters['wavenumber']:g}, {settings['n_surrogates']} surrogates, corrected "
-            "over each map but not over signals)."
+            f"{emi.parameters['wavenumber']:g}, {settings['n_surrogates']} surrogates that turn "
+            "the phase in blocks of cycles, corrected over each map but not over signals)."
         )
     text = " ".join(filter(None, sentences))
     return text, [entry for name, entry in _REFERENCES.items() if f"({name} " in text]

@@ -79,7 +79,9 @@ def read_result(fname: PathLike) -> Any:
 
 
 def _build(kind: str, fields: dict[str, Any]) -> Result:
-    if kind not in Result._kinds:  # Looking up a public name imports its module, which registers it.
+    if (
+        kind not in Result._kinds
+    ):  # Looking up a public name imports its module, which registers it.
         getattr(importlib.import_module("mne_cfcharm"), kind, None)
     return Result._kinds[kind](**fields)
 

@@ -173,7 +173,12 @@ class HarmoniNetworks(Result):
             for stage in ("before", "after")
         )
         return plot_before_after(
-            before, after, self.names, directed=network == "cross", label=self.measure(network), axes=axes
+            before,
+            after,
+            self.names,
+            directed=network == "cross",
+            label=self.measure(network),
+            axes=axes,
         )
 
     def measure(self, network: str) -> str:

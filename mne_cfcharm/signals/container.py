@@ -165,12 +165,16 @@ class Signals:
         if cycles < MIN_CYCLES - 0.05:
             raise InputError(f"{held}, and {MIN_CYCLES} are needed. Use longer windows.")
         if cycles < UNBIASED_CYCLES - 0.05:
-            warn(f"{held}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward.")
+            warn(
+                f"{held}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward."
+            )
 
     def columns(self, window: Window, decim: int = 1) -> Integers:
         """Return a window's samples as indices into the joined spans, decimated by ``decim``."""
         bounds = np.cumsum([0, *(-(-span.shape[1] // decim) for span in self.spans)])
-        pieces = [bounds[i] + np.arange(-(-a // decim), -(-b // decim)) for i, a, b in window.pieces]
+        pieces = [
+            bounds[i] + np.arange(-(-a // decim), -(-b // decim)) for i, a, b in window.pieces
+        ]
         return np.concatenate([np.empty(0, int), *pieces])
 
     def resolve_pairs(self, pairs: Sequence[Any] | None) -> tuple[list[tuple[int, int]], list[str]]:

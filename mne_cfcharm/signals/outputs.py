@@ -9,6 +9,8 @@ from ..utils.typing import Inst, Real
 from .container import Signals
 from .inputs import has_sensors, is_source_estimate, without_other_channels
 
+_RECORDING_FACTS = ("highpass", "lowpass", "line_freq", "meas_date")
+
 
 def subtracted(inst: Inst, signals: Signals, spans: list[Real]) -> Inst:
     """Return a copy of ``inst`` less ``spans``. What ``signals`` left out stays as it was."""
@@ -59,10 +61,9 @@ def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: li
 
 
 def _new_raw(raw: Any, data: Real, names: list[str], used: list[str]) -> Any:
-    # Filter settings cannot be written into an Info, so a one-sample recording carries them over.
-    shell = mne.io.RawArray(np.zeros((raw.info["nchan"], 1)), raw.info)
-    new = mne.io.RawArray(np.zeros((len(names), 1)), mne.create_info(names, raw.info["sfreq"]))
-    result = mne.io.RawArray(data, _swap_channels(shell, new).info, raw.first_samp)
+    kept_info = {key: raw.info[key] for key in _RECORDING_FACTS}
+    info = mne.Info({**mne.create_info(names, raw.info["sfreq"]), **kept_info})
+    result = mne.io.RawArray(data, info, raw.first_samp)
     marks = raw.annotations
     kept = np.array([not len(on) or bool(set(on) & set(used)) for on in marks.ch_names], bool)
     onsets = raw.get_annotation_spans()[0]

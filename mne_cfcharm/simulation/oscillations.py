@@ -85,7 +85,9 @@ def locked_to(
         The analytic signal, whose real part has unit variance.
     """
     generator = as_generator(rng)
-    envelope = np.abs(band_limited(len(rhythm) / sfreq, sfreq, band, bursting=bursting, rng=generator))
+    envelope = np.abs(
+        band_limited(len(rhythm) / sfreq, sfreq, band, bursting=bursting, rng=generator)
+    )
     ratio = check_integer("n", n, 1) / check_integer("m", m, 1)
     return _with_phase(envelope, ratio * _phase(rhythm), lag, generator)
 
@@ -205,7 +207,9 @@ def _phase(rhythm: Complex) -> Real:
     return np.unwrap(np.angle(rhythm))
 
 
-def _with_phase(envelope: Real, phase: Real, lag: float | None, rng: np.random.Generator) -> Complex:
+def _with_phase(
+    envelope: Real, phase: Real, lag: float | None, rng: np.random.Generator
+) -> Complex:
     offset = rng.uniform(-np.pi / 2, np.pi / 2) if lag is None else lag
     return _unit(envelope * np.exp(1j * (phase + offset)))
 

@@ -67,7 +67,9 @@ def simulate_recording(
     names = tuple(ch_names) if ch_names is not None else default_channels()
     anatomy = builtin_anatomy(names)
     if unknown := [label for label, *_ in sources if label not in anatomy.sources]:
-        raise InputError(f"{list_names(unknown)}: no such label. Use {list_names(anatomy.sources)}.")
+        raise InputError(
+            f"{list_names(unknown)}: no such label. Use {list_names(anatomy.sources)}."
+        )
     if len(shapes := {np.shape(source[1]) for source in sources}) != 1 or len(min(shapes)) != 1:
         raise InputError("sources must hold one or more 1-D time courses of the same length.")
     n_times = len(sources[0][1])
@@ -89,7 +91,9 @@ def simulate_recording(
     for label, course, band, snr in sources:
         pattern = anatomy.lead_field[:, anatomy.sources[label]]
         power = np.real(course).var() * pattern @ pattern
-        data += np.outer(pattern, np.real(course)) * np.sqrt(powers[tuple(band)] * 10 ** (snr / 10) / power)
+        data += np.outer(pattern, np.real(course)) * np.sqrt(
+            powers[tuple(band)] * 10 ** (snr / 10) / power
+        )
     info = mne.create_info(list(names), sfreq, "eeg")
     montage = mne.channels.make_dig_montage(_electrodes(names), coord_frame="head")
     info.set_montage(montage, verbose="error")

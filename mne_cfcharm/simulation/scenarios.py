@@ -23,11 +23,22 @@ from .recording import builtin_anatomy, default_channels, simulate_recording
 __all__ = ["GroundTruth", "realistic_scenario", "toy_scenario"]
 
 #: Desikan-Killiany regions on the brain's outer surface.
-_OUTER = (
-    "caudalmiddlefrontal inferiorparietal inferiortemporal lateraloccipital middletemporal "
-    "parsopercularis parstriangularis postcentral precentral rostralmiddlefrontal superiorfrontal "
-    "superiorparietal superiortemporal supramarginal"
-).split()
+_OUTER = [
+    "caudalmiddlefrontal",
+    "inferiorparietal",
+    "inferiortemporal",
+    "lateraloccipital",
+    "middletemporal",
+    "parsopercularis",
+    "parstriangularis",
+    "postcentral",
+    "precentral",
+    "rostralmiddlefrontal",
+    "superiorfrontal",
+    "superiorparietal",
+    "superiortemporal",
+    "supramarginal",
+]
 _MIN_DISTANCE = 0.05
 _NARROW_BETA = (18.0, 22.0)
 
@@ -95,7 +106,10 @@ def toy_scenario(
     else:
         second = band_limited(duration, sfreq, ALPHA, bursting=bursting, rng=generator)
     harmonics = [harmonic_of(each, exponent=exponent, rng=generator) for each in (first, second)]
-    components = [(np.array([first, second]), ALPHA, snr), (np.array(harmonics), BETA, harmonic_snr)]
+    components = [
+        (np.array([first, second]), ALPHA, snr),
+        (np.array(harmonics), BETA, harmonic_snr),
+    ]
     pairs = {"non-sinusoidal": ("0", "1")} if number <= 2 else {}
     if number > 1:
         beta = band_limited(duration, sfreq, BETA, rng=generator)
@@ -167,11 +181,20 @@ def realistic_scenario(
     for kind, pair in pairs.items():
         if kind == "non-sinusoidal":
             parts = nonsinusoidal_sources(duration, sfreq, rng=generator)
-            courses, bands, where = np.concatenate(parts), [ALPHA, ALPHA, _NARROW_BETA, _NARROW_BETA], pair * 2
+            courses, bands, where = (
+                np.concatenate(parts),
+                [ALPHA, ALPHA, _NARROW_BETA, _NARROW_BETA],
+                pair * 2,
+            )
         else:
-            bands = [_NARROW_BETA if kind == "beta" else ALPHA, ALPHA if kind == "alpha" else _NARROW_BETA]
+            bands = [
+                _NARROW_BETA if kind == "beta" else ALPHA,
+                ALPHA if kind == "alpha" else _NARROW_BETA,
+            ]
             leader = band_limited(duration, sfreq, bands[0], rng=generator)
-            follower = locked_to(leader, sfreq, bands[1], n=2 if kind == "1:2" else 1, rng=generator)
+            follower = locked_to(
+                leader, sfreq, bands[1], n=2 if kind == "1:2" else 1, rng=generator
+            )
             courses, where = np.real([leader, follower]), pair
         sources += [(p, c, b, levels[b]) for p, c, b in zip(where, courses, bands, strict=True)]
     raw = simulate_recording(sources, sfreq, rng=generator, **recording)

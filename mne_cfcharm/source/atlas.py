@@ -102,9 +102,13 @@ def assign_sources(
     for label in labels:
         parts = (label.lh, label.rh) if label.hemi == "both" else (label,)
         sides = [HEMISPHERES.index(part.hemi) for part in parts]
-        inside = [np.isin(cortex.vertices[s], p.vertices) for s, p in zip(sides, parts, strict=True)]
+        inside = [
+            np.isin(cortex.vertices[s], p.vertices) for s, p in zip(sides, parts, strict=True)
+        ]
         rows.append(
-            np.concatenate([offsets[s] + np.flatnonzero(m) for s, m in zip(sides, inside, strict=True)])
+            np.concatenate(
+                [offsets[s] + np.flatnonzero(m) for s, m in zip(sides, inside, strict=True)]
+            )
         )
     names = _unique_names([label.name or f"label {i}" for i, label in enumerate(labels)])
     kept = [index for index, found in enumerate(rows) if found.size]

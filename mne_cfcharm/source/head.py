@@ -103,5 +103,3 @@ def _fsaverage_head(subjects_dir: PathLike | None) -> Head:
         lambda: subject / _FSAVERAGE_BEM,
         subject.parent,
     )
-
-

@@ -56,7 +56,9 @@ def _write_forward(path: str, src: str, bem: str, sites: list[list[float]]) -> N
     positions = {f"site {row}": np.array(site) for row, site in enumerate(sites)}
     info = mne.create_info(list(positions), 1000.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
-    mne.write_forward_solution(path, mne.make_forward_solution(info, "fsaverage", src, bem, meg=False))
+    mne.write_forward_solution(
+        path, mne.make_forward_solution(info, "fsaverage", src, bem, meg=False)
+    )
 
 
 if __name__ == "__main__":
