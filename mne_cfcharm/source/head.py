@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from ..utils.errors import InputError, check_option
 from ..utils.typing import PathLike, Real
 from .cache import cached_file, checksum, digest
+from .caps import cap_with
 from .electrodes import template_electrodes
 from .head_tasks import run_task
 from .surfaces import mne_fsaverage_file
@@ -42,14 +43,16 @@ def get_head(head: str, subjects_dir: PathLike | None = None) -> Head:
 def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
     """Return the forward model of the named positions.
 
-    One model of all 10-05 sites serves every recording whose electrodes are among them.
+    One model of all 10-05 sites serves every recording whose electrodes are among them. Any other
+    cap gets one model too, of the union of the electrodes that its recordings have.
     """
     points = np.array(list(electrodes.values()))
     sites = np.array(list(template_electrodes().values()))
     distances, rows = KDTree(sites).query(points)
     if distances.max() > 1e-4 or len(set(rows)) < len(rows):
-        sites, rows = np.unique(points, axis=0, return_inverse=True)
-        if len(sites) < len(points):
+        sites = cap_with(points)
+        rows = KDTree(sites).query(points)[1]
+        if len(set(rows)) < len(rows):
             raise InputError("Two electrodes have the same position. Correct the montage.")
 
     def build(path: Path) -> None:

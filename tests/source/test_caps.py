@@ -1,0 +1,31 @@
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_cfcharm.source import head
+from mne_cfcharm.source.caps import cap_with
+from mne_cfcharm.source.electrodes import template_electrodes
+
+
+def test_a_cap_grows_to_the_union_and_stays(tmp_path, monkeypatch):
+    monkeypatch.setenv("CFCHARM_CACHE", str(tmp_path))
+    cap, other = np.random.default_rng(0).uniform(-0.1, 0.1, (2, 20, 3))
+    assert [len(cap_with(points)) for points in (cap[2:], other, cap[:-3])] == [18, 20, 20]
+    assert_array_equal(cap_with(cap[5:][::-1].astype(np.float32)), np.unique(cap, axis=0))
+    (tmp_path / "heads" / "caps.json").write_text("[[")
+    assert len(cap_with(cap[5:])) == 15
+
+
+def test_picking_from_the_union_changes_no_number(tmp_path, monkeypatch):
+    monkeypatch.setattr("mne_cfcharm.source.caps.cache_folder", lambda: tmp_path)
+    cap = {
+        name: 1.01 * template_electrodes()[name] for name in ("Fz", "Cz", "Pz", "C3", "C4", "Oz")
+    }
+
+    def lead_field(names):
+        forward = head.template_forward(head.get_head("builtin"), {n: cap[n] for n in names})
+        return forward["sol"]["data"][[forward.ch_names.index(name) for name in ("Cz", "C3")]]
+
+    alone = lead_field(list(cap)[1:])
+    lead_field(list(cap)[:-1])
+    monkeypatch.setattr(head, "run_task", None)  # A third model must not be needed.
+    assert_allclose(lead_field(["C3", "Oz", "Cz", "Fz"]), alone, rtol=1e-6, atol=1e-6 * alone.max())
