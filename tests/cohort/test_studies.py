@@ -40,11 +40,6 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     )
 
     group = cfc.read_result(out / "group_cfc.h5")
-    where = dict(zip(group.names, group.positions, strict=True))
-
-    def near(name, planted):
-        return np.linalg.norm(where[name] - where[planted]) < 0.04
-
     # Each person's own band lies around their planted peak.
     peaks = [np.random.default_rng([0, int(s)]).uniform(9, 11) for s in group.people.subject]
     centres = (group.people.fundamental_low + group.people.fundamental_high) / 2
@@ -55,8 +50,8 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     assert group.names[group.vertex_labels[0, strongest]].startswith(OCCIPITAL)
     edges = group.to_data_frame().query("network == 'cross'")
     best = edges.nlargest(1, ["n_genuine", "after"]).iloc[0]
-    assert near(best.source, "postcentral-lh") and near(best.target, "rostralmiddlefrontal-rh")
-    assert best.n_genuine >= 6
+    assert (best.source, best.target) == ("postcentral-lh", "rostralmiddlefrontal-rh")
+    assert best.n_genuine >= 11 and best.n_harmonic == 0
     spurious = edges.query("source == 'lateraloccipital-lh' and target == 'lateraloccipital-rh'")
     assert spurious.n_genuine.item() == 0 and spurious.after.item() < spurious.before.item() / 2
     change = group.tests["cross: after - before"]
