@@ -39,16 +39,16 @@ for row, (cycles, left, right) in enumerate(axes):
     right.set_title("Harmonicity")
 
 # %%
-# Outlined cells are significant, corrected over the map. For one pair of bands, the TLI is a number:
+# Outlined cells are significant, corrected over the map. One pair of bands gives one TLI:
 
 print(cfc.time_locked_index(signals, low=(4.5, 13.5), high=(22.5, 103.5), sfreq=sfreq).round(2))
 
 # %%
 # Harmonicity is not a verdict
 # ----------------------------
-# A Van der Pol oscillator is one rhythm, so all its coupling comes from its shape. With noise inside
-# it, its TLI is low all the same. A network of excitation and inhibition under a slow drive has true
-# coupling, yet with a threshold-linear transfer its TLI is high.
+# A Van der Pol oscillator is one rhythm, so all its coupling comes from its shape. With noise
+# inside it, its TLI is low all the same. A network of excitation and inhibition under a slow drive
+# has true coupling, yet with a threshold-linear transfer its TLI is high.
 
 mus, drives = np.linspace(1, 300, 12), np.linspace(0.05, 0.3, 12)
 simulate = cfc.simulation
