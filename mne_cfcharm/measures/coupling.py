@@ -67,7 +67,7 @@ def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan)
         phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in phase_of(bank))
     elif plan.null == "shift":
         # Drawn in the recording's samples, so that every row is shifted by the same time.
-        shifts = surrogates.time_shifts(sum(slow.lengths), plan.n_surrogates, rng)
+        shifts = surrogates.any_time_shifts(sum(slow.lengths), plan.n_surrogates, rng)
         phases = (np.roll(phase, shift * phase.size // sum(slow.lengths)) for shift in shifts)
     else:
         phases = (surrogates.shuffled(phase, rng) for _ in range(plan.n_surrogates))

@@ -147,7 +147,7 @@ def _surrogates(
     rng: np.random.Generator,
 ) -> Iterator[tuple[Cycles, FastRhythm]]:
     if plan.null == "shift":
-        for shift in surrogates.time_shifts(sum(lengths), plan.n_surrogates, rng):
+        for shift in surrogates.any_time_shifts(sum(lengths), plan.n_surrogates, rng):
             yield (
                 cycles,
                 fast.holding(np.roll(fast.signal, shift * fast.signal.size // sum(lengths))),

@@ -13,6 +13,15 @@ def time_shifts(n_times: int, n_surrogates: int, rng: np.random.Generator) -> In
     return rng.integers(margin, n_times - margin, n_surrogates, endpoint=True)
 
 
+def any_time_shifts(n_times: int, n_surrogates: int, rng: np.random.Generator) -> Integers:
+    """Draw circular shifts of any size, which makes the observation one draw among equals.
+
+    Scores that are scaled by their own surrogates need this. Kept away from zero lag, the shifts
+    of a short narrow-band signal resemble each other more than they do the observation.
+    """
+    return rng.integers(n_times, size=n_surrogates)
+
+
 def section_jitter(
     n_sections: int, n_surrogates: int, rng: np.random.Generator
 ) -> tuple[Real, Real]:

@@ -114,7 +114,7 @@ def test_the_other_nulls(method):
     assert run(periodic, method=method, null="noise", n_surrogates=39).pvalues[0, 1, 1] <= 0.05
     with pytest.warns(cfc.CfcWarning, match="strictly periodic"):
         assert run(periodic, method=method, null="shift", n_surrogates=39).pvalues[0, 1, 1] > 0.05
-    wander = 0.04 * (TIMES - 15) ** 2  # From 7.8 to 8.2 Hz.
+    wander = 1.5 * (wave(0.13) + wave(0.21, 1) + wave(0.34, 2))
     drifting = wave(8, wander) + (1 + wave(8, wander)) * wave(64, 8 * wander) / 2
     drifting += 0.1 * np.random.default_rng(1).standard_normal(TIMES.size)
     with pytest.warns(cfc.CfcWarning, match="strictly periodic"):
