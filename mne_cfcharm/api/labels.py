@@ -15,8 +15,8 @@ from ..signals.outputs import with_new_channels
 from ..source.atlas import FSAVERAGE5_VERTICES, Cortex, assign_sources, load_labels
 from ..source.head import get_head
 from ..source.inverse import Model, build_model, load_model
-from ..source.label_filters import scatter, sensor_filters, vertex_filters
-from ..utils.errors import InputError, list_names
+from ..source.label_filters import centered, scatter, sensor_filters, vertex_filters
+from ..utils.errors import InputError, check_option, list_names
 from ..utils.messages import reporting
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Spans, Verbose
 
@@ -45,9 +45,10 @@ class LabelExtractor(BaseEstimator):
         FreeSurfer's folder of subjects, for ``head="fsaverage"`` and for a subject's own atlas.
     band : tuple of float | None
         Fit the SVD to this band alone. The signals that come out stay broadband.
-    center : bool
-        Fit the SVD about each clean span's mean, so that an offset has no say. False is exactly
-        MNE's ``pca_flip``.
+    center : bool | "auto"
+        True fits the SVD about each clean span's mean, so that an offset has no say;
+        :func:`analyze` does that. False is exactly MNE's ``pca_flip``. "auto" is MNE's way unless
+        offsets have half the power of the signals. On high-passed data, all three agree.
     verbose : bool | str | int | None
         MNE's log level.
 
@@ -78,7 +79,7 @@ class LabelExtractor(BaseEstimator):
         inverse: Any = None,
         subjects_dir: PathLike | None = None,
         band: Band | None = None,
-        center: bool = True,
+        center: bool | str = "auto",
         verbose: Verbose = None,
     ) -> None:
         self.parc = parc
@@ -138,7 +139,7 @@ class LabelExtractor(BaseEstimator):
             self._check_channels(set(opened.names))
             filters = self._filters_for(opened.names)
             with np.errstate(invalid="ignore", over="ignore"):  # Bad spans may hold anything.
-                epochs = [filters @ epoch for epoch in opened.epochs]
+                epochs: list[Real] = [filters @ epoch for epoch in opened.epochs]
             del opened
             return with_new_channels(inst, epochs, self.names_, self.ch_names_)
 
@@ -174,6 +175,7 @@ class LabelExtractor(BaseEstimator):
             )
 
     def _fit(self, inst: Inst, signals: Signals) -> tuple[Model | None, Cortex]:
+        check_option("center", self.center, ("auto", True, False))
         band = None if self.band is None else signals.check_band(self.band, "SVD's")
         model = None
         if has_sensors(inst):
@@ -191,7 +193,10 @@ class LabelExtractor(BaseEstimator):
             self.filters_ = vertex_filters(spans, label_rows, cortex.normals, self.center)
         else:
             used = [signals.names.index(name) for name in model.ch_names]
-            sensor_scatter = scatter(spans, center=self.center)[np.ix_(used, used)]
+            varying, offsets = (part[np.ix_(used, used)] for part in scatter(spans))
+            sensor_scatter = centered(
+                (varying, offsets), self.center, model.kernel.T @ model.kernel
+            )
             self.filters_ = sensor_filters(model.kernel, sensor_scatter, label_rows, cortex.normals)
         self.ch_names_ = list(model.ch_names if model else signals.names)
         self.inverse_ = model.inverse if model else None

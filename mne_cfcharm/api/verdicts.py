@@ -11,7 +11,7 @@ from ..measures.mixing import are_mixed, rhythm_share
 from ..measures.shifted_coherence import self_similarity
 from ..measures.synchrony import norm
 from ..measures.topographies import Background, blind_filters, describe_background, flanks
-from ..measures.verdicts import judge_networks
+from ..measures.verdicts import Judgement, judge_networks
 from ..results.networks import edge_indices
 from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_alpha, check_integer, check_option, list_names
@@ -130,13 +130,7 @@ def classify_edges(
         judged = judge_networks(
             rhythms, blind, within == "imcoh", alpha, n_surrogates, np.random.default_rng(seed)
         )
-    names, tables = np.array(signals.names, dtype=object), []
-    for network, matrices in judged.items():
-        rows, columns = edge_indices(len(names), network == "cross")
-        nodes = {"network": network, "source": names[rows], "target": names[columns]}
-        values = {key: matrix[rows, columns] for key, matrix in matrices._asdict().items()}
-        tables.append(pd.DataFrame(nodes | values))
-    edges = pd.concat(tables, ignore_index=True)
+        edges = _as_table(judged, signals.names)
     edges.attrs = {
         "warnings": kept,
         "bands": bands.as_dict(),
@@ -144,6 +138,22 @@ def classify_edges(
         "within": within,
         "seed": seed,
     }
+    return edges
+
+
+def _as_table(judged: dict[str, Judgement], names: list[str]) -> pd.DataFrame:
+    nodes, tables = np.array(names, dtype=object), []
+    for network, matrices in judged.items():
+        rows, columns = edge_indices(len(nodes), network == "cross")
+        ends = {"network": network, "source": nodes[rows], "target": nodes[columns]}
+        values = {key: matrix[rows, columns] for key, matrix in matrices._asdict().items()}
+        tables.append(pd.DataFrame(ends | values))
+    edges = pd.concat(tables, ignore_index=True)
+    if count := edges.pop("transient").sum():
+        warn(
+            f"{count} significant edge(s) rest on a few loud moments, as blinks and other artefacts "
+            'make them, and cannot be "genuine". Clean the data, or mark those times as BAD.'
+        )
     return edges
 
 

@@ -102,7 +102,8 @@ def _through_kernel(kernel: Real, slow: Complex, fast: Complex, n: int, n_jobs: 
 
     def block(start: int) -> Real:
         rows = weights[start : start + size]
-        return local_coherence(*((rows @ part).view(np.complex64) for part in parts), n=n)
+        slow_rows, fast_rows = ((rows @ part).view(np.complex64) for part in parts)
+        return local_coherence(slow_rows, fast_rows, n)
 
     blocks = thread_map(block, range(0, len(weights), size), n_jobs, "Vertex map")
     return np.concatenate(blocks).astype(float)

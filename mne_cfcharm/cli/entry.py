@@ -23,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
     parser = _Parser(
         prog="mne-cfcharm",
-        description="Tell cross-frequency interactions from the harmonics of non-sinusoidal rhythms.",
+        description="Tell cross-frequency interactions from the harmonics of one rhythm.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True)

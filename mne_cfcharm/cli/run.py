@@ -59,7 +59,7 @@ def _run(args: argparse.Namespace) -> None:
     from ..pipeline.reading import read_recording
 
     paths = output_paths(args.out, Path(args.file.name.removesuffix(".gz")).stem, args.overwrite)
-    options = {"n_jobs": -1} | analysis_options(args)
+    options: dict[str, Any] = {"n_jobs": -1} | analysis_options(args)
     with reporting(options.pop("verbose", None)) as kept:
         analysis = analyze(read_recording(args.file), **options)
         analysis.warnings = kept

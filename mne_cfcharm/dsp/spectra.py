@@ -8,7 +8,9 @@ from ..utils.typing import Band, Real, Spans
 from .bands import around
 
 
-def welch(spans: Spans, sfreq: float, seconds: float, window: str = "hann") -> tuple[Real, Real]:
+def welch(
+    spans: Spans, sfreq: float, seconds: float, window: str | tuple[str, float] = "hann"
+) -> tuple[Real, Real]:
     """Return frequencies and Welch's power density, from half-overlapping segments of all spans.
 
     Segments last ``seconds``, or the longest span if that is shorter; shorter spans are skipped.

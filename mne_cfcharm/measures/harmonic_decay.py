@@ -48,7 +48,7 @@ def _spectrum(spans: Spans, sfreq: float, frequency: float) -> tuple[Real, Real]
     """Use the Kaiser taper with the least leakage whose main lobe fits a harmonic's window."""
     cycles = min(_CYCLES, max(map(len, spans)) / sfreq * frequency)
     taper = ("kaiser", 0.7 * cycles)
-    return welch(spans, sfreq, cycles / frequency, taper)  # type: ignore[arg-type]
+    return welch(spans, sfreq, cycles / frequency, taper)
 
 
 def _peak_frequency(freqs: Real, power: Real, band: Band) -> float:

@@ -61,8 +61,8 @@ def describe_background(
 
 
 def blind_filters(rhythms: Rhythms, background: Background) -> Blind:
-    """Find every direction in which the slow band stands out, and the filters that miss them all."""
-    noise = sum(flank / np.trace(flank) for flank in (background.below, background.above))
+    """Find each direction in which the slow band stands out, and the filters that miss them."""
+    noise = np.sum([flank / np.trace(flank) for flank in background[:2]], axis=0)
     power, axes = np.linalg.eigh(noise)
     kept = power > _RANK_TOLERANCE * power[-1]
     whitener = axes[:, kept] / np.sqrt(power[kept])

@@ -15,6 +15,9 @@ VERDICTS = ("genuine", "harmonic", "undetermined", "none")
 
 #: A weight this uncertain would explain any edge, so its doing so is no evidence.
 _MAX_SHRINKAGE = 25.0
+#: Past this, an edge rests on under a quarter of the data. A blink is a non-sinusoidal source too,
+#: but has no spectral peak by which its harmonics could be bounded.
+_MAX_SPREAD = 2.0
 
 
 class Judgement(NamedTuple):
@@ -25,6 +28,8 @@ class Judgement(NamedTuple):
     p_value: Real
     p_genuine: Real
     verdict: np.ndarray
+    #: The significant edges that rest on a few loud moments.
+    transient: Mask
 
 
 def judge_networks(
@@ -81,7 +86,8 @@ def _judge(
     alpha: float,
 ) -> Judgement:
     p_value = exceedance_pvalues(before / spread, null)
-    p_genuine = exceedance_pvalues(np.minimum(left, before) / spread, null)
+    transient = (spread > _MAX_SPREAD) & (p_value <= alpha)
+    p_genuine = exceedance_pvalues(np.where(transient, 0, np.minimum(left, before) / spread), null)
     # Failing to be genuine is not enough: a harmonic must be there, and leave next to nothing.
     explained = evidence & (exceedance_pvalues(2 * by_weights / spread, null) > alpha)
     verdict = np.select(
@@ -89,7 +95,8 @@ def _judge(
         ["none", "genuine", "harmonic"],
         "undetermined",
     )
-    return Judgement(np.minimum(before, 1), np.minimum(after, 1), p_value, p_genuine, verdict)
+    before, after = np.minimum(before, 1), np.minimum(after, 1)
+    return Judgement(before, after, p_value, p_genuine, verdict, transient)
 
 
 def _shared_bursts(rows: Complex, columns: Complex) -> Real:

@@ -124,9 +124,15 @@ def analyze(
         recorded, bands = resolve_bands(read(inst, sfreq, picks), fundamental, n, harmonic)
         grid = _grid(recorded, bands, phase_freqs, amp_freqs, n_surrogates)
         extractor = LabelExtractor(
-            parc, head=head, forward=forward, inverse=inverse, subjects_dir=subjects_dir
+            parc,
+            head=head,
+            forward=forward,
+            inverse=inverse,
+            subjects_dir=subjects_dir,
+            center=True,
         )
-        signals, anatomy = recorded, {}
+        signals = recorded
+        anatomy: dict[str, Any] = {}
         if parc is not None:
             signals, anatomy = _to_source_space(
                 inst, recorded, extractor, bands, vertex_map, n_jobs
@@ -248,7 +254,8 @@ def _label_table(
     high = around(
         centre(fast), min(2 * width(fast), room, 0.99 * (signals.sfreq - 2 * centre(fast)))
     )
-    quiet = replace(signals, lowpass=None, mains=None)  # The bands have had their warnings.
+    # The bands have had their warnings, and the table has no row for a flat channel.
+    quiet = replace(signals, lowpass=None, mains=None, picked_rows=signals.rows)
     return pd.DataFrame(
         {
             "name": signals.names,

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ..pipeline.result import Analysis
 
 _REFERENCES = {
-    "Dellavale": "Dellavale D, Velarde OM, Mato G, Urdapilleta E (2020). Physical Review E 102:062401.",
+    "Dellavale": "Dellavale D et al. (2020). Physical Review E 102:062401.",
     "Desikan": "Desikan RS et al. (2006). NeuroImage 31:968-980.",
     "Fabus": "Fabus MS, Woolrich MW, Warnaby CW, Quinn AJ (2022). IEEE Open Journal of Signal "
     "Processing 3:320-334.",
@@ -35,9 +35,9 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
     origin = ", the first set from the spectrum" if settings["fundamental"] == "auto" else ""
     sentences = [
-        f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} signals "
-        f"at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and MNE-Python "
-        f"{versions['mne']} (Gramfort et al. 2013).",
+        f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
+        f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
+        f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
         _source_space(analysis),
         f"Signals were filtered into {slow} and {fast}{origin} (second-order Butterworth, forward "
         f"and backward). Synchrony was the {within} within a band and the 1:{settings['n']} "
@@ -53,8 +53,8 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     if (emi := analysis.emi) is not None:
         sentences.append(
             "Phase-amplitude coupling was mapped with the extended modulation index (Jurkiewicz et "
-            f"al. 2020) for phases at {format_band(tuple(emi.phase_freqs[[0, -1]]))} and amplitudes "
-            f"at {format_band(tuple(emi.amp_freqs[[0, -1]]))} (Morlet wavenumber "
+            f"al. 2020) for phases at {format_band(tuple(emi.phase_freqs[[0, -1]]))} and "
+            f"amplitudes at {format_band(tuple(emi.amp_freqs[[0, -1]]))} (Morlet wavenumber "
             f"{emi.parameters['wavenumber']:g}, {settings['n_surrogates']} surrogates that turn "
             "the phase in blocks of cycles, corrected over each map but not over signals)."
         )

@@ -1,6 +1,8 @@
 """What all reports share. Every text passes through here, and is escaped on the way."""
 
+import base64
 import html
+import io
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +13,9 @@ import pandas as pd
 from ..utils.files import atomic_write
 from ..utils.typing import PathLike
 
+_DPI = 110
 _CSS = """
+.cfc-figure { max-width: 100%; }
 .cfc-text { max-width: 52rem; }
 .cfc-table { width: auto; font-variant-numeric: tabular-nums; }
 .cfc-table th, .cfc-table td { text-align: left; padding: 0.2rem 0.9rem 0.2rem 0.3rem; }
@@ -33,10 +37,20 @@ def save_report(report: mne.Report, fname: PathLike, overwrite: bool) -> None:
 
 
 def add_figure(report: mne.Report, figure: Any, title: str, section: str, caption: str) -> None:
-    """Add a figure, and close it."""
-    with mne.use_log_level("error"):
-        report.add_figure(figure, html.escape(title), caption=html.escape(caption), section=section)
+    """Add a figure, and close it. MNE's own method draws it twice, and shears some sizes."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DPI)
     plt.close(figure)
+    source = base64.b64encode(image.getvalue()).decode()
+    text = html.escape(caption)
+    report.add_html(
+        f'<figure><img class="cfc-figure" alt="{html.escape(title)}" '
+        f'src="data:image/png;base64,{source}"><figcaption class="figure-caption cfc-text">{text}'
+        "</figcaption></figure>",
+        html.escape(title),
+        section=section,
+        tags=("figure",),
+    )
 
 
 def paragraph(text: str) -> str:

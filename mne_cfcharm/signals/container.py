@@ -76,7 +76,7 @@ class Signals:
     def mixed(self, filters: Real, names: list[str]) -> "Signals":
         """Return the signals that (n_new, n_signals) spatial filters make of these."""
         rows = list(range(len(names)))
-        spans = [filters @ span for span in self.spans]
+        spans: list[Real] = [filters @ span for span in self.spans]
         return replace(self, spans=spans, names=list(names), rows=rows, picked_rows=rows)
 
     def check_band(self, band: Any, name: str) -> Band:

@@ -184,7 +184,7 @@ def _open_array(inst: Any, sfreq: float | None, picks: Picks) -> Opened:
         raise InputError("An array has no sampling rate of its own. Pass sfreq=, in Hz.")
     stacked = data.reshape((1,) * (3 - data.ndim) + data.shape)
     n_epochs, n_signals, n_times = stacked.shape
-    if n_signals > n_times and n_times < check_positive("sfreq", sfreq):
+    if n_signals > n_epochs * n_times and n_times < check_positive("sfreq", sfreq):
         raise InputError(
             f"An array of shape {data.shape} holds {n_signals} signals of {n_times} samples. "
             "Time must be the last axis: transpose it."

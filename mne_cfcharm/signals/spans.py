@@ -26,7 +26,8 @@ def read_marks(marks: Iterable[Mark], n_times: int, sfreq: float) -> tuple[Mask,
     bad = np.zeros(n_times, bool)
     cuts = set()
     for mark in marks:
-        text = mark.description.strip().lower()
+        # BrainVision files store free text as comments.
+        text = mark.description.strip().lower().removeprefix("comment/")
         start, stop = (int(np.clip(round(t * sfreq), 0, n_times)) for t in mark[:2])
         if text.startswith("bad"):
             bad[start:stop] = True

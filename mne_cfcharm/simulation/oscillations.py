@@ -211,7 +211,7 @@ def _with_phase(
     envelope: Real, phase: Real, lag: float | None, rng: np.random.Generator
 ) -> Complex:
     offset = rng.uniform(-np.pi / 2, np.pi / 2) if lag is None else lag
-    return _unit(envelope * np.exp(1j * (phase + offset)))
+    return _unit(np.asarray(envelope * np.exp(1j * (phase + offset)), complex))
 
 
 def _unit(rhythm: Complex) -> Complex:

@@ -22,7 +22,7 @@ _RMS_VOLTS = 15e-6
 
 
 class Anatomy(NamedTuple):
-    """The average-referenced (n_channels, n_sources) lead field, and the Desikan-Killiany labels."""
+    """The average-referenced (n_channels, n_sources) lead field, and the labels."""
 
     lead_field: Real
     #: The source nearest to each label's centre, and that centre in MRI coordinates.

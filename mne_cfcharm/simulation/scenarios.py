@@ -178,6 +178,7 @@ def realistic_scenario(
         del pairs[kinds[1]]
     levels = {ALPHA: snr, _NARROW_BETA: harmonic_snr}
     sources = []
+    where: tuple[str, ...]
     for kind, pair in pairs.items():
         if kind == "non-sinusoidal":
             parts = nonsinusoidal_sources(duration, sfreq, rng=generator)

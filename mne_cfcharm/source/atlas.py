@@ -162,8 +162,8 @@ def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> lis
         return [_fetch_schaefer(hemi) for hemi in HEMISPHERES]
     raise InputError(
         f"Found no atlas {parc!r} for the subject {cortex.subject!r}. On the built-in head there "
-        f'are "aparc" and "schaefer100". Otherwise pass the subjects_dir that holds lh.{name}.annot, '
-        "the path of an .annot file, or a list of mne.Label."
+        f'are "aparc" and "schaefer100". Otherwise pass the subjects_dir that holds '
+        f"lh.{name}.annot, the path of an .annot file, or a list of mne.Label."
     )
 
 
@@ -176,8 +176,8 @@ def _fetch_schaefer(hemi: str) -> Path:
         return Path(pooch.retrieve(SCHAEFER_URL + name, known_hash, name, folder))
     except (OSError, ValueError) as error:
         raise InputError(
-            f"The Schaefer atlas could not be downloaded whole ({type(error).__name__}). Try again, "
-            f"or fetch {SCHAEFER_URL + name} and its twin into {folder}."
+            f"The Schaefer atlas could not be downloaded whole ({type(error).__name__}). Try "
+            f"again, or fetch {SCHAEFER_URL + name} and its twin into {folder}."
         ) from error
 
 

@@ -94,10 +94,10 @@ def _checked_positions(own: dict[str, Real]) -> dict[str, Real]:
     distances = _scalp().query(points)[0]
     if not 0.02 < radius < 0.2 or np.median(distances) > _OFF_THE_HEAD:
         raise InputError(
-            f"The electrodes span a head of radius {radius:.3g} m and lie {np.median(distances):.3g} "
-            "m from the template's scalp. Positions must be in metres (a radius near 0.09), not "
-            "millimetres, and in head coordinates. Correct them, or remove them with "
-            "set_montage(None) to place the electrodes by name."
+            f"The electrodes span a head of radius {radius:.3g} m and lie "
+            f"{np.median(distances):.3g} m from the template's scalp. Positions must be in metres "
+            "(a radius near 0.09), not millimetres, and in head coordinates. Correct them, or "
+            "remove them with set_montage(None) to place the electrodes by name."
         )
     matched = match_names(list(own))
     if len(matched) >= 0.9 * len(own):

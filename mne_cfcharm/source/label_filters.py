@@ -5,17 +5,30 @@ from scipy.linalg import eigh
 
 from ..utils.typing import Integers, Real, Spans
 
+#: With this share of the variance in the offsets, the first SVD component would be an offset.
+_LARGE_OFFSET = 0.5
 
-def scatter(spans: Spans, rows: Integers | slice = slice(None), center: bool = True) -> Real:
-    """Return the sum over time of the rows' outer product, each span about its own mean."""
-    total = 0.0
+
+def scatter(spans: Spans, rows: Integers | slice = slice(None)) -> tuple[Real, Real]:
+    """Return the rows' summed outer product: about each span's mean, and of those means."""
+    varying = offsets = 0.0
     for span in spans:
         picked = span[rows]
-        mean = picked.mean(axis=1, keepdims=True) if center else 0.0
-        for start in range(0, picked.shape[1], 8192):  # Blocks stay in the cache.
-            block = picked[:, start : start + 8192] - mean
-            total = total + block @ block.T
-    return np.asarray(total)
+        mean = picked.mean(axis=1, keepdims=True)
+        offsets = offsets + picked.shape[1] * mean @ mean.T
+        for start in range(0, picked.shape[1], 2048):  # Blocks stay in the cache.
+            block = picked[:, start : start + 2048] - mean
+            varying = varying + block @ block.T
+    return np.asarray(varying), np.asarray(offsets)
+
+
+def centered(parts: tuple[Real, Real], center: bool | str, metric: Real | None = None) -> Real:
+    """Return the scatter with or without the offsets. ``metric`` weighs it as the sources do."""
+    varying, offsets = parts
+    if center == "auto":
+        weights = np.eye(len(varying)) if metric is None else metric
+        center = bool(np.vdot(weights, offsets) > _LARGE_OFFSET * np.vdot(weights, varying))
+    return varying if center else varying + offsets
 
 
 def sensor_filters(
@@ -38,12 +51,12 @@ def sensor_filters(
 
 
 def vertex_filters(
-    spans: Spans, label_rows: list[Integers], normals: Real | None, center: bool
+    spans: Spans, label_rows: list[Integers], normals: Real | None, center: bool | str
 ) -> Real:
     """Return the (n_labels, n_vertices) filters for data that are already in source space."""
     filters = np.zeros((len(label_rows), spans[0].shape[0]))
     for weights, rows in zip(filters, label_rows, strict=True):
-        gram = scatter(spans, rows, center)
+        gram = centered(scatter(spans, rows), center)
         top = _top_eigenvector(gram)
         weights[rows] = _pca_flip(top, np.sqrt(np.trace(gram) / (top @ gram @ top)), normals, rows)
     return filters
@@ -54,7 +67,7 @@ def _top_eigenvector(matrix: Real) -> Real:
     return eigh(matrix / np.trace(matrix), subset_by_index=(last, last))[1][:, 0]
 
 
-def _pca_flip(top: Real, gain: float, normals: Real | None, rows: Integers) -> Real:
+def _pca_flip(top: Real, gain: float | np.floating, normals: Real | None, rows: Integers) -> Real:
     """Scale the component to the label's mean power, and sign it by the dominant normal."""
     flips = np.ones(len(rows))
     if normals is not None:

@@ -84,7 +84,8 @@ def realistic():
     rows = []
     for number in (1, 2):
         for name, values in realistic_areas(number, 100, 1000 * number).items():
-            tu = cfc.stats.tu_test(*values.T, null="normal")
+            # A change in percent needs an area above zero.
+            tu = cfc.stats.tu_test(*values[(values > 0).all(axis=1)].T, null="normal")
             test = {"Tu's r (null)": f"{tu.r:.2f} ({tu.r_null:.2f})", "Tu's p": f"{tu.pvalue:.1g}"}
             rows.append(
                 {"Scenario": f"Realistic {number}", "Measure": name} | change(values) | test
