@@ -5,13 +5,13 @@ from . import viz as viz
 from .api.coupling_course import coupling_time_course as coupling_time_course
 from .api.coupling_maps import comodulogram as comodulogram
 from .api.coupling_maps import time_locked_index as time_locked_index
+from .api.decay import harmonic_decay as harmonic_decay
 from .api.emi import emi_time_course as emi_time_course
 from .api.emi import extended_modulation_index as extended_modulation_index
 from .api.harmoni import Harmoni as Harmoni
 from .api.harmoni import remove_harmonic as remove_harmonic
 from .api.harmonic_series import classify_harmonics as classify_harmonics
 from .api.harmonic_series import critical_exponent as critical_exponent
-from .api.harmonic_series import harmonic_decay as harmonic_decay
 from .api.harmonic_series import joint_frequency as joint_frequency
 from .api.harmonic_structure import assess_harmonic as assess_harmonic
 from .api.labels import LabelExtractor as LabelExtractor
@@ -20,6 +20,7 @@ from .api.phase_measures import coupling_index as coupling_index
 from .api.phase_measures import instantaneous_frequency as instantaneous_frequency
 from .api.phase_measures import pairwise_phase_consistency as pairwise_phase_consistency
 from .api.phase_measures import phase_clustering as phase_clustering
+from .api.sifting import mask_sift as mask_sift
 from .api.synchrony import analytic_signal as analytic_signal
 from .api.synchrony import band_connectivity as band_connectivity
 from .api.synchrony import coherence as coherence
@@ -27,7 +28,6 @@ from .api.synchrony import imaginary_coherence as imaginary_coherence
 from .api.synchrony import phase_locking_value as phase_locking_value
 from .api.verdicts import classify_edges as classify_edges
 from .api.vertex_map import vertex_coherence as vertex_coherence
-from .api.waveforms import mask_sift as mask_sift
 from .api.waveforms import phase_aligned_frequency as phase_aligned_frequency
 from .api.waveforms import waveform_shape as waveform_shape
 from .cohort.group import analyze_group as analyze_group

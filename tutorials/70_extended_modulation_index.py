@@ -50,7 +50,7 @@ print(emi.warnings[0])
 # strong sine leaks through that filter. Read the phase frequency from the strongest column.
 #
 # The table of regions gives the reason for each ambiguous label.
-emi.regions[["signal", "phase_freq", "amp_low", "amp_high", "p_value", "label", "reason"]]
+emi.regions[["name", "phase_freq", "amp_low", "amp_high", "p_value", "label", "reason"]]
 
 # %%
 # Check a label by eye

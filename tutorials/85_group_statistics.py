@@ -57,7 +57,7 @@ for zscore, ax in zip((False, True), axes, strict=True):
 baseline, corrected = (cfc.stats.asymmetry_index(side, diagonal=False) for side in (before, after))
 cfc.viz.plot_change(baseline, corrected, label="Asymmetry index")
 tu = cfc.stats.tu_test(baseline, corrected, rng=0)
-print(f"r = {tu.r:.2f} against {tu.r_null:.2f}, p = {tu.pvalue:.3f}")
+print(f"r = {tu.r:.2f} against {tu.r_null:.2f}, p = {tu.p_value:.3f}")
 
 # %%
 # Against the truth

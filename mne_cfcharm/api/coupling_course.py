@@ -13,7 +13,7 @@ from ..signals.container import MIN_CYCLES
 from ..utils.errors import InputError, check_integer
 from ..utils.messages import reporting
 from ..utils.typing import Band, Inst, Picks, Real, Spans, Verbose
-from .coupling_maps import (
+from .coupling_steps import (
     METHODS,
     check_measure,
     check_plan_size,

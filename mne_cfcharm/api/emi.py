@@ -9,11 +9,10 @@ import pandas as pd
 
 from ..dsp.bands import check_band, check_freqs
 from ..measures.emi import MIN_SECTIONS, Design, SignalMap, emi_map
-from ..measures.rhythms import pink_thresholds
+from ..measures.emi_rhythms import pink_thresholds
 from ..results.emi import EMIMap, EMITimeCourse
-from ..signals.container import Signals
-from ..signals.convert import as_signals
-from ..stats.pvalues import adjust_pvalues
+from ..signals import Signals, as_signals
+from ..stats.pvalues import adjust_pvalues, surrogates_needed
 from ..stats.surrogates import count_blocks
 from ..utils.errors import (
     InputError,
@@ -325,10 +324,10 @@ def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, aver
 
 def _warn_of_limits(signals: Signals, design: Design) -> Mask:
     """Warn of what the map cannot show, and return the cells that are resolved."""
-    if 1 / ((n_surrogates := design.n_surrogates) + 1) > design.alpha:
+    if (n_surrogates := design.n_surrogates) < (needed := surrogates_needed(design.alpha)):
         warn(
             f"With {n_surrogates} surrogates no eMI can be significant at alpha={design.alpha:g}. "
-            f"Use at least {int(np.ceil(1 / design.alpha)) - 1}."
+            f"Use at least {needed}."
         )
     low, high = design.amp_freqs[[0, -1]]
     signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
@@ -393,5 +392,5 @@ def _region_table(maps: list[SignalMap], names: list[str], design: Design) -> pd
         for region in found.regions
     ]
     numbers = ["phase_freq", "amp_freq", "amp_low", "amp_high", "emi", "p_value", "spectral_peak"]
-    table = pd.DataFrame(rows, columns=["row", "signal", *numbers, "label", "reason"])
+    table = pd.DataFrame(rows, columns=["row", "name", *numbers, "label", "reason"])
     return table.astype({"row": int} | dict.fromkeys(numbers, float))

@@ -9,6 +9,7 @@ from ..dsp.bands import centre, check_apart
 from ..measures.harmonic_modes import Mode, filtered_modes, sifted_modes
 from ..measures.harmonic_test import MIN_SEGMENTS, Assessment, Rules, assess
 from ..signals import Signals, as_signals
+from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, check_alpha, check_integer, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
@@ -137,7 +138,7 @@ def check_rules(
         as_seed(rng),
     )
     check_size(32.0 * n_surrogates, "The null", "Ask for fewer.", {"surrogates": n_surrogates})
-    if 1 / (n_surrogates + 1) > alpha:
+    if n_surrogates < surrogates_needed(alpha):
         raise InputError(
             f"With {n_surrogates} surrogates no p-value can reach alpha={alpha:g}. Ask for at "
             f"least {round(1 / alpha)}."

@@ -11,13 +11,12 @@ from ..dsp.gains import hann_gain
 from ..dsp.hilbert_filter import hilbert_filter_frequency
 from ..measures.features import nearest_ratio
 from ..measures.indices import make_index, mean_resultant, phase_consistency, unit_vectors
-from ..signals.container import Signals
-from ..signals.convert import as_signals
 from ..utils.errors import InputError, check_integer, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import reporting
 from ..utils.typing import Band, Complex, Inst, Picks, Real, Spans, Verbose
-from .coupling_maps import METHODS, map_pairs, open_bands, warn_if_missing
+from .coupling_steps import METHODS, map_pairs, open_band, open_bands, warn_if_missing
+from .placement import blank_epochs, place_spans
 
 __all__ = [
     "coupling_index",
@@ -99,7 +98,7 @@ def phase_clustering(
         From 0 for uniform phases to 1. It is NaN for a flat signal.
     """
     with reporting(verbose):
-        signals, band = _open_band(inst, band, sfreq, picks)
+        signals, band = open_band(inst, band, sfreq, picks)
 
         def measure(spans: Spans, _: Spans, __: list[int]) -> float:
             return mean_resultant(np.angle(join(_analytic(spans, signals.sfreq, band))))
@@ -218,7 +217,7 @@ def instantaneous_frequency(
     Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401. Eq. 19.
     """
     with reporting(verbose):
-        signals, band = _open_band(inst, band, sfreq, picks)
+        signals, band = open_band(inst, band, sfreq, picks)
         modulation = _check_modulation(modulation, band, signals.sfreq)
         n_bytes = 24.0 * signals.n_signals * np.prod(signals.extent)
         check_size(n_bytes, "The instantaneous frequency", "Pick fewer channels.")
@@ -226,22 +225,14 @@ def instantaneous_frequency(
         def measure(spans: Spans, _: Spans, numbers: list[int]) -> Real:
             analytic = _analytic(spans, signals.sfreq, band)
             found = hilbert_filter_frequency(analytic, signals.sfreq, centre(band), modulation)
-            placed = np.full(signals.extent, np.nan)
-            for number, span in zip(numbers, found, strict=True):
-                epoch, start = signals.origins[number]
-                placed[epoch, start : start + span.size] = span
+            placed = blank_epochs(signals)
+            place_spans(placed, found, [signals.origins[number] for number in numbers])
             return placed
 
         rows = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)
-        blank = np.full(signals.extent, np.nan)
+        blank = blank_epochs(signals)
         frequency = signals.aligned(np.array([blank if row is None else row for row in rows]))
         return frequency.swapaxes(0, 1) if signals.epoched else frequency[:, 0]
-
-
-def _open_band(inst: Inst, band: Band, sfreq: float | None, picks: Picks) -> tuple[Signals, Band]:
-    signals = as_signals(inst, sfreq, picks)
-    band = signals.check_band(band, "analysed")
-    return signals.with_cycles_of(centre(band)), band
 
 
 def _analytic(spans: Spans, sfreq: float, band: Band) -> list[Complex]:

@@ -1,4 +1,4 @@
-"""Empirical modes, and the waveform that a base and its harmonics make together."""
+"""The waveform that a base and its harmonics make together."""
 
 from collections.abc import Sequence
 from numbers import Real as Number
@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dsp.bands import check_freqs
-from ..dsp.sift import halving_masks, masked_modes
+from ..dsp.hilbert import hilbert_spans
 from ..measures.cycles import Profile, frequency_profile, phase_grid
-from ..measures.harmonic_modes import analytic_signal
 from ..measures.harmonic_test import Assessment, assess
 from ..results.harmonic_structure import WaveformShape, profile_table
-from ..signals import Signals, as_signals
-from ..utils.errors import InputError, check_integer, check_positive, list_names
-from ..utils.limits import check_size
+from ..signals import as_signals
+from ..utils.errors import InputError, check_integer, list_names
 from ..utils.messages import reporting, warn
 from ..utils.parallel import thread_map
-from ..utils.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
+from ..utils.typing import Band, Inst, Picks, Real, Rng, Verbose
 from .harmonic_structure import as_table, check_bands, check_rules, split_modes
+from .placement import blank_epochs, place_spans
 
-__all__ = ["mask_sift", "phase_aligned_frequency", "waveform_shape"]
+__all__ = ["phase_aligned_frequency", "waveform_shape"]
 
 
 def waveform_shape(
@@ -83,7 +81,7 @@ def waveform_shape(
         signals, bands = check_bands(
             as_signals(inst, sfreq, picks), base, _listed(harmonics), n_jobs
         )
-        data, rate = _blank(signals, signals.n_signals), signals.sfreq
+        data, rate = blank_epochs(signals, signals.n_signals), signals.sfreq
 
         def one_signal(index: int) -> tuple[list[Assessment], Profile, Profile]:
             spans = signals.spans_of(index)
@@ -95,7 +93,7 @@ def waveform_shape(
             for mode, row in zip(modes[1:], rows, strict=True):
                 if row.verdict in ("strong", "weak"):
                     total = [a + b for a, b in zip(total, mode.spans, strict=True)]
-            _place(data[:, index], signals, [span.real for span in total])
+            place_spans(data[:, index], [span.real for span in total], signals.origins)
             summed, alone = (
                 frequency_profile(parts, rate, phases, amplitude_percentile)
                 for parts in (total, modes[0].spans)
@@ -174,76 +172,13 @@ def phase_aligned_frequency(
         signals = signals.at_least(8 / signals.sfreq, "a whole cycle")
 
         def one_signal(index: int) -> Profile:
-            spans = analytic_signal(signals.spans_of(index))
+            spans = hilbert_spans(signals.spans_of(index))
             return frequency_profile(spans, signals.sfreq, phases, amplitude_percentile)
 
         profiles = thread_map(one_signal, range(signals.n_signals), n_jobs)
         table = profile_table(signals.names, phases, *_stack(signals.names, profiles))
     table.attrs["warnings"] = list(kept)
     return table
-
-
-def mask_sift(
-    inst: Inst,
-    mask_freqs: Any = None,
-    *,
-    n_modes: int = 8,
-    mask_amplitude: float = 1.0,
-    sfreq: float | None = None,
-    picks: Picks = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
-) -> Real:
-    """Split signals into empirical modes, with a masking signal for each.
-
-    Parameters
-    ----------
-    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
-        The broadband signals.
-    mask_freqs : array | None
-        The masks' frequencies in Hz, in any order. A mask takes what is left above about 0.7 of
-        its frequency. None starts at each signal's own zero-crossing rate, and halves it.
-    n_modes : int
-        The number of masks, if ``mask_freqs`` is None.
-    mask_amplitude : float
-        The masks' amplitude, in standard deviations of the signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
-
-    Returns
-    -------
-    modes : array, shape ([n_epochs,] n_signals, n_modes + 1, n_times)
-        The modes from fast to slow, and last what remains. They sum to the signal. Bad spans and
-        flat signals are NaN.
-
-    References
-    ----------
-    Deering and Kaiser (2005), IEEE ICASSP 4, 485-488, as used by Fabus et al. (2022).
-    """
-    with reporting(verbose):
-        signals = as_signals(inst, sfreq, picks)
-        check_positive("mask_amplitude", mask_amplitude)
-        given = None
-        if mask_freqs is not None:
-            given = check_freqs(np.unique(mask_freqs), signals.sfreq, "mask_freqs")[::-1].tolist()
-        count = len(given) if given else check_integer("n_modes", n_modes, 1)
-        picked = signals.picked_rows or signals.rows
-        modes = _blank(signals, len(picked), count + 1)
-
-        def one_signal(index: int) -> None:
-            spans = signals.spans_of(index)
-            masks = given or halving_masks(spans, signals.sfreq, count)
-            for rank, mode in enumerate(masked_modes(spans, signals.sfreq, masks, mask_amplitude)):
-                _place(modes[:, picked.index(signals.rows[index]), rank], signals, mode)
-
-        thread_map(one_signal, range(signals.n_signals), n_jobs, "Masked sift")
-    return modes if signals.epoched else modes[0]
 
 
 def _listed(harmonics: Any) -> list[Band]:
@@ -260,18 +195,6 @@ def _check_profile(n_phases: int, amplitude_percentile: float) -> Real:
     if check_integer("n_phases", n_phases, 4) > 1000:
         raise InputError(f"n_phases must be at most 1000; got {n_phases}.")
     return phase_grid(n_phases)
-
-
-def _blank(signals: Signals, *shape: int) -> Real:
-    """Return NaN for each epoch and sample of the input."""
-    full = (signals.extent[0], *shape, signals.extent[1])
-    check_size(8 * np.prod(full, dtype=float), "The result", "Pick fewer channels, or crop.")
-    return np.full(full, np.nan)
-
-
-def _place(epochs: Real, signals: Signals, spans: Spans) -> None:
-    for (epoch, first), span in zip(signals.origins, spans, strict=True):
-        epochs[epoch, first : first + len(span)] = span
 
 
 def _stack(names: list[str], profiles: list[Profile]) -> tuple[Any, Any, Any]:

@@ -4,11 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-from ..datasets import lemon
-from ..datasets.lemon.layout import PREPROCESSED_NAME
-from ..pipeline.reading import read_recording
 from ..utils.errors import InputError, list_names
 from ..utils.messages import logger, warn
 from ..utils.typing import PathLike
@@ -21,6 +17,7 @@ from .naming import (
     match_recording,
     name_recording,
 )
+from .opening import import_mne_bids
 
 #: What a folder is searched for. A file that is named outright may have any format of MNE's.
 EXTENSIONS = (
@@ -88,38 +85,6 @@ def _in_order(recordings: list[Recording]) -> list[Recording]:
     return sorted(recordings, key=lambda recording: (recording.name, recording.datatype))
 
 
-def open_recording(recording: Recording) -> Any:
-    """Read a recording, with its BIDS side files if it has them."""
-    if PREPROCESSED_NAME.fullmatch(recording.path.name):
-        return lemon.read_preprocessed(recording.path)
-    if recording.bids_root is None:
-        return read_recording(recording.path)
-    read_recording(recording.path)  # It knows a cut-off file, and mne-bids does not.
-    return _mne_bids().read_raw_bids(_bids_path(recording), verbose="error")
-
-
-def input_files(recording: Recording) -> list[Path]:
-    """Return every file whose change would change the recording."""
-    path = recording.path
-    if path.is_dir():
-        files = sorted(path.rglob("*"))
-    else:
-        files = [path, *(path.with_suffix(end) for end in (".fdt", ".eeg", ".vmrk", ".dat"))]
-    if path.suffix.lower() == ".vhdr" and path.is_file():
-        named = re.findall(
-            r"(?m)^(?:Data|Marker)File=(.+?)\s*$", path.read_text("utf-8", "replace")
-        )
-        files += [path.parent / name for name in named]
-    if recording.bids_root is not None:
-        sidecars = [(recording.datatype, ".json"), ("coordsystem", ".json")]
-        sidecars += [(suffix, ".tsv") for suffix in ("channels", "events", "electrodes")]
-        found = (
-            _bids_path(recording).find_matching_sidecar(*s, on_error="ignore") for s in sidecars
-        )
-        files += [Path(sidecar) for sidecar in found if sidecar]
-    return [file for file in dict.fromkeys(files) if file.is_file()]
-
-
 def _named(paths: list[Path], pattern: str | None, out: Path) -> list[Recording]:
     files: dict[Path, Path] = {}
     for path in paths:
@@ -163,7 +128,7 @@ def _is_companion(name: str, names: set[str]) -> bool:
 
 
 def _in_bids(root: Path) -> list[Recording]:
-    found = _mne_bids().find_matching_paths(
+    found = import_mne_bids().find_matching_paths(
         root, datatypes=DATATYPES, suffixes=DATATYPES, extensions=EXTENSIONS, ignore_nosub=True
     )
     recordings = []
@@ -173,20 +138,6 @@ def _in_bids(root: Path) -> list[Recording]:
             recordings.append(Recording(Path(bids_path.fpath), entities, bids_path.datatype, root))
     logger.info(f"{root} is a BIDS data set with {len(recordings)} recordings.")
     return recordings
-
-
-def _bids_path(recording: Recording) -> Any:
-    return _mne_bids().get_bids_path_from_fname(recording.path, check=False)
-
-
-def _mne_bids() -> Any:
-    try:
-        import mne_bids
-    except ImportError:
-        raise InputError(
-            'A BIDS data set needs mne-bids: pip install "mne-cfcharm[bids]".'
-        ) from None
-    return mne_bids
 
 
 def _with_label(recordings: list[Recording], entity: str, labels: Labels) -> list[Recording]:

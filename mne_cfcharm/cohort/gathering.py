@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..measures.verdicts import VERDICTS as ALL_VERDICTS
 from ..pipeline.result import Analysis, read_analysis
 from ..results.networks import NETWORKS
 from ..stats.networks import fisher_z
@@ -18,7 +19,7 @@ from ..utils.typing import Integers, Real
 from .contrasts import Sample
 from .naming import Recording
 
-VERDICTS = ("genuine", "harmonic", "undetermined")
+VERDICTS = tuple(verdict for verdict in ALL_VERDICTS if verdict != "none")
 CLASSES = ("strong", "weak", "not harmonic", "undetermined")
 JUDGED = ("cross", "harmonic")
 _SHARED_SETTINGS = ("head", "alpha")

@@ -267,7 +267,7 @@ def _asymmetry_tests(people: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             row |= {"t": paired.statistic, "df": paired.df, "p_value": paired.pvalue}
         try:
             tu = tu_test(before, after, n_permutations=settings.n_permutations, rng=settings.seed)
-            row |= {"r": tu.r, "r_null": tu.r_null, "tu_p_value": tu.pvalue}
+            row |= {"r": tu.r, "r_null": tu.r_null, "tu_p_value": tu.p_value}
         except InputError:
             pass  # Too few people, or copies of one: the cells stay NaN.
         rows.append(row)

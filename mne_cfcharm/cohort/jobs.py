@@ -18,8 +18,8 @@ from ..source.cache import checksum
 from ..utils.errors import InputError
 from ..utils.files import atomic_write, check_writable
 from ..utils.messages import reporting
-from .discovery import input_files, open_recording
 from .naming import Recording
+from .opening import input_files, open_recording
 from .records import are_unchanged, describe_files, read_json, write_json
 
 #: The options that name a file, which may be another for each recording.

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from ..utils.typing import Real, Spans
+from .scaling import demeaned
 
 _MASK_PHASES = np.pi / 2 * np.arange(4)
 #: A fixed count makes every span's modes alike. With 10, a base leaks into its second harmonic.
@@ -24,7 +25,7 @@ def masked_modes(
     ``mask_amplitude`` is in standard deviations of the signal. Each mask is added at four phases,
     so that it cancels.
     """
-    rest, deviation = _centred(spans)
+    rest, deviation = demeaned(spans)
     for frequency in mask_freqs:
         mode = [_masked_mode(span, frequency / sfreq, mask_amplitude * deviation) for span in rest]
         rest = [span - part for span, part in zip(rest, mode, strict=True)]
@@ -34,15 +35,10 @@ def masked_modes(
 
 def halving_masks(spans: Spans, sfreq: float, n_modes: int) -> list[float]:
     """Return masks that start at the zero-crossing rate of the first unmasked mode, and halve."""
-    firsts = [first_mode(span) for span in _centred(spans)[0]]
+    firsts = [first_mode(span) for span in demeaned(spans)[0]]
     crossings = sum(np.count_nonzero(np.diff(mode > 0)) for mode in firsts)
     frequency = max(crossings, 1) / 2 * sfreq / sum(map(len, spans))
     return [frequency / 2**index for index in range(n_modes)]
-
-
-def _centred(spans: Spans) -> tuple[list[Real], float]:
-    centred = [span - span.mean() for span in spans]
-    return centred, float(np.sqrt(sum(span @ span for span in centred) / sum(map(len, spans))))
 
 
 def _masked_mode(span: Real, cycles_per_sample: float, amplitude: float) -> Real:

@@ -8,6 +8,7 @@ from ..dsp.bands import around, centre, width
 from ..dsp.fir import fir_gain, fir_order
 from ..dsp.gains import Gain, hann_gain
 from ..dsp.resampling import ResamplingBank
+from ..dsp.scaling import demeaned
 from ..dsp.sidebands import passes_side_bands
 from ..utils.typing import Band, Mask, Real, Spans
 
@@ -136,6 +137,6 @@ def _default_amp_width(method: str, kind: str, slow: Band, amp_freq: float) -> f
 
 
 def _standardized(spans: Spans) -> list[Real]:
-    variance = np.average([span.var() for span in spans], weights=[span.size for span in spans])
+    deviation = demeaned(spans)[1]
     rng = np.random.default_rng(0)
-    return [span / np.sqrt(variance) + rng.uniform(-_DITHER, _DITHER, span.shape) for span in spans]
+    return [span / deviation + rng.uniform(-_DITHER, _DITHER, span.shape) for span in spans]

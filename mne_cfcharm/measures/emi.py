@@ -10,7 +10,9 @@ from scipy import signal
 from ..dsp.analytic import choose_decim, join, span_bounds
 from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.periodograms import periodograms
 from ..dsp.resampling import ResamplingBank
+from ..dsp.scaling import demeaned
 from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
 from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
@@ -18,8 +20,8 @@ from ..stats.surrogates import block_turns, count_blocks, section_jitter
 from ..utils.typing import Integers, Mask, Real, Spans
 from .divergence import N_BINS, modulation_index
 from .emi_labels import Region, doubt_harmonics, judge_column, wavelet_band
+from .emi_rhythms import spectrum_seconds, stands_out
 from .indices import turned_sums
-from .rhythms import spectrum_seconds, stands_out
 
 MIN_SECTIONS = 3
 #: Sections may share half a bin. Else noise decides whether a steady rhythm loses every other one.
@@ -238,7 +240,7 @@ class _Cycles:
         half = design.half_section(self.frequency)
         sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
         average = sections.mean(0)
-        power = _periodograms(np.vstack([sections, average]), design)
+        power = periodograms(np.vstack([sections, average]), design.sfreq, design.spectrum_freqs)
         padding = design.half_section(design.phase_freqs[0]) - half
         return {
             "energy": _shares(energy) * energy.shape[-1],
@@ -287,20 +289,8 @@ def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
     found.regions = doubt_harmonics(regions, design.phase_freqs, design.phase_width)
 
 
-def _periodograms(sections: Real, design: Design) -> Real:
-    """Return the Blackman-Harris periodogram of each row, at the design's frequencies."""
-    taper = signal.windows.blackmanharris(sections.shape[1])[:, None]
-    times = np.arange(taper.size) / design.sfreq
-    power = []
-    for freqs in np.array_split(design.spectrum_freqs, -(-design.spectrum_freqs.size // 64)):
-        waves = (taper * np.exp(2j * np.pi * np.outer(times, freqs))).astype(np.complex64)
-        power.append(np.abs((sections @ waves.view(np.float32)).view(np.complex64)) ** 2)
-    return np.hstack(power, dtype=float)
-
-
 def _standardised(spans: Spans) -> list[Real]:
-    centred = [span - span.mean() for span in spans]
-    deviation = np.sqrt(sum(span @ span for span in centred) / sum(span.size for span in spans))
+    centred, deviation = demeaned(spans)
     return [(span / (deviation or 1.0)).astype(np.float32) for span in centred]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
 from ..dsp.bands import centre, width
 from ..dsp.gains import Gain, butterworth_gain
+from ..dsp.hilbert import hilbert_spans
 from ..dsp.sift import CUTOFF, halving_masks, masked_modes
 from ..dsp.spectra import aperiodic_fit, welch
 from ..utils.typing import Band, Complex, Real, Spans
@@ -80,12 +81,7 @@ def sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bo
 
 def hilbert_mode(spans: Spans, sfreq: float, band: Band) -> Mode:
     """Return a rhythm that is already isolated, and should lie in ``band``."""
-    return Mode(analytic_signal(spans), sfreq, band)
-
-
-def analytic_signal(spans: Spans) -> list[Complex]:
-    """Return each span's unfiltered analytic signal, padded by a quarter of the longest span."""
-    return FilterBank(spans, 1.0, 16 / max(map(len, spans))).analytic_spans(np.ones_like)
+    return Mode(hilbert_spans(spans), sfreq, band)
 
 
 def settling_time(bands: Sequence[Band]) -> float:

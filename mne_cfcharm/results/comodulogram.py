@@ -1,15 +1,15 @@
 """Maps of coupling or harmonicity over pairs of frequencies."""
 
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..utils.errors import InputError, check_alpha, list_names
+from ..utils.errors import check_alpha
 from ..utils.typing import Mask, Real
 from .base import Result
+from .selection import choose_signals, mean_of_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ class Comodulogram(Result):
     amp_widths : array, shape (n_phase, n_amp)
         The width of each cell's fast band in Hz.
     parameters : dict
-        The other options, with the seed as ``rng``.
+        The other options, with the ``seed`` that repeats the run.
     warnings : list of str
         What limits this result.
     """
@@ -145,21 +145,3 @@ def describe_measure(method: str, kind: str) -> str:
         return "Time Locked Index"
     unit = ", Hz" if method == "mvl" and kind[1] == "f" else ""
     return f"{_METHOD_NAMES[method]} ({_FEATURES[kind[0]]}-{_FEATURES[kind[1]]}{unit})"
-
-
-def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
-    """Return the positions that a name, a position or None (all) stands for, and a title."""
-    if signal is None and len(names) > 1:
-        return list(range(len(names))), f"Mean of {len(names)} signals"
-    if signal is None or (isinstance(signal, Integral) and -len(names) <= int(signal) < len(names)):
-        position = int(signal or 0)
-    elif isinstance(signal, str) and signal in names:
-        position = names.index(signal)
-    else:
-        raise InputError(f"No signal is {signal!r}. There are {len(names)}: {list_names(names)}.")
-    return [position], f"Signal {names[position]}" if names[position].isdigit() else names[position]
-
-
-def mean_of_known(values: Real) -> Real:
-    """Return the mean over signals of what is not NaN."""
-    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)

@@ -8,7 +8,8 @@ import pandas as pd
 from ..dsp.bands import format_band
 from ..utils.typing import Band, Real
 from .base import Result
-from .comodulogram import choose_signals, describe_measure, mean_of_known
+from .comodulogram import describe_measure
+from .selection import choose_signals, mean_of_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from ..measures.emi_labels import wavelet_band
 from ..utils.errors import InputError, list_names
 from ..utils.typing import Integers, Mask, Real
 from .base import Result
-from .comodulogram import choose_signals
+from .selection import choose_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,14 +44,8 @@ class _LabelledMaps(Result):
             "With ambiguous coupling": str(np.any(labels == "ambiguous", axis=1).sum()),
         }
 
-    def _row(self, signal: str | int | None) -> int:
-        rows, _ = choose_signals(self.names, signal)
-        if len(rows) > 1:
-            raise InputError(f"This figure shows one signal. Choose from {list_names(self.names)}.")
-        return rows[0] % len(self.names)
-
     def _table(self, **axes: Any) -> pd.DataFrame:
-        axes = {"signal": self.names, **axes, "phase_freq": self.phase_freqs}
+        axes = {"name": self.names, **axes, "phase_freq": self.phase_freqs}
         axes["amp_freq"] = self.amp_freqs
         cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         return cells.to_frame(index=False).assign(
@@ -86,7 +80,7 @@ class EMIMap(_LabelledMaps):
         The slow cycles that were averaged. With fewer than 3, the frequency was not analysed.
     regions : pandas.DataFrame
         A row for each run of significant cells at one phase frequency: the signal's ``row`` and
-        name (``signal``), ``phase_freq``, the run's ``amp_low`` and ``amp_high``, its largest
+        ``name``, ``phase_freq``, the run's ``amp_low`` and ``amp_high``, its largest
         ``emi`` with that cell's ``amp_freq`` and ``p_value``, the ``spectral_peak`` in Hz, the
         ``label``, and the ``reason`` for an ambiguous one.
     averages : dict of array
@@ -116,7 +110,7 @@ class EMIMap(_LabelledMaps):
         Returns
         -------
         table : pandas.DataFrame
-            With the columns signal, phase_freq, amp_freq, emi, p_value, significant, label and
+            With the columns name, phase_freq, amp_freq, emi, p_value, significant, label and
             resolved.
         """
         return self._table()
@@ -141,7 +135,7 @@ class EMIMap(_LabelledMaps):
         grid = self.resolved, self.phase_freqs, self.amp_freqs
         if signal is None and len(self.names) > 1:
             return plot_label_counts(self.label, ~np.isnan(self.data[0]), *grid, ax)
-        row = self._row(signal)
+        row = choose_one(self.names, signal)
         maps = self.data[row], self.label[row], self._analysed(row)
         return plot_labelled_map(*maps, *grid, f"eMI: {self.names[row]}", ax)
 
@@ -164,7 +158,7 @@ class EMIMap(_LabelledMaps):
         """
         from ..viz.emi import plot_phase_histogram
 
-        row = self._row(signal)
+        row = choose_one(self.names, signal)
         grid, title = (self.phase_freqs, self.amp_freqs), f"Phases of coupling: {self.names[row]}"
         return plot_phase_histogram(self._raised(row), self.label[row], *grid, title, ax)
 
@@ -191,7 +185,7 @@ class EMIMap(_LabelledMaps):
         """
         from ..viz.emi import plot_composite
 
-        row = self._row(signal)
+        row = choose_one(self.names, signal)
         column = self._column(row, phase_freq)
         frequency, table = self.phase_freqs[column], self.regions
         regions = table[(table["row"] == row) & (table["phase_freq"] == frequency)]
@@ -303,7 +297,7 @@ class EMITimeCourse(_LabelledMaps):
         """
         from ..viz.emi import plot_time_course
 
-        row = self._row(signal)
+        row = choose_one(self.names, signal)
         axes = self.times, self.parameters["step"], self.amp_freqs
         return plot_time_course(
             self.data[row], self.label[row], *axes, f"eMI: {self.names[row]}", ax

@@ -1,7 +1,7 @@
 """The decay of a rhythm's harmonics, and the shape of their sum."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from ..dsp.bands import format_band
 from ..utils.typing import Band, Integers, Real
 from .base import Result
-from .comodulogram import choose_signals
+from .selection import choose_one
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,7 @@ class HarmonicDecay(Result):
         """
         from ..viz.harmonic_structure import plot_decay
 
-        i = _position(self.names, signal)
+        i = choose_one(self.names, signal)
         fits = float(self.exponent[i]), float(self.rate[i])
         return plot_decay(self.orders, self.amplitudes[i], *fits, title=self.names[i], ax=ax)
 
@@ -174,7 +174,7 @@ class WaveformShape(Result):
         """
         from ..viz.harmonic_structure import plot_profiles
 
-        i = _position(self.names, signal)
+        i = choose_one(self.names, signal)
         profiles = {"Base alone": (self.base_profile[i], self.base_sem[i])}
         if self._passed()[i].any():
             profiles["With its harmonics"] = self.frequency[i], self.sem[i]
@@ -206,7 +206,3 @@ def profile_table(
             "n_cycles": np.repeat(n_cycles, phases.size),
         }
     )
-
-
-def _position(names: list[str], signal: Any) -> int:
-    return choose_signals(names, signal)[0][0]

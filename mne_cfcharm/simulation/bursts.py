@@ -1,17 +1,16 @@
 """The seven test signals of Jurkiewicz, Hunt and Żygierewicz (2020), Neuroinformatics 19, 319."""
 
 from collections.abc import Sequence
-from numbers import Real as Number
 
 import numpy as np
 from scipy import signal
 
-from ..dsp.bands import around, check_band, check_freqs
+from ..dsp.bands import around, check_band
 from ..dsp.noise import pink_noise
-from ..utils.errors import InputError, check_positive
-from ..utils.limits import check_size
+from ..utils.errors import check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
+from .arguments import check_nonnegative, check_share, time_axis
 
 __all__ = [
     "amplitude_modulation",
@@ -72,9 +71,9 @@ def coupled_bursts(
         The simulated signal.
     """
     generator = as_generator(rng)
-    times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
+    times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     cycles = np.arange(np.ceil(duration * phase_freq))
-    cycles = generator.permutation(cycles)[: round(_share("filling", filling) * cycles.size)]
+    cycles = generator.permutation(cycles)[: round(check_share("filling", filling) * cycles.size)]
     centres = (cycles + (0.25 + phase / (2 * np.pi)) % 1) / phase_freq
     starts = np.zeros(cycles.size) if locked else generator.uniform(0, 2 * np.pi, cycles.size)
     fast = _atoms(times, centres, _BURST_SIGMA, amp_freq, starts)
@@ -118,8 +117,8 @@ def amplitude_modulation(
     signal : array, shape (n_times,)
         The simulated signal.
     """
-    times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
-    envelope = 1 + _share("depth", depth) * (np.sin(2 * np.pi * phase_freq * times) - 1) / 2
+    times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
+    envelope = 1 + check_share("depth", depth) * (np.sin(2 * np.pi * phase_freq * times) - 1) / 2
     fast = envelope * np.sin(2 * np.pi * amp_freq * times)
     return _mix(times, phase_freq, fast, amplitude_ratio, noise, as_generator(rng))
 
@@ -169,12 +168,12 @@ def multimodal_coupling(
     signal : array, shape (n_times,)
         The simulated signal.
     """
-    times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
+    times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     lags = 2 * np.pi * phase_freq * times - np.pi / 2 - np.reshape(phases, (-1, 1))
     sawtooth = (lags / np.pi + 1) % 2 - 1
     lowest = np.exp(-1 / (2 * check_positive("variance", variance)))
     modes = (np.exp(-(sawtooth**2) / (2 * variance)) - lowest) / (1 - lowest)
-    envelope = 1 + _share("depth", depth) * (modes.sum(0) - 1)
+    envelope = 1 + check_share("depth", depth) * (modes.sum(0) - 1)
     fast = envelope * np.sin(2 * np.pi * amp_freq * times)
     return _mix(times, phase_freq, fast, amplitude_ratio, noise, as_generator(rng))
 
@@ -214,7 +213,7 @@ def random_bursts(
         The simulated signal.
     """
     generator = as_generator(rng)
-    times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
+    times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     cycles = np.arange(np.ceil(duration * phase_freq))
     centres = (cycles + generator.random(cycles.size)) / phase_freq
     fast = _atoms(times, centres, _BURST_SIGMA, amp_freq, np.zeros(cycles.size))
@@ -256,7 +255,7 @@ def filtered_noise(
         The simulated signal.
     """
     generator = as_generator(rng)
-    times = _times(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
+    times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     band = check_band(around(amp_freq, 2.0), sfreq, "fast")
     sos = signal.butter(2, band, "bandpass", fs=sfreq, output="sos")
     settling = round(2 * sfreq)
@@ -297,7 +296,7 @@ def periodic_spikes(
         The simulated signal.
     """
     generator = as_generator(rng)
-    times = _times(duration, sfreq, rate=rate)
+    times = time_axis(duration, sfreq, rate=rate)
     intervals = generator.uniform(0.8, 1.2, int(duration * rate / 0.8) + 2) / rate
     centres = np.cumsum(intervals) - generator.random() * intervals[0]
     return _spikes_in_noise(times, sfreq, centres, height, generator)
@@ -334,29 +333,9 @@ def random_spikes(
         The simulated signal.
     """
     generator = as_generator(rng)
-    times = _times(duration, sfreq, rate=rate)
+    times = time_axis(duration, sfreq, rate=rate)
     centres = generator.uniform(0, duration, round(duration * rate))
     return _spikes_in_noise(times, sfreq, centres, height, generator)
-
-
-def _times(duration: float, sfreq: float, **freqs: float) -> Real:
-    n_times = round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
-    check_size(64.0 * n_times, "The simulation", "Shorten it.", {"samples": n_times})
-    if n_times < 2:
-        raise InputError(f"{duration:g} s at {sfreq:g} Hz are under two samples. Lengthen it.")
-    for name, frequency in freqs.items():
-        check_freqs(check_positive(name, frequency), sfreq, name)
-    return np.arange(n_times) / sfreq
-
-
-def _share(name: str, value: float) -> float:
-    if not isinstance(value, Number) or not 0 <= value <= 1:
-        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
-    return value
-
-
-def _size(name: str, value: float) -> float:
-    return 0.0 if value == 0 else check_positive(name, value)
 
 
 def _atoms(times: Real, centres: Real, sigma: float, frequency: float, starts: Real) -> Real:
@@ -374,15 +353,19 @@ def _atoms(times: Real, centres: Real, sigma: float, frequency: float, starts: R
 def _mix(
     times: Real, phase_freq: float, fast: Real, ratio: float, noise: float, rng: np.random.Generator
 ) -> Real:
-    white = _size("noise", noise) * rng.standard_normal(times.size)
-    return np.sin(2 * np.pi * phase_freq * times) + _size("amplitude_ratio", ratio) * fast + white
+    white = check_nonnegative("noise", noise) * rng.standard_normal(times.size)
+    return (
+        np.sin(2 * np.pi * phase_freq * times)
+        + check_nonnegative("amplitude_ratio", ratio) * fast
+        + white
+    )
 
 
 def _spikes_in_noise(
     times: Real, sfreq: float, centres: Real, height: float, rng: np.random.Generator
 ) -> Real:
     spikes = _atoms(times, centres, _SPIKE_SIGMA, 0.0, np.zeros(centres.size))
-    total = pink_noise(times.size, rng) + _size("height", height) * spikes
+    total = pink_noise(times.size, rng) + check_nonnegative("height", height) * spikes
     sos = signal.butter(2, 1.0, "highpass", fs=sfreq, output="sos")
     if sfreq > 500:
         sos = np.vstack([sos, signal.butter(2, 250.0, fs=sfreq, output="sos")])

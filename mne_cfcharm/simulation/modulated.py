@@ -8,7 +8,7 @@ from scipy.special import expit
 from ..utils.errors import check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .bursts import _share, _size, _times
+from .arguments import check_nonnegative, check_share, time_axis
 
 __all__ = ["modulated_signal"]
 
@@ -66,18 +66,20 @@ def modulated_signal(
     """
     generator = as_generator(rng)
     top = check_positive("phase_freq", phase_freq) * max(len(harmonics), 1)
-    times = _times(duration, sfreq, amp_freq=amp_freq, harmonics=top)
+    times = time_axis(duration, sfreq, amp_freq=amp_freq, harmonics=top)
     angle = 2 * np.pi * phase_freq * times
     slow = np.sin(angle)
     if pulse_width is not None:
         lag = times % (1 / phase_freq) - 0.5 / phase_freq
         slow = 2 * np.exp(-0.5 * (lag / check_positive("pulse_width", pulse_width)) ** 2) - 1
     inner, outer = generator.standard_normal((2, times.size))
-    envelope = _share("depth", depth) * (slow + _size("modulation_noise", modulation_noise) * inner)
-    envelope += _size("carrier", carrier) * (2 - depth)
+    envelope = check_share("depth", depth) * (
+        slow + check_nonnegative("modulation_noise", modulation_noise) * inner
+    )
+    envelope += check_nonnegative("carrier", carrier) * (2 - depth)
     clean = slow + envelope * np.sin(2 * np.pi * amp_freq * times)
     for order, height in enumerate(harmonics, start=1):
-        clean += _size("harmonics", height) * np.sin(order * angle)
+        clean += check_nonnegative("harmonics", height) * np.sin(order * angle)
     if transient:
         clean *= expit(_STEEPNESS * (duration / 6 - np.abs(times - duration / 2)))
-    return clean + _size("noise", noise) * outer
+    return clean + check_nonnegative("noise", noise) * outer

@@ -10,7 +10,7 @@ from ..utils.errors import InputError, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .bursts import _size, _times
+from .arguments import check_nonnegative, time_axis
 
 __all__ = ["ei_network", "parametric_oscillator", "van_der_pol"]
 
@@ -71,10 +71,12 @@ def van_der_pol(
     signal : array, shape (n_times,)
         The position x.
     """
-    fastest = max(200 * check_positive("frequency", frequency), 60 * _size("mu", mu))
+    fastest = max(200 * check_positive("frequency", frequency), 60 * check_nonnegative("mu", mu))
     times, factor = _fine_times(duration, sfreq, fastest)
-    swing = _size("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
-    envelope = _size("drive", drive) * (1 + _cosine("envelope_freq", envelope_freq, times))
+    swing = check_nonnegative("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
+    envelope = check_nonnegative("drive", drive) * (
+        1 + _cosine("envelope_freq", envelope_freq, times)
+    )
     force = envelope * _cosine("drive_freq", drive_freq, times)
     stiffness = (2 * np.pi * (frequency + swing)) ** 2
     generator, step = as_generator(rng), 1 / (sfreq * factor)
@@ -128,11 +130,13 @@ def parametric_oscillator(
     signal : array, shape (n_times,)
         The position x.
     """
-    fastest = max(200 * check_positive("frequency", frequency), 10 * _size("damping", damping))
+    fastest = max(
+        200 * check_positive("frequency", frequency), 10 * check_nonnegative("damping", damping)
+    )
     times, factor = _fine_times(duration, sfreq, fastest)
-    pumping = 1 + _size("pump", pump) * _cosine("pump_freq", pump_freq, times)
+    pumping = 1 + check_nonnegative("pump", pump) * _cosine("pump_freq", pump_freq, times)
     stiffness = (2 * np.pi * frequency) ** 2 * pumping
-    force = _size("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
+    force = check_nonnegative("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
     generator, step = as_generator(rng), 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
     position = _integrate(0.0, -float(damping), 0.0, stiffness, force, kicks, step)
@@ -181,9 +185,9 @@ def ei_network(
     check_option("transfer", transfer, ("linear", "softplus"))
     times, factor = _fine_times(duration, sfreq, _MIN_RATE)
     generator, rate = as_generator(rng), sfreq * factor
-    deviation = _size("intrinsic_noise", intrinsic_noise) * np.sqrt(rate / _MIN_RATE)
+    deviation = check_nonnegative("intrinsic_noise", intrinsic_noise) * np.sqrt(rate / _MIN_RATE)
     inputs = deviation * generator.standard_normal((times.size, 2))
-    inputs[:, 0] += _size("drive", drive) * _cosine("drive_freq", drive_freq, times)
+    inputs[:, 0] += check_nonnegative("drive", drive) * _cosine("drive_freq", drive_freq, times)
     decay = np.exp(-1 / (rate * _TAU))
     current = _run_network(inputs, round(_DELAY * rate), decay, transfer == "softplus")
     return _observe(current, duration, sfreq, factor, noise, generator)
@@ -191,7 +195,7 @@ def ei_network(
 
 def _fine_times(duration: float, sfreq: float, rate: float) -> tuple[Real, int]:
     """Return the times of the integration steps, and how many of them make an output sample."""
-    n_times = _times(duration, sfreq).size
+    n_times = time_axis(duration, sfreq).size
     factor = int(np.ceil(max(rate, _MIN_RATE) / sfreq))
     first, stop = -round(_WARM_UP * sfreq) * factor, (n_times + round(_RUN_OUT * sfreq)) * factor
     check_size(80.0 * (stop - first), "The simulation", "Shorten it.", {"samples": stop - first})
@@ -205,7 +209,9 @@ def _cosine(name: str, frequency: float, times: Real) -> Real:
 def _wiener_steps(strength: Any, n_steps: int, step: float, rng: np.random.Generator) -> Real:
     if np.shape(strength) not in ((), (2,)):
         raise InputError(f"intrinsic_noise must be one number or two; got {strength!r}.")
-    both = [_size("intrinsic_noise", part) for part in np.broadcast_to(strength, 2).tolist()]
+    both = [
+        check_nonnegative("intrinsic_noise", part) for part in np.broadcast_to(strength, 2).tolist()
+    ]
     return rng.standard_normal((n_steps, 2)) * both * np.sqrt(step)
 
 
@@ -215,7 +221,9 @@ def _observe(
     if not np.all(np.abs(fine) < 1e12):
         raise InputError("The simulation diverged. Lower the drive, the pump or the noise.")
     clean = resample_poly(fine, 1, factor)[round(_WARM_UP * sfreq) :][: round(duration * sfreq)]
-    return clean + _size("noise", noise) * np.abs(clean).max() * rng.standard_normal(clean.size)
+    return clean + check_nonnegative("noise", noise) * np.abs(clean).max() * rng.standard_normal(
+        clean.size
+    )
 
 
 @njit(cache=True, nogil=True)

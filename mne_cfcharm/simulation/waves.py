@@ -1,13 +1,11 @@
 """The non-sinusoidal waves of Fabus et al. (2022), IEEE Open J. Signal Process. 3, 320."""
 
-from numbers import Real as Number
-
 import numpy as np
 from numba import njit
 
 from ..utils.errors import InputError, check_integer, check_positive
 from ..utils.typing import Real
-from .bursts import _times
+from .arguments import check_finite, time_axis
 
 __all__ = ["abreu_wave", "fitzhugh_nagumo", "sawtooth_wave", "square_wave", "triangle_wave"]
 
@@ -108,7 +106,7 @@ def abreu_wave(
     *,
     frequency: float = 1.0,
     nonlinearity: float = 0.75,
-    angle: float = -np.pi / 4,
+    phase: float = -np.pi / 4,
 ) -> Real:
     """Simulate the velocity of a wave in shallow water, whose harmonics fall exponentially.
 
@@ -124,7 +122,7 @@ def abreu_wave(
         The base frequency in Hz.
     nonlinearity : float
         The model's r, between -1 and 1. At 0 the wave is a sine.
-    angle : float
+    phase : float
         The model's φ in radians. 0 gives a steep rise, and -π/2 a sharp peak.
 
     Returns
@@ -132,13 +130,13 @@ def abreu_wave(
     signal : array, shape (n_times,)
         The simulated signal.
     """
-    phase = 2 * np.pi * frequency * _times(duration, sfreq, frequency=frequency)
-    _check_finite(nonlinearity=nonlinearity, angle=angle)
+    turned = 2 * np.pi * frequency * time_axis(duration, sfreq, frequency=frequency)
+    check_finite(nonlinearity=nonlinearity, phase=phase)
     if abs(nonlinearity) >= 1:
         raise InputError(f"nonlinearity must lie between -1 and 1; got {nonlinearity!r}.")
     root = np.sqrt(1 - nonlinearity**2)
-    offset = nonlinearity * np.sin(angle) / (1 + root)
-    return root * (np.sin(phase) + offset) / (1 - nonlinearity * np.cos(phase + angle))
+    offset = nonlinearity * np.sin(phase) / (1 + root)
+    return root * (np.sin(turned) + offset) / (1 - nonlinearity * np.cos(turned + phase))
 
 
 def fitzhugh_nagumo(
@@ -173,8 +171,8 @@ def fitzhugh_nagumo(
     signal : array, shape (n_times,)
         The simulated signal.
     """
-    n_times = _times(duration, sfreq).size
-    _check_finite(current=current, a=a, b=b)
+    n_times = time_axis(duration, sfreq).size
+    check_finite(current=current, a=a, b=b)
     n_steps = int(np.ceil(1000 / sfreq / _MAX_STEP))
     model = float(current), float(a), float(b), check_positive("tau", tau)
     potential = _integrate(n_times, n_steps, 1000 / sfreq / n_steps, model)
@@ -187,17 +185,11 @@ def _series(
     duration: float, sfreq: float, frequency: float, max_order: int | None
 ) -> tuple[Real, range]:
     """Return the base's phase, and the harmonics that do not alias."""
-    times = _times(duration, sfreq, frequency=frequency)
+    times = time_axis(duration, sfreq, frequency=frequency)
     top = int(np.ceil(sfreq / 2 / frequency)) - 1
     if max_order is not None:
         top = min(top, check_integer("max_order", max_order, 1))
     return 2 * np.pi * frequency * times, range(1, top + 1)
-
-
-def _check_finite(**values: float) -> None:
-    for name, value in values.items():
-        if not isinstance(value, Number) or not np.isfinite(value):
-            raise InputError(f"{name} must be a finite number; got {value!r}.")
 
 
 @njit(cache=True, nogil=True)

@@ -22,7 +22,7 @@ class TuTest(NamedTuple):
     #: The distance of ``r`` from ``r_null``, in Fisher's z over its standard error.
     z: float
     #: The two-sided p-value.
-    pvalue: float
+    p_value: float
 
 
 def tu_test(

@@ -23,6 +23,11 @@ def exceedance_pvalues(observed: Real, null: Real) -> Real:
     return np.where(np.isnan(observed), np.nan, (reaching + 1) / (ordered.size + 1))
 
 
+def surrogates_needed(alpha: float) -> int:
+    """Return the fewest surrogates with which :func:`exceedance_pvalues` can reach ``alpha``."""
+    return int(np.ceil(1 / alpha - 1e-9)) - 1
+
+
 def map_pvalues(scores: Real, correction: str, tail: str = "empirical") -> Real:
     """Return the p-values of one map, corrected over its cells. NaN cells are not tested.
 

@@ -9,18 +9,10 @@ from matplotlib.figure import Figure
 
 from ..utils.errors import InputError
 from ..utils.typing import Integers, Mask, Real
-from .networks import (
-    Limits,
-    add_colorbar,
-    add_key,
-    choose_edges,
-    color_scale,
-    draw_edges,
-    equal_axes,
-    read_matrix,
-    sideways,
-)
-from .style import plain
+from .colors import Limits, add_colorbar, color_scale
+from .edges import add_key, choose_edges, draw_edges, sideways
+from .networks import read_matrix
+from .style import equal_axes, plain
 from .surfaces import N_VERTICES, Picture, project, read_surface, render
 
 __all__ = ["plot_cortex", "plot_cortex_edges"]

@@ -9,21 +9,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ..utils.typing import Real
+from .colors import Limits
+from .edges import Edges, add_key, choose_edges, draw_edges, sideways
 from .names import Layout, arrange
-from .networks import (
-    MIN_FONT,
-    Edges,
-    Limits,
-    add_key,
-    choose_edges,
-    draw_edges,
-    equal_axes,
-    read_matrix,
-    shorten,
-    sideways,
-    size_in_points,
-)
-from .style import GREY, get_axes, plain
+from .networks import read_matrix
+from .style import GREY, MIN_FONT, equal_axes, get_axes, plain, shorten, size_in_points
 
 __all__ = ["plot_bipartite", "plot_circle"]
 

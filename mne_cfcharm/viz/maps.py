@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from ..utils.errors import InputError
 from ..utils.typing import Mask, Real
+from .colors import Limits
 from .style import GREY, SEQUENTIAL, VERMILION, get_axes, plain
 
 __all__ = ["plot_map"]
@@ -25,7 +26,7 @@ def plot_map(
     label: str | None = "Coupling",
     title: str | None = None,
     cmap: Any = SEQUENTIAL,
-    vlim: tuple[float | None, float | None] = (None, None),
+    vlim: Limits = (None, None),
     ax: Axes | None = None,
 ) -> Figure:
     """Draw one map of coupling. Cells that hold NaN stay blank.

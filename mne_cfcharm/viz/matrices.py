@@ -14,20 +14,10 @@ from matplotlib.patches import Patch
 
 from ..utils.errors import InputError
 from ..utils.typing import Real
+from .colors import Limits, add_colorbar, color_scale
 from .names import Layout, arrange
-from .networks import (
-    MIN_FONT,
-    Limits,
-    add_colorbar,
-    check_names,
-    color_scale,
-    equal_axes,
-    read_matrix,
-    read_verdicts,
-    shorten,
-    size_in_points,
-)
-from .style import VERDICT_COLORS, get_axes, plain
+from .networks import check_names, read_matrix, read_verdicts
+from .style import MIN_FONT, VERDICT_COLORS, equal_axes, get_axes, plain, shorten, size_in_points
 
 __all__ = ["plot_before_after", "plot_matrix", "plot_verdict_matrix"]
 

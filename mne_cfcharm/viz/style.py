@@ -15,6 +15,10 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW, GREY)
 VERDICT_COLORS = {"genuine": BLUE, "harmonic": ORANGE, "undetermined": GREY}
 
 
+#: The smallest type, in points, that print keeps legible.
+MIN_FONT = 5.0
+
+
 def get_axes(
     ax: Axes | None, figsize: tuple[float, float] = (5.5, 4.0), **subplot_kw: Any
 ) -> tuple[Figure, Axes]:
@@ -29,3 +33,23 @@ def get_axes(
 def plain(text: object) -> str:
     """Return a name from a user's file so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def equal_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axes]:
+    """Return the user's axes, or new ones whose layout allows for a fixed aspect ratio."""
+    figure, axes = get_axes(ax, figsize)
+    if ax is None:
+        figure.set_layout_engine("compressed")
+    return figure, axes
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """Return the width and height that the axes may take."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return box.width * 72 / ax.figure.dpi, box.height * 72 / ax.figure.dpi
+
+
+def shorten(label: str, limit: int = 30) -> str:
+    """Return a name that leaves room for the plot, safe to draw."""
+    half = limit // 2
+    return plain(label if len(label) <= limit else f"{label[: half - 1]}…{label[-half:]}")

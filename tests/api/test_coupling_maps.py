@@ -171,7 +171,7 @@ def test_pairs_threads_and_order():
     assert run(x, n_jobs=2) == run(x)
     np.testing.assert_array_equal(run(x[::-1]).pvalues[1], found.pvalues[2])
     unseeded = run(x, rng=None)
-    assert run(x, rng=unseeded.parameters["rng"]) == unseeded
+    assert run(x, rng=unseeded.parameters["seed"]) == unseeded
 
 
 def test_overlapping_cells_are_nan_and_narrow_ones_are_not_resolved():

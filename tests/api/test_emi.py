@@ -199,7 +199,7 @@ def test_short_epochs_and_windows_are_refused(three):
 
 
 def test_tables_and_files_hold_the_result(result, tmp_path):
-    table = result.to_data_frame().set_index(["signal", "phase_freq", "amp_freq"])
+    table = result.to_data_frame().set_index(["name", "phase_freq", "amp_freq"])
     assert table.loc[("0", 6.0, 77.0), ["emi", "label"]].tolist() == [
         result.data[PLANTED],
         "reliable",

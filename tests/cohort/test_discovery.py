@@ -4,8 +4,9 @@ import pytest
 
 import mne_cfcharm as cfc
 from mne_cfcharm.cohort.contrasts import design_contrast
-from mne_cfcharm.cohort.discovery import find_recordings, input_files, select
+from mne_cfcharm.cohort.discovery import find_recordings, select
 from mne_cfcharm.cohort.naming import name_recording
+from mne_cfcharm.cohort.opening import input_files
 
 
 def find(root, names, pattern=None, **wanted):

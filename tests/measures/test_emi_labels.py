@@ -3,7 +3,7 @@ import pytest
 
 from mne_cfcharm.dsp.noise import pink_noise
 from mne_cfcharm.measures.emi_labels import Region, doubt_harmonics, judge_column
-from mne_cfcharm.measures.rhythms import pink_thresholds, stands_out
+from mne_cfcharm.measures.emi_rhythms import pink_thresholds, stands_out
 
 AMP_FREQS = np.arange(30.0, 121, 10)
 FREQS = np.arange(30.0, 121)

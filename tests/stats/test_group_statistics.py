@@ -144,13 +144,15 @@ def test_tu_test_follows_the_equation():
     r_null = -np.sqrt((1 - stats.pearsonr(before, after).statistic) / 2)
     z = (np.arctanh(r) - np.arctanh(r_null)) * np.sqrt(37)
     assert_allclose(tu_test(before, after, null="normal"), (r, r_null, z, 2 * stats.norm.cdf(z)))
-    assert tu_test(before, after, rng=0).pvalue < 0.002
+    assert tu_test(before, after, rng=0).p_value < 0.002
 
 
 def test_tu_test_keeps_its_level_on_skewed_values_only_by_permutation():
     samples = np.random.default_rng(0).lognormal(0, 0.5, (100, 2, 81)) * [[1], [3]]
     errors = {
-        null: sum(tu_test(*s, null=null, n_permutations=199, rng=0).pvalue <= 0.05 for s in samples)
+        null: sum(
+            tu_test(*s, null=null, n_permutations=199, rng=0).p_value <= 0.05 for s in samples
+        )
         for null in ("normal", "permutation")
     }
     assert errors["permutation"] <= 11 < 50 < errors["normal"]

@@ -58,7 +58,7 @@ def tu_errors(n_people, spread, correlation):
             cfc.stats.tu_test(before, 1.5 * after, null=null, n_permutations=199, rng=run)
             for run, (before, after) in enumerate(np.exp(logs))
         ]
-        row[f"``{null}``"] = rate([test.pvalue <= 0.05 for test in tests], True)
+        row[f"``{null}``"] = rate([test.p_value <= 0.05 for test in tests], True)
     return row
 
 

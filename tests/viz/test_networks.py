@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 
 import mne_cfcharm as cfc
+from mne_cfcharm.viz.edges import choose_edges
 from mne_cfcharm.viz.names import arrange
-from mne_cfcharm.viz.networks import choose_edges
 from mne_cfcharm.viz.style import VERDICT_COLORS
 
 LABELS = ["cuneus-rh", "precentral-rh", "lingual-lh", "superiorfrontal-lh"]
