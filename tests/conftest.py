@@ -23,6 +23,8 @@ settings.load_profile("quick")
 def pytest_configure(config):
     # Head models are kept with pytest's own cache, away from the user's.
     os.environ.setdefault("CFCHARM_CACHE", str(config.rootpath / ".pytest_cache" / "cfcharm"))
+    # Workers inherit this, and then do not fight over the cores.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

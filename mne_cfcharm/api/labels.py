@@ -227,7 +227,7 @@ class LabelExtractor(BaseEstimator):
 def read_for_source_space(inst: Inst, sfreq: float | None, picks: Picks) -> Signals:
     """Return the clean spans of an input that can go to source space."""
     _check_kind(inst)
-    return as_signals(inst, sfreq, picks, keep_reference=True)
+    return as_signals(inst, sfreq, picks, for_source_space=True)
 
 
 def sensor_model(

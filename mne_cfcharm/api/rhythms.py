@@ -54,16 +54,21 @@ def resolve_bands(
     harmonic = signals.check_band(harmonic, "harmonic")
     for band, order in zip(fundamentals, orders, strict=True):
         check_apart(band, harmonic, ("fundamental", "harmonic"))
-        if order * band[1] <= harmonic[0] or order * band[0] >= harmonic[1]:
-            raise InputError(
-                f"{order} times the fundamental band is {format_band(multiple_of(band, order))}, "
-                f"outside the harmonic band of {format_band(harmonic)}. Correct n or the bands."
-            )
+        check_ratio(band, harmonic, order, ("fundamental", "harmonic"))
     slowest = min(centre(band) for band in fundamentals)
     return signals.with_cycles_of(slowest), Bands(fundamentals, orders, harmonic)
 
 
-def multiple_of(band: Band, n: int, keep_width: bool = False) -> Band:
+def check_ratio(slow: Band, fast: Band, ratio: float, names: tuple[str, str]) -> None:
+    """Refuse bands in which no two frequencies have the ``ratio`` that is to be measured."""
+    if ratio * slow[1] <= fast[0] or ratio * slow[0] >= fast[1]:
+        raise InputError(
+            f"{ratio:g} times the {names[0]} band is {format_band(multiple_of(slow, ratio))}, "
+            f"outside the {names[1]} band of {format_band(fast)}. Correct n or the bands."
+        )
+
+
+def multiple_of(band: Band, n: float, keep_width: bool = False) -> Band:
     """Return the band of the ``n``-th harmonic."""
     low, high = around(n * centre(band), width(band) * (1 if keep_width else n))
     return round(low, 9), round(high, 9)

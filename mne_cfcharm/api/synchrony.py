@@ -12,7 +12,7 @@ from ..signals import as_signals
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.messages import reporting
 from ..utils.typing import Band, Complex, Inst, Picks, Verbose
-from .rhythms import band_signals, rhythm_decim
+from .rhythms import band_signals, check_ratio, multiple_of, rhythm_decim
 
 __all__ = [
     "analytic_signal",
@@ -74,9 +74,10 @@ def band_connectivity(
         signals = as_signals(inst, sfreq, picks)
         bands = [signals.check_band(band, "slow" if directed else "analysed")]
         if directed:
-            fast = (bands[0][0] * n / m, bands[0][1] * n / m) if fast is None else fast
+            fast = multiple_of(bands[0], n / m) if fast is None else fast
             bands.append(signals.check_band(fast, "fast"))
             check_apart(bands[0], bands[1], ("slow", "fast"))
+            check_ratio(bands[0], bands[1], n / m, ("slow", "fast"))
         signals = signals.with_cycles_of(centre(bands[0]))
         decim = rhythm_decim(signals.sfreq, bands, n)
         analytic = band_signals(signals, bands, decim, wavenumber)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dsp.bands import format_band
+from ..dsp.bands import centre, format_band
 from ..measures.harmonic_bound import Rhythms
 from ..measures.mixing import are_mixed, rhythm_share
 from ..measures.shifted_coherence import self_similarity
@@ -131,6 +131,10 @@ def classify_edges(
             rhythms, blind, within == "imcoh", alpha, n_surrogates, np.random.default_rng(seed)
         )
         edges = _as_table(judged, signals.names)
+        if (
+            centre(both[0]) < signals.highpass
+        ):  # No harmonic can be bounded without its fundamental.
+            edges = edges.assign(p_genuine=1.0).replace({"verdict": {"genuine": "undetermined"}})
     edges.attrs = {
         "warnings": kept,
         "bands": bands.as_dict(),
@@ -151,8 +155,8 @@ def _as_table(judged: dict[str, Judgement], names: list[str]) -> pd.DataFrame:
     edges = pd.concat(tables, ignore_index=True)
     if count := edges.pop("transient").sum():
         warn(
-            f"{count} significant edge(s) rest on a few loud moments, as blinks and other artefacts "
-            'make them, and cannot be "genuine". Clean the data, or mark those times as BAD.'
+            f"{count} significant edge(s) rest on a few loud moments, as blinks and other "
+            'artefacts make them, and cannot be "genuine". Clean the data, or mark them BAD.'
         )
     return edges
 

@@ -255,7 +255,7 @@ def _label_table(
         centre(fast), min(2 * width(fast), room, 0.99 * (signals.sfreq - 2 * centre(fast)))
     )
     # The bands have had their warnings, and the table has no row for a flat channel.
-    quiet = replace(signals, lowpass=None, mains=None, picked_rows=signals.rows)
+    quiet = replace(signals, highpass=0.0, lowpass=None, mains=None, picked_rows=signals.rows)
     return pd.DataFrame(
         {
             "name": signals.names,

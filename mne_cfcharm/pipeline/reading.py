@@ -14,7 +14,7 @@ _EPOCHS_ENDINGS = tuple(f"{mark}epo.fif{zipped}" for mark in "-_" for zipped in 
 #: How MNE says that a file holds less than its header promises.
 _CUT_OFF = ("does not match the file size", "invalid tag with only")
 #: What MNE's readers say that concerns no number of ours, or that `signals` deals with.
-_HARMLESS = ("naming conventions", "boundary", "will be preloaded", "annotation(s) that were")
+_HARMLESS = ("naming conventions", "boundary", "will be preloaded", "expanding outside")
 
 
 def read_recording(fname: PathLike) -> Any:

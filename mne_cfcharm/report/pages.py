@@ -1,4 +1,4 @@
-"""What all reports share. Every text passes through here, and is escaped on the way."""
+"""What all reports share. MNE escapes titles; every other text is escaped here."""
 
 import base64
 import html
@@ -25,7 +25,7 @@ _CSS = """
 
 def new_report(title: str) -> mne.Report:
     """Return an empty report."""
-    report = mne.Report(title=html.escape(title), image_format="png", verbose="error")
+    report = mne.Report(title=title, image_format="png", verbose="error")
     report.add_custom_css(_CSS)
     return report
 
@@ -47,7 +47,7 @@ def add_figure(report: mne.Report, figure: Any, title: str, section: str, captio
         f'<figure><img class="cfc-figure" alt="{html.escape(title)}" '
         f'src="data:image/png;base64,{source}"><figcaption class="figure-caption cfc-text">{text}'
         "</figcaption></figure>",
-        html.escape(title),
+        title,
         section=section,
         tags=("figure",),
     )

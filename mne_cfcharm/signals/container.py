@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dsp.analytic import span_bounds
-from ..dsp.bands import check_band, format_band
+from ..dsp.bands import centre, check_band, format_band
 from ..utils.errors import InputError, TooShortError, check_positive, list_names
 from ..utils.messages import warn
 from ..utils.typing import Band, Integers, Real
@@ -40,6 +40,7 @@ class Signals:
     extent: tuple[int, int]
     epoched: bool = False
     tmin: float = 0.0
+    highpass: float = 0.0
     lowpass: float | None = None
     mains: float | None = None
     #: The rows that the user picked and that are not marked bad, flat ones included.
@@ -86,8 +87,13 @@ class Signals:
         return checked
 
     def warn_if_distorted(self, band: Band, subject: str) -> None:
-        """Warn if ``band`` passes the recording's low-pass or holds its mains frequency."""
+        """Warn if the recording's filters cut into ``band``, or its mains frequency lies in it."""
         described = f"{subject} ({format_band(band)})"
+        if centre(band) < self.highpass:
+            warn(
+                f"{described} lies below the recording's high-pass of {self.highpass:g} Hz, where "
+                "little signal is left."
+            )
         if self.lowpass is not None and band[1] > self.lowpass:
             warn(
                 f"{described} goes above the recording's low-pass of {self.lowpass:g} Hz, where "

@@ -1,8 +1,11 @@
 """From any input to :class:`Signals`: every rule on what is left out applies here."""
 
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..dsp.spectra import welch
 from ..utils.errors import InputError, list_names
@@ -17,28 +20,34 @@ from .spans import find_constant, read_marks, runs_of
 _FLAT = 1e-13
 #: Mains interference has this many times the power of the frequencies beside it.
 _MAINS_RATIO = 5.0
+_MATCHED_SAMPLES = 8
 
 
 def as_signals(
-    inst: Inst, sfreq: float | None = None, picks: Picks = None, *, keep_reference: bool = False
+    inst: Inst, sfreq: float | None = None, picks: Picks = None, *, for_source_space: bool = False
 ) -> Signals:
     """Return the clean spans of the good channels. :class:`Signals` pass through unchanged.
 
-    With ``keep_reference``, an electrode that is flat because the data were re-referenced to it
-    stays in: source space needs it.
+    With ``for_source_space``, an electrode that is flat because the data were re-referenced to it
+    stays in, and projectors are left to the inverse operator.
     """
     if isinstance(inst, Signals):
         return inst
     opened = open_input(inst, sfreq, picks)
     signals = _cut_into_spans(opened)
     flat = _find_flat(signals)
-    if keep_reference and opened.info is not None and opened.info["custom_ref_applied"]:
+    if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
         flat &= ~_is_reference(signals, flat, channel_types(opened.info))
     signals = _without_flat(signals, flat)
     if opened.info is not None:
+        if not for_source_space:
+            _warn_of_projectors(opened.info, signals.names)
+        if opened.epoched:
+            _warn_of_overlap(opened.epochs, opened.names.index(signals.names[0]))
         lowpass = float(opened.info["lowpass"])
         signals = replace(
             signals,
+            highpass=float(opened.info["highpass"]),
             lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
             mains=opened.info["line_freq"] or _detect_mains(signals),
         )
@@ -133,6 +142,36 @@ def _without_flat(signals: Signals, flat: Mask) -> Signals:
         rows=[signals.rows[i] for i in live],
         channels_left_out={**signals.channels_left_out, **dict.fromkeys(names, "flat")},
     )
+
+
+def _warn_of_projectors(info: Any, names: list[str]) -> None:
+    waiting = [
+        projector["desc"]
+        for projector in info["projs"]
+        if not projector["active"] and set(projector["data"]["col_names"]) & set(names)
+    ]
+    if waiting:
+        warn(f"These projectors are not applied: {list_names(waiting)}. Call apply_proj() first.")
+
+
+def _warn_of_overlap(epochs: list[Real], row: int) -> None:
+    """Look for each epoch's start in the one before. Events would not do: their rate is unknown."""
+    pairs = list(pairwise(epoch[row] for epoch in epochs[:21]))
+    if not pairs or epochs[0].shape[1] < 10 * _MATCHED_SAMPLES:
+        return
+    shared = 0
+    with np.errstate(invalid="ignore"):
+        for earlier, later in pairs:
+            # Differences, because each epoch may have lost its own baseline.
+            start = np.diff(later[: _MATCHED_SAMPLES + 1])
+            misfit = np.abs(sliding_window_view(np.diff(earlier), start.size) - start).max(axis=1)
+            found = np.flatnonzero(misfit < 1e-4 * np.abs(start).max())
+            shared += earlier.size - found[0] if found.size == 1 else 0
+    if shared > 0.1 * len(pairs) * epochs[0].shape[1]:
+        warn(
+            "The epochs overlap. Their shared samples count more than once, which makes every test "
+            "too liberal. Use epochs that do not overlap, or the continuous recording."
+        )
 
 
 def _detect_mains(signals: Signals) -> float | None:

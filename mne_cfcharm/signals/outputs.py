@@ -50,13 +50,7 @@ def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: li
                 return mne.io.RawArray(epochs[0], info, round(first.tmin * first.sfreq))
             return mne.EpochsArray(np.array(epochs), info, tmin=first.tmin)
         if isinstance(inst, mne.BaseEpochs):
-            shell = without_other_channels(inst, used).copy().load_data()
-            if shell.annotations is not None:
-                shell.annotations.ch_names.fill(())
-            new = mne.EpochsArray(
-                np.array(epochs), mne.create_info(names, inst.info["sfreq"]), tmin=inst.tmin
-            )
-            return _swap_channels(shell, new)
+            return _new_epochs(inst, np.array(epochs), names, used)
         return _new_raw(inst, epochs[0], names, used)
 
 
@@ -72,7 +66,17 @@ def _new_raw(raw: Any, data: Real, names: list[str], used: list[str]) -> Any:
     )
 
 
-def _swap_channels(shell: Any, new: Any) -> Any:
-    placeholder = "placeholder " + max(new.ch_names, key=len)
-    shell.pick([0]).rename_channels({shell.ch_names[0]: placeholder})
-    return shell.add_channels([new], force_update_info=True).drop_channels(placeholder)
+def _new_epochs(epochs: Any, data: Real, names: list[str], used: list[str]) -> Any:
+    # Only a copy keeps the rate that its events count in, which annotations need.
+    shell = without_other_channels(epochs, used).copy().load_data().pick([0])
+    shell.reject = shell.flat = None
+    if shell.annotations is not None:
+        shell.annotations.ch_names.fill(())
+    # The old channel is not renamed: a copy shares its projectors' names with the user's object.
+    old = shell.ch_names[0]
+    interim = {f"{old} {index}": name for index, name in enumerate(names)}
+    new = mne.EpochsArray(
+        data, mne.create_info(list(interim), shell.info["sfreq"]), tmin=shell.tmin
+    )
+    shell.add_channels([new], force_update_info=True).drop_channels(old)
+    return shell.rename_channels(interim)

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..utils.typing import Mask, Real
 
-#: A constant run is padding if it ends the data, and a dropout if it lasts this long.
+#: A constant run is padding if it ends the data, and a dropout if it lasts long enough. One or
+#: two signals may stand still by nature, as a square wave does; more do not.
 _MIN_PADDING_SAMPLES = 8
-_MIN_DROPOUT_SECONDS = 1.0
+_MIN_DROPOUT_SECONDS, _MIN_SHARED_DROPOUT_SECONDS = 1.0, 0.02
 
 
 class Mark(NamedTuple):
@@ -52,8 +53,9 @@ def find_constant(data: Real, bad: Mask, sfreq: float) -> Mask:
     repeats[still] = True
     starts, stops = np.array(runs_of(repeats), int).reshape(-1, 2).T
     lengths = stops + 1 - starts
+    dropout = _MIN_DROPOUT_SECONDS if len(data) < 3 else _MIN_SHARED_DROPOUT_SECONDS
     unusable = (lengths >= _MIN_PADDING_SAMPLES) & (
-        (stops == repeats.size) | (lengths >= _MIN_DROPOUT_SECONDS * sfreq)
+        (stops == repeats.size) | (lengths >= dropout * sfreq)
     )
     for start, stop in zip(starts[unusable], stops[unusable], strict=True):
         constant[start : stop + 1] = True

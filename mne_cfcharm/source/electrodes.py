@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
@@ -18,7 +19,8 @@ ADVISED_ELECTRODES = 32
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 #: The template has no mastoids. TP9 and TP10 lie over them; ear lobes (A1, A2) are off the head.
 _NEAREST = {"m1": "tp9", "m2": "tp10"}
-_DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|re|avg|av|ar|car|[am][12]|a1a2)$")
+#: Such as "EEG Fp1-REF" or "Fc5.": the site, and the reference if one is named.
+_NAME = re.compile(r"(?:eeg[\s_:-]*)?(?P<site>.*?)(?:[\s_-]+(?P<reference>[a-z][a-z\d]*))?[\s.]*")
 #: Median distances, in metres: from the scalp (an error, a warning), and from the template.
 _OFF_THE_HEAD, _POOR_FIT, _MISALIGNED = 0.03, 0.015, 0.025
 _STAY_ON_SENSORS = "or stay on the sensors with parc=None (--parc none for the command)"
@@ -35,7 +37,7 @@ def template_electrodes() -> dict[str, Real]:
 def match_names(names: list[str]) -> dict[str, str]:
     """Return the template's name for each name that it knows, however that is spelled."""
     known = {name.lower(): name for name in template_electrodes()}
-    keys = {name: _DECORATION.sub("", name.lower().strip(" .")).strip(" .") for name in names}
+    keys = {name: _parse(name)["site"] for name in names}
     stand_ins = {old: new for old, new in _NEAREST.items() if new not in keys.values()}
     keys = {name: (_OLD_NAMES | stand_ins).get(key, key) for name, key in keys.items()}
     matched = {name: known[key] for name, key in keys.items() if key in known}
@@ -54,6 +56,7 @@ def locate_electrodes(info: mne.Info) -> dict[str, Real]:
     The recording's own positions are used if most channels have one, and else the template's.
     """
     names = info["ch_names"]
+    _check_one_reference(info)
     own = {
         channel["ch_name"]: channel["loc"][:3]
         for channel in info["chs"]
@@ -68,6 +71,24 @@ def locate_electrodes(info: mne.Info) -> dict[str, Real]:
             f"there are {len(located)}. Use more electrodes, {_STAY_ON_SENSORS}."
         )
     return located
+
+
+def _parse(name: str) -> dict[str, Any]:
+    parts = _NAME.fullmatch(name.lower().strip())
+    return parts.groupdict() if parts else {"site": name, "reference": None}
+
+
+def _check_one_reference(info: mne.Info) -> None:
+    sites = {name.lower() for name in template_electrodes()} | {*_OLD_NAMES, *_NEAREST, "a1", "a2"}
+    parsed = [_parse(name) for name in info["ch_names"]]
+    references = {each["reference"] for each in parsed if each["site"] in sites} & sites
+    bipolar = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
+    if len(references) > 1 or any(channel["coil_type"] == bipolar for channel in info["chs"]):
+        raise InputError(
+            "Source space needs one reference for all electrodes, and these are bipolar or have "
+            f"several ({list_names(info['ch_names'], 4)}). Use the original recording, "
+            f"{_STAY_ON_SENSORS}."
+        )
 
 
 def _by_name(names: list[str]) -> dict[str, Real]:

@@ -95,7 +95,8 @@ def recording(name):
 
 def fingerprint(inst):
     state = getattr(inst, "__dict__", {"array": inst})
-    return joblib.hash({key: part for key, part in state.items() if key != "_raw_extras"})
+    caches = ("_raw_extras", "_dtype_")  # MNE fills these on the first read.
+    return joblib.hash({key: part for key, part in state.items() if key not in caches})
 
 
 def timeless(name, result):
@@ -260,14 +261,14 @@ def test_threads_do_not_change_the_numbers(name):
 @on_channels
 def test_results_that_save_read_back_equal(name, tmp_path):
     with mne.use_log_level("error"):
-        result = ENTRY_POINTS[name](recording(name).pick("P3"), SLOW)
+        result = ENTRY_POINTS[name](recording(name), SLOW)
     if not isinstance(result, Result):
         assert isinstance(result, np.ndarray) or hasattr(result, "attrs")
         return
     result.save(tmp_path / "result.h5")
     assert cfc.read_result(tmp_path / "result.h5") == result
     assert type(result).__name__ in repr(result) and "<table" in result._repr_html_()
-    assert len(result.to_data_frame()) and result.plot().axes
+    assert len(result.to_data_frame()) and result.plot(*["P3"] * (name == "emi_time_course")).axes
 
 
 @every_function

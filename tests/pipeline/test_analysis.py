@@ -141,8 +141,11 @@ def test_every_format_gives_the_same_networks(tmp_path, suffix):
     assert ours.quality["seconds"] == 19
     np.testing.assert_allclose(ours.edge_table["before"], expected.edge_table["before"], atol=0.01)
     data = path.with_suffix(".eeg") if suffix == "vhdr" else path
-    data.write_bytes(data.read_bytes()[: data.stat().st_size // 2 + 1])
-    with pytest.raises(cfc.InputError, match=r"Zoë at rest.* is cut off"):
+    data.write_bytes(data.read_bytes()[: data.stat().st_size // 5])
+    complaint = pytest.raises(cfc.InputError, match=r"Zoë at rest.* is cut off")
+    if suffix == "vhdr":  # Its header has no length, so only markers past the end can tell.
+        complaint = pytest.warns(cfc.CfcWarning, match="outside data range")
+    with complaint:
         read_recording(path)
 
 

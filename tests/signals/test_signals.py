@@ -60,10 +60,10 @@ def test_an_annotation_on_an_unused_channel_costs_no_data():
 
 def test_padding_and_dropouts_are_left_out_and_logged(caplog, monkeypatch):
     data = eeg().get_data()
-    data[:, 800:1000] = data[:, -40:] = 1e-6
+    data[:, :20] = data[:, 800:1000] = data[:, -20:] = 1e-6
     monkeypatch.setattr(logging.getLogger("mne"), "propagate", True)
     with mne.use_log_level("info"):
-        assert layout(as_signals(data, SFREQ)) == [(0, 0, 800), (0, 1000, 2160)]
+        assert layout(as_signals(data, SFREQ)) == [(0, 20, 780), (0, 1000, 2180)]
     assert "Left out 1.5 s: constant in every channel" in caplog.text
 
 
@@ -100,6 +100,19 @@ def test_picks(picks, names):
 def test_bad_arrays_are_refused(inst, options, message):
     with pytest.raises(cfc.InputError, match=message):
         as_signals(inst, **options)
+
+
+def test_overlapping_epochs_and_waiting_projectors_get_warnings():
+    with pytest.warns(cfc.CfcWarning, match="epochs overlap"):
+        as_signals(mne.make_fixed_length_epochs(eeg(), 2, overlap=1).apply_baseline((0, 1)))
+    with pytest.warns(cfc.CfcWarning, match="not applied: Average EEG reference"):
+        as_signals(eeg().set_eeg_reference(projection=True))
+
+
+def test_without_the_fundamental_nothing_is_genuine():
+    raw = cfc.simulation.toy_scenario(1, harmonic_snr=0, rng=0)[0].filter(13, None)
+    with pytest.warns(cfc.CfcWarning, match="below the recording's high-pass of 13 Hz"):
+        assert cfc.classify_edges(raw, rng=0)["verdict"][2] == "undetermined"
 
 
 def test_few_cycles_and_a_missing_peak_get_warnings_that_the_result_keeps():

@@ -138,6 +138,16 @@ def test_epochs_keep_their_events_and_share_one_filter():
     assert_same(np.hstack(labels.get_data()), extractor.transform(raw).get_data())
 
 
+def test_label_epochs_save_and_leave_the_projectors_alone(tmp_path):
+    raw = eeg().set_eeg_reference(projection=True)
+    events = mne.make_fixed_length_events(raw, duration=4)[:-1]
+    epochs = mne.Epochs(raw, events, None, 0, 4, None, proj=False, reject={"eeg": 1}, preload=True)
+    labels = cfc.LabelExtractor().fit_transform(epochs)
+    assert raw.info["projs"][0]["data"]["col_names"] == ELECTRODES
+    labels.save(tmp_path / "labels-epo.fif")
+    assert_same(mne.read_epochs(tmp_path / "labels-epo.fif").get_data(), labels.get_data())
+
+
 def test_own_forward_and_inverse_give_the_template_result(clean, forward, tmp_path):
     raw = eeg(5.0).set_eeg_reference(projection=True)
     mne.write_forward_solution(tmp_path / "own-fwd.fif", forward)
@@ -163,7 +173,7 @@ def test_meg_types_are_whitened_before_they_mix():
     forward = mne.make_forward_solution(info, "fsaverage", src, sphere, eeg=False)
     sizes = np.where(np.array(info.get_channel_types()) == "mag", 2e-14, 5e-13)[:, None]
     raw = mne.io.RawArray(sizes * np.random.default_rng(0).standard_normal((51, 200)), info)
-    with pytest.raises(cfc.InputError, match="MEG needs .* forward= or inverse="):
+    with pytest.raises(cfc.InputError, match=r"MEG needs .* forward= or inverse="):
         label_data(raw)
     extractor = cfc.LabelExtractor(forward=forward).fit(raw)
     assert_same(extractor.transform(raw).get_data(), by_mne(raw, extractor)[1])
@@ -210,9 +220,11 @@ def test_misaligned_positions_give_way_to_the_names(clean):
         (
             lambda: eeg().set_montage(None).rename_channels("E{}".format),
             {},
-            "no electrode pos.*parc=None",
+            r"no electrode pos.*parc=None",
         ),
         (lambda: eeg().get_data(), {}, "An array has no electrodes"),
+        (lambda: mne.set_bipolar_reference(eeg(), ELECTRODES[:-1], ELECTRODES[1:]), {}, "bipolar"),
+        (lambda: eeg().rename_channels(lambda n: f"{n}-A{1 + (n[-1] in '1357')}"), {}, "several"),
         (eeg, {"parc": "mine"}, "Found no atlas 'mine'"),
         (eeg, {"head": "colin"}, "head must be one of"),
         (eeg, {"parc": [mne.Label([1], hemi="lh", subject="other")]}, "mne.morph_labels"),

@@ -86,7 +86,7 @@ def realistic():
         for name, values in realistic_areas(number, 100, 1000 * number).items():
             # A change in percent needs an area above zero.
             tu = cfc.stats.tu_test(*values[(values > 0).all(axis=1)].T, null="normal")
-            test = {"Tu's r (null)": f"{tu.r:.2f} ({tu.r_null:.2f})", "Tu's p": f"{tu.pvalue:.1g}"}
+            test = {"Tu's r (null)": f"{tu.r:.2f} ({tu.r_null:.2f})", "Tu's p": f"{tu.p_value:.1g}"}
             rows.append(
                 {"Scenario": f"Realistic {number}", "Measure": name} | change(values) | test
             )

@@ -1,7 +1,9 @@
 """Error and power of the verdicts, beside two baselines."""
 
 import itertools
+import os
 import sys
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -191,9 +193,66 @@ def source_space(n_runs):
     write_table("verdict_source_space", pd.DataFrame(rows))
 
 
+def significance(n_runs):
+    """How often noise alone has a significant edge, whatever its verdict."""
+    rows = []
+    for index, (n_signals, duration) in enumerate(itertools.product((2, 20), (5, 60))):
+        hits = []
+        for seed in seeds(300 + index, 5 * n_runs):
+            noise = pink_noise((n_signals, 256 * duration), np.random.default_rng(seed))
+            edges = cfc.classify_edges(noise, sfreq=256, rng=seed)
+            hits.append((edges["verdict"] != "none").groupby(edges["network"]).any())
+        found = {name: rate(column, interval=True) for name, column in pd.DataFrame(hits).items()}
+        rows.append({"Signals": n_signals, "Seconds": duration, **found})
+    write_table("verdict_significance", pd.DataFrame(rows))
+
+
+def planted_in_real_eeg(n_runs):
+    """Add the sources of realistic scenario 2, without their noise, to resting recordings."""
+    if not (folder := os.environ.get("CFCHARM_TEST_DATA")):
+        print("CFCHARM_TEST_DATA is not set, so the table on real EEG stays as it is.")
+        return
+    rows = []
+    for index, path in enumerate(sorted(Path(folder, "eegmmidb").glob("*.edf"))):
+        real = mne.io.read_raw(path).crop(0, 60, include_tmax=False).load_data()
+        alpha_power = cfc.analytic_signal(real.set_eeg_reference(), (8, 12)).real.var()
+        counts = (
+            cfc.analyze(real, fundamental=(8, 12), harmonic=REALISTIC_BETA, maps=False, rng=0)
+            .counts()
+            .loc["cross"]
+        )
+        found, significant_too = [], []
+        for seed in seeds(400 + index, n_runs // 10):
+            options = {"sfreq": real.info["sfreq"], "ch_names": real.ch_names, "rng": seed}
+            raw, truth = cfc.simulation.realistic_scenario(2, snr=80, harmonic_snr=70, **options)
+            # Each of the three alpha sources is as strong as all of the recording's own alpha.
+            added = raw.get_data() * np.sqrt(3 * alpha_power / raw.get_data().var())
+            both = mne.io.RawArray(real.get_data() + added, real.info)
+            analysis = cfc.analyze(
+                both, fundamental=(8, 12), harmonic=REALISTIC_BETA, maps=False, rng=seed
+            )
+            near = analysis.verdicts()[near_planted(truth, "1:2")]
+            found.append((near == "genuine").any())
+            significant_too.append((near != "none").any())
+        row = {
+            "Recording": path.stem,
+            "Own cross edges": ", ".join(f"{n} {v}" for v, n in counts[:3].items()),
+        }
+        rows.append(
+            row | {"Planted pair significant": rate(significant_too), "Called genuine": rate(found)}
+        )
+    write_table("verdict_real_eeg", pd.DataFrame(rows))
+
+
 def main(parts=(), n_runs=N_RUNS):
     with mne.use_log_level("error"):
-        for part in (two_node_power, two_node_errors, source_space):
+        for part in (
+            two_node_power,
+            two_node_errors,
+            source_space,
+            significance,
+            planted_in_real_eeg,
+        ):
             if not parts or part.__name__ in parts:
                 part(n_runs)
 

@@ -1,0 +1,68 @@
+"""Build with ``sphinx-build -W doc doc/_build``. Nothing is downloaded."""
+
+import warnings
+
+import mne
+from sphinx_gallery.sorting import FileNameSortKey
+
+import mne_cfcharm
+
+project = "mne-cfcharm"
+release = mne_cfcharm.__version__
+copyright = "the mne-cfcharm developers"
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = "mne-cfcharm"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False}
+html_sidebars = {"index": [], "architecture": [], "speed": []}
+# Equations become MathML, which browsers draw themselves, so the site works offline.
+html_math_renderer = "mathml"
+
+
+def _reset(gallery_conf, fname):
+    """Keep the logs short, and fail a tutorial on a warning that it does not expect."""
+    mne.set_log_level("warning")
+    warnings.filterwarnings("error", category=mne_cfcharm.CfcWarning)
+
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": FileNameSortKey,
+    "reset_modules": ("matplotlib", _reset),
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "ignore_repr_types": r"matplotlib\.",
+    "write_computation_times": False,
+}
+suppress_warnings = ["config.cache"]  # Sphinx cannot pickle the function above.
+
+
+def _visit_math(translator, node):
+    from docutils import nodes
+    from docutils.utils.math.latex2mathml import tex2mathml
+
+    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    """Register the MathML renderer."""
+    app.add_html_math_renderer("mathml", (_visit_math, None), (_visit_math, None))

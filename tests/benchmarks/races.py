@@ -1,0 +1,180 @@
+"""The product beside its peers, on the same data and cores. Each race checks that they agree."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.minimum_norm import apply_inverse_raw, prepare_inverse_operator
+
+import mne_cfcharm as cfc
+from mne_cfcharm.datasets.lemon.layout import CHANNELS
+from mne_cfcharm.utils.files import cache_folder
+
+from .measuring import measure
+
+PHASE_FREQS = np.arange(4.0, 14.0)
+HARMONI_PYTHON = cache_folder() / "peers" / "harmoni" / "bin" / "python"
+
+
+def row(work, peer, ours, theirs, agreement):
+    return {
+        "Work": work,
+        "Peer": peer,
+        "Ours (s)": f"{ours.seconds:.3g}",
+        "Peer (s)": f"{theirs.seconds:.3g}",
+        "Ratio": f"{theirs.seconds / ours.seconds:,.0f}",
+        "Ours (MB)": round(ours.added / 1e6),
+        "Peer (MB)": "" if theirs.added is None else round(theirs.added / 1e6),
+        "Agreement": agreement,
+    }
+
+
+def schaefer():
+    folder = os.environ.get("CFCHARM_TEST_DATA")
+    name = "atlas/lh.Schaefer2018_100Parcels_7Networks_order.annot"
+    return Path(folder) / name if folder else "schaefer100"
+
+
+def resting_eeg(duration):
+    return cfc.simulation.realistic_scenario(
+        2, duration=duration, sfreq=250, ch_names=CHANNELS, sensor_noise=0.1, rng=0
+    )[0].set_eeg_reference(projection=True)
+
+
+def analyze(raw, parc, n_jobs=-1):
+    fast = np.linspace(20, 96, 20)
+    return cfc.analyze(
+        raw, parc=parc, phase_freqs=PHASE_FREQS, amp_freqs=fast, n_jobs=n_jobs, rng=0
+    )
+
+
+def by_mne(raw, labels, prepared):
+    estimate = apply_inverse_raw(raw, prepared, 0.05, "eLORETA", pick_ori="normal", prepared=True)
+    return mne.extract_label_time_course(estimate, labels, prepared["src"], "pca_flip")
+
+
+def harmoni():
+    recordings = [cfc.simulation.toy_scenario(1, rng=seed)[0] for seed in range(5)]
+    slow, fast = (
+        np.concatenate([cfc.analytic_signal(raw, band) for raw in recordings])
+        for band in ((8, 12), (16, 24))
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder) / name for name in ("in.npz", "out.npz")]
+        np.savez(files[0], slow=slow, fast=fast)
+        script = Path(__file__).with_name("harmoni_peer.py")
+        subprocess.run([HARMONI_PYTHON, script, *files], check=True, stdout=sys.stderr)
+        peer = dict(np.load(files[1]))
+    ours = measure(lambda: cfc.remove_harmonic(slow[0], fast[0]), 50)
+    corrected = cfc.remove_harmonic(slow, fast)
+    likeness = np.diag(cfc.coherence(corrected, peer["outputs"]))
+    left = [np.diag(cfc.coherence(slow, each, n=2)) for each in (corrected, peer["outputs"])]
+    assert likeness.min() > 0.99 and (left[0] <= left[1]).all()
+    theirs = ours._replace(seconds=peer["seconds"].min(), added=None)
+    agreement = (
+        f"outputs cohere at {likeness.min():.3f} or more in 10 signals; coupling left: "
+        f"{left[0].max():.0e} against {left[1].min():.3f}-{left[1].max():.3f}"
+    )
+    return [row("Harmoni, one signal", "harmoni 0.0.5", ours, theirs, agreement)]
+
+
+def labels():
+    raw = cfc.simulation.realistic_scenario(2, duration=240, sfreq=250, rng=0)[0]
+    first = cfc.LabelExtractor().fit(raw.set_eeg_reference(projection=True))
+    prepared = prepare_inverse_operator(first.inverse_, 1, 0.05, "eLORETA")
+    ours = measure(
+        lambda: cfc.LabelExtractor(first.labels_, inverse=prepared).fit_transform(raw), 5
+    )
+    theirs = measure(lambda: by_mne(raw, first.labels_, prepared))
+    error = np.abs(ours.result.get_data() - theirs.result).max() / np.abs(theirs.result).max()
+    assert error < 1e-9
+    return [row("68 label signals", "MNE", ours, theirs, f"largest error {error:.0e}")]
+
+
+def comodulograms():
+    import pactools
+    import tensorpac
+
+    data = cfc.simulation.coupled_bursts(60, 500, rng=0)
+    slow, fast = PHASE_FREQS, np.linspace(50, 145, 20)
+
+    def by_tensorpac():
+        bands = {"f_pha": np.c_[slow - 1, slow + 1], "f_amp": np.c_[fast - 13, fast + 13]}
+        pac = tensorpac.Pac(idpac=(2, 3, 0), **bands, verbose=False)
+        maps = pac.filterfit(500, data[None], n_perm=200, n_jobs=-1, random_state=0, verbose=False)
+        return maps[..., 0].T
+
+    def by_pactools():
+        options = {"n_surrogates": 200, "progress_bar": False, "random_state": 0, "n_jobs": -1}
+        return pactools.Comodulogram(500, slow, 2, fast, method="tort", **options).fit(data).comod_
+
+    peers = {"tensorpac": measure(by_tensorpac), "pactools": measure(by_pactools)}
+    name = min(peers, key=lambda peer: peers[peer].seconds)
+    options = {"n_surrogates": 200, "sfreq": 500, "n_jobs": -1, "rng": 0}
+    calls = {
+        "Tort comodulogram": lambda: cfc.comodulogram(data, slow, fast, **options),
+        "The same, time-shift null": lambda: cfc.comodulogram(
+            data, slow, fast, null="shift", **options
+        ),
+        "eMI": lambda: cfc.extended_modulation_index(data, slow, fast, **options),
+    }
+    rows = []
+    for work, call in calls.items():
+        call()
+        ours = measure(call, 5)
+        peaks = [
+            np.unravel_index(np.nanargmax(m), m.shape)
+            for m in (ours.result.data[0], peers[name].result)
+        ]
+        # The filters differ, so the maps are compared by where they peak: at 6 and 77 Hz.
+        assert all(abs(slow[p] - 6) <= 1 and abs(fast[a] - 77) <= 20 for p, a in peaks), peaks
+        where = " and ".join(f"{slow[p]:g}/{fast[a]:g}" for p, a in peaks)
+        rows.append(row(work, f"{name}, Tort", ours, peers[name], f"peaks at {where} Hz"))
+    return rows
+
+
+def imaginary_coherence():
+    from mne_connectivity import spectral_connectivity_epochs
+
+    rng = np.random.default_rng(0)
+    rhythm = cfc.simulation.band_limited(480, 250, (9, 11), rng=rng)
+    lags = np.exp(1j * rng.uniform(0, np.pi, (100, 1)))
+    data = (lags * rhythm).real + 3 * rng.standard_normal((100, len(rhythm)))
+
+    def by_peer(seconds):
+        epochs = data.reshape(100, -1, 250 * seconds).swapaxes(0, 1)
+        options = {"sfreq": 250, "mode": "fourier", "fmin": 8, "fmax": 12, "faverage": True}
+        return spectral_connectivity_epochs(epochs, method="imcoh", **options)
+
+    ours = measure(lambda: cfc.band_connectivity(data, (8, 12), method="imcoh", sfreq=250), 5)
+    theirs = min(
+        (measure(lambda s=s: by_peer(s), 2) for s in (1, 2, 4, 8)), key=lambda c: c.seconds
+    )
+    lower = np.tril_indices(100, -1)
+    both = (
+        ours.result.get_data("dense")[lower],
+        np.abs(theirs.result.get_data("dense")[..., 0][lower]),
+    )
+    likeness = np.corrcoef(*both)[0, 1]
+    assert likeness > 0.99
+    return [row("Imaginary coherence", "mne-connectivity", ours, theirs, f"r = {likeness:.4f}")]
+
+
+def whole_analysis():
+    raw = resting_eeg(480)
+    analyze(raw.copy().crop(0, 20).pick(slice(1, None)), schaefer())  # Loads the kernels.
+    ours = measure(lambda: analyze(raw, schaefer()))
+    extractor = cfc.LabelExtractor(schaefer()).fit(raw)
+    prepared = prepare_inverse_operator(extractor.inverse_, 1, 0.05, "eLORETA")
+    quarter = raw.copy().crop(0, 120, include_tmax=False)
+    theirs = measure(lambda: by_mne(quarter, extractor.labels_, prepared))
+    theirs = theirs._replace(seconds=4 * theirs.seconds, added=4 * theirs.added)
+    note = f"the whole process peaks at {ours.peak / 1e9:.2f} GB"
+    return [row("All of analyze", "MNE's labels alone (a quarter, times 4)", ours, theirs, note)]
+
+
+RACES = (harmoni, labels, comodulograms, imaginary_coherence, whole_analysis)

@@ -1,0 +1,34 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import mne_cfcharm as cfc
+
+ROOT = Path(__file__).parents[1]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:.*side bands:mne_cfcharm.CfcWarning")
+def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (example,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    exec(example, {})
+    assert "Empty DataFrame" not in capsys.readouterr().out
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "edges.pdf",
+        "sub-01-cfc.h5",
+        "report.html",
+    }
+
+
+def test_the_readme_links_lead_somewhere():
+    links = [link for link in re.findall(r"\]\(([^)]+)\)", README) if "://" not in link]
+    assert links and [link for link in links if not (ROOT / link).exists()] == []
+
+
+@pytest.mark.parametrize("module", [cfc, cfc.stats, cfc.viz, cfc.simulation, cfc.datasets.lemon])
+def test_the_api_page_lists_every_public_name(module):
+    listed = (ROOT / "doc" / "api.rst").read_text(encoding="utf-8").split()
+    public = [name for name in module.__all__ if callable(getattr(module, name))]
+    assert public and [name for name in public if name not in listed] == []
