@@ -31,7 +31,8 @@ right.set(xlabel="Frequency (Hz)", ylabel="Power (a.u.²/Hz)", xlim=(0, 60))
 # %%
 # Filtering turns it into two rhythms
 # -----------------------------------
-# The band around 42 Hz holds exactly seven cycles for each slow one, because both are the same wave.
+# The band around 42 Hz holds exactly seven cycles for each slow one, because both are the same
+# wave.
 slow = cfc.analytic_signal(wave, (5, 7), sfreq=sfreq)
 fast = cfc.analytic_signal(wave, (41, 43), sfreq=sfreq)
 
@@ -55,8 +56,8 @@ pac.plot()
 # %%
 # Between two regions
 # -------------------
-# Now two regions share a non-sinusoidal alpha rhythm. Their harmonics are then synchronised too, and
-# each is locked to the other's alpha. One true edge makes three false ones, all significant.
+# Now two regions share a non-sinusoidal alpha rhythm. Their harmonics are then synchronised too,
+# and each is locked to the other's alpha. One true edge makes three false ones, all significant.
 raw, truth = cfc.simulation.toy_scenario(1, rng=0)
 cfc.classify_edges(raw, fundamental=(8, 12), rng=0).round(3)
 

@@ -9,8 +9,8 @@ Here it meets the four toy scenarios of Idaji et al. (2022), whose answers are k
 # %%
 # Cleaning a recording
 # --------------------
-# :class:`~mne_cfcharm.Harmoni` returns the type that it was given. The peak at 20 Hz shrinks, and the
-# rest of the spectrum stays.
+# :class:`~mne_cfcharm.Harmoni` returns the type that it was given. The peak at 20 Hz shrinks, and
+# the rest of the spectrum stays.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd

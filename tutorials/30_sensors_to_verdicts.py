@@ -38,8 +38,8 @@ analysis.networks.plot("cross")
 # %%
 # The verdicts
 # ------------
-# Leakage spreads each interaction over neighbouring labels, so a bundle of edges is one finding. The
-# genuine bundle runs from left frontal to right posterior cortex, as planted.
+# Leakage spreads each interaction over neighbouring labels, so a bundle of edges is one finding.
+# The genuine bundle runs from left frontal to right posterior cortex, as planted.
 analysis.plot("cross")
 analysis.edges().head().round(3)
 
@@ -52,8 +52,8 @@ cfc.viz.plot_bipartite(strength, analysis.names, verdicts=verdicts, n_edges=25)
 # %%
 # Each label's own rhythm
 # -----------------------
-# Local coupling marks where a rhythm and its double meet. That is so at a non-sinusoidal source, and
-# also where the two ends of a genuine pair leak into one label.
+# Local coupling marks where a rhythm and its double meet. That is so at a non-sinusoidal source,
+# and also where the two ends of a genuine pair leak into one label.
 labels = analysis.labels()
 cfc.viz.plot_cortex(labels["local_before"], analysis.vertex_labels, label="Local 1:2 coherence")
 labels.nlargest(5, "local_before").round(2)

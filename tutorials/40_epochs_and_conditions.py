@@ -2,14 +2,15 @@
 Epochs and conditions
 =====================
 
-Epochs are filtered one by one and then pooled. To compare conditions, fit the label filters once, so
-that both are seen through the same ones.
+Epochs are filtered one by one and then pooled. To compare conditions, fit the label filters once,
+so that both are seen through the same ones.
 """
 
 # %%
 # Two conditions
 # --------------
-# A frontal alpha and a parietal beta source are there all the time, and locked 1:2 in the task only.
+# A frontal alpha and a parietal beta source are there all the time, and locked 1:2 in the task
+# only.
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -41,8 +42,8 @@ for condition in ("rest", "task"):
 # %%
 # Single epochs
 # -------------
-# ``average=False`` gives an ``EpochConnectivity``. Coherence is biased upward in 4 s, so compare only
-# epochs of one length.
+# ``average=False`` gives an ``EpochConnectivity``. Coherence is biased upward in 4 s, so compare
+# only epochs of one length.
 single = cfc.harmoni_connectivity(labels, picks=[slow, fast], average=False)
 strength = single.cross_after.get_data("dense")[:, 0, 1]
 

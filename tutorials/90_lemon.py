@@ -44,7 +44,8 @@ group.recordings.status.value_counts()
 # Where the rhythm is not a sine wave
 # -----------------------------------
 # Each label's 1:2 coherence with itself points at the occipital sources.
-_ = cfc.viz.plot_cortex(group.labels.local_before, group.vertex_labels, label="Local 1:2 coherence")
+local = group.labels().local_before
+_ = cfc.viz.plot_cortex(local, group.vertex_labels, label="Local 1:2 coherence")
 
 # %%
 # The mean network

@@ -14,7 +14,13 @@ from ..signals import Signals, as_signals
 from ..signals.container import MIN_CYCLES
 from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues, surrogates_needed
 from ..stats.surrogates import count_blocks
-from ..utils.errors import InputError, check_integer, check_option, check_positive
+from ..utils.errors import (
+    InputError,
+    check_integer,
+    check_nonnegative,
+    check_option,
+    check_positive,
+)
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.random import as_seed
@@ -189,7 +195,7 @@ def comodulogram(
         check_option("filters", filters, ("hann",) if method == "tli" else ("hann", "fir"))
         options: dict[str, Any] = {
             "filters": filters,
-            "trim": None if trim is None else 0.0 if trim == 0 else check_positive("trim", trim),
+            "trim": None if trim is None else check_nonnegative("trim", trim),
             "max_m": check_integer("max_m", max_m, 1),
             "null": null,
             "n_surrogates": check_integer("n_surrogates", n_surrogates, 0),

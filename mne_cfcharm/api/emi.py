@@ -221,7 +221,7 @@ def emi_time_course(
             for name in ("data", "pvalues", "significant", "label")
         )
         adjusted, survives = _correct_over_windows(pvalues, correction, design)
-    hop = max(round(round(window * design.sfreq) / 2 if step is None else step * design.sfreq), 1)
+    hop = signals.window_hop(window, step)
     shared["parameters"] |= {"window": window, "step": hop / design.sfreq, "correction": correction}
     return EMITimeCourse(
         data=data,

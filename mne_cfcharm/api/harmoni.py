@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ..dsp.analytic import FilterBank, span_bounds
+from ..dsp.analytic import FilterBank, band_pass, join, split
 from ..dsp.bands import centre, width
 from ..dsp.gains import butterworth_gain
 from ..measures.harmoni import (
@@ -191,7 +191,7 @@ class Harmoni(BaseEstimator):
             for rows in row_blocks(signals):
                 templates, _ = _templates(signals, self._bands, rows)
                 harmonics[rows] = weighted_sum(templates, weights[rows]).real
-            return subtracted(inst, signals, _as_spans(harmonics, signals))
+            return subtracted(inst, signals, split(harmonics, signals.spans))
 
     def fit_transform(
         self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
@@ -216,11 +216,10 @@ class Harmoni(BaseEstimator):
         if self.solver == "grid":
             return grid_weights(templates, harmonic)
 
-        def band_pass(data: Real) -> Complex:
-            spans = _as_spans(data, signals)
-            return FilterBank(spans, signals.sfreq, width(bands.harmonic)).analytic(gain)
+        def filter_again(data: Real) -> Complex:
+            return join(band_pass(split(data, signals.spans), signals.sfreq, bands.harmonic))
 
-        return broadband_weights(templates, harmonic, band_pass)
+        return broadband_weights(templates, harmonic, filter_again)
 
 
 def _templates(signals: Signals, bands: Bands, rows: slice) -> tuple[list[Complex], FilterBank]:
@@ -230,7 +229,3 @@ def _templates(signals: Signals, bands: Bands, rows: slice) -> tuple[list[Comple
         accelerate(bank.analytic(butterworth_gain(band, signals.sfreq)), order)
         for band, order in zip(bands.fundamentals, bands.orders, strict=True)
     ], bank
-
-
-def _as_spans(joined: Real, signals: Signals) -> list[Real]:
-    return np.split(joined, span_bounds(signals.spans)[1:-1], axis=-1)

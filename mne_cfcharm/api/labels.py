@@ -6,16 +6,15 @@ import mne
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ..dsp.analytic import FilterBank
-from ..dsp.bands import width
-from ..dsp.gains import butterworth_gain
+from ..dsp.analytic import band_pass
 from ..signals import Signals, as_signals
 from ..signals.inputs import has_sensors, is_source_estimate, open_input
 from ..signals.outputs import with_new_channels
-from ..source.atlas import FSAVERAGE5_VERTICES, Cortex, assign_sources, load_labels
+from ..source.atlas import Cortex, assign_sources, check_subjects, load_labels
 from ..source.head import get_head
 from ..source.inverse import Model, build_model, load_model
 from ..source.label_filters import centered, scatter, sensor_filters, vertex_filters
+from ..source.surfaces import FSAVERAGE5_VERTICES
 from ..utils.errors import InputError, check_option, list_names
 from ..utils.messages import reporting
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Spans, Verbose
@@ -188,7 +187,9 @@ class LabelExtractor(BaseEstimator):
         subjects_dir = model.subjects_dir if model else self.subjects_dir
         labels = load_labels(self.parc, cortex, subjects_dir)
         self.labels_, self.names_, label_rows = assign_sources(labels, cortex)
-        spans = signals.spans if band is None else _band_passed(signals, band)
+        spans: Spans = signals.spans
+        if band is not None:
+            spans = [span.real for span in band_pass(spans, signals.sfreq, band)]
         if model is None:
             self.filters_ = vertex_filters(spans, label_rows, cortex.normals, self.center)
         else:
@@ -217,11 +218,20 @@ class LabelExtractor(BaseEstimator):
         for kind, given in (("inverse", self.inverse), ("forward", self.forward)):
             if given is not None:
                 model = load_model(given, kind)
+                check_subjects([model["src"][0].get("subject_his_id")], cortex, f"the {kind} model")
                 return Cortex.from_source_space(model["src"], model["mri_head_t"], vertices)
         if cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
             src = mne.read_source_spaces(get_head("builtin").source_space(), verbose="error")
             return Cortex.from_source_space(src, vertices=vertices)
         return cortex  # Only the labels' signs need normals, and no measure depends on those.
+
+
+def fit_and_mix(
+    extractor: LabelExtractor, inst: Inst, signals: Signals
+) -> tuple[Signals, Model | None, Cortex]:
+    """Fit ``extractor`` to spans that are already read, and return the labels' clean spans."""
+    model, cortex = extractor._fit(inst, signals)
+    return signals.mixed(extractor._filters_for(signals.names), extractor.names_), model, cortex
 
 
 def read_for_source_space(inst: Inst, sfreq: float | None, picks: Picks) -> Signals:
@@ -247,10 +257,6 @@ def _check_kind(inst: Inst) -> None:
     if not has_sensors(inst) and not is_source_estimate(inst):
         raise InputError(
             f"Source space needs Raw, Epochs or a SourceEstimate; got {type(inst).__name__}. An "
-            "array has no electrodes: analyse it with parc=None, or wrap it in mne.io.RawArray."
+            "array has no electrodes: analyse it with parc=None, or wrap it in mne.io.RawArray. "
+            "Turn a generator into a list first."
         )
-
-
-def _band_passed(signals: Signals, band: Band) -> Spans:
-    bank = FilterBank(signals.spans, signals.sfreq, width(band))
-    return [span.real for span in bank.analytic_spans(butterworth_gain(band, signals.sfreq))]

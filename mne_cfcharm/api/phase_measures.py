@@ -11,7 +11,12 @@ from ..dsp.gains import hann_gain
 from ..dsp.hilbert_filter import hilbert_filter_frequency
 from ..measures.features import nearest_ratio
 from ..measures.indices import make_index, mean_resultant, phase_consistency, unit_vectors
-from ..utils.errors import InputError, check_integer, check_option, check_positive
+from ..utils.errors import (
+    InputError,
+    check_integer,
+    check_nonnegative,
+    check_option,
+)
 from ..utils.limits import check_size
 from ..utils.messages import reporting
 from ..utils.typing import Band, Complex, Inst, Picks, Real, Spans, Verbose
@@ -159,7 +164,7 @@ def pairwise_phase_consistency(
         signals, row = open_bands(inst, low, high, sfreq, picks)
         low, high = row.slow, row.fast[0]
         m, n = nearest_ratio(centre(low), centre(high), check_integer("max_m", max_m, 1))
-        lag = 2 / width(high) if min_lag is None else min_lag and check_positive("min_lag", min_lag)
+        lag = 2 / width(high) if min_lag is None else check_nonnegative("min_lag", min_lag)
         if lag > signals.duration / 2:
             raise InputError(
                 f"A min_lag of {lag:.3g} s leaves too few pairs in {signals.duration:.3g} s of "

@@ -1,6 +1,7 @@
 """From clean spans back to arrays that are as long as the input."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from ..utils.limits import check_size
 from ..utils.typing import Real, Spans
 
 
-def blank_epochs(signals: Signals, *shape: int) -> Real:
-    """Return NaN in the shape ``(n_epochs, *shape, n_times)`` of the input."""
+def blank_epochs(signals: Signals, *shape: int, fill: complex = np.nan) -> Any:
+    """Return ``fill`` in the shape ``(n_epochs, *shape, n_times)`` of the input."""
     full = (signals.extent[0], *shape, signals.extent[1])
-    check_size(8 * np.prod(full, dtype=float), "The result", "Pick fewer channels, or crop.")
-    return np.full(full, np.nan)
+    check_size(
+        np.array(fill).itemsize * np.prod(full, dtype=float),
+        "The result",
+        "Pick fewer channels, or crop.",
+    )
+    return np.full(full, fill)
 
 
 def place_spans(epochs: Real, spans: Spans, origins: Sequence[tuple[int, int]]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dsp.analytic import FilterBank, choose_decim
-from ..dsp.bands import around, centre, check_apart, format_band, width
+from ..dsp.bands import ALPHA, around, centre, check_apart, format_band, width
 from ..dsp.gains import butterworth_gain, morlet_gain
 from ..dsp.spectra import find_peak_band, welch
 from ..signals import Signals
@@ -15,7 +15,6 @@ from ..utils.limits import check_size
 from ..utils.messages import logger, warn
 from ..utils.typing import Band, Complex, Real
 
-ALPHA = (8.0, 12.0)
 _ALPHA_PEAKS = (7.0, 14.0)
 #: Sums over time are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
 _OVERSAMPLING = 6
@@ -40,7 +39,11 @@ def resolve_bands(
     """Return the spans that are long enough, and the checked bands."""
     several = cascade and np.ndim(n) == 1
     orders = [check_integer("n", order, 2) for order in (n if several else [n])]
-    given = fundamental if several and isinstance(fundamental, list | tuple) else [fundamental]
+    given = (
+        fundamental
+        if several and isinstance(fundamental, list | tuple | np.ndarray)
+        else [fundamental]
+    )
     if len(given) != len(orders) or not orders:
         raise InputError(
             "A cascade needs one band for each n, such as fundamental=[(8, 12), (6, 7.3)] with "

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.analytic import span_bounds
+from ..dsp.analytic import split
 from ..dsp.bands import centre, check_apart
 from ..measures.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
 from ..results.networks import as_connectivity
@@ -12,6 +12,8 @@ from ..signals import as_signals
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.messages import reporting
 from ..utils.typing import Band, Complex, Inst, Picks, Verbose
+from .coupling_steps import open_band
+from .placement import blank_epochs, place_spans
 from .rhythms import band_signals, check_ratio, multiple_of, rhythm_decim
 
 __all__ = [
@@ -26,7 +28,7 @@ __all__ = [
 def band_connectivity(
     inst: Inst,
     band: Band,
-    fast: Band | None = None,
+    fast_band: Band | None = None,
     *,
     method: str = "coh",
     m: int = 1,
@@ -44,7 +46,7 @@ def band_connectivity(
         The broadband data. The average runs over all clean time and epochs.
     band : tuple of float
         The band in Hz, or the slower of the two.
-    fast : tuple of float | None
+    fast_band : tuple of float | None
         The faster band. None, with ``m`` and ``n`` equal, stays within ``band``; otherwise it is
         ``band`` times ``n / m``.
     method : "coh" | "imcoh" | "plv"
@@ -66,7 +68,7 @@ def band_connectivity(
         Symmetric within a band. Across bands, the row is the slow node and the column the fast.
     """
     m, n = check_integer("m", m, 1), check_integer("n", n, 1)
-    directed = fast is not None or m != n
+    directed = fast_band is not None or m != n
     if directed and m >= n:
         raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
     check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
@@ -74,7 +76,7 @@ def band_connectivity(
         signals = as_signals(inst, sfreq, picks)
         bands = [signals.check_band(band, "slow" if directed else "analysed")]
         if directed:
-            fast = multiple_of(bands[0], n / m) if fast is None else fast
+            fast = multiple_of(bands[0], n / m) if fast_band is None else fast_band
             bands.append(signals.check_band(fast, "fast"))
             check_apart(bands[0], bands[1], ("slow", "fast"))
             check_ratio(bands[0], bands[1], n / m, ("slow", "fast"))
@@ -126,39 +128,35 @@ def analytic_signal(
         which adds nothing to :func:`coherence` or :func:`remove_harmonic`.
     """
     with reporting(verbose):
-        signals = as_signals(inst, sfreq, picks)
-        band = signals.check_band(band, "analysed")
-        signals = signals.with_cycles_of(centre(band))
+        signals, band = open_band(inst, band, sfreq, picks)
         (joined,) = band_signals(signals, [band], 1, wavenumber)
-    n_epochs, n_times = signals.extent
-    analytic = np.zeros((n_epochs, len(signals.picked_rows), n_times), complex)
-    live = np.isin(signals.picked_rows, signals.rows)
-    spans = np.split(joined, span_bounds(signals.spans)[1:-1], axis=1)
-    for span, (epoch, start) in zip(spans, signals.origins, strict=True):
-        analytic[epoch, live, start : start + span.shape[1]] = span
+    analytic = blank_epochs(signals, len(signals.picked_rows), fill=0j)
+    for row, signal in zip(signals.rows, joined, strict=True):
+        epochs = analytic[:, signals.picked_rows.index(row)]
+        place_spans(epochs, split(signal, signals.spans), signals.origins)
     if signals.epoched:
         return analytic
     return analytic[0, 0] if isinstance(inst, np.ndarray) and inst.ndim == 1 else analytic[0]
 
 
-def coherence(slow: Any, fast: Any = None, *, m: int = 1, n: int = 1) -> Any:
+def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
     """Compute the absolute coherence of analytic signals, within a frequency or at m:n.
 
     Parameters
     ----------
-    slow : complex array, shape ([n_epochs,] [n_signals,] n_times)
+    first : complex array, shape ([n_epochs,] [n_signals,] n_times)
         Analytic signals, such as those of :func:`analytic_signal`. Epochs are pooled.
-    fast : complex array | None
-        The signals to pair them with. None pairs ``slow`` with itself.
+    second : complex array | None
+        The signals to pair them with. None pairs ``first`` with itself.
     m, n : int
-        The frequencies of ``slow`` and ``fast`` are as ``m`` to ``n``.
+        The frequencies of ``first`` and ``second`` are as ``m`` to ``n``.
 
     Returns
     -------
-    coherence : float | array, shape (n_slow, n_fast)
+    coherence : float | array, shape (n_first, n_second)
         Between 0 and 1. A 1-D input has no axis in the result.
     """
-    return _of_arrays(slow, fast, "coh", m, n)
+    return _of_arrays(first, second, "coh", m, n)
 
 
 def imaginary_coherence(first: Any, second: Any = None) -> Any:
@@ -177,20 +175,20 @@ def imaginary_coherence(first: Any, second: Any = None) -> Any:
     return _of_arrays(first, second, "imcoh", 1, 1)
 
 
-def phase_locking_value(slow: Any, fast: Any = None, *, m: int = 1, n: int = 1) -> Any:
+def phase_locking_value(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
     """Compute the phase-locking value over time, within a frequency or at m:n.
 
     Parameters
     ----------
-    slow, fast, m, n
+    first, second, m, n
         As for :func:`coherence`.
 
     Returns
     -------
-    plv : float | array, shape (n_slow, n_fast)
+    plv : float | array, shape (n_first, n_second)
         Between 0 and 1.
     """
-    return _of_arrays(slow, fast, "plv", m, n)
+    return _of_arrays(first, second, "plv", m, n)
 
 
 def check_analytic(signal: Any, name: str) -> Complex:

@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ..dsp.bands import centre, format_band
-from ..measures.harmonic_bound import Rhythms
-from ..measures.mixing import are_mixed, rhythm_share
+from ..dsp.spectra import welch
+from ..measures.harmonic_bound import Rhythms, rhythm_share
+from ..measures.leakage import are_mixed
 from ..measures.shifted_coherence import self_similarity
 from ..measures.synchrony import norm
-from ..measures.topographies import Background, blind_filters, describe_background, flanks
+from ..measures.topographies import Blind, blind_filters, describe_background, flanks
 from ..measures.verdicts import Judgement, judge_networks
-from ..results.networks import edge_indices
+from ..results.networks import edge_table
 from ..signals import Signals, as_signals
+from ..signals.hazards import detect_mains
+from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, check_alpha, check_integer, check_option, list_names
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
@@ -25,6 +28,9 @@ __all__ = ["classify_edges"]
 
 #: A rhythm this coherent with its own shifted copies leaves the null little to break.
 _PERIODIC = 0.5
+#: Brain noise grows toward low frequencies. Where it is this much weaker, a filter took it.
+_FILTERED_OUT = 0.02
+_NOISE_FREE = 1e-3
 
 
 def classify_edges(
@@ -96,10 +102,10 @@ def classify_edges(
     check_option("leakage", leakage, ("auto", True, False))
     check_option("within", within, ("auto", "imcoh", "coh"))
     n_surrogates = check_integer("n_surrogates", n_surrogates, 1)
-    if alpha * (n_surrogates + 1) < 1:
+    if n_surrogates < (needed := surrogates_needed(alpha)):
         raise InputError(
             f"{n_surrogates} surrogates cannot reach alpha={alpha:g}. Use at least "
-            f"{np.ceil(1 / alpha) - 1:.0f}, or a larger alpha."
+            f"{needed}, or a larger alpha."
         )
     check_size(8.0 * n_surrogates, "The verdicts", "Use fewer.", {"surrogates": n_surrogates})
     seed = as_seed(rng)
@@ -116,24 +122,14 @@ def classify_edges(
         within = within if within != "auto" else "imcoh" if mixed else "coh"
         if mixed and within == "coh":
             warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
-        decim = rhythm_decim(signals.sfreq, both, n)
-        slow, fast = band_signals(signals, both, decim)
-        _warn_if_periodic(slow, signals.names, both[0])
-        scale = norm(slow)
-        rhythms = Rhythms.of(
-            slow, fast, n, rhythm_share(signals.spans, signals.sfreq, both[0], top)
-        )
-        del slow, fast
-        blind = (
-            blind_filters(rhythms, _background(signals, both[0], scale, decim)) if mixed else None
-        )
-        judged = judge_networks(
-            rhythms, blind, within == "imcoh", alpha, n_surrogates, np.random.default_rng(seed)
-        )
+        freqs, power = welch(signals.spans, signals.sfreq, max(2.0, 8 / centre(both[0])))
+        share = rhythm_share(freqs, power, signals.sfreq, both[0], top)
+        rhythms, blind = _describe(signals, both, n, share, bool(mixed))
+        generator = np.random.default_rng(seed)
+        judged = judge_networks(rhythms, blind, within == "imcoh", alpha, n_surrogates, generator)
         edges = _as_table(judged, signals.names)
-        if (
-            centre(both[0]) < signals.highpass
-        ):  # No harmonic can be bounded without its fundamental.
+        if (obstacle := _obstacle(signals, both, freqs, power)) is not None:
+            warn(f'No edge can be "genuine": {obstacle}')
             edges = edges.assign(p_genuine=1.0).replace({"verdict": {"genuine": "undetermined"}})
     edges.attrs = {
         "warnings": kept,
@@ -146,13 +142,7 @@ def classify_edges(
 
 
 def _as_table(judged: dict[str, Judgement], names: list[str]) -> pd.DataFrame:
-    nodes, tables = np.array(names, dtype=object), []
-    for network, matrices in judged.items():
-        rows, columns = edge_indices(len(nodes), network == "cross")
-        ends = {"network": network, "source": nodes[rows], "target": nodes[columns]}
-        values = {key: matrix[rows, columns] for key, matrix in matrices._asdict().items()}
-        tables.append(pd.DataFrame(ends | values))
-    edges = pd.concat(tables, ignore_index=True)
+    edges = edge_table(names, {network: each._asdict() for network, each in judged.items()})
     if count := edges.pop("transient").sum():
         warn(
             f"{count} significant edge(s) rest on a few loud moments, as blinks and other "
@@ -161,11 +151,39 @@ def _as_table(judged: dict[str, Judgement], names: list[str]) -> pd.DataFrame:
     return edges
 
 
-def _background(signals: Signals, band: Band, scale: Real, decim: int) -> Background:
-    sides = flanks(band, signals.sfreq)
-    parts = [analytic.view(float) for analytic in band_signals(signals, sides, decim)]
-    covariances = [part @ part.T / np.outer(scale, scale) for part in parts]
-    return describe_background(covariances, sides, band, signals.duration)
+def _obstacle(signals: Signals, bands: list[Band], freqs: Real, power: Real) -> str | None:
+    """Return what breaks the method's assumptions in this recording, if anything does."""
+    hum = detect_mains(signals)
+    if hum and any(low <= hum <= high for low, high in bands):
+        return f"a band holds mains hum at {hum:g} Hz, which all channels share. Remove it first."
+    slow, fast = map(centre, bands)
+    below = power[:, (freqs >= 0.3 * slow) & (freqs <= 0.6 * slow)].mean(axis=1)
+    noise = np.median(power[:, (freqs >= slow) & (freqs <= 2.5 * fast)], axis=1)
+    filtered = (below < _FILTERED_OUT * noise) & (noise > _NOISE_FREE * power.max(axis=1))
+    if signals.highpass > 0.6 * slow or filtered.mean() > 0.5:
+        return (
+            "the data are high-passed near the fundamental band, so its share of noise is unknown. "
+            f"Use data that reach down to {0.3 * slow:.2g} Hz."
+        )
+    return None
+
+
+def _describe(
+    signals: Signals, bands: list[Band], n: int, share: Real, mixed: bool
+) -> tuple[Rhythms, Blind | None]:
+    """Return both bands' products and, under leakage, the filters that miss every slow rhythm."""
+    decim = rhythm_decim(signals.sfreq, bands, n)
+    sides = flanks(bands[0], signals.sfreq)
+    slow, fast, *beside = band_signals(signals, [*bands, *sides] if mixed else bands, decim)
+    _warn_if_periodic(slow, signals.names, bands[0])
+    scale = np.outer(norm(slow), norm(slow))
+    covariances = [part.view(float) @ part.view(float).T / scale for part in beside]
+    del beside
+    rhythms = Rhythms.of(slow, fast, n, share)
+    if not mixed:
+        return rhythms, None
+    background = describe_background(covariances, sides, bands[0], signals.duration)
+    return rhythms, blind_filters(rhythms, background)
 
 
 def _warn_if_periodic(slow: Complex, names: list[str], band: Band) -> None:

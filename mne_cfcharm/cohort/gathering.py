@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..measures.verdicts import VERDICTS as ALL_VERDICTS
 from ..pipeline.result import Analysis, read_analysis
-from ..results.networks import NETWORKS
+from ..results.networks import JUDGED, NETWORKS
 from ..stats.networks import fisher_z
 from ..utils.errors import InputError, list_names
 from ..utils.limits import check_size
@@ -21,7 +21,6 @@ from .naming import Recording
 
 VERDICTS = tuple(verdict for verdict in ALL_VERDICTS if verdict != "none")
 CLASSES = ("strong", "weak", "not harmonic", "undetermined")
-JUDGED = ("cross", "harmonic")
 _SHARED_SETTINGS = ("head", "alpha")
 
 

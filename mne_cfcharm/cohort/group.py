@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import ttest_rel
 
 from ..pipeline.group import GroupAnalysis, GroupTest, asymmetry_columns
-from ..results.networks import NETWORKS
+from ..results.networks import JUDGED, NETWORKS
 from ..stats.baseline import tu_test
 from ..stats.edges import CORRECTIONS, edge_test
 from ..stats.networks import asymmetry_index
@@ -20,7 +20,7 @@ from ..utils.typing import Integers, Real, Rng, Verbose
 from .contrasts import Contrast, Design, Sample, as_contrasts, by_person, design_contrast
 from .discovery import Inputs, Labels, select
 from .folder import find_results, recordings_table
-from .gathering import CLASSES, JUDGED, VERDICTS, Gathered, gather
+from .gathering import CLASSES, VERDICTS, Gathered, gather
 from .naming import Recording
 from .people import Participants, match_people
 
@@ -137,12 +137,12 @@ def summarize(results: list[Recording], designs: list[Design], settings: Setting
             status="done", result=[str(r.path) for r in results], message=gathered.messages
         ),
         people=people,
-        labels=_describe_labels(gathered, everyone, mean["cross_before"]),
+        label_table=_describe_labels(gathered, everyone, mean["cross_before"]),
         mean=mean,
         verdict_counts=counts,
         tests={test.title: test for test in tests},
         asymmetry=_asymmetry_tests(people, settings),
-        vertex_values=gathered.vertex_values,
+        vertex_coherence=gathered.vertex_values,
         vertices=list(first.vertex_map.vertices) if has_map else None,
         vertex_labels=first.vertex_labels if same_nodes else None,
         positions=first.positions if same_nodes else None,

@@ -242,7 +242,7 @@ def _designs(
 
 def _save_group(group: GroupAnalysis, out: Path) -> None:
     group.save(out / folder.GROUP, overwrite=True)
-    write_csv(group.labels, out / folder.LABELS, overwrite=True)
+    write_csv(group.labels(), out / folder.LABELS, overwrite=True)
     write_csv(group.people, out / folder.PEOPLE, overwrite=True)
     write_csv(group.to_data_frame(), out / folder.EDGES, overwrite=True)
     if group.tests:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..utils.typing import Complex, Integers, Real, Spans
-from .gains import Gain
+from ..utils.typing import Band, Complex, Integers, Real, Spans
+from .bands import width
+from .gains import Gain, butterworth_gain
 
 #: Every transform's length is a multiple of this, so any divisor of it can decimate.
 MAX_DECIM = 48
@@ -68,6 +69,11 @@ class FilterBank:
         return join(self.analytic_spans(gain, decim))
 
 
+def band_pass(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
+    """Return each span's analytic signal in one band, through the usual Butterworth filter."""
+    return FilterBank(spans, sfreq, width(band)).analytic_spans(butterworth_gain(band, sfreq))
+
+
 def choose_decim(sfreq: float, rate: float) -> int:
     """Return the largest step that a :class:`FilterBank` takes and that keeps ``rate`` Hz."""
     return max(step for step in _DECIMS if step == 1 or sfreq / step >= rate)
@@ -76,6 +82,11 @@ def choose_decim(sfreq: float, rate: float) -> int:
 def join(spans: Sequence[Any]) -> Any:
     """Return spans joined along time. A single span is not copied."""
     return spans[0] if len(spans) == 1 else np.concatenate(spans, axis=-1)
+
+
+def split(joined: Any, spans: Sequence[Any]) -> list[Any]:
+    """Undo :func:`join`: return views of ``joined`` that are as long as ``spans``."""
+    return np.split(joined, span_bounds(spans)[1:-1], axis=-1)
 
 
 def span_bounds(spans: Sequence[Any]) -> Integers:

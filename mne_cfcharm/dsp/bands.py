@@ -7,6 +7,8 @@ import numpy as np
 from ..utils.errors import InputError
 from ..utils.typing import Band, Real
 
+ALPHA = (8.0, 12.0)
+
 
 def check_band(band: Any, sfreq: float, name: str) -> Band:
     """Return ``band`` as two floats, if it lies between zero and the Nyquist frequency."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from ..utils.typing import Band, Real, Spans
+from ..utils.typing import Band, Complex, Real, Spans
 from .bands import around
 
 
@@ -25,11 +25,16 @@ def welch(
         segments = sliding_window_view(span, length, axis=-1)[..., :: length - length // 2, :]
         count += segments.shape[-2]
         for start in range(0, segments.shape[-2], batch):
-            part = segments[..., start : start + batch, :]
-            spectrum = fft.rfft((part - part.mean(-1, keepdims=True)) * taper, n_fft)
+            spectrum = tapered_spectrum(segments[..., start : start + batch, :], taper, n_fft)
             power += (spectrum.real**2 + spectrum.imag**2).sum(-2)
     power[..., 1 : (n_fft + 1) // 2] *= 2
     return fft.rfftfreq(n_fft, 1 / sfreq), power / (count * sfreq * (taper**2).sum())
+
+
+def tapered_spectrum(segments: Real, taper: Real | str, n_fft: int | None = None) -> Complex:
+    """Return the Fourier transform of segments, without their mean and under a taper."""
+    weights = signal.get_window(taper, segments.shape[-1]) if isinstance(taper, str) else taper
+    return fft.rfft((segments - segments.mean(-1, keepdims=True)) * weights, n_fft)
 
 
 def aperiodic_fit(freqs: Real, power: Real, fit_range: Band) -> Real:

@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..utils.typing import Complex, Mask, Real
+from ..dsp.bands import centre
+from ..dsp.gains import butterworth_gain
+from ..dsp.spectra import aperiodic_fit
+from ..utils.typing import Band, Complex, Mask, Real
 from .synchrony import accelerate, norm
 
 #: Filters distort a rhythm's phase a little, which weakens its template as noise does.
@@ -65,6 +68,14 @@ class Rhythms(NamedTuple):
             - row_weights.conj()[:, None] * self.cross_less(column_weights)
             - column_weights * self.template_fast.conj().T
         )
+
+
+def rhythm_share(freqs: Real, power: Real, sfreq: float, band: Band, top: float) -> Real:
+    """Return the share of each signal's power in ``band`` that lies above the aperiodic part."""
+    fit_range = (centre(band) / 5, min(4.5 * centre(band), 0.9 * top))
+    weights = butterworth_gain(band, sfreq)(freqs) ** 2
+    background = np.array([aperiodic_fit(freqs, row, fit_range) for row in power])
+    return np.clip(1 - (background @ weights) / (power @ weights), 0, 1)
 
 
 def fidelity(share: Real, n: int) -> Real:

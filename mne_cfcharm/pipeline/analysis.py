@@ -13,7 +13,7 @@ import pandas as pd
 from ..api.coupling_maps import comodulogram, time_locked_index
 from ..api.emi import extended_modulation_index
 from ..api.harmonic_structure import assess_harmonic
-from ..api.labels import LabelExtractor, read_for_source_space
+from ..api.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..api.networks import harmoni_connectivity
 from ..api.rhythms import Bands, mean_spectrum, resolve_bands
 from ..api.verdicts import classify_edges
@@ -23,6 +23,7 @@ from ..measures.synchrony import WITHIN_METHODS
 from ..results.emi import EMIMap
 from ..results.networks import HarmoniNetworks
 from ..signals import Signals, as_signals
+from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, TooShortError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import logger, reporting, warn
@@ -115,6 +116,7 @@ def analyze(
     alpha, n_surrogates = check_alpha(alpha), check_integer("n_surrogates", n_surrogates, 0)
     seed = as_seed(rng)
     count_jobs(n_jobs)
+    n_shifts = max(1000, surrogates_needed(alpha))
     if parc is None and (vertex_map or forward is not None or inverse is not None):
         raise InputError(
             "forward, inverse and vertex_map need source space, which parc=None skips."
@@ -141,7 +143,9 @@ def analyze(
         chosen: dict[str, Any] = {"n": n, **bands.as_dict(), "within": within}
         networks = harmoni_connectivity(signals, **chosen)
         leakage = "auto" if parc is None else True
-        edges = classify_edges(signals, **chosen, leakage=leakage, alpha=alpha, rng=seed)
+        edges = classify_edges(
+            signals, **chosen, leakage=leakage, alpha=alpha, n_surrogates=n_shifts, rng=seed
+        )
         tli = emi = None
         if maps:
             tli = _unless_short(
@@ -157,13 +161,14 @@ def analyze(
                 n_surrogates=n_surrogates,
                 **testing,
             )
-        label_table = _label_table(signals, networks, emi, testing)
+        label_table = _label_table(signals, networks, emi, n_shifts, testing)
     parameters = {
         "fundamental": fundamental if isinstance(fundamental, str) else bands.fundamentals[0],
         "n": bands.orders[0],
         "parc": _describe_atlas(parc),
         "head": anatomy.pop("head", None),
         "n_surrogates": n_surrogates,
+        "n_shifts": n_shifts,
         "alpha": alpha,
         "within": within,
         "leakage": edges.attrs["leakage"],
@@ -211,11 +216,11 @@ def _to_source_space(
 ) -> tuple[Signals, dict[str, Any]]:
     """Return the label signals, and the fields of an Analysis that only source space has."""
     logger.info("Fitting one spatial filter for each label.")
-    model, cortex = extractor._fit(inst, recorded)
+    signals, model, cortex = fit_and_mix(extractor, inst, recorded)
     used = set(extractor.ch_names_)
     unused = {name: "not in the head model" for name in recorded.names if name not in used}
     signals = replace(
-        recorded.mixed(extractor._filters_for(recorded.names), extractor.names_),
+        signals,
         channels_left_out=recorded.channels_left_out | unused,
     )
     anatomy: dict[str, Any] = {"head": model.origin if model else "source estimate"}
@@ -244,10 +249,14 @@ def _unless_short(name: str, measure: Callable[..., Any], *args: Any, **options:
 
 
 def _label_table(
-    signals: Signals, networks: HarmoniNetworks, emi: EMIMap | None, testing: dict[str, Any]
+    signals: Signals,
+    networks: HarmoniNetworks,
+    emi: EMIMap | None,
+    n_shifts: int,
+    testing: dict[str, Any],
 ) -> pd.DataFrame:
     slow, fast = networks.bands["fundamental"], networks.bands["harmonic"]
-    structure = assess_harmonic(signals, slow, fast, **testing)
+    structure = assess_harmonic(signals, slow, fast, n_surrogates=n_shifts, **testing)
     # The TLI's filters end at their nulls, so its bands are twice as wide, as far as they fit.
     room = centre(fast) - centre(slow)
     low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * room))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.base import Result
-from ..results.networks import edge_indices
+from ..results.networks import JUDGED, edge_table
 from ..utils.errors import check_option
 from ..utils.typing import Integers, Mask, Real
 
@@ -141,7 +141,7 @@ class GroupAnalysis(Result):
     people : pandas.DataFrame
         A row a person: their bands, the asymmetry index of their cross-frequency network before
         and after Harmoni, and how many of their edges have each verdict.
-    labels : pandas.DataFrame
+    label_table : pandas.DataFrame
         A row a node: the means of ``local_before`` and ``tli`` of :meth:`Analysis.labels`, and the
         number of people with each harmonic class in any recording.
     mean : dict of array, shape (n_nodes, n_nodes)
@@ -155,7 +155,7 @@ class GroupAnalysis(Result):
         "harmonic", and each network of each contrast, as in ``"cross_after: task EC - EO"``.
     asymmetry : pandas.DataFrame
         The paired t-test of the asymmetry index and Tu's test, with and without the diagonal.
-    vertex_values : array, shape (n_vertices,) | None
+    vertex_coherence : array, shape (n_vertices,) | None
         The values of :attr:`vertex_map`.
     vertices : list of array | None
         Its vertices.
@@ -172,12 +172,12 @@ class GroupAnalysis(Result):
     names: list[str]
     recordings: pd.DataFrame
     people: pd.DataFrame
-    labels: pd.DataFrame
+    label_table: pd.DataFrame
     mean: dict[str, Real]
     verdict_counts: dict[str, dict[str, Integers]]
     tests: dict[str, GroupTest]
     asymmetry: pd.DataFrame
-    vertex_values: Real | None
+    vertex_coherence: Real | None
     vertices: list[Integers] | None
     vertex_labels: Integers | None
     positions: Real | None
@@ -190,10 +190,10 @@ class GroupAnalysis(Result):
         """The mean 1:n coherence of each vertex with itself as a SourceEstimate, or None."""
         import mne
 
-        if self.vertex_values is None:
+        if self.vertex_coherence is None:
             return None
         subject = self.parameters.get("source_subject")
-        return mne.SourceEstimate(self.vertex_values[:, None], self.vertices, 0, 1, subject)
+        return mne.SourceEstimate(self.vertex_coherence[:, None], self.vertices, 0, 1, subject)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a row for each edge of the "cross" and the "harmonic" network.
@@ -204,16 +204,23 @@ class GroupAnalysis(Result):
             ``network``, ``source``, ``target``, the means ``before`` and ``after``, and the people
             with each verdict: ``n_genuine``, ``n_harmonic`` and ``n_undetermined``.
         """
-        names, tables = np.array(self.names, dtype=object), []
-        for network, counts in self.verdict_counts.items():
-            cells = edge_indices(len(names), network == "cross")
-            table = {"network": network, "source": names[cells[0]], "target": names[cells[1]]}
-            table |= {
-                stage: self.mean[f"{network}_{stage}"][cells] for stage in ("before", "after")
-            }
-            table |= {f"n_{verdict}": count[cells] for verdict, count in counts.items()}
-            tables.append(pd.DataFrame(table))
-        return pd.concat(tables, ignore_index=True)
+        return edge_table(
+            self.names,
+            {
+                network: {stage: self.mean[f"{network}_{stage}"] for stage in ("before", "after")}
+                | {f"n_{verdict}": count for verdict, count in counts.items()}
+                for network, counts in self.verdict_counts.items()
+            },
+        )
+
+    def labels(self) -> pd.DataFrame:
+        """Return a copy of ``label_table``.
+
+        Returns
+        -------
+        labels : pandas.DataFrame
+        """
+        return self.label_table.copy()
 
     def plot(self, network: str = "cross", *, axes: Any = None) -> "Figure":
         """Draw a mean network before and after Harmoni on one scale, and the difference.
@@ -231,7 +238,7 @@ class GroupAnalysis(Result):
         """
         from ..viz import plot_before_after
 
-        check_option("network", network, ("cross", "harmonic"))
+        check_option("network", network, JUDGED)
         return plot_before_after(
             self.mean[f"{network}_before"],
             self.mean[f"{network}_after"],
@@ -261,8 +268,13 @@ class GroupAnalysis(Result):
         label = "Asymmetry index" if diagonal else "Asymmetry index, no diagonal"
         return plot_change(before, after, label=label, axes=axes)
 
-    def report(self) -> Any:
+    def report(self, *, title: str | None = None) -> Any:
         """Return the group report.
+
+        Parameters
+        ----------
+        title : str | None
+            Its heading. None gives the size of the cohort.
 
         Returns
         -------
@@ -270,7 +282,7 @@ class GroupAnalysis(Result):
         """
         from ..report.group import group_report
 
-        return group_report(self)
+        return group_report(self, title)
 
     def _summary(self) -> dict[str, str]:
         failed = int((self.recordings.status == "failed").sum())

@@ -10,7 +10,9 @@ from ..utils.errors import InputError
 from ..utils.messages import warn
 from ..utils.typing import PathLike
 
-_EPOCHS_ENDINGS = tuple(f"{mark}epo.fif{zipped}" for mark in "-_" for zipped in ("", ".gz"))
+#: Many formats call every channel EEG. These words in a name say that it is not.
+_OTHER_TYPES = {"eog": "eog", "ecg": "ecg", "ekg": "ecg", "emg": "emg", "resp": "resp"}
+_OTHER_TYPES |= dict.fromkeys(("marker", "trigger", "status", "event"), "stim")
 #: How MNE says that a file holds less than its header promises.
 _CUT_OFF = ("does not match the file size", "invalid tag with only")
 #: What MNE's readers say that concerns no number of ours, or that `signals` deals with.
@@ -25,7 +27,7 @@ def read_recording(fname: PathLike) -> Any:
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         try:
-            recording = _open(path)
+            recording = _with_types_from_names(_open(path))
         except (MemoryError, PermissionError):
             raise
         except Exception as error:  # Each reader fails in its own way on a damaged file.
@@ -47,7 +49,7 @@ def read_recording(fname: PathLike) -> Any:
 
 
 def _open(path: Path) -> Any:
-    if path.name.endswith(_EPOCHS_ENDINGS):
+    if path.name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path)
     try:
         raw = mne.io.read_raw(path)
@@ -56,15 +58,15 @@ def _open(path: Path) -> Any:
             return mne.read_epochs_eeglab(path)
         raise
     raw.get_data(start=raw.n_times - 1)  # A file that is cut off fails here, not after long work.
-    return _with_types_from_names(raw)
+    return raw
 
 
 def _with_types_from_names(raw: Any) -> Any:
-    """Correct the types of EOG, ECG and EMG channels, which many formats call EEG."""
+    """Correct the types of channels whose names show that they are no EEG."""
     types = {
-        name: kind.replace("ekg", "ecg")
+        name: kind
         for name, found in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        for kind in ("eog", "ecg", "ekg", "emg")
-        if found == "eeg" and kind in name.lower()
+        for word, kind in _OTHER_TYPES.items()
+        if found == "eeg" and word in name.lower()
     }
     return raw.set_channel_types(types, on_unit_change="ignore") if types else raw

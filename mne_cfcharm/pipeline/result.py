@@ -11,7 +11,7 @@ from ..measures.verdicts import VERDICTS
 from ..results.base import Result, read_result
 from ..results.comodulogram import Comodulogram
 from ..results.emi import EMIMap
-from ..results.networks import HarmoniNetworks, edge_indices
+from ..results.networks import JUDGED, HarmoniNetworks, edge_indices
 from ..utils.errors import InputError, check_option
 from ..utils.typing import Band, Integers, PathLike, Real
 
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Analysis", "read_analysis"]
-
-_NETWORKS = ("cross", "harmonic")
 
 
 @dataclass(eq=False, repr=False)
@@ -134,7 +132,7 @@ class Analysis(Result):
         verdicts : array of str, shape (n_labels, n_labels)
             In the order of :attr:`names`. The diagonal is "none".
         """
-        check_option("network", network, _NETWORKS)
+        check_option("network", network, JUDGED)
         found = self.edge_table["verdict"][self.edge_table["network"] == network].to_numpy(str)
         matrix = np.full((len(self.names),) * 2, "none", "U12")
         rows, columns = edge_indices(len(self.names), network == "cross")
@@ -151,7 +149,7 @@ class Analysis(Result):
             A row for the "cross" and the "harmonic" network, and a column for each verdict.
         """
         counts = pd.crosstab(self.edge_table["network"], self.edge_table["verdict"])
-        return counts.reindex(index=list(_NETWORKS), columns=list(VERDICTS), fill_value=0)
+        return counts.reindex(index=list(JUDGED), columns=list(VERDICTS), fill_value=0)
 
     def plot(self, network: str = "cross", *, ax: "Axes | None" = None) -> "Figure":
         """Draw the strongest edges of each verdict: on the brain, or on a circle of channels.

@@ -11,19 +11,18 @@ from .. import viz
 from ..source.atlas import FSAVERAGE5_VERTICES
 from ..utils.typing import Real
 from ..viz.style import BLUE, SEQUENTIAL, VERMILION
-from .pages import add_figure, bullets, new_report, paragraph, table
+from .pages import NETWORK_TITLES, add_figure, bullets, new_report, paragraph, table
 
 if TYPE_CHECKING:
     from ..pipeline.group import GroupAnalysis, GroupTest
 
-_NETWORKS = {"cross": "Cross-frequency", "harmonic": "Harmonic-band"}
 _HARMONI = "after - before"
 _LISTED_EDGES, _LISTED_RECORDINGS = 20, 500
 
 
-def group_report(group: "GroupAnalysis") -> mne.Report:
+def group_report(group: "GroupAnalysis", title: str | None = None) -> mne.Report:
     """Return the report of a group analysis."""
-    report = new_report(f"Cross-frequency coupling in a cohort of {len(group.people)}")
+    report = new_report(title or f"Cross-frequency coupling in a cohort of {len(group.people)}")
     sections = (_overview, _verdicts, _waveform, _networks, _harmoni, _contrasts, _recordings)
     with plt.ioff():
         for add_section in sections:
@@ -57,7 +56,7 @@ def _overview(report: mne.Report, group: "GroupAnalysis") -> None:
             f"Two-sided t-tests of each edge's Fisher z, at {group.parameters['alpha']:g}. Each "
             "row is corrected over its own edges, and not for the other rows."
         )
-        tests = pd.DataFrame([test._summary() for test in group.tests.values()])
+        tests = pd.DataFrame([test.summary() for test in group.tests.values()])
         report.add_html(paragraph(note) + table(tests), "All tests", section=section)
 
 
@@ -66,7 +65,7 @@ def _verdicts(report: mne.Report, group: "GroupAnalysis") -> None:
     rows = [
         {"network": name} | {v: (group.people[f"{network}_{v}"] > 0).sum() for v in counts}
         for (network, counts), name in zip(
-            group.verdict_counts.items(), _NETWORKS.values(), strict=True
+            group.verdict_counts.items(), NETWORK_TITLES.values(), strict=True
         )
     ]
     text = paragraph(f"Of {n_people} people, this many have at least one edge with each verdict.")
@@ -79,7 +78,7 @@ def _verdicts(report: mne.Report, group: "GroupAnalysis") -> None:
         )
         text += table(genuine.nlargest(_LISTED_EDGES, ["n_genuine", "after"]))
     report.add_html(text, "People with each verdict", section=section)
-    for network, name in _NETWORKS.items():
+    for network, name in NETWORK_TITLES.items():
         counts, directed = group.verdict_counts[network], network == "cross"
         options: dict[str, Any] = {"directed": directed, "label": "People"}
         figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="compressed")
@@ -106,11 +105,11 @@ def _waveform(report: mne.Report, group: "GroupAnalysis") -> None:
         figure = viz.plot_cortex(group.vertex_map, label=label)
         add_figure(report, figure, "Coupling within each vertex", section, caption)
     if group.vertex_labels is not None:
-        local = group.labels.local_before.to_numpy()
+        local = group.labels().local_before.to_numpy()
         figure = viz.plot_cortex(local, group.vertex_labels, label=label)
         add_figure(report, figure, "Coupling within each label", section, caption)
     text = paragraph("Mean coupling of each node with itself, and the people with each class.")
-    ranked = group.labels.sort_values("local_before", ascending=False)
+    ranked = group.labels().sort_values("local_before", ascending=False)
     report.add_html(text + table(ranked), "Harmonic classes", section=section)
 
 
@@ -120,14 +119,14 @@ def _networks(report: mne.Report, group: "GroupAnalysis") -> None:
     figure = _bipartite_pair(panels, group.names, [{"label": label}] * 2)
     caption = "The strongest edges. A vertical one is a node's coupling with itself."
     add_figure(report, figure, "Cross-frequency graph", section, caption)
-    for network, name in _NETWORKS.items():
+    for network, name in NETWORK_TITLES.items():
         caption = "Harmoni weakens a spurious edge but does not remove it: go by the verdicts."
         add_figure(report, group.plot(network), f"{name} matrices", section, caption)
 
 
 def _harmoni(report: mne.Report, group: "GroupAnalysis") -> None:
     section = "What Harmoni changes"
-    for network, name in _NETWORKS.items():
+    for network, name in NETWORK_TITLES.items():
         tests = [t for t in group.tests.values() if t.title.startswith(f"{network}: {_HARMONI}")]
         if any(test.significant.any() for test in tests):
             figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="compressed")

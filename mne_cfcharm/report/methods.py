@@ -45,8 +45,8 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
         "Harmoni (Idaji et al. 2022), solved in closed form.",
         "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
         f"{', allowing for leakage,' if settings['leakage'] else ''} by more than the maximum over "
-        "edges in 1000 circular time shifts (mne-cfcharm's own procedure; family-wise α = "
-        f"{settings['alpha']:g} for each network; seed {settings['seed']}).",
+        f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
+        f"family-wise α = {settings['alpha']:g} for each network; seed {settings['seed']}).",
         "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022), and its "
         "harmonicity was measured with the Time Locked Index (Dellavale et al. 2020).",
     ]

@@ -13,6 +13,7 @@ import pandas as pd
 from ..utils.files import atomic_write
 from ..utils.typing import PathLike
 
+NETWORK_TITLES = {"cross": "Cross-frequency", "harmonic": "Harmonic-band"}
 _DPI = 110
 _CSS = """
 .cfc-figure { max-width: 100%; }

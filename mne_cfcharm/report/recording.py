@@ -11,12 +11,11 @@ from .. import viz
 from ..dsp.bands import format_band
 from ..viz.spectrum import plot_spectrum
 from .methods import methods_text
-from .pages import add_figure, bullets, new_report, paragraph, table
+from .pages import NETWORK_TITLES, add_figure, bullets, new_report, paragraph, table
 
 if TYPE_CHECKING:
     from ..pipeline.result import Analysis
 
-_NETWORKS = {"cross": "Cross-frequency", "harmonic": "Harmonic-band"}
 _MEANINGS = (
     "Genuine: significant, and no harmonic explains it. These are the edges to report.",
     "Harmonic: significant, and the harmonic of a non-sinusoidal rhythm explains it.",
@@ -36,7 +35,7 @@ def build_report(analysis: "Analysis", title: str) -> mne.Report:
 
 
 def _verdicts(report: mne.Report, analysis: "Analysis") -> None:
-    section, counts = "Verdicts", analysis.counts().rename(index=_NETWORKS)
+    section, counts = "Verdicts", analysis.counts().rename(index=NETWORK_TITLES)
     totals = counts.sum()
     answer = (
         f"{totals['genuine']} edges are genuine, {totals['harmonic']} are harmonic and "
@@ -48,7 +47,7 @@ def _verdicts(report: mne.Report, analysis: "Analysis") -> None:
     overview = counts.rename(columns={"none": "not significant"}).rename_axis(columns=None)
     text = paragraph(answer) + table(overview.reset_index()) + bullets(_MEANINGS)
     report.add_html(text, "The answer", section=section)
-    for network, name in _NETWORKS.items():
+    for network, name in NETWORK_TITLES.items():
         if counts.loc[name].drop("none").any():
             caption = "The strongest edges of each verdict."
             caption += " Arrows run from the slow to the fast rhythm." * (network == "cross")
@@ -85,7 +84,7 @@ def _networks(report: mne.Report, analysis: "Analysis") -> None:
     if len(analysis.names) < 2:
         return
     section = "Networks"
-    for network, name in _NETWORKS.items():
+    for network, name in NETWORK_TITLES.items():
         caption = "Harmoni weakens a spurious edge but does not remove it: go by the verdicts."
         figure = analysis.networks.plot(network)
         add_figure(report, figure, f"{name} network, before and after Harmoni", section, caption)
@@ -127,7 +126,8 @@ def _maps(report: mne.Report, analysis: "Analysis") -> None:
     captions = {
         "TLI": "Near 1, the fast rhythm repeats in every slow cycle, as a harmonic does.",
         "eMI": "Hatched cells cannot pass the side bands of the slow rhythm: an empty map there is "
-        "no evidence against coupling. Each map is corrected over its own cells only.",
+        "no evidence against coupling. Each map is corrected over its own cells only, so some "
+        "signals show coupling by chance.",
     }
     for (name, caption), maps in zip(captions.items(), (analysis.tli, analysis.emi), strict=True):
         if maps is None:

@@ -42,6 +42,16 @@ class Result:
         """Return the few facts that describe this result, by heading."""
         raise NotImplementedError
 
+    def summary(self) -> dict[str, str]:
+        """Return the few facts that describe this result.
+
+        Returns
+        -------
+        facts : dict of str
+            By heading.
+        """
+        return self._summary()
+
     def _facts(self) -> dict[str, str]:
         return self._summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
 

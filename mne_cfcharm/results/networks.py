@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 __all__ = ["HarmoniNetworks"]
 
 NETWORKS = ("fundamental", "harmonic_before", "harmonic_after", "cross_before", "cross_after")
+#: The networks that Harmoni changes, and whose edges get a verdict.
+JUDGED = ("cross", "harmonic")
 
 
 def as_connectivity(
@@ -57,6 +59,19 @@ def as_connectivity(
 def edge_indices(n_nodes: int, directed: bool) -> tuple[Integers, ...]:
     """Return the rows and columns of a network's edges. A node with itself is not an edge."""
     return np.nonzero(~np.eye(n_nodes, dtype=bool)) if directed else np.triu_indices(n_nodes, 1)
+
+
+def edge_table(names: Sequence[str], networks: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    """Return a row for each edge of each network, from its (..., n, n) matrix for each column."""
+    nodes, tables = np.array(names, dtype=object), []
+    for network, matrices in networks.items():
+        rows, columns = edge_indices(len(nodes), network == "cross")
+        values = {key: matrix[..., rows, columns] for key, matrix in matrices.items()}
+        shape = next(iter(values.values())).shape
+        ends = {"source": nodes[rows], "target": nodes[columns]}
+        table = {key: np.broadcast_to(part, shape).ravel() for key, part in (ends | values).items()}
+        tables.append(pd.DataFrame({"network": network, **table}))
+    return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(eq=False, repr=False)
@@ -130,26 +145,17 @@ class HarmoniNetworks(Result):
             ``network``, ``source``, ``target``, ``before`` and ``after``, and ``time`` or
             ``epoch`` where there are several.
         """
-        names, tables = np.array(self.names, dtype=object), []
-        for network in ("cross", "harmonic"):
-            rows, columns = edge_indices(len(names), network == "cross")
-            before, after = (
-                np.atleast_2d(self.matrices[f"{network}_{stage}"][..., rows, columns])
-                for stage in ("before", "after")
+        values = {
+            network: {stage: self.matrices[f"{network}_{stage}"] for stage in ("before", "after")}
+            for network in JUDGED
+        }
+        if (shape := self.matrices["fundamental"].shape)[:-2]:
+            key, steps = (
+                ("epoch", np.arange(shape[0])) if self.times is None else ("time", self.times)
             )
-            table = {
-                "network": network,
-                "source": np.tile(names[rows], len(before)),
-                "target": np.tile(names[columns], len(before)),
-                "before": before.ravel(),
-                "after": after.ravel(),
-            }
-            if self.times is not None:
-                table["time"] = np.repeat(self.times, len(rows))
-            elif self.matrices["fundamental"].ndim == 3:
-                table["epoch"] = np.repeat(np.arange(len(before)), len(rows))
-            tables.append(pd.DataFrame(table))
-        return pd.concat(tables, ignore_index=True)
+            for columns in values.values():
+                columns[key] = np.broadcast_to(steps[:, None, None], shape)
+        return edge_table(self.names, values)
 
     def plot(self, network: str = "cross", *, axes: Any = None) -> "Figure":
         """Draw a network before and after Harmoni on one scale, and the difference.
@@ -167,7 +173,7 @@ class HarmoniNetworks(Result):
         """
         from ..viz import plot_before_after
 
-        check_option("network", network, ("cross", "harmonic"))
+        check_option("network", network, JUDGED)
         before, after = (
             np.nanmean(self.matrices[f"{network}_{stage}"].reshape(-1, *[len(self.names)] * 2), 0)
             for stage in ("before", "after")

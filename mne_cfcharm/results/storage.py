@@ -1,6 +1,7 @@
 """The result file: HDF5 groups, arrays and JSON. Reading one never runs code from it."""
 
 import dataclasses
+import hashlib
 import io
 import json
 from collections.abc import Callable
@@ -17,6 +18,9 @@ from ..utils.typing import PathLike
 
 FORMAT = "mne-cfcharm"
 FORMAT_VERSION = 1
+#: HDF5 leaves this much of the start free. It holds a checksum, since HDF5 has none for its
+#: metadata.
+_HEADER_BYTES = 512
 
 Builder = Callable[[str, dict[str, Any]], Any]
 
@@ -26,10 +30,12 @@ def write_file(fname: PathLike, result: Any, overwrite: bool) -> None:
     with atomic_write(fname, overwrite) as draft:
         # HDF5 does not recover from a full disk, and a plain write does.
         image = io.BytesIO()
-        with h5py.File(image, "w") as file:
+        with h5py.File(image, "w", userblock_size=_HEADER_BYTES) as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
             _write(file, "result", result)
-        draft.write_bytes(image.getbuffer())
+        content = image.getbuffer()
+        content[:_HEADER_BYTES] = _seal(content)
+        draft.write_bytes(content)
 
 
 def read_file(fname: PathLike, build: Builder) -> Any:
@@ -38,7 +44,8 @@ def read_file(fname: PathLike, build: Builder) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"There is no result file {path}. Check the path.")
     try:
-        with h5py.File(path, "r") as file:
+        content = path.read_bytes()
+        with h5py.File(io.BytesIO(content), "r") as file:
             if file.attrs.get("format") != FORMAT:
                 raise InputError(f"{path} is an HDF5 file, but mne-cfcharm did not write it.")
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
@@ -46,10 +53,12 @@ def read_file(fname: PathLike, build: Builder) -> Any:
                     f"{path} has format version {version}, and this release reads up to "
                     f"{FORMAT_VERSION}. Upgrade mne-cfcharm."
                 )
+            if content[:_HEADER_BYTES] != _seal(memoryview(content)):
+                raise ValueError("it has changed since it was written")
             return _read(file["result"], build)
     except (InputError, PermissionError):
         raise
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
         raise InputError(
             f"{path} is cut off, damaged or no mne-cfcharm result ({error}). Copy it again, or "
             "repeat the analysis."
@@ -69,6 +78,11 @@ def as_fields(value: Any) -> tuple[str, dict[str, Any]] | None:
     if isinstance(value, list) and any(_needs_node(part) for part in value):
         return "list", {str(index): part for index, part in enumerate(value)}
     return None
+
+
+def _seal(content: memoryview) -> bytes:
+    checksum = hashlib.sha256(content[_HEADER_BYTES:]).hexdigest()
+    return f"{FORMAT} sha256 {checksum}".encode().ljust(_HEADER_BYTES, b"\0")
 
 
 def _needs_node(value: Any) -> bool:
@@ -91,7 +105,7 @@ def _write(parent: h5py.Group, name: str, value: Any) -> None:
     elif isinstance(value, np.ndarray):
         stored = np.char.encode(value, "utf-8") if value.dtype.kind == "U" and value.size else value
         stored = stored.astype("S1") if stored.dtype.kind == "U" else stored
-        options = {"compression": "gzip", "fletcher32": True} if value.ndim and value.size else {}
+        options = {"compression": "gzip"} if value.ndim and value.size else {}
         parent.create_dataset(name, data=stored, **options)
     else:
         text = json.dumps(_to_json(value))

@@ -100,7 +100,7 @@ class Signals:
                 "little signal is left."
             )
         if self.mains and (hum := np.ceil(band[0] / self.mains) * self.mains) <= band[1]:
-            warn(f"{described} holds mains interference at {hum:g} Hz, which can mask coupling.")
+            warn(f"{described} holds mains hum at {hum:g} Hz, which can fake or mask coupling.")
 
     def with_cycles_of(self, frequency: float) -> "Signals":
         """Keep the spans that hold 3 cycles of the slowest rhythm, and warn below 10 in all."""
@@ -143,8 +143,7 @@ class Signals:
         Epochs are pooled: a window has one piece from each epoch that is clean at its time.
         """
         length = max(round(check_positive("window", duration) * self.sfreq), 1)
-        hop = length / 2 if step is None else check_positive("step", step) * self.sfreq
-        hop = max(round(hop), 1)
+        hop = self.window_hop(duration, step)
         pieces: dict[int, list[tuple[int, int, int]]] = {}
         for index, (span, (_, first)) in enumerate(zip(self.spans, self.origins, strict=True)):
             for start in range(-first % hop, span.shape[1] - length + 1, hop):
@@ -155,6 +154,12 @@ class Signals:
             Window(self.tmin + (start + length / 2) / self.sfreq, pieces[start])
             for start in sorted(pieces)
         ]
+
+    def window_hop(self, duration: float, step: float | None) -> int:
+        """Return the samples from one window to the next."""
+        if step is None:
+            return max(round(round(duration * self.sfreq) / 2), 1)
+        return max(round(check_positive("step", step) * self.sfreq), 1)
 
     def epoch_windows(self) -> list[Window]:
         """Return one window for each epoch of the input. A wholly bad epoch has no piece."""

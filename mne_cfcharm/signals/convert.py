@@ -1,26 +1,20 @@
 """From any input to :class:`Signals`: every rule on what is left out applies here."""
 
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..dsp.spectra import welch
 from ..utils.errors import InputError, list_names
 from ..utils.messages import logger, warn
 from ..utils.typing import Inst, Mask, Picks, Real
 from .container import Signals
+from .hazards import detect_mains, warn_of_overlap, warn_of_projectors, warn_of_stalls
 from .inputs import Opened, open_input
 from .picks import channel_types
 from .spans import find_constant, read_marks, runs_of
 
 #: Variation this small beside a channel's own offset is rounding, not signal.
 _FLAT = 1e-13
-#: Mains interference has this many times the power of the frequencies beside it.
-_MAINS_RATIO = 5.0
-_MATCHED_SAMPLES = 8
 
 
 def as_signals(
@@ -39,17 +33,18 @@ def as_signals(
     if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
         flat &= ~_is_reference(signals, flat, channel_types(opened.info))
     signals = _without_flat(signals, flat)
+    warn_of_stalls(signals)
     if opened.info is not None:
         if not for_source_space:
-            _warn_of_projectors(opened.info, signals.names)
+            warn_of_projectors(opened.info, signals.names)
         if opened.epoched:
-            _warn_of_overlap(opened.epochs, opened.names.index(signals.names[0]))
+            warn_of_overlap(opened.epochs, opened.names.index(signals.names[0]))
         lowpass = float(opened.info["lowpass"])
         signals = replace(
             signals,
             highpass=float(opened.info["highpass"]),
             lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
-            mains=opened.info["line_freq"] or _detect_mains(signals),
+            mains=opened.info["line_freq"] or detect_mains(signals),
         )
     if opened.channels_left_out:
         logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")
@@ -142,52 +137,3 @@ def _without_flat(signals: Signals, flat: Mask) -> Signals:
         rows=[signals.rows[i] for i in live],
         channels_left_out={**signals.channels_left_out, **dict.fromkeys(names, "flat")},
     )
-
-
-def _warn_of_projectors(info: Any, names: list[str]) -> None:
-    waiting = [
-        projector["desc"]
-        for projector in info["projs"]
-        if not projector["active"] and set(projector["data"]["col_names"]) & set(names)
-    ]
-    if waiting:
-        warn(f"These projectors are not applied: {list_names(waiting)}. Call apply_proj() first.")
-
-
-def _warn_of_overlap(epochs: list[Real], row: int) -> None:
-    """Look for each epoch's start in the one before. Events would not do: their rate is unknown."""
-    pairs = list(pairwise(epoch[row] for epoch in epochs[:21]))
-    if not pairs or epochs[0].shape[1] < 10 * _MATCHED_SAMPLES:
-        return
-    shared = 0
-    with np.errstate(invalid="ignore"):
-        for earlier, later in pairs:
-            # Differences, because each epoch may have lost its own baseline.
-            start = np.diff(later[: _MATCHED_SAMPLES + 1])
-            misfit = np.abs(sliding_window_view(np.diff(earlier), start.size) - start).max(axis=1)
-            found = np.flatnonzero(misfit < 1e-4 * np.abs(start).max())
-            shared += earlier.size - found[0] if found.size == 1 else 0
-    if shared > 0.1 * len(pairs) * epochs[0].shape[1]:
-        warn(
-            "The epochs overlap. Their shared samples count more than once, which makes every test "
-            "too liberal. Use epochs that do not overlap, or the continuous recording."
-        )
-
-
-def _detect_mains(signals: Signals) -> float | None:
-    """Find 50 or 60 Hz in the first seconds, since few files record the mains frequency."""
-    pieces, wanted = [], round(8 * signals.sfreq)
-    for span in signals.spans:
-        if wanted > 0 and span.shape[1] >= signals.sfreq:
-            pieces.append(span[:, :wanted])
-            wanted -= span.shape[1]
-    if wanted > 4 * signals.sfreq:
-        return None
-    freqs, power = welch(pieces, signals.sfreq, 1.0)
-    for mains in (50.0, 60.0):
-        distance = np.abs(freqs - mains)
-        if mains + 5 < freqs[-1]:
-            beside = np.median(power[:, (distance > 1.5) & (distance < 5.5)], axis=1)
-            if np.mean(power[:, distance.argmin()] > _MAINS_RATIO * beside) > 0.25:
-                return mains
-    return None

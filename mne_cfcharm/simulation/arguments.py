@@ -28,11 +28,6 @@ def check_share(name: str, value: float) -> float:
     return value
 
 
-def check_nonnegative(name: str, value: float) -> float:
-    """Return ``value`` as a float, if it is zero or a positive number."""
-    return 0.0 if value == 0 else check_positive(name, value)
-
-
 def check_finite(**values: float) -> None:
     """Refuse any value that is not a finite number."""
     for name, value in values.items():

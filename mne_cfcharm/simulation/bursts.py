@@ -7,10 +7,10 @@ from scipy import signal
 
 from ..dsp.bands import around, check_band
 from ..dsp.noise import pink_noise
-from ..utils.errors import check_positive
+from ..utils.errors import check_nonnegative, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_nonnegative, check_share, time_axis
+from .arguments import check_share, time_axis
 
 __all__ = [
     "amplitude_modulation",

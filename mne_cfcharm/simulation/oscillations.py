@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..dsp.analytic import FilterBank
-from ..dsp.bands import check_band, width
-from ..dsp.gains import butterworth_gain
+from ..dsp.analytic import band_pass
+from ..dsp.bands import ALPHA, check_band
 from ..dsp.noise import pink_noise as unit_pink_noise
 from ..utils.errors import InputError, check_integer, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Band, Complex, Real, Rng
+from .arguments import time_axis
 
 __all__ = ["band_limited", "harmonic_of", "in_pink_noise", "locked_to", "nonsinusoidal_sources"]
 
-ALPHA, BETA = (8.0, 12.0), (16.0, 24.0)
+BETA = (16.0, 24.0)
 _BURST_BAND = (0.2, 1.0)
 
 
@@ -41,8 +41,8 @@ def band_limited(
     """
     generator = as_generator(rng)
     band = check_band(band, check_positive("sfreq", sfreq), "rhythm's")
-    white = generator.standard_normal(max(round(check_positive("duration", duration) * sfreq), 2))
-    rhythm = _band_passed(white, sfreq, band)
+    white = generator.standard_normal(time_axis(duration, sfreq).size)
+    rhythm = band_pass([white], sfreq, band)[0]
     if bursting:
         drive = band_limited(duration, sfreq, _BURST_BAND, rng=generator).real
         rhythm = rhythm / (1 + np.exp(-5 * (drive - 0.5)))
@@ -125,7 +125,7 @@ def nonsinusoidal_sources(
     band: Band = ALPHA,
     *,
     n_sources: int = 2,
-    synchronised: bool = True,
+    synchronized: bool = True,
     n: int = 2,
     exponent: float = 1.0,
     bursting: bool = False,
@@ -139,7 +139,7 @@ def nonsinusoidal_sources(
         As for :func:`band_limited`.
     n_sources : int
         How many.
-    synchronised : bool
+    synchronized : bool
         Lock their phases, each with an envelope of its own. False leaves them independent.
     n, exponent
         As for :func:`harmonic_of`.
@@ -152,7 +152,7 @@ def nonsinusoidal_sources(
     generator = as_generator(rng)
     rhythms = [band_limited(duration, sfreq, band, bursting=bursting, rng=generator)]
     for _ in range(check_integer("n_sources", n_sources, 1) - 1):
-        if synchronised:
+        if synchronized:
             rhythms.append(locked_to(rhythms[0], sfreq, band, bursting=bursting, rng=generator))
         else:
             rhythms.append(band_limited(duration, sfreq, band, bursting=bursting, rng=generator))
@@ -194,11 +194,7 @@ def in_pink_noise(
 
 def band_power(data: Real, sfreq: float, band: tuple[float, ...]) -> Real:
     """Return each signal's variance after the band-pass filter."""
-    return _band_passed(data, sfreq, check_band(band, sfreq, "rhythm's")).real.var(axis=-1)
-
-
-def _band_passed(data: Real, sfreq: float, band: Band) -> Complex:
-    return FilterBank([data], sfreq, width(band)).analytic(butterworth_gain(band, sfreq))
+    return band_pass([data], sfreq, check_band(band, sfreq, "rhythm's"))[0].real.var(axis=-1)
 
 
 def _phase(rhythm: Complex) -> Real:

@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 from scipy.signal import resample_poly
 
-from ..utils.errors import InputError, check_option, check_positive
+from ..utils.errors import InputError, check_nonnegative, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_nonnegative, time_axis
+from .arguments import time_axis
 
 __all__ = ["ei_network", "parametric_oscillator", "van_der_pol"]
 

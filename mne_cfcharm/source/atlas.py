@@ -14,9 +14,9 @@ from ..utils.errors import InputError, list_names
 from ..utils.files import cache_folder
 from ..utils.messages import warn
 from ..utils.typing import Integers, PathLike, Real
+from .surfaces import FSAVERAGE5_VERTICES
 
 HEMISPHERES = ("lh", "rh")
-FSAVERAGE5_VERTICES = 10242
 _FSAVERAGE_VERTICES = 163842
 _NOT_CORTEX = re.compile("unknown|corpuscallosum|medial.?wall|background|^\\?+$", re.IGNORECASE)
 
@@ -80,9 +80,9 @@ def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> lis
         parc = [parc]
     if isinstance(parc, list | tuple) and parc:
         if all(isinstance(label, mne.Label | mne.BiHemiLabel) for label in parc):
-            _check_subjects(parc, cortex)
+            check_subjects([label.subject for label in parc], cortex, "the labels")
             return list(parc)
-        if len(parc) == 2 and all(isinstance(path, str | Path) for path in parc):
+        if len(parc) == 2 and all(str(path).endswith(".annot") for path in parc):
             ordered = sorted(map(Path, parc), key=lambda path: path.name.startswith("rh"))
             return _read_pair(ordered, cortex)
     if isinstance(parc, str | Path):
@@ -135,12 +135,13 @@ def _family(subject: str | None) -> str | None:
     return "fsaverage" if subject and re.fullmatch(r"fsaverage\d?", subject) else subject
 
 
-def _check_subjects(labels: Any, cortex: Cortex) -> None:
-    others = {_family(label.subject) for label in labels} - {None, _family(cortex.subject)}
+def check_subjects(subjects: list[str | None], cortex: Cortex, owner: str) -> None:
+    """Refuse labels or a model of another subject than the sources'."""
+    others = {_family(subject) for subject in subjects} - {None, _family(cortex.subject)}
     if others and cortex.subject is not None:
         raise InputError(
-            f"The labels belong to {list_names(others)}, and the sources to {cortex.subject}. "
-            "Morph them with mne.morph_labels."
+            f"The subject of {owner} is {list_names(others)}, and that of the sources "
+            f"{cortex.subject}. Morph them with mne.morph_labels or mne.compute_source_morph."
         )
 
 
@@ -150,6 +151,8 @@ def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> lis
         if not path.name.startswith(HEMISPHERES):
             raise InputError(f"The name of {path} must start with lh or rh, as must its twin's.")
         return [path.with_name(hemi + path.name[2:]) for hemi in HEMISPHERES]
+    if cortex.subject is None:
+        raise InputError('The sources name no subject. Set it, as in stc.subject = "fsaverage".')
     name = _SCHAEFER if parc.lower() in ("schaefer", "schaefer100") else parc
     if name == "aparc" and cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
         return [Path(str(files(__package__) / "data" / f"{h}.aparc.annot")) for h in HEMISPHERES]
@@ -211,6 +214,7 @@ def _check_mesh(path: Path, n_vertices: int, cortex: Cortex, side: int) -> None:
         fits = n_vertices in (642, 2562, FSAVERAGE5_VERTICES, 40962, _FSAVERAGE_VERTICES)
     else:
         fits = cortex.mesh_sizes is None or cortex.mesh_sizes[side] == n_vertices
+        fits &= cortex.subject is None or n_vertices != _FSAVERAGE_VERTICES
     if not fits or cortex.vertices[side].max(initial=0) >= n_vertices:
         raise InputError(
             f"{path} describes a mesh of {n_vertices} vertices, which is not that of the sources "

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from ..utils.files import atomic_write, cache_folder
+from ..utils.errors import InputError
+from ..utils.files import atomic_write, cache_folder, check_writable
 from ..utils.messages import logger
 
 
@@ -31,7 +32,10 @@ def cached_file(name: str, what: str, build: Callable[[Path], None]) -> Path:
     seal = path.with_name(f"{name}.sha256")
     if _is_whole(path, seal):
         return path
-    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        check_writable(path, overwrite=True).parent.mkdir(parents=True, exist_ok=True)
+    except (OSError, InputError) as error:
+        raise InputError(f"{error} Set CFCHARM_CACHE to a folder that you can write to.") from error
     with FileLock(path.with_name(f"{name}.lock")):
         if not _is_whole(path, seal):  # Another process may have built it meanwhile.
             reason = "the cached copy is damaged" if path.exists() else "first use only"

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
 
+from ..signals.picks import MEG_TYPES
 from ..utils.errors import InputError, list_names
 from ..utils.messages import warn
 from ..utils.typing import PathLike, Real
@@ -17,7 +18,7 @@ from .head import get_head, template_forward
 #: The settings of Idaji et al. (2022).
 LAMBDA2 = 0.05
 _LOOSE, _DEPTH = 0.2, 0.8
-_MEG = ("mag", "grad")
+_SAME_HEAD_POSITION = 0.005
 
 
 class Model(NamedTuple):
@@ -86,7 +87,7 @@ def load_model(model: Any, kind: str) -> Any:
 def _template_channels(info: mne.Info) -> mne.Info:
     types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     eeg = [name for name, kind in types.items() if kind == "eeg"]
-    has_meg = bool(set(types.values()) & set(_MEG))
+    has_meg = bool(set(types.values()) & set(MEG_TYPES))
     if not eeg and has_meg:
         raise InputError(
             "MEG needs the position of the head in the helmet, which no template knows. Pass "
@@ -114,10 +115,15 @@ def _from_forward(
         )
     identity = _identity(info, names)
     if origin == "forward":
-        _warn_of_unmodelled(info, names)
+        _warn_of_misfit(info, names, forward["info"])
     fixed = forward["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
     if forward["src"].kind != "surface":
         raise InputError("The forward model needs a surface source space: setup_source_space.")
+    if (info.compensation_grade or 0) != (forward["info"].compensation_grade or 0):
+        raise InputError(
+            "The data and the forward model differ in their gradient compensation. Make them agree "
+            "with apply_gradient_compensation."
+        )
     inverse = make_inverse_operator(
         identity.info,
         forward,
@@ -138,15 +144,24 @@ def _from_inverse(info: mne.Info, inverse: InverseOperator, subjects_dir: PathLi
             "bad or flat. Make it again without them, or pass forward= instead."
         )
     names = [name for name in info["ch_names"] if name in needed]
-    _warn_of_unmodelled(info, names)
+    _warn_of_misfit(info, names, inverse["info"])
     return Model(inverse, _kernel(_identity(info, names), inverse), names, "inverse", subjects_dir)
 
 
-def _warn_of_unmodelled(info: mne.Info, names: list[str]) -> None:
+def _warn_of_misfit(info: mne.Info, names: list[str], modelled: mne.Info) -> None:
     types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     used = {types[name] for name in names}
     if extra := [name for name, kind in types.items() if kind in used and name not in names]:
         warn(f"Left out channels that the head model lacks: {list_names(extra)}.")
+    if used & set(MEG_TYPES) and info["dev_head_t"] and modelled["dev_head_t"]:
+        moved = np.abs(info["dev_head_t"]["trans"] - modelled["dev_head_t"]["trans"])[:3]
+        # A turn is measured by how far it moves the scalp.
+        distance = np.linalg.norm(moved[:, 3]) + 0.07 * np.linalg.norm(moved[:, :3])
+        if distance > _SAME_HEAD_POSITION:
+            warn(
+                f"The head model is for a head position about {100 * distance:.1f} cm from this "
+                "recording's. Compute it for this recording."
+            )
     if used == {"eeg"}:
         _warn_if_sparse(len(names))
 

@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull
 
 from ..utils.typing import Integers, Real
 
+FSAVERAGE5_VERTICES = 10242
 #: The first vertices of fsaverage's sphere form an icosahedron that is subdivided three times.
 _ICO3_VERTICES = 642
 _SKULL_THICKNESS_MM = 7.0

@@ -23,6 +23,7 @@ class CfcWarning(RuntimeWarning):
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     """Refuse a value that is not one of ``options``."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(option)) and value == option for option in options):
         listed = ", ".join(repr(option) for option in options)
         raise InputError(f"{name} must be one of {listed}; got {value!r}.")
@@ -37,9 +38,15 @@ def check_integer(name: str, value: Any, minimum: int) -> int:
 
 def check_positive(name: str, value: Any) -> float:
     """Return ``value`` as a float, if it is finite and above zero."""
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{name} must be a positive number; got {value!r}.")
     return float(value)
+
+
+def check_nonnegative(name: str, value: float) -> float:
+    """Return ``value`` as a float, if it is zero or a positive number."""
+    return 0.0 if value == 0 else check_positive(name, value)
 
 
 def check_alpha(alpha: Any) -> float:

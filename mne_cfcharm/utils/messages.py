@@ -41,6 +41,8 @@ def warn(message: str) -> None:
         if message not in kept:
             kept.append(message)
     if not repeated and logger.isEnabledFor(logging.WARNING):
+        if any(isinstance(handler, logging.FileHandler) for handler in logger.handlers):
+            logger.warning(message)
         warnings.warn(message, CfcWarning, stacklevel=_depth_of_user_code())
 
 

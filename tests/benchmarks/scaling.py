@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import mne
 import numpy as np
@@ -81,9 +82,9 @@ def first_run():
                 "CFCHARM_CACHE": f"{folder}/{head}",
             }
             command = [sys.executable, "-m", "mne_cfcharm", "demo"]
-            run = lambda: subprocess.run(
-                command, env=env, cwd=folder, check=True, capture_output=True
-            )  # noqa: B023, E731
+            run = partial(
+                subprocess.run, command, env=env, cwd=folder, check=True, capture_output=True
+            )
             costs.append(measure(run)._replace(peak=None))
     cold, compiled, warm = (cost.seconds for cost in costs)
     return [

@@ -45,7 +45,7 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     centres = (group.people.fundamental_low + group.people.fundamental_high) / 2
     assert np.abs(centres - peaks).max() < 1
     # The harmonic is occipital, and the planted edge leads, with neighbours that it leaks into.
-    assert group.labels.nlargest(2, "local_before").name.str.startswith(OCCIPITAL).all()
+    assert group.labels().nlargest(2, "local_before").name.str.startswith(OCCIPITAL).all()
     strongest = group.vertex_map.get_peak("lh")[0]
     assert group.names[group.vertex_labels[0, strongest]].startswith(OCCIPITAL)
     edges = group.to_data_frame().query("network == 'cross'")

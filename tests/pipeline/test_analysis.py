@@ -1,3 +1,4 @@
+import dataclasses
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 import mne_cfcharm as cfc
 from mne_cfcharm.pipeline.reading import read_recording
+from mne_cfcharm.results.storage import write_file
 from tests.recordings import PLANTED, SFREQ, eeg
 
 FORMAT_1 = Path(__file__).with_name("format-1-cfc.h5")
@@ -93,7 +95,8 @@ def test_files_that_are_no_result_say_why(tmp_path):
     path = tmp_path / "x.h5"
     with pytest.raises(FileNotFoundError, match=r"x\.h5"):
         cfc.read_analysis(path)
-    for content in (FORMAT_1.read_bytes()[:20_000], b"name,value\n"):
+    whole = FORMAT_1.read_bytes()
+    for content in (whole[:20_000], whole.replace(b"[8.0, 12.0]", b"[9.0, 12.0]"), b"name,value\n"):
         path.write_bytes(content)
         with pytest.raises(cfc.InputError, match=r"x\.h5 is cut off, damaged or no"):
             cfc.read_analysis(path)
@@ -104,8 +107,8 @@ def test_files_that_are_no_result_say_why(tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(cfc.InputError, match=r"version 99.*Upgrade"):
         cfc.read_analysis(path)
-    with h5py.File(shutil.copyfile(FORMAT_1, path), "r+") as file:
-        file["result"].attrs["kind"] = "analyze"  # A file can name only a result, never code.
+    # A file can name only a result, never other code.
+    write_file(path, dataclasses.make_dataclass("analyze", ["inst"])(1), overwrite=True)
     with pytest.raises(cfc.InputError, match="damaged"):
         cfc.read_analysis(path)
 
@@ -147,6 +150,13 @@ def test_every_format_gives_the_same_networks(tmp_path, suffix):
         complaint = pytest.warns(cfc.CfcWarning, match="outside data range")
     with complaint:
         read_recording(path)
+
+
+def test_an_epochs_file_is_read_under_any_name_and_without_its_eye_channels(tmp_path):
+    epochs = mne.make_fixed_length_epochs(eeg().rename_channels({"Fp1": "VEOG"}), 4)
+    epochs.save(tmp_path / "trials.fif", verbose="error")
+    loaded = read_recording(tmp_path / "trials.fif")
+    assert len(loaded) == 5 and loaded.get_channel_types("VEOG") == ["eog"]
 
 
 @pytest.mark.parametrize("person", [1, 2, 3])

@@ -1,4 +1,5 @@
 import logging
+import tracemalloc
 
 import mne
 import numpy as np
@@ -112,7 +113,35 @@ def test_overlapping_epochs_and_waiting_projectors_get_warnings():
 def test_without_the_fundamental_nothing_is_genuine():
     raw = cfc.simulation.toy_scenario(1, harmonic_snr=0, rng=0)[0].filter(13, None)
     with pytest.warns(cfc.CfcWarning, match="below the recording's high-pass of 13 Hz"):
-        assert cfc.classify_edges(raw, rng=0)["verdict"][2] == "undetermined"
+        cfc.harmoni_connectivity(raw)
+    with pytest.warns(cfc.CfcWarning, match="high-passed near the fundamental"):
+        assert cfc.classify_edges(raw.get_data(), sfreq=256, rng=0)["verdict"][2] == "undetermined"
+
+
+def test_mains_hum_is_never_genuine():
+    rng = np.random.default_rng(0)
+    phase = 2 * np.pi * 50 * np.arange(15360) / 256 + np.cumsum(rng.normal(0, 0.02, 15360))
+    data = rng.standard_normal((3, 15360)) + np.sin(phase + np.arange(3)[:, None])
+    edges = cfc.classify_edges(data, (20, 30), sfreq=256, rng=0, verbose="error")
+    assert set(edges.query("network == 'harmonic'")["verdict"]) == {"undetermined"}
+    assert "mains hum at 50 Hz" in edges.attrs["warnings"][-1]
+
+
+def test_a_channel_that_dies_gets_a_warning():
+    data = eeg().get_data()
+    data[3, 800:] = 0
+    with pytest.warns(cfc.CfcWarning, match=r"part of the time: 3 \(15 s\)"):
+        as_signals(data, SFREQ)
+
+
+def test_memory_follows_the_data_and_not_the_pairs():
+    data = np.random.default_rng(0).standard_normal((450, 10_000))
+    tracemalloc.start()
+    networks = cfc.harmoni_connectivity(data, sfreq=250)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert networks.matrices["cross_after"].shape == (450, 450)
+    assert peak < 10 * data.nbytes  # Pairs times samples would be 450 times.
 
 
 def test_few_cycles_and_a_missing_peak_get_warnings_that_the_result_keeps():

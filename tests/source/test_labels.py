@@ -104,7 +104,9 @@ def test_a_dead_electrode_is_not_taken_for_the_reference():
 def test_low_rank_data_match_mne():
     raw = eeg(5.0).crop(0, 2)
     axes = np.linalg.svd(raw.get_data(), full_matrices=False)[0][:, 3:12]
-    raw = like(raw, axes @ axes.T @ raw.get_data()).set_eeg_reference(projection=True)
+    raw = like(raw, axes @ axes.T @ raw.get_data())
+    raw.info["bads"] = ["Cz"]
+    raw.interpolate_bads(origin=(0, 0.01, 0.04)).set_eeg_reference(projection=True)
     extractor = cfc.LabelExtractor().fit(raw)
     assert_same(extractor.transform(raw).get_data(), by_mne(raw, extractor)[1])
 
@@ -179,6 +181,9 @@ def test_meg_types_are_whitened_before_they_mix():
     assert_same(extractor.transform(raw).get_data(), by_mne(raw, extractor)[1])
     weight = (extractor.filters_ * sizes.T) ** 2
     assert 0.1 < weight[:, sizes[:, 0] < 1e-13].sum() / weight.sum() < 0.9
+    raw.info["dev_head_t"]["trans"][2, 3] += 0.02
+    with pytest.warns(cfc.CfcWarning, match=r"head position about 2\.0 cm"):
+        extractor.fit(raw)
 
 
 def test_names_stay_with_their_labels(clean):

@@ -1,25 +1,15 @@
-"""What else is in a signal: noise beside its rhythm, and other signals."""
+"""Whether signals are mixtures of common sources."""
 
 import numpy as np
-from scipy import fft, signal, stats
+from scipy import fft, stats
 
 from ..dsp.bands import centre, width
-from ..dsp.gains import butterworth_gain
-from ..dsp.spectra import aperiodic_fit, welch
-from ..utils.typing import Band, Real, Spans
+from ..dsp.spectra import tapered_spectrum
+from ..utils.typing import Band, Spans
 
 #: The chance of taking unmixed signals for mixed ones, which only costs power.
 _MIXING_ALPHA = 0.01
 _MAX_SEGMENTS = 120
-
-
-def rhythm_share(spans: Spans, sfreq: float, band: Band, top: float) -> Real:
-    """Return the share of each signal's power in ``band`` that lies above the aperiodic part."""
-    freqs, power = welch(spans, sfreq, max(2.0, 8 / centre(band)))
-    fit_range = (centre(band) / 5, min(4.5 * centre(band), 0.9 * top))
-    weights = butterworth_gain(band, sfreq)(freqs) ** 2
-    background = np.array([aperiodic_fit(freqs, row, fit_range) for row in power])
-    return np.clip(1 - (background @ weights) / (power @ weights), 0, 1)
 
 
 def are_mixed(spans: Spans, sfreq: float, bands: list[Band], top: float) -> bool:
@@ -41,8 +31,7 @@ def are_mixed(spans: Spans, sfreq: float, bands: list[Band], top: float) -> bool
     segments = segments[:_MAX_SEGMENTS]
     if len(bins) * len(segments) < 100:
         return True
-    taper = signal.get_window("hann", length)
-    spectra = [fft.rfft((each - each.mean(1, keepdims=True)) * taper)[:, bins] for each in segments]
+    spectra = [tapered_spectrum(each, "hann")[:, bins] for each in segments]
     # Phases alone, so that no frequency and no artefact outweighs the others.
     phases = np.exp(1j * np.angle(np.concatenate(spectra, axis=1)))
     n_signals, count = phases.shape
