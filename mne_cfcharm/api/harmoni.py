@@ -147,7 +147,10 @@ class Harmoni(BaseEstimator):
                 self.harmonic,
                 cascade=True,
             )
-            weights = [self._fit_rows(signals, bands, rows) for rows in row_blocks(signals)]
+            weights = [
+                self._fit_rows(signals, bands, rows)
+                for rows in row_blocks(signals.n_signals, signals.n_samples)
+            ]
         self._bands, self._sfreq, self._picks = bands, signals.sfreq, picks
         self.bands_, self.names_ = bands.as_dict(), signals.names
         self.weights_, self.warnings_ = np.concatenate(weights), kept
@@ -188,7 +191,7 @@ class Harmoni(BaseEstimator):
             size = (signals.n_signals, signals.n_samples)
             check_size(24.0 * np.prod(size), "A corrected copy", "Pick fewer signals, or crop.")
             harmonics = np.empty(size)
-            for rows in row_blocks(signals):
+            for rows in row_blocks(signals.n_signals, signals.n_samples):
                 templates, _ = _templates(signals, self._bands, rows)
                 harmonics[rows] = weighted_sum(templates, weights[rows]).real
             return subtracted(inst, signals, split(harmonics, signals.spans))

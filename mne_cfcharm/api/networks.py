@@ -14,8 +14,9 @@ from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting
+from ..utils.parallel import thread_map
 from ..utils.typing import Band, Complex, Inst, Integers, Picks, Real, Verbose
-from .rhythms import Bands, band_signals, multiple_of, resolve_bands, rhythm_decim
+from .rhythms import Bands, band_signals, multiple_of, resolve_bands, rhythm_decim, row_blocks
 
 __all__ = ["harmoni_connectivity"]
 
@@ -37,6 +38,7 @@ def harmoni_connectivity(
     harmonic_inst: Inst = None,
     sfreq: float | None = None,
     picks: Picks = None,
+    n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> HarmoniNetworks:
     """Compute the networks within and across two bands, before and after Harmoni.
@@ -76,6 +78,8 @@ def harmoni_connectivity(
         The sampling rate of an array, in Hz.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
     verbose : bool | str | int | None
         MNE's log level.
 
@@ -108,16 +112,20 @@ def harmoni_connectivity(
         decim = rhythm_decim(signals.sfreq, [*bands.fundamentals, *fast_bands], bands.orders[0])
         times, parts = _parts(signals, decim, window, step, average, centre(named["fundamental"]))
         if harmonic_inst is None:
-            analytic = band_signals(signals, [*bands.fundamentals, *fast_bands], decim, wavenumber)
+            analytic = band_signals(
+                signals, [*bands.fundamentals, *fast_bands], decim, wavenumber, n_jobs
+            )
         else:
             spans = dict(zip(fast_signals.origins, fast_signals.spans, strict=True))
             fast_signals = replace(signals, spans=[spans[origin] for origin in signals.origins])
-            analytic = band_signals(signals, bands.fundamentals, decim, wavenumber)
-            analytic += band_signals(fast_signals, fast_bands, decim, wavenumber)
+            analytic = band_signals(signals, bands.fundamentals, decim, wavenumber, n_jobs)
+            analytic += band_signals(fast_signals, fast_bands, decim, wavenumber, n_jobs)
         stacks = np.full((len(NETWORKS), len(parts), *[signals.n_signals] * 2), np.nan)
         for index, part in enumerate(parts):
             if (picked := [signal[:, part] for signal in analytic])[0].size:
-                stacks[:, index] = _networks(picked, bands.orders, m, within, cross, solver)
+                stacks[:, index] = _networks(
+                    picked, bands.orders, m, (within, cross), solver, n_jobs
+                )
     return HarmoniNetworks(
         signals.names,
         named,
@@ -132,20 +140,35 @@ def harmoni_connectivity(
 
 
 def _networks(
-    analytic: list[Complex], orders: list[int], m: int, within: str, cross: str, solver: str
+    analytic: list[Complex],
+    orders: list[int],
+    m: int,
+    measures: tuple[str, str],
+    solver: str,
+    n_jobs: int | None,
 ) -> list[Real]:
     """Return the five networks from the fundamentals, the harmonic band and, at m:n, the slow."""
     fundamentals, fast = analytic[: len(orders)], analytic[len(orders)]
-    corrected = without_harmonics(fundamentals, fast, orders, solver)
-    slow = slow_corrected = fundamentals[0]
-    if m > 1:
-        slow = analytic[-1]
-        slow_corrected = without_harmonics(fundamentals[:1], slow, [m], solver)
-    return [
-        *(synchrony(signal, signal, within) for signal in (fundamentals[0], fast, corrected)),
-        synchrony(slow, fast, cross, m, orders[0]),
-        synchrony(slow_corrected, corrected, cross, m, orders[0]),
+
+    def corrected(band: Complex, of: list[int]) -> Complex:
+        result = np.empty_like(band)
+
+        def correct(rows: slice) -> None:
+            slower = [signal[rows] for signal in fundamentals[: len(of)]]
+            result[rows] = without_harmonics(slower, band[rows], of, solver)
+
+        thread_map(correct, row_blocks(*band.shape), n_jobs)
+        return result
+
+    within, cross = measures
+    slow, fast_after = analytic[-1] if m > 1 else fundamentals[0], corrected(fast, orders)
+    pairs: list[tuple[Any, ...]] = [
+        (slow, fast, cross, m, orders[0]),
+        (corrected(slow, [m]) if m > 1 else slow, fast_after, cross, m, orders[0]),
+        *((signal, signal, within) for signal in (fundamentals[0], fast, fast_after)),
     ]
+    networks = thread_map(lambda pair: synchrony(*pair), pairs, n_jobs)
+    return [*networks[2:], *networks[:2]]  # The slowest ran first.
 
 
 def _slow_band(signals: Signals, bands: Bands, m: int, keep_width: bool) -> Band:

@@ -7,18 +7,19 @@ import numpy as np
 
 from ..dsp.analytic import FilterBank, choose_decim
 from ..dsp.bands import ALPHA, around, centre, check_apart, format_band, width
-from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.gains import butterworth_gain, morlet_gain, remembering
 from ..dsp.spectra import find_peak_band, welch
 from ..signals import Signals
 from ..utils.errors import InputError, check_integer, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import logger, warn
+from ..utils.parallel import thread_map
 from ..utils.typing import Band, Complex, Real
 
 _ALPHA_PEAKS = (7.0, 14.0)
 #: Sums over time are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
 _OVERSAMPLING = 6
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**23
 
 
 class Bands(NamedTuple):
@@ -102,10 +103,13 @@ def find_alpha_band(signals: Signals) -> Band:
     return band
 
 
-def rhythm_decim(sfreq: float, bands: Sequence[Band], order: int) -> int:
-    """Return the step between the samples that sums over these bands need."""
+def rhythm_decim(sfreq: float, bands: Sequence[Band], order: int, linear: bool = False) -> int:
+    """Return the step between the samples that sums over these bands need.
+
+    Half as many do for ``linear`` measures, which take no phase and so widen no band.
+    """
     widest = max(order * width(bands[0]), *map(width, bands))
-    return choose_decim(sfreq, _OVERSAMPLING * widest)
+    return choose_decim(sfreq, _OVERSAMPLING * widest / (2 if linear else 1))
 
 
 def band_signals(
@@ -113,32 +117,38 @@ def band_signals(
     bands: Sequence[Band],
     decim: int,
     wavenumber: float | None = None,
+    n_jobs: int | None = None,
     dtype: Any = np.float64,
 ) -> list[Complex]:
     """Return each band's (n_signals, n_samples) analytic signals, at every ``decim``-th sample.
 
-    The filter is the paper's Butterworth or, with a ``wavenumber``, a Morlet wavelet.
+    The filter is the paper's Butterworth or, with a ``wavenumber``, a Morlet wavelet. ``dtype`` is
+    the precision of the transforms; the result is always double.
     """
     gains = [butterworth_gain(band, signals.sfreq) for band in bands]
     narrowest = min(map(width, bands))
     if wavenumber is not None:
         gains = [morlet_gain(centre(b), check_positive("wavenumber", wavenumber)) for b in bands]
         narrowest = 2 * min(map(centre, bands)) / wavenumber
+    gains = [remembering(gain) for gain in gains]
     shape = (signals.n_signals, sum(-(-span.shape[1] // decim) for span in signals.spans))
     check_size(
         16.0 * np.prod(shape) * (len(bands) + 4) + 200.0 * signals.n_signals**2,
         f"The networks of {shape[0]:,} signals over {signals.duration:,.0f} s",
         "Reduce the signals to labels, pick fewer, or crop.",
     )
-    analytic = [np.empty(shape, np.result_type(dtype, np.complex64)) for _ in bands]
-    for rows in row_blocks(signals):
+    analytic = [np.empty(shape, complex) for _ in bands]
+
+    def filter_rows(rows: slice) -> None:
         bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest, dtype)
         for filtered, gain in zip(analytic, gains, strict=True):
             filtered[rows] = bank.analytic(gain, decim)
+
+    thread_map(filter_rows, row_blocks(signals.n_signals, signals.n_samples), n_jobs)
     return analytic
 
 
-def row_blocks(signals: Signals) -> list[slice]:
+def row_blocks(n_signals: int, n_samples: int) -> list[slice]:
     """Split the signals into blocks whose transforms take little memory."""
-    size = max(_BLOCK_BYTES // (8 * signals.n_samples), 1)
-    return [slice(start, start + size) for start in range(0, signals.n_signals, size)]
+    size = max(_BLOCK_BYTES // (8 * n_samples), 1)
+    return [slice(start, start + size) for start in range(0, n_signals, size)]

@@ -36,6 +36,7 @@ def band_connectivity(
     wavenumber: float | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
+    n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Any:
     """Compute the synchrony of all pairs of signals, in one band or across two.
@@ -59,6 +60,8 @@ def band_connectivity(
         The sampling rate of an array, in Hz.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
     verbose : bool | str | int | None
         MNE's log level.
 
@@ -81,8 +84,8 @@ def band_connectivity(
             check_apart(bands[0], bands[1], ("slow", "fast"))
             check_ratio(bands[0], bands[1], n / m, ("slow", "fast"))
         signals = signals.with_cycles_of(centre(bands[0]))
-        decim = rhythm_decim(signals.sfreq, bands, n)
-        analytic = band_signals(signals, bands, decim, wavenumber)
+        decim = rhythm_decim(signals.sfreq, bands, n, linear=not directed and method != "plv")
+        analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, np.float32)
         values = synchrony(analytic[0], analytic[-1], method, m, n)
     return as_connectivity(
         values,

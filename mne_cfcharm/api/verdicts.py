@@ -45,6 +45,7 @@ def classify_edges(
     n_surrogates: int = 1000,
     sfreq: float | None = None,
     picks: Picks = None,
+    n_jobs: int | None = None,
     rng: Rng = None,
     verbose: Verbose = None,
 ) -> pd.DataFrame:
@@ -72,6 +73,8 @@ def classify_edges(
         The sampling rate of an array, in Hz.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
     rng : int | numpy.random.Generator | None
         The seed of the shifts.
     verbose : bool | str | int | None
@@ -124,7 +127,7 @@ def classify_edges(
             warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
         freqs, power = welch(signals.spans, signals.sfreq, max(2.0, 8 / centre(both[0])))
         share = rhythm_share(freqs, power, signals.sfreq, both[0], top)
-        rhythms, blind = _describe(signals, both, n, share, bool(mixed))
+        rhythms, blind = _describe(signals, both, n, share, bool(mixed), n_jobs)
         generator = np.random.default_rng(seed)
         judged = judge_networks(rhythms, blind, within == "imcoh", alpha, n_surrogates, generator)
         edges = _as_table(judged, signals.names)
@@ -169,12 +172,13 @@ def _obstacle(signals: Signals, bands: list[Band], freqs: Real, power: Real) -> 
 
 
 def _describe(
-    signals: Signals, bands: list[Band], n: int, share: Real, mixed: bool
+    signals: Signals, bands: list[Band], n: int, share: Real, mixed: bool, n_jobs: int | None
 ) -> tuple[Rhythms, Blind | None]:
     """Return both bands' products and, under leakage, the filters that miss every slow rhythm."""
     decim = rhythm_decim(signals.sfreq, bands, n)
     sides = flanks(bands[0], signals.sfreq)
-    slow, fast, *beside = band_signals(signals, [*bands, *sides] if mixed else bands, decim)
+    wanted = [*bands, *sides] if mixed else bands
+    slow, fast, *beside = band_signals(signals, wanted, decim, n_jobs=n_jobs)
     _warn_if_periodic(slow, signals.names, bands[0])
     scale = np.outer(norm(slow), norm(slow))
     covariances = [part.view(float) @ part.view(float).T / scale for part in beside]

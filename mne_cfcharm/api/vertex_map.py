@@ -85,7 +85,7 @@ def map_vertices(
         return mne.SourceEstimate(values[:, None], vertices, 0, 1, src[0].get("subject_his_id"))
     estimate = inst[0] if signals.epoched else inst
     values = np.full(estimate.shape[0], np.nan)
-    for rows in row_blocks(signals):
+    for rows in row_blocks(signals.n_signals, signals.n_samples):
         slow, fast = band_signals(signals.select(rows), both, decim)
         values[signals.rows[rows]] = local_coherence(slow, fast, n)
     return type(estimate)(values[:, None], estimate.vertices, 0, 1, estimate.subject)

@@ -41,3 +41,15 @@ def morlet_gain(frequency: float, wavenumber: float) -> Gain:
         return np.exp(-0.5 * (wavenumber * (np.asarray(freqs) / frequency - 1)) ** 2)
 
     return gain
+
+
+def remembering(gain: Gain) -> Gain:
+    """Return ``gain`` with a memory, for block after block of signals on the same FFT grids."""
+    known: dict[tuple[int, float], Real] = {}
+
+    def remembered(freqs: Real) -> Real:
+        if (key := (freqs.size, float(freqs[-1]))) not in known:
+            known[key] = gain(freqs)
+        return known[key]
+
+    return remembered

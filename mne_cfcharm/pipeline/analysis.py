@@ -140,7 +140,7 @@ def analyze(
                 inst, recorded, extractor, bands, vertex_map, n_jobs
             )
         logger.info(f"Computing the networks of {signals.n_signals} signals, and their verdicts.")
-        chosen: dict[str, Any] = {"n": n, **bands.as_dict(), "within": within}
+        chosen: dict[str, Any] = {"n": n, **bands.as_dict(), "within": within, "n_jobs": n_jobs}
         networks = harmoni_connectivity(signals, **chosen)
         leakage = "auto" if parc is None else True
         edges = classify_edges(

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
+from ..utils.parallel import thread_map
 from ..utils.typing import Integers, Real, Spans
 
 #: With this share of the variance in the offsets, the first SVD component would be an offset.
@@ -40,14 +41,16 @@ def sensor_filters(
     scale[scale == 0] = 1
     power, axes = np.linalg.eigh(sensor_scatter / np.outer(scale, scale))
     root = scale[:, None] * axes * np.sqrt(np.maximum(power, 0))
-    filters = []
-    for rows in label_rows:
+
+    def one_filter(rows: Integers) -> Real:
         activity = kernel[rows] @ root  # It has the singular values of the vertex time courses.
         top = activity @ _top_eigenvector(activity.T @ activity)
         strength = np.linalg.norm(top)
         weights = _pca_flip(top / strength, np.linalg.norm(activity) / strength, normals, rows)
-        filters.append(weights @ kernel[rows])
-    return np.array(filters)
+        return weights @ kernel[rows]
+
+    # These matrices are too small for BLAS's own threads, which thread_map switches off.
+    return np.array(thread_map(one_filter, label_rows))
 
 
 def vertex_filters(

@@ -47,6 +47,7 @@ def test_epochs_are_pooled_at_each_time():
     np.testing.assert_allclose(course.coupling[0], [0, 0, 1, 1], atol=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:Flat for part of the time")
 def test_gaps_files_and_figures(tmp_path):
     x = np.array([cfc.simulation.modulated_signal(20, 250, noise=0.2, rng=s) for s in (0, 1)])
     x[1, :2000] = 3.0

@@ -150,6 +150,7 @@ def test_a_pure_sine_has_finite_values_and_no_coupling(kind, method):
 
 
 @pytest.mark.parametrize("method", ["tort", "plv", "tli"])
+@pytest.mark.filterwarnings("ignore:Flat for part of the time")
 def test_nothing_crosses_a_bad_span_and_constant_spans_are_skipped(method):
     x = np.array([planted("pac", 0), planted("pac", 1)])
     epochs = np.array(np.split(x, 3, axis=1))

@@ -122,6 +122,7 @@ def test_bad_spans_are_never_read(noisy):
 
 
 @pytest.mark.parametrize("method", ["filter", "emd"])
+@pytest.mark.filterwarnings("ignore:Flat for part of the time")
 def test_epochs_in_which_a_channel_is_constant(noisy, method):
     epochs = noisy[:2].reshape(2, 20, -1).swapaxes(0, 1).copy()
     epochs[:3, 0] = 5.0

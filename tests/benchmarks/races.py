@@ -150,7 +150,9 @@ def imaginary_coherence():
         options = {"sfreq": 250, "mode": "fourier", "fmin": 8, "fmax": 12, "faverage": True}
         return spectral_connectivity_epochs(epochs, method="imcoh", **options)
 
-    ours = measure(lambda: cfc.band_connectivity(data, (8, 12), method="imcoh", sfreq=250), 5)
+    ours = measure(
+        lambda: cfc.band_connectivity(data, (8, 12), method="imcoh", sfreq=250, n_jobs=-1), 5
+    )
     theirs = min(
         (measure(lambda s=s: by_peer(s), 2) for s in (1, 2, 4, 8)), key=lambda c: c.seconds
     )
