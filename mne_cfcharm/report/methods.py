@@ -33,7 +33,8 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     settings, quality, versions = analysis.parameters, analysis.quality, analysis.versions
     slow, fast = map(format_band, analysis.bands.values())
     within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
-    origin = ", the first set from the spectrum" if settings["fundamental"] == "auto" else ""
+    fell_back = any("no clear peak" in warning for warning in analysis.warnings)
+    origin = ", set from the alpha peak" * (settings["fundamental"] == "auto" and not fell_back)
     sentences = [
         f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
         f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "

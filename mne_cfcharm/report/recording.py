@@ -10,6 +10,7 @@ import pandas as pd
 from .. import viz
 from ..dsp.bands import format_band
 from ..viz.spectrum import plot_spectrum
+from ..viz.style import plain
 from .methods import methods_text
 from .pages import NETWORK_TITLES, add_figure, bullets, new_report, paragraph, table
 
@@ -40,7 +41,8 @@ def _verdicts(report: mne.Report, analysis: "Analysis") -> None:
     answer = (
         f"{totals['genuine']} edges are genuine, {totals['harmonic']} are harmonic and "
         f"{totals['undetermined']} are undetermined. The chance of calling any edge of a network "
-        f"genuine in error is held to {100 * analysis.parameters['alpha']:g}%."
+        f"genuine in error is held to {100 * analysis.parameters['alpha']:g}%, if the data are "
+        "free of artefacts."
     )
     if analysis.warnings:
         answer += f" Read the {len(analysis.warnings)} warning(s) under Data quality."
@@ -56,8 +58,15 @@ def _verdicts(report: mne.Report, analysis: "Analysis") -> None:
     if len(genuine):
         note = "Leakage makes neighbours share an edge: read a bundle as one interaction. "
         note = note * analysis.parameters["leakage"] + f"At most {_LISTED_EDGES} are listed."
-        listed = table(genuine.head(_LISTED_EDGES))
+        listed = table(_readable(genuine.head(_LISTED_EDGES), analysis))
         report.add_html(paragraph(note) + listed, "Genuine edges", section=section)
+
+
+def _readable(rows: pd.DataFrame, analysis: "Analysis") -> pd.DataFrame:
+    names = dict(zip(analysis.names, viz.readable_names(analysis.names), strict=True))
+    words = {"name": names, "source": names, "target": names, "network": NETWORK_TITLES}
+    shown = rows.assign(**{key: rows[key].map(words[key]) for key in words if key in rows})
+    return shown.rename(columns=lambda column: column.replace("_", " "))
 
 
 def _quality(report: mne.Report, analysis: "Analysis") -> None:
@@ -117,7 +126,9 @@ def _rhythms(report: mne.Report, analysis: "Analysis") -> None:
         "harmonic class say that its two bands are one rhythm."
     )
     ranked = labels.sort_values("local_before", ascending=False)
-    report.add_html(text + table(ranked), "What each method finds", section=section)
+    report.add_html(
+        text + table(_readable(ranked, analysis)), "What each method finds", section=section
+    )
 
 
 def _maps(report: mne.Report, analysis: "Analysis") -> None:
@@ -137,6 +148,8 @@ def _maps(report: mne.Report, analysis: "Analysis") -> None:
         shown = [None, *(analysis.names[row] for row in strongest)]
         for signal, ax in zip(shown, axes.flat, strict=False):
             maps.plot(signal, ax=ax)
+            if signal is not None:
+                ax.set_title(plain(viz.readable_names([signal])[0]))
         for ax in axes.flat[len(shown) :]:
             ax.remove()
         caption = f"All signals, then those with the strongest local coupling. {caption}"
