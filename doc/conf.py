@@ -28,7 +28,10 @@ html_title = "mne-cfcharm"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False}
+html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False,
+    # Pages of wide tables need the room.
+    "secondary_sidebar_items": {"**": ["page-toc"], "validation/*": [], "speed": []},
+}
 html_sidebars = {"index": [], "architecture": [], "speed": []}
 # Equations become MathML, which browsers draw themselves, so the site works offline.
 html_math_renderer = "mathml"

@@ -26,7 +26,7 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
 left.plot(times[shown], wave[shown], color="black")
 left.set(xlabel="Time (s)", ylabel="Amplitude (a.u.)")
 right.semilogy(*welch(wave, sfreq, nperseg=1024), color="black")
-right.set(xlabel="Frequency (Hz)", ylabel="Power (a.u.²/Hz)", xlim=(0, 60))
+_ = right.set(xlabel="Frequency (Hz)", ylabel="Power (a.u.²/Hz)", xlim=(0, 60))
 
 # %%
 # Filtering turns it into two rhythms

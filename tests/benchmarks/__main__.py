@@ -1,6 +1,6 @@
 """Install the peers and run the benchmarks: ``python -m tests.benchmarks [name ...]``.
 
-Each runs in a fresh process, so that its peak memory is its own. A full run rewrites the tables.
+Each runs in a fresh process, so that its peak memory is its own. It rewrites its rows of the manual.
 """
 
 import importlib.util
@@ -12,8 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import pandas as pd
 
-from tests.validation.tables import write_table
+from tests.validation.tables import TABLES, write_table
 
+from .kernels import kernels
 from .measuring import quiet
 from .races import HARMONI_PYTHON, RACES
 from .scaling import SCALINGS
@@ -39,13 +40,19 @@ def run_apart(benchmark):
 
 def main(names):
     install_peers()
-    for table, benchmarks in (("speed", RACES), ("scaling", SCALINGS)):
-        whole = not names or table in names
-        rows = [
-            r for each in benchmarks if whole or each.__name__ in names for r in run_apart(each)
-        ]
-        if whole:
-            write_table(table, pd.DataFrame(rows))
+    for table, benchmarks in (("speed", RACES), ("scaling", SCALINGS), ("kernels", [kernels])):
+        chosen = [each for each in benchmarks if not names or each.__name__ in names]
+        if not chosen:
+            continue
+        path = TABLES / f"{table}.csv"
+        partial = len(chosen) < len(benchmarks)
+        old = (
+            pd.read_csv(path, dtype=str, keep_default_na=False).to_dict("records")
+            if partial
+            else []
+        )
+        new = [row for benchmark in chosen for row in run_apart(benchmark)]
+        write_table(table, pd.DataFrame({row["Work"]: row for row in old + new}.values()))
 
 
 if __name__ == "__main__":

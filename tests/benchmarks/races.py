@@ -26,7 +26,9 @@ def row(work, peer, ours, theirs, agreement):
         "Peer": peer,
         "Ours (s)": f"{ours.seconds:.3g}",
         "Peer (s)": f"{theirs.seconds:.3g}",
-        "Ratio": f"{theirs.seconds / ours.seconds:,.0f}",
+        "Ratio": f"{ratio:,.0f}"
+        if (ratio := theirs.seconds / ours.seconds) >= 10
+        else f"{ratio:.1f}",
         "Ours (MB)": round(ours.added / 1e6),
         "Peer (MB)": "" if theirs.added is None else round(theirs.added / 1e6),
         "Agreement": agreement,

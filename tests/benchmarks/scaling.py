@@ -30,9 +30,13 @@ def warm_analyze(duration, parc, n_jobs):
 def cores():
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1):
-        one = warm_analyze(480, schaefer(), 1)
-    two = warm_analyze(480, schaefer(), 2)
+    pairs = []
+    for _ in range(3):  # In turns, because a shared machine's speed drifts.
+        with threadpool_limits(1):
+            alone = warm_analyze(480, schaefer(), 1)
+        pairs.append((alone, warm_analyze(480, schaefer(), 2)))
+    print("One core over two:", [round(one.seconds / two.seconds, 2) for one, two in pairs])
+    one, two = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*pairs, strict=True))
     for name in ("tli", "emi"):
         np.testing.assert_allclose(
             getattr(one.result, name).data, getattr(two.result, name).data, atol=1e-5
