@@ -28,7 +28,9 @@ html_title = "mne-cfcharm"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "navigation_with_keys": False,
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navigation_with_keys": False,
     # Pages of wide tables need the room.
     "secondary_sidebar_items": {"**": ["page-toc"], "validation/*": [], "speed": []},
 }

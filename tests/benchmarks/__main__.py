@@ -1,6 +1,6 @@
 """Install the peers and run the benchmarks: ``python -m tests.benchmarks [name ...]``.
 
-Each runs in a fresh process, so that its peak memory is its own. It rewrites its rows of the manual.
+Each runs in a fresh process, so that its peak memory is its own, and rewrites its rows.
 """
 
 import importlib.util

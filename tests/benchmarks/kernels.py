@@ -44,11 +44,13 @@ def emi_operations(energy, centres, edges, blocks, shifts, stretches, reach):
 
 
 def kernels():
-    spectrum = np.ones(122_880, np.complex64)
+    spectrum = (
+        np.random.default_rng(0).standard_normal((8, 2 * 122_880), np.float32).view(np.complex64)
+    )
     with threadpool_limits(1):
-        transform = measure(lambda: fft.ifft(spectrum), 50).seconds
+        transform = measure(lambda: fft.ifft(spectrum, norm="ortho", overwrite_x=True), 20).seconds
         rates = {
-            ("SciPy's FFT", "float32"): 5 * spectrum.size * np.log2(spectrum.size) / transform,
+            ("SciPy's FFT", "float32"): 5 * spectrum.size * np.log2(122_880) / transform,
             ("TLI: sums of cycles", "float32"): rate_in_analyze(
                 tli, "_locked_sums", tli_operations
             ),
