@@ -1,6 +1,7 @@
 """Build with ``sphinx-build -W doc doc/_build``. Nothing is downloaded."""
 
 import warnings
+from pathlib import Path
 
 import mne
 from sphinx_gallery.sorting import FileNameSortKey
@@ -23,6 +24,11 @@ default_role = "literal"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
+_wide_pages = ["speed"]
+_wide_pages += [
+    f"validation/{page.stem}" for page in Path(__file__).parent.glob("validation/*.rst")
+]
+
 html_theme = "pydata_sphinx_theme"
 html_title = "mne-cfcharm"
 html_static_path = ["_static"]
@@ -31,8 +37,7 @@ html_show_sourcelink = False
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "navigation_with_keys": False,
-    # Pages of wide tables need the room.
-    "secondary_sidebar_items": {"**": ["page-toc"], "validation/*": [], "speed": []},
+    "secondary_sidebar_items": {"**": ["page-toc"]} | {page: [] for page in _wide_pages},
 }
 html_sidebars = {"index": [], "architecture": [], "speed": []}
 # Equations become MathML, which browsers draw themselves, so the site works offline.
