@@ -1,14 +1,17 @@
 """Threads over signals, with MNE's progress bar."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from functools import cache
 from numbers import Integral
-from typing import TypeVar
+from threading import Thread
+from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
@@ -16,6 +19,8 @@ from .messages import logger
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_BLOCK_BYTES = 2**23
 
 
 def count_jobs(n_jobs: int | None) -> int:
@@ -39,15 +44,82 @@ def thread_map(
     order for any ``n_jobs``. Kernels must release the GIL (``nogil=True`` in numba).
     """
     n_threads = min(count_jobs(n_jobs), len(items))
-    with ExitStack() as stack:
-        stack.enter_context(_blas().limit(limits=1))
-        if n_threads > 1:
-            pool = ThreadPoolExecutor(n_threads)
-            stack.callback(pool.shutdown, cancel_futures=True)
-            values = pool.map(function, items)
-        else:
-            values = map(function, items)
-        return list(with_progress(values, len(items), title))
+    with _blas().limit(limits=1):
+        if n_threads <= 1:
+            return list(with_progress(map(function, items), len(items), title))
+        with closing(_on_threads(function, items, n_threads)) as values:
+            return list(with_progress(values, len(items), title))
+
+
+def _on_threads(
+    function: Callable[[Item], Value], items: Sequence[Item], n_threads: int
+) -> Generator[Value, None, None]:
+    """Yield the values in order. The caller works too: waking it for each value costs more."""
+    waiting = deque(enumerate(items))
+    futures: list[Future[Value]] = [Future() for _ in items]
+
+    def work_once() -> bool:
+        try:
+            index, item = waiting.popleft()
+        except IndexError:
+            return False
+        try:
+            futures[index].set_result(function(item))
+        except BaseException as error:  # The caller raises it, Ctrl-C included.
+            waiting.clear()
+            futures[index].set_exception(error)
+        return True
+
+    def work() -> None:
+        while work_once():
+            pass
+
+    helpers = [Thread(target=work) for _ in range(n_threads - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        for future in futures:
+            while not future.done() and work_once():
+                pass
+            yield future.result()
+    finally:
+        waiting.clear()
+        for helper in filter(Thread.is_alive, helpers):
+            helper.join()
+
+
+@contextmanager
+def meanwhile(warm_up: Callable[[], object], n_jobs: int | None) -> Iterator[None]:
+    """Let a spare thread fill a cache while the block, which can use only one core, runs.
+
+    An error is dropped: whoever needs the cached value will meet it again.
+    """
+    with _blas().limit(limits=1), ThreadPoolExecutor(1) as pool:
+        if count_jobs(n_jobs) > 1:
+            pool.submit(warm_up)
+        yield
+
+
+def row_blocks(n_signals: int, n_samples: int) -> list[slice]:
+    """Split the signals into blocks whose transforms take little memory."""
+    size = max(_BLOCK_BYTES // (8 * n_samples), 1)
+    return [slice(start, start + size) for start in range(0, n_signals, size)]
+
+
+def map_rows(
+    function: Callable[[slice], Any], like: Any, n_jobs: int | None, dtype: Any = None
+) -> Any:
+    """Return an array of the shape of ``like``, that ``function`` fills block by block.
+
+    Small blocks reuse their memory, where fresh large arrays cost more than the arithmetic.
+    """
+    result = np.empty(like.shape, dtype or like.dtype)
+
+    def fill(rows: slice) -> None:
+        result[rows] = function(rows)
+
+    thread_map(fill, row_blocks(len(like), 8 * like.shape[1]), n_jobs)
+    return result
 
 
 def with_progress(values: Iterable[Value], total: int, title: str | None) -> Iterator[Value]:
