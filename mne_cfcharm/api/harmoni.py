@@ -22,8 +22,9 @@ from ..signals.outputs import subtracted
 from ..utils.errors import InputError, check_integer, check_option, list_names
 from ..utils.limits import check_size
 from ..utils.messages import reporting
+from ..utils.parallel import row_blocks
 from ..utils.typing import Band, Complex, Inst, Picks, Real, Verbose
-from .rhythms import Bands, resolve_bands, row_blocks
+from .rhythms import Bands, resolve_bands
 from .synchrony import check_analytic
 
 __all__ = ["Harmoni", "remove_harmonic"]

@@ -14,9 +14,9 @@ from ..signals import Signals, as_signals
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting
-from ..utils.parallel import thread_map
+from ..utils.parallel import map_rows
 from ..utils.typing import Band, Complex, Inst, Integers, Picks, Real, Verbose
-from .rhythms import Bands, band_signals, multiple_of, resolve_bands, rhythm_decim, row_blocks
+from .rhythms import Bands, band_signals, multiple_of, resolve_bands, rhythm_decim
 
 __all__ = ["harmoni_connectivity"]
 
@@ -151,24 +151,20 @@ def _networks(
     fundamentals, fast = analytic[: len(orders)], analytic[len(orders)]
 
     def corrected(band: Complex, of: list[int]) -> Complex:
-        result = np.empty_like(band)
-
-        def correct(rows: slice) -> None:
+        def correct(rows: slice) -> Complex:
             slower = [signal[rows] for signal in fundamentals[: len(of)]]
-            result[rows] = without_harmonics(slower, band[rows], of, solver)
+            return without_harmonics(slower, band[rows], of, solver)
 
-        thread_map(correct, row_blocks(*band.shape), n_jobs)
-        return result
+        return map_rows(correct, band, n_jobs)
 
     within, cross = measures
     slow, fast_after = analytic[-1] if m > 1 else fundamentals[0], corrected(fast, orders)
-    pairs: list[tuple[Any, ...]] = [
+    pairs: list[tuple[Complex, Complex, str, int, int]] = [
+        *((signal, signal, within, 1, 1) for signal in (fundamentals[0], fast, fast_after)),
         (slow, fast, cross, m, orders[0]),
         (corrected(slow, [m]) if m > 1 else slow, fast_after, cross, m, orders[0]),
-        *((signal, signal, within) for signal in (fundamentals[0], fast, fast_after)),
     ]
-    networks = thread_map(lambda pair: synchrony(*pair), pairs, n_jobs)
-    return [*networks[2:], *networks[:2]]  # The slowest ran first.
+    return [synchrony(*pair, n_jobs) for pair in pairs]
 
 
 def _slow_band(signals: Signals, bands: Bands, m: int, keep_width: bool) -> Band:

@@ -5,21 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.analytic import FilterBank, choose_decim
+from ..dsp.analytic import FilterBank, KnownBins, choose_decim, count_padding
 from ..dsp.bands import ALPHA, around, centre, check_apart, format_band, width
-from ..dsp.gains import butterworth_gain, morlet_gain, remembering
+from ..dsp.convolution import convolve, short_taps
+from ..dsp.gains import butterworth_gain, morlet_gain
+from ..dsp.scaling import scale_near_one
 from ..dsp.spectra import find_peak_band, welch
 from ..signals import Signals
 from ..utils.errors import InputError, check_integer, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import logger, warn
-from ..utils.parallel import thread_map
+from ..utils.parallel import row_blocks, thread_map
 from ..utils.typing import Band, Complex, Real
 
 _ALPHA_PEAKS = (7.0, 14.0)
 #: Sums over time are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
 _OVERSAMPLING = 6
-_BLOCK_BYTES = 2**23
 
 
 class Bands(NamedTuple):
@@ -35,9 +36,18 @@ class Bands(NamedTuple):
 
 
 def resolve_bands(
-    signals: Signals, fundamental: Any, n: Any, harmonic: Any, *, cascade: bool = False
+    signals: Signals,
+    fundamental: Any,
+    n: Any,
+    harmonic: Any,
+    *,
+    cascade: bool = False,
+    spectrum: tuple[Real, Real] | None = None,
 ) -> tuple[Signals, Bands]:
-    """Return the spans that are long enough, and the checked bands."""
+    """Return the spans that are long enough, and the checked bands.
+
+    ``spectrum`` is the signals' :func:`mean_spectrum`, if the caller has it already.
+    """
     several = cascade and np.ndim(n) == 1
     orders = [check_integer("n", order, 2) for order in (n if several else [n])]
     given = (
@@ -51,7 +61,7 @@ def resolve_bands(
             f"n=[2, 3]; got {fundamental!r} with {n!r}."
         )
     automatic = isinstance(given[0], str) and given[0] == "auto"
-    given = [find_alpha_band(signals) if automatic else given[0], *given[1:]]
+    given = [find_alpha_band(signals, spectrum) if automatic else given[0], *given[1:]]
     fundamentals = [signals.check_band(band, "fundamental") for band in given]
     if harmonic is None:
         harmonic = multiple_of(fundamentals[0], orders[0], keep_width=automatic)
@@ -78,17 +88,26 @@ def multiple_of(band: Band, n: float, keep_width: bool = False) -> Band:
     return round(low, 9), round(high, 9)
 
 
-def mean_spectrum(signals: Signals) -> tuple[Real, Real]:
+def spectra_of(signals: Signals, seconds: float, n_jobs: int | None = None) -> tuple[Real, Real]:
+    """Return the frequencies, and each signal's Welch spectrum from segments of ``seconds``."""
+    blocks = row_blocks(signals.n_signals, signals.n_samples)
+    parts = thread_map(
+        lambda rows: welch(signals.spans_of(rows), signals.sfreq, seconds), blocks, n_jobs
+    )
+    return parts[0][0], np.concatenate([power for _, power in parts])
+
+
+def mean_spectrum(signals: Signals, n_jobs: int | None = None) -> tuple[Real, Real]:
     """Return the spectrum in which every signal counts alike, whatever its unit or size."""
-    freqs, power = welch(signals.spans, signals.sfreq, 2.0)
+    freqs, power = spectra_of(signals, 2.0, n_jobs)
     total = power[:, freqs >= 2].sum(axis=1, keepdims=True) * freqs[1]
     return freqs, (power / np.where(total > 0, total, 1)).mean(axis=0)
 
 
-def find_alpha_band(signals: Signals) -> Band:
+def find_alpha_band(signals: Signals, spectrum: tuple[Real, Real] | None = None) -> Band:
     """Return the band of the recording's alpha peak, or 8-12 Hz with a warning."""
     signals.check_band(ALPHA, "alpha")
-    freqs, power = mean_spectrum(signals)
+    freqs, power = spectrum or mean_spectrum(signals)
     top = min(40.0, signals.lowpass or np.inf, 0.9 * signals.sfreq / 2)
     # A short recording has chance peaks, so its peak must stand higher.
     min_ratio = 1.3 + 4 / np.sqrt(signals.duration * min(signals.n_signals, 4))
@@ -118,37 +137,41 @@ def band_signals(
     decim: int,
     wavenumber: float | None = None,
     n_jobs: int | None = None,
-    dtype: Any = np.float64,
+    rough: bool = False,
 ) -> list[Complex]:
     """Return each band's (n_signals, n_samples) analytic signals, at every ``decim``-th sample.
 
-    The filter is the paper's Butterworth or, with a ``wavenumber``, a Morlet wavelet. ``dtype`` is
-    the precision of the transforms; the result is always double.
+    The filter is the paper's Butterworth or, with a ``wavenumber``, a Morlet wavelet. ``rough``
+    signals serve coherence alone: they are in single precision, and each has a scale of its own.
     """
     gains = [butterworth_gain(band, signals.sfreq) for band in bands]
     narrowest = min(map(width, bands))
     if wavenumber is not None:
         gains = [morlet_gain(centre(b), check_positive("wavenumber", wavenumber)) for b in bands]
         narrowest = 2 * min(map(centre, bands)) / wavenumber
-    gains = [remembering(gain) for gain in gains]
     shape = (signals.n_signals, sum(-(-span.shape[1] // decim) for span in signals.spans))
     check_size(
-        16.0 * np.prod(shape) * (len(bands) + 4) + 200.0 * signals.n_signals**2,
+        (8.0 if rough else 16.0) * np.prod(shape) * (len(bands) + 4) + 200.0 * signals.n_signals**2,
         f"The networks of {shape[0]:,} signals over {signals.duration:,.0f} s",
         "Reduce the signals to labels, pick fewer, or crop.",
     )
-    analytic = [np.empty(shape, complex) for _ in bands]
+    analytic = [np.empty(shape, np.complex64 if rough else complex) for _ in bands]
+    taps = short_taps(gains, signals.sfreq, decim) if rough else None
+    known: KnownBins = {}
 
     def filter_rows(rows: slice) -> None:
-        bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest, dtype)
-        for filtered, gain in zip(analytic, gains, strict=True):
-            filtered[rows] = bank.analytic(gain, decim)
+        spans = signals.spans_of(rows)
+        if taps:
+            for filtered, response in zip(analytic, taps, strict=True):
+                padding = count_padding(signals.sfreq, narrowest)
+                convolve(spans, response, decim, padding, filtered[rows])
+        else:
+            bank = FilterBank(spans, signals.sfreq, narrowest, analytic[0].real.dtype, known)
+            for filtered, gain in zip(analytic, gains, strict=True):
+                filtered[rows] = bank.analytic(gain, decim)
+        if rough:
+            for filtered in analytic:
+                scale_near_one(filtered[rows])
 
     thread_map(filter_rows, row_blocks(signals.n_signals, signals.n_samples), n_jobs)
     return analytic
-
-
-def row_blocks(n_signals: int, n_samples: int) -> list[slice]:
-    """Split the signals into blocks whose transforms take little memory."""
-    size = max(_BLOCK_BYTES // (8 * n_samples), 1)
-    return [slice(start, start + size) for start in range(0, n_signals, size)]

@@ -85,8 +85,8 @@ def band_connectivity(
             check_ratio(bands[0], bands[1], n / m, ("slow", "fast"))
         signals = signals.with_cycles_of(centre(bands[0]))
         decim = rhythm_decim(signals.sfreq, bands, n, linear=not directed and method != "plv")
-        analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, np.float32)
-        values = synchrony(analytic[0], analytic[-1], method, m, n)
+        analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, rough=True)
+        values = synchrony(analytic[0], analytic[-1], method, m, n, n_jobs)
     return as_connectivity(
         values,
         signals.names,

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..dsp.bands import centre, format_band
-from ..dsp.spectra import welch
+from ..dsp.products import real_products
 from ..measures.harmonic_bound import Rhythms, rhythm_share
 from ..measures.leakage import are_mixed
-from ..measures.shifted_coherence import self_similarity
+from ..measures.shifted_coherence import folded_spectra, self_similarity
 from ..measures.synchrony import norm
 from ..measures.topographies import Blind, blind_filters, describe_background, flanks
 from ..measures.verdicts import Judgement, judge_networks
-from ..results.networks import edge_table
+from ..results.networks import HarmoniNetworks, edge_table
 from ..signals import Signals, as_signals
 from ..signals.hazards import detect_mains
 from ..stats.pvalues import surrogates_needed
@@ -22,7 +22,7 @@ from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.random import as_seed
 from ..utils.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
-from .rhythms import band_signals, resolve_bands, rhythm_decim
+from .rhythms import Bands, band_signals, resolve_bands, rhythm_decim, spectra_of
 
 __all__ = ["classify_edges"]
 
@@ -110,26 +110,43 @@ def classify_edges(
             f"{n_surrogates} surrogates cannot reach alpha={alpha:g}. Use at least "
             f"{needed}, or a larger alpha."
         )
-    check_size(8.0 * n_surrogates, "The verdicts", "Use fewer.", {"surrogates": n_surrogates})
     seed = as_seed(rng)
     with reporting(verbose) as kept:
         signals, bands = resolve_bands(as_signals(inst, sfreq, picks), fundamental, n, harmonic)
-        both = [bands.fundamentals[0], bands.harmonic]
-        check_size(
-            600.0 * signals.n_signals**2,
-            f"The edges of {signals.n_signals:,} signals",
-            "Reduce the signals to labels, or pick fewer.",
-        )
-        top = signals.lowpass or signals.sfreq / 2
+        edges, _ = judge_edges(signals, bands, alpha, leakage, within, n_surrogates, seed, n_jobs)
+    edges.attrs["warnings"] = kept
+    return edges
+
+
+def judge_edges(
+    signals: Signals,
+    bands: Bands,
+    alpha: float,
+    leakage: bool | str,
+    within: str,
+    n_surrogates: int,
+    seed: int,
+    n_jobs: int | None,
+) -> tuple[pd.DataFrame, HarmoniNetworks]:
+    """Return the table of :func:`classify_edges`, and the networks, which come with it for free."""
+    both, n = [bands.fundamentals[0], bands.harmonic], bands.orders[0]
+    check_size(8.0 * n_surrogates, "The verdicts", "Use fewer.", {"surrogates": n_surrogates})
+    check_size(
+        600.0 * signals.n_signals**2,
+        f"The edges of {signals.n_signals:,} signals",
+        "Reduce the signals to labels, or pick fewer.",
+    )
+    top = signals.lowpass or signals.sfreq / 2
+    with reporting() as kept:
         mixed = are_mixed(signals.spans, signals.sfreq, both, top) if leakage == "auto" else leakage
         within = within if within != "auto" else "imcoh" if mixed else "coh"
         if mixed and within == "coh":
             warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
-        freqs, power = welch(signals.spans, signals.sfreq, max(2.0, 8 / centre(both[0])))
+        freqs, power = spectra_of(signals, max(2.0, 8 / centre(both[0])), n_jobs)
         share = rhythm_share(freqs, power, signals.sfreq, both[0], top)
         rhythms, blind = _describe(signals, both, n, share, bool(mixed), n_jobs)
-        generator = np.random.default_rng(seed)
-        judged = judge_networks(rhythms, blind, within == "imcoh", alpha, n_surrogates, generator)
+        imaginary, generator = within == "imcoh", np.random.default_rng(seed)
+        judged = judge_networks(rhythms, blind, imaginary, alpha, n_surrogates, generator, n_jobs)
         edges = _as_table(judged, signals.names)
         if (obstacle := _obstacle(signals, both, freqs, power)) is not None:
             warn(f'No edge can be "genuine": {obstacle}')
@@ -141,7 +158,10 @@ def classify_edges(
         "within": within,
         "seed": seed,
     }
-    return edges
+    matrices, n_epochs = rhythms.networks(imaginary), len({epoch for epoch, _ in signals.origins})
+    return edges, HarmoniNetworks(
+        signals.names, bands.as_dict(), matrices, within, "coh", (1, n), n_epochs, None, []
+    )
 
 
 def _as_table(judged: dict[str, Judgement], names: list[str]) -> pd.DataFrame:
@@ -177,21 +197,22 @@ def _describe(
     """Return both bands' products and, under leakage, the filters that miss every slow rhythm."""
     decim = rhythm_decim(signals.sfreq, bands, n)
     sides = flanks(bands[0], signals.sfreq)
-    wanted = [*bands, *sides] if mixed else bands
-    slow, fast, *beside = band_signals(signals, wanted, decim, n_jobs=n_jobs)
-    _warn_if_periodic(slow, signals.names, bands[0])
-    scale = np.outer(norm(slow), norm(slow))
-    covariances = [part.view(float) @ part.view(float).T / scale for part in beside]
+    beside = band_signals(signals, sides, decim, n_jobs=n_jobs) if mixed else []
+    covariances = [real_products(flank, n_jobs) for flank in beside]
     del beside
-    rhythms = Rhythms.of(slow, fast, n, share)
+    slow, fast = band_signals(signals, bands, decim, n_jobs=n_jobs)
+    _warn_if_periodic(folded_spectra(slow, n_jobs), signals.names, bands[0])
+    scale = np.outer(lengths := norm(slow), lengths)
+    rhythms = Rhythms.of(slow, fast, n, share, n_jobs)
     if not mixed:
         return rhythms, None
+    covariances = [covariance / scale for covariance in covariances]
     background = describe_background(covariances, sides, bands[0], signals.duration)
     return rhythms, blind_filters(rhythms, background)
 
 
-def _warn_if_periodic(slow: Complex, names: list[str], band: Band) -> None:
-    if (periodic := self_similarity(slow) > _PERIODIC).any():
+def _warn_if_periodic(spectra: Complex, names: list[str], band: Band) -> None:
+    if (periodic := self_similarity(spectra) > _PERIODIC).any():
         warn(
             f"The {format_band(band)} rhythm of {list_names(np.array(names)[periodic])} is so "
             'periodic that time shifts cannot break its coupling. Edges can then be "none" '

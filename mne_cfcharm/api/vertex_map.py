@@ -10,10 +10,10 @@ from ..signals import Signals
 from ..signals.inputs import has_sensors
 from ..source.inverse import Model
 from ..utils.messages import reporting
-from ..utils.parallel import thread_map
+from ..utils.parallel import row_blocks, thread_map
 from ..utils.typing import Band, Complex, Inst, PathLike, Picks, Real, Verbose
 from .labels import read_for_source_space, sensor_model
-from .rhythms import Bands, band_signals, resolve_bands, rhythm_decim, row_blocks
+from .rhythms import Bands, band_signals, resolve_bands, rhythm_decim
 
 __all__ = ["vertex_coherence"]
 

@@ -1,8 +1,9 @@
 """Band-limited analytic signals: each span is transformed once, and serves any number of bands."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import fft
@@ -10,12 +11,15 @@ from scipy import fft
 from ..utils.typing import Band, Complex, Integers, Real, Spans
 from .bands import width
 from .gains import Gain, butterworth_gain
+from .narrow_fft import Bins, narrow_ifft
 
 #: Every transform's length is a multiple of this, so any divisor of it can decimate.
 MAX_DECIM = 48
 _DECIMS = tuple(step for step in range(1, MAX_DECIM + 1) if MAX_DECIM % step == 0)
 #: When decimating, frequencies that the filter damps by 80 dB or more are skipped.
 _NEGLIGIBLE_GAIN = 1e-4
+
+KnownBins: TypeAlias = dict[tuple[Gain, int], Bins]
 
 
 class FilterBank:
@@ -33,14 +37,21 @@ class FilterBank:
         The width in Hz of the narrowest filter to come. It sets the length of the padding.
     dtype : dtype
         ``float32`` halves time and memory. Scale the data near 1 before squaring such output.
+    known : dict | None
+        Keeps each gain's weights, for banks that differ only in their data.
     """
 
     def __init__(
-        self, spans: Spans, sfreq: float, bandwidth: float, dtype: Any = np.float64
+        self,
+        spans: Spans,
+        sfreq: float,
+        bandwidth: float,
+        dtype: Any = np.float64,
+        known: KnownBins | None = None,
     ) -> None:
-        self.sfreq = sfreq
+        self.sfreq, self._dtype, self._known = sfreq, dtype, known
         self.lengths = [span.shape[-1] for span in spans]
-        padding = int(np.ceil(4 * sfreq / bandwidth))
+        padding = count_padding(sfreq, bandwidth)
         # Spans of like length, such as epochs, share one batched transform.
         members = defaultdict(list)
         for index, length in enumerate(self.lengths):
@@ -53,20 +64,41 @@ class FilterBank:
 
     def analytic_spans(self, gain: Gain, decim: int = 1) -> list[Complex]:
         """Return each span's filtered analytic signal, at every ``decim``-th sample."""
-        if MAX_DECIM % decim:
-            raise ValueError(f"decim must divide {MAX_DECIM}; got {decim}.")
-        filtered = {}
-        for n_fft, indices, spectra in self._groups:
-            weights = 2 * gain(fft.rfftfreq(n_fft, 1 / self.sfreq)) / decim
-            weights[[0, -1]] /= 2
-            folded = _fold(spectra, weights.astype(spectra.real.dtype), n_fft // decim, decim)
-            for index, signal in zip(indices, fft.ifft(folded, overwrite_x=True), strict=True):
-                filtered[index] = signal[..., : -(-self.lengths[index] // decim)]
-        return [filtered[index] for index in range(len(self.lengths))]
+        return self._filter(gain, decim, real=False)
+
+    def real_spans(self, gain: Gain, decim: int = 1) -> list[Real]:
+        """Return the real part of :meth:`analytic_spans`, for half the work."""
+        return self._filter(gain, decim, real=True)
 
     def analytic(self, gain: Gain, decim: int = 1) -> Complex:
         """Return :meth:`analytic_spans`, joined along time."""
         return join(self.analytic_spans(gain, decim))
+
+    def _filter(self, gain: Gain, decim: int, real: bool) -> list[Any]:
+        if MAX_DECIM % decim:
+            raise ValueError(f"decim must divide {MAX_DECIM}; got {decim}.")
+        floor = _NEGLIGIBLE_GAIN if decim > 1 else float(np.finfo(self._dtype).eps)
+        filtered = {}
+        for n_fft, indices, spectra in self._groups:
+            bins = self._recall(partial(self._bins_above, floor), gain, n_fft)
+            signals = narrow_ifft(spectra, [bins], n_fft // decim, real)[..., 0, :]
+            for index, signal in zip(indices, signals, strict=True):
+                filtered[index] = signal[..., : -(-self.lengths[index] // decim)]
+        return [filtered[index] for index in range(len(self.lengths))]
+
+    def _bins_above(self, floor: float, gain: Gain, n_fft: int) -> Bins:
+        weights = gain(fft.rfftfreq(n_fft, 1 / self.sfreq)) * (2 / n_fft)
+        weights[[0, -1]] /= 2
+        passed = np.flatnonzero(np.abs(weights) > floor * np.abs(weights).max())
+        first, stop = (passed[0], passed[-1] + 1) if passed.size else (0, 0)
+        return Bins(int(first), weights[first:stop])
+
+    def _recall(self, find: Callable[[Gain, int], Bins], gain: Gain, n_fft: int) -> Bins:
+        known = {} if self._known is None else self._known
+        if (gain, n_fft) not in known:
+            first, weights = find(gain, n_fft)
+            known[gain, n_fft] = Bins(first, weights.astype(self._dtype))
+        return known[gain, n_fft]
 
 
 def band_pass(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
@@ -94,33 +126,28 @@ def span_bounds(spans: Sequence[Any]) -> Integers:
     return np.cumsum([0, *(span.shape[-1] for span in spans)])
 
 
+def count_padding(sfreq: float, bandwidth: float) -> int:
+    """Return the samples to mirror at each end of a span, for a filter ``bandwidth`` Hz wide."""
+    return int(np.ceil(4 * sfreq / bandwidth))
+
+
+@lru_cache(maxsize=16)
+def reflection(length: int, padding: int) -> tuple[Integers, Real]:
+    """Return how far from a span's end each sample of its padding comes from, and its weight."""
+    steps = np.arange(1, padding + 1)
+    period = max(2 * (length - 1), 1)
+    # The outer half fades out, so that a drift leaves no step where the padding ends.
+    fade = np.sin(np.pi * np.minimum(1 - steps / (padding + 1), 0.5)) ** 2
+    return np.minimum(steps % period, -steps % period), fade
+
+
 def _mirror(spans: Spans, n_fft: int, padding: int, dtype: Any) -> Real:
     """Stack the spans. The transform is circular, so the left padding sits at the far end."""
     padded = np.zeros((len(spans), *spans[0].shape[:-1], n_fft), dtype)
-    steps = np.arange(1, padding + 1)
-    # The outer half fades out, so that a drift leaves no step where the two paddings meet.
-    fade = np.sin(np.pi * np.minimum(1 - steps / (padding + 1), 0.5)) ** 2
     for row, span in zip(padded, spans, strict=True):
         length = span.shape[-1]
         np.subtract(span, span.mean(-1, keepdims=True), out=row[..., :length], casting="same_kind")
-        period = max(2 * (length - 1), 1)
-        inward = np.minimum(steps % period, -steps % period)
+        inward, fade = reflection(length, padding)
         row[..., length : length + padding] = row[..., length - 1 - inward] * fade
         row[..., n_fft - padding :] = (row[..., inward] * fade)[..., ::-1]
     return padded
-
-
-def _fold(spectra: Complex, weights: Real, n_out: int, decim: int) -> Complex:
-    """Weigh a spectrum and wrap it onto ``n_out`` bins, which decimates its signal."""
-    folded = np.zeros((*spectra.shape[:-1], n_out), spectra.dtype)
-    floor = _NEGLIGIBLE_GAIN * np.abs(weights).max() if decim > 1 else 0.0
-    passed = np.flatnonzero(np.abs(weights) > floor)
-    start, end = (passed[0], passed[-1] + 1) if passed.size else (0, 0)
-    while start < end:
-        offset = start % n_out
-        stop = min(end, start - offset + n_out)
-        folded[..., offset : offset + stop - start] += (
-            spectra[..., start:stop] * weights[start:stop]
-        )
-        start = stop
-    return folded

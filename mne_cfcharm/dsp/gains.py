@@ -1,6 +1,7 @@
 """Zero-phase filters, each described by its gain as a function of frequency."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -10,10 +11,16 @@ from .bands import centre, width
 
 Gain: TypeAlias = Callable[[Real], Real]
 
+#: Equal filters are one object, by which a filter bank knows them again. They hold Python
+#: floats, so that their precision is that of the frequencies, whoever asked for them first.
+_shared = lru_cache(maxsize=1024)
 
+
+@_shared
 def butterworth_gain(band: Band, sfreq: float, order: int = 2) -> Gain:
     """Return the gain of ``scipy.signal.butter(order, band)`` run forward and backward."""
-    low, high = np.tan(np.pi * np.asarray(band) / sfreq)
+    sfreq = float(sfreq)
+    low, high = np.tan(np.pi * np.asarray(band, float) / sfreq).tolist()
 
     def gain(freqs: Real) -> Real:
         warped = np.tan(np.pi * np.asarray(freqs) / sfreq)
@@ -24,32 +31,24 @@ def butterworth_gain(band: Band, sfreq: float, order: int = 2) -> Gain:
     return gain
 
 
+@_shared
 def hann_gain(band: Band) -> Gain:
     """Return a Hann window in frequency, whose nulls are the edges of ``band``."""
+    middle, spread = float(centre(band)), float(width(band))
 
     def gain(freqs: Real) -> Real:
-        offset = (np.asarray(freqs) - centre(band)) / width(band)
-        return np.where(np.abs(offset) < 0.5, np.cos(np.pi * offset) ** 2, 0.0)
+        offset = (np.asarray(freqs) - middle) / spread
+        return np.cos(np.pi * offset) ** 2 * (np.abs(offset) < 0.5)
 
     return gain
 
 
+@_shared
 def morlet_gain(frequency: float, wavenumber: float) -> Gain:
     """Return the gain of a Morlet wavelet: a Gaussian of deviation ``frequency / wavenumber``."""
+    frequency, wavenumber = float(frequency), float(wavenumber)
 
     def gain(freqs: Real) -> Real:
         return np.exp(-0.5 * (wavenumber * (np.asarray(freqs) / frequency - 1)) ** 2)
 
     return gain
-
-
-def remembering(gain: Gain) -> Gain:
-    """Return ``gain`` with a memory, for block after block of signals on the same FFT grids."""
-    known: dict[tuple[int, float], Real] = {}
-
-    def remembered(freqs: Real) -> Real:
-        if (key := (freqs.size, float(freqs[-1]))) not in known:
-            known[key] = gain(freqs)
-        return known[key]
-
-    return remembered

@@ -1,6 +1,7 @@
 """Band-limited signals at the rate that a measure needs, above or below the recording's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import fft
 from ..utils.typing import Band, Complex, Real
 from .analytic import MAX_DECIM, FilterBank
 from .gains import Gain
+from .narrow_fft import Bins, narrow_ifft
 
 
 class ResamplingBank(FilterBank):
@@ -28,38 +30,28 @@ class ResamplingBank(FilterBank):
 
         A gain must be zero outside its support, and ``rate`` at least as large as that is wide.
         """
-        return self._invert(filters, rate, 2.0, lambda spectra: fft.ifft(spectra, overwrite_x=True))
+        return self._resample(filters, rate, real=False)
 
     def real_at(self, gain: Gain, support: Band, rate: float) -> list[Real]:
         """Return each span's filtered signal, at a ``rate`` above twice the support's top."""
-        spans = self._invert(
-            [(gain, support)], rate, 1.0, lambda spectra: fft.irfft(spectra, spectra.shape[-1])
-        )
-        return [span[..., 0, :] for span in spans]
+        return [span[..., 0, :] for span in self._resample([(gain, support)], rate, real=True)]
 
-    def _invert(
-        self,
-        filters: Sequence[tuple[Gain, Band]],
-        rate: float,
-        scale: float,
-        inverse: Callable[[Complex], Any],
-    ) -> list[Any]:
+    def _resample(self, filters: Sequence[tuple[Gain, Band]], rate: float, real: bool) -> list[Any]:
         steps = round(MAX_DECIM * rate / self.sfreq)
         filtered = {}
         for n_fft, indices, spectra in self._groups:
-            n_out, spacing = n_fft // MAX_DECIM * steps, self.sfreq / n_fft
-            moved = np.zeros((*spectra.shape[:-1], len(filters), n_out), spectra.dtype)
-            for row, (gain, (low, high)) in enumerate(filters):
-                first = max(int(low / spacing) + 1, 1)
-                stop = min(int(np.ceil(high / spacing)), n_fft // 2)
-                freqs = (np.arange(first, stop) * spacing).astype(spectra.real.dtype)
-                weights = gain(freqs).astype(freqs.dtype, copy=False) * (scale * n_out / n_fft)
-                passed = spectra[..., first:stop] * weights
-                # A band above the new rate wraps around, as sampling its signal would do.
-                offset = first % n_out
-                split = min(n_out - offset, passed.shape[-1])
-                moved[..., row, offset : offset + split] = passed[..., :split]
-                moved[..., row, : passed.shape[-1] - split] = passed[..., split:]
-            for index, signal in zip(indices, inverse(moved), strict=True):
+            bands = [
+                self._recall(partial(self._bins_within, support), gain, n_fft)
+                for gain, support in filters
+            ]
+            signals = narrow_ifft(spectra, bands, n_fft // MAX_DECIM * steps, real)
+            for index, signal in zip(indices, signals, strict=True):
                 filtered[index] = signal[..., : (self.lengths[index] - 1) * steps // MAX_DECIM + 1]
         return [filtered[index] for index in range(len(self.lengths))]
+
+    def _bins_within(self, support: Band, gain: Gain, n_fft: int) -> Bins:
+        spacing = self.sfreq / n_fft
+        first = max(int(support[0] / spacing) + 1, 1)
+        stop = min(int(np.ceil(support[1] / spacing)), n_fft // 2)
+        freqs = (np.arange(first, stop) * spacing).astype(self._dtype)
+        return Bins(first, gain(freqs) * (2 / n_fft))

@@ -5,6 +5,7 @@ from numba import njit
 from scipy import signal
 
 from ..utils.typing import Integers, Real
+from .lanes import LANES, aligned_zeros, blend
 
 _MIN_PROMINENCE = 0.05
 
@@ -71,8 +72,8 @@ def binned_sums(
 
     Parameters
     ----------
-    energy : array, shape (n_freqs, n_times)
-        In float32.
+    energy : array, shape (n_times, n_freqs)
+        Contiguous, in float32.
     centres : array, shape (n_sections,)
         In fractional samples.
     edges : array, shape (n_bins + 1,)
@@ -84,16 +85,16 @@ def binned_sums(
 
     Returns
     -------
-    sums : array, shape (n_blocks, n_draws, n_freqs, n_bins)
+    sums : array, shape (n_blocks, n_draws, n_bins, n_freqs)
     """
     shifts, stretches = jitter or (np.zeros((centres.size, 1)), np.ones((centres.size, 1)))
     reach = int(np.abs(shifts).max() + np.abs(edges).max() / stretches.min()) + 2
     # The kernel does not check its indices.
-    if centres.min() < reach or centres.max() >= energy.shape[1] - reach:
+    if centres.min() < reach or centres.max() >= len(energy) - reach:
         raise ValueError("Every section must lie inside the data.")
     blocks = np.zeros(centres.size, np.intp) if blocks is None else blocks
     totals = _sum_to_edges(energy, centres, edges, blocks, shifts, stretches, reach)
-    return np.diff(totals.swapaxes(-1, -2)) / np.diff(edges)
+    return np.diff(totals[..., : energy.shape[1]], axis=2) / np.diff(edges)[:, np.newaxis]
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
@@ -108,27 +109,36 @@ def _sum_to_edges(
 ) -> Real:
     """Sum the energy's integral up to each edge over sections, as (block, draw, edge, frequency).
 
-    A section's integral is tabulated once, so a draw costs the same at any sampling rate.
+    A section's integral is tabulated once, so a draw costs the same at any sampling rate. Rows
+    are filled up to whole vectors, with values that mean nothing.
     """
-    n_freqs, n_draws = len(energy), shifts.shape[1]
-    totals = np.zeros((blocks.max() + 1, n_draws, edges.size, n_freqs))
-    integral = np.zeros((2 * reach + 2, n_freqs))
+    n_freqs, n_draws = energy.shape[1], shifts.shape[1]
+    width = -(-n_freqs // LANES) * LANES
+    shape = (blocks.max() + 1, n_draws, edges.size, width)
+    totals = aligned_zeros(shape[0] * n_draws * edges.size * width, np.float64).reshape(shape)
+    integral = aligned_zeros((2 * reach + 2) * width, np.float64).reshape(-1, width)
     for section, centre in enumerate(centres):
         start = int(centre) - reach
-        for freq in range(n_freqs):
-            total = 0.0
-            for step, value in enumerate(energy[freq, start : start + 2 * reach + 1]):
-                total += value
-                integral[step + 1, freq] = total
+        for step in range(2 * reach + 1):
+            first = (start + step) * n_freqs
+            if first + width > energy.size:  # A whole vector would read past the end.
+                for freq in range(n_freqs):
+                    integral[step + 1, freq] = integral[step, freq] + energy[start + step, freq]
+                continue
+            for at in range(0, width, LANES):
+                above = step * width + at
+                blend(integral, above + width, above, energy, first + at, 0, (1.0,))
         for draw in range(n_draws):
             # A sample begins half a step before its time.
             origin = centre - start + 0.5 + shifts[section, draw]
-            stretch, sums = stretches[section, draw], totals[blocks[section], draw]
+            stretch = stretches[section, draw]
+            shrink, first = 1 / stretch, (blocks[section] * n_draws + draw) * edges.size
             for edge in range(edges.size):
-                position = origin + edges[edge] / stretch
-                row = np.uint32(position)
+                position = origin + edges[edge] * shrink
+                row = int(position)
                 late = stretch * (position - row)
-                early = stretch - late
-                for freq in range(n_freqs):
-                    sums[edge, freq] += early * integral[row, freq] + late * integral[row + 1, freq]
+                weights = (stretch - late, late)
+                for at in range(0, width, LANES):
+                    target = (first + edge) * width + at
+                    blend(totals, target, target, integral, row * width + at, width, weights)
     return totals

@@ -1,9 +1,10 @@
 """The cells of a comodulogram: their bands, their filters, and the data that they can use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..dsp.analytic import KnownBins
 from ..dsp.bands import around, centre, width
 from ..dsp.fir import fir_gain, fir_order
 from ..dsp.gains import Gain, hann_gain
@@ -44,6 +45,7 @@ class Plan:
     null: str = "blocks"
     n_surrogates: int = 0
     seed: int = 0
+    _known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def filter(self, band: Band) -> tuple[Gain, Band]:
         """Return a band's gain, and the frequencies outside which that is zero."""
@@ -57,21 +59,24 @@ class Plan:
             return fir_order(band, self.sfreq) / self.sfreq
         return 2 / width(band)
 
-    def margin(self, slow: Band, fast: Band, durations: Real) -> Real:
-        """Return the seconds to drop from both ends of spans that last ``durations``.
+    def margins(self, slow: Band, fast: list[Band], durations: Real) -> Real:
+        """Return the seconds to drop from both ends of each span, in shape (n_fast, n_spans).
 
         An end disturbs the slow and the fast band at once, which over many epochs adds up to
         coupling. By default, half of each span and four slow cycles are kept in any case.
         """
         if self.trim is not None:
-            return np.full(len(durations), self.trim)
+            return np.full((len(fast), len(durations)), self.trim)
         spare = np.minimum(durations / 4, durations / 2 - 2 / centre(slow))
-        return np.clip(spare, 0, self.memory(fast))
+        return np.minimum.outer([self.memory(band) for band in fast], np.maximum(spare, 0))
 
     def bank(self, spans: Spans) -> ResamplingBank:
         """Return the transforms of ``spans``, padded for the longest filter."""
         bands = {band for row in self.rows for band in (row.slow, *row.fast.values())}
-        return ResamplingBank(spans, self.sfreq, 2 / max(map(self.memory, bands)), np.float32)
+        # The other methods have a filter for each cell, whose weights would fill the memory.
+        known = self._known if self.method == "tli" else None
+        narrowest = 2 / max(map(self.memory, bands))
+        return ResamplingBank(spans, self.sfreq, narrowest, np.float32, known)
 
     def banks(self, slow: Spans, fast: Spans) -> tuple[ResamplingBank, ResamplingBank]:
         """Return the transforms of a slow and a fast signal, scaled to unit variance."""

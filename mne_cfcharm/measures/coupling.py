@@ -37,8 +37,8 @@ def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan)
     rate = slow.fast_rate(working_rate(row, plan))
     # An m:n ratio multiplies the slow phase's errors at the ends, so there its filter counts too.
     bands = [row.slow, *row.fast.values()] if plan.kind == "ppc" else row.fast.values()
-    longest = max(bands, key=plan.memory)
-    margins = (plan.margin(row.slow, longest, np.array(slow.lengths) / plan.sfreq) * rate).round()
+    durations = np.array(slow.lengths) / plan.sfreq
+    margins = (plan.margins(row.slow, list(bands), durations).max(axis=0) * rate).round()
 
     def filtered(bank: ResamplingBank, bands: Sequence[Band]) -> list[Complex]:
         spans = bank.analytic_at([plan.filter(band) for band in bands], rate)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from ..dsp.analytic import choose_decim, join, span_bounds
+from ..dsp.analytic import KnownBins, choose_decim, join, span_bounds
 from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
 from ..dsp.periodograms import periodograms
@@ -17,7 +18,7 @@ from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
 from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import block_turns, count_blocks, section_jitter
-from ..utils.typing import Integers, Mask, Real, Spans
+from ..utils.typing import Complex, Integers, Mask, Real, Spans
 from .divergence import N_BINS, modulation_index
 from .emi_labels import Region, doubt_harmonics, judge_column, wavelet_band
 from .emi_rhythms import spectrum_seconds, stands_out
@@ -47,6 +48,7 @@ class Design:
     null: str
     n_surrogates: int
     seed: int
+    known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
     def apart(self) -> Mask:
@@ -165,7 +167,7 @@ class _Transforms:
     def __init__(self, slow: Spans, fast: Spans, design: Design) -> None:
         def transformed(spans: Spans) -> ResamplingBank:
             narrowest = min(design.phase_width, 1 / design.trim)
-            return ResamplingBank(spans, design.sfreq, narrowest, np.float32)
+            return ResamplingBank(spans, design.sfreq, narrowest, np.float32, design.known)
 
         self.design = design
         scaled = _standardised(fast)
@@ -173,15 +175,16 @@ class _Transforms:
         self.slow_bank = bank if slow is fast else transformed(_standardised(slow))
         self.raw, self.raw_bounds = join(scaled), span_bounds(scaled)
         self.bounds = span_bounds([span[:: design.decim] for span in scaled])
-        self.energy = np.empty((design.amp_freqs.size, self.bounds[-1]), np.float32)
+        self.energy = np.empty((self.bounds[-1], design.amp_freqs.size), np.float32)
         wavelets = [
             (morlet_gain(f, design.wavenumber), around(f, _SUPPORT * f / design.wavenumber))
             for f in design.amp_freqs
         ]
         for first in range(0, len(wavelets), _BATCH):
-            rows = slice(first, first + _BATCH)
-            analytic = join(bank.analytic_at(wavelets[rows], design.sfreq / design.decim))
-            np.add(np.square(analytic.real), np.square(analytic.imag), out=self.energy[rows])
+            batch = wavelets[first : first + _BATCH]
+            spans = bank.analytic_at(batch, design.sfreq / design.decim)
+            for span, start in zip(spans, self.bounds, strict=False):
+                _store_energy(span, self.energy[start:], first)
 
     def raw_samples(self, times: Real) -> Integers:
         """Return the samples of the raw signal that lie nearest to times in the energy."""
@@ -197,7 +200,7 @@ class _Cycles:
         design = data.design
         rate = design.sfreq / design.decim
         gain = butterworth_gain(around(frequency, design.phase_width), design.sfreq)
-        spans = [span.real for span in data.slow_bank.analytic_spans(gain, design.decim)]
+        spans = data.slow_bank.real_spans(gain, design.decim)
         self.data, self.frequency, self.period = data, frequency, rate / frequency
         self.slow = np.concatenate(spans)
         maxima = prominent_maxima(
@@ -207,7 +210,7 @@ class _Cycles:
         self.wide = spaced(maxima, (3 - _ALLOWED_OVERLAP) * self.period)
 
     def phase_profiles(self, rng: np.random.Generator) -> Real:
-        """Return the mean energy by (draw, frequency, phase bin). Surrogates follow draw 0."""
+        """Return the mean energy by (draw, phase bin, frequency). Surrogates follow draw 0."""
         design, energy, count = self.data.design, self.data.energy, self.narrow.size
         if design.null == "jitter":
             shifts, stretches = section_jitter(count, design.n_surrogates, rng)
@@ -215,12 +218,13 @@ class _Cycles:
                 np.insert(self.period * shifts, 0, 0, axis=0).T.copy(),
                 np.insert(stretches, 0, 1, axis=0).T.copy(),
             )
-            return binned_sums(energy, self.narrow, self.bin_edges(), jitter=jitter)[0] / count
+            sums = binned_sums(energy, self.narrow, self.bin_edges(), jitter=jitter)[0]
+            return sums / count
         n_blocks = count_blocks(count)
         members = np.arange(count) * n_blocks // count
         blocks = binned_sums(energy, self.narrow, self.bin_edges(), members)[:, 0]
         turns = block_turns(n_blocks, design.n_surrogates, N_BINS, rng)
-        return turned_sums(blocks.swapaxes(1, 2).copy(), turns).swapaxes(1, 2) / count
+        return turned_sums(blocks, turns) / count
 
     def bin_edges(self) -> Real:
         """Return the phase bins' edges in samples, from the phase of the mean slow cycle."""
@@ -236,7 +240,7 @@ class _Cycles:
     def describe(self) -> dict[str, Real]:
         """Return the averages over three cycles, and their two spectra."""
         data, design = self.data, self.data.design
-        energy = binned_sums(data.energy, self.wide, _WIDE_EDGES * self.period)[0, 0]
+        energy = binned_sums(data.energy, self.wide, _WIDE_EDGES * self.period)[0, 0].T
         half = design.half_section(self.frequency)
         sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
         average = sections.mean(0)
@@ -253,7 +257,7 @@ class _Cycles:
 def _measure(found: SignalMap, column: int, profiles: Real, design: Design) -> Real:
     """Enter a column's index, and return the largest index of each of its surrogates."""
     cells = design.apart[column]
-    profiles = profiles[:, cells]
+    profiles = profiles.swapaxes(1, 2)[:, cells]
     index = modulation_index(profiles)
     index -= index[1:].mean(0)
     # Rounding errors repeat with a noise-free rhythm, and the surrogates would find them.
@@ -287,6 +291,15 @@ def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
         )
     ]
     found.regions = doubt_harmonics(regions, design.phase_freqs, design.phase_width)
+
+
+@njit(cache=True, nogil=True)
+def _store_energy(analytic: Complex, energy: Real, first: int) -> None:
+    """Write each row's squared magnitude into a column, from ``first`` on."""
+    for time in range(analytic.shape[1]):
+        for row in range(len(analytic)):
+            value = analytic[row, time]
+            energy[time, np.uintp(first + row)] = value.real**2 + value.imag**2
 
 
 def _standardised(spans: Spans) -> list[Real]:

@@ -11,7 +11,9 @@ from scipy import special
 
 from ..dsp.bands import centre
 from ..dsp.gains import butterworth_gain
+from ..dsp.products import products
 from ..dsp.spectra import aperiodic_fit
+from ..utils.parallel import map_rows
 from ..utils.typing import Band, Complex, Mask, Real
 from .synchrony import accelerate, norm
 
@@ -38,14 +40,27 @@ class Rhythms(NamedTuple):
     fast_fast: Complex
 
     @classmethod
-    def of(cls, slow: Complex, fast: Complex, n: int, share: Real) -> "Rhythms":
-        """Describe analytic signals, where ``share`` of each slow band's power is rhythm."""
-        size = norm(fast) / norm(slow)
-        slow, fast = slow / norm(slow)[:, None], fast / norm(fast)[:, None]
-        templates = accelerate(slow, n)
+    def of(
+        cls, slow: Complex, fast: Complex, n: int, share: Real, n_jobs: int | None = None
+    ) -> "Rhythms":
+        """Describe analytic signals, where ``share`` of each slow band's power is rhythm.
+
+        They are scaled in place, since copies would double the memory.
+        """
+        size = np.empty(len(slow))
+
+        def scale_and_accelerate(rows: slice) -> Complex:
+            norms = [norm(band[rows]) for band in (slow, fast)]
+            size[rows] = norms[1] / norms[0]
+            for band, length in zip((slow, fast), norms, strict=True):
+                band[rows] *= 1 / length[:, None]
+            return accelerate(slow[rows], n)
+
+        templates = map_rows(scale_and_accelerate, slow, n_jobs)
         pairs = ((slow, slow), (templates, templates), (templates, fast), (fast, fast))
         shrinkage = np.maximum(fidelity(share, n), _MIN_FIDELITY) ** -2
-        return cls(slow, templates, fast, n, size, shrinkage, *(a.conj() @ b.T for a, b in pairs))
+        matrices = (products(rows, columns, n_jobs).conj() for rows, columns in pairs)
+        return cls(slow, templates, fast, n, size, shrinkage, *matrices)
 
     @property
     def weights(self) -> Complex:
@@ -56,6 +71,21 @@ class Rhythms(NamedTuple):
     def corrected_norm(self) -> Real:
         """The norm of each fast signal after Harmoni."""
         return np.sqrt(np.maximum(1 - np.abs(self.weights) ** 2, 1e-12))
+
+    def networks(self, imaginary: bool) -> dict[str, Real]:
+        """Return Harmoni's five networks, with the ``imaginary`` or whole coherence in a band."""
+        scale = self.corrected_norm
+        within = {
+            "fundamental": self.slow_slow,
+            "harmonic_before": self.fast_fast,
+            "harmonic_after": self.fast_less(self.weights, self.weights) / np.outer(scale, scale),
+        }
+        hermitian = {name: (each + each.conj().T) / 2 for name, each in within.items()}
+        values: dict[str, Complex | Real]
+        values = {name: each.imag if imaginary else each for name, each in hermitian.items()}
+        values["cross_before"] = self.template_fast
+        values["cross_after"] = self.cross_less(self.weights) / scale
+        return {name: np.minimum(np.abs(each), 1) for name, each in values.items()}
 
     def cross_less(self, weights: Complex) -> Complex:
         """Return the cross-frequency products once each fast node has lost that much template."""

@@ -134,10 +134,10 @@ def turned_sums(blocks: Real, turns: Integers) -> Real:
     # Laid twice end to end, a rolled histogram is one contiguous run.
     doubled = np.concatenate((blocks, blocks), axis=1).reshape(n_blocks, -1)
     totals = np.zeros((len(turns), n_bins * n_values))
-    for row in range(len(turns)):
-        total = totals[row]
+    for first in range(0, len(turns), 8):  # A few totals and one block stay in the nearest cache.
         for block in range(n_blocks):
-            rolled = doubled[block, turns[row, block] * n_values :]
-            for i in range(total.size):
-                total[i] += rolled[i]
+            for row in range(first, min(first + 8, len(turns))):
+                total, rolled = totals[row], doubled[block, turns[row, block] * n_values :]
+                for i in range(total.size):
+                    total[i] += rolled[i]
     return totals.reshape(len(turns), n_bins, n_values)

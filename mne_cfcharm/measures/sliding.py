@@ -11,7 +11,7 @@ from .cells import Plan
 from .coupling import working_rate
 from .features import fast_index, slow_phase
 from .indices import mean_resultant
-from .tli import Cycles, fast_rhythm, find_cycles, locked_sums, time_locked_ratio
+from .tli import Cycles, fast_rhythm, find_cycles, locked_sums
 
 #: A window's parts: the span, and the first and last second within it.
 Pieces = Sequence[tuple[int, float, float]]
@@ -40,7 +40,7 @@ def sliding_measures(slow: Spans, fast: Spans, windows: Sequence[Pieces], plan: 
         usable = np.column_stack([np.zeros_like(durations), durations])
         column[:] = (
             index(slow_phase(low, rate, row.slow, plan.kind))[0],
-            time_locked_ratio(*locked_sums(_cycles_in(cycles, pieces), rhythm, usable)),
+            locked_sums(_cycles_in(cycles, pieces), rhythm, usable).tli,
             mean_resultant(np.angle(join(low))),
         )
     return values

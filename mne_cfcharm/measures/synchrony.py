@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..dsp.products import imaginary_products, products
+from ..utils.parallel import map_rows
 from ..utils.typing import Complex, Real
 
 WITHIN_METHODS = ("imcoh", "coh", "plv")
@@ -33,26 +35,31 @@ def norm(signal: Complex) -> Real:
     return np.where(length > 0, length, 1)
 
 
-def coherency(rows: Complex, columns: Complex) -> Complex:
-    """Return the complex coherence of every row with every column signal, over time."""
-    row_norms = norm(rows)
-    column_norms = row_norms if columns is rows else norm(columns)
-    return rows @ columns.conj().T / np.outer(row_norms, column_norms)
-
-
 def local_coherence(slow: Complex, fast: Complex, n: int) -> Real:
     """Return the 1:n coherence of each signal with itself."""
     return np.abs(inner(fast, accelerate(slow, n))) / (norm(slow) * norm(fast))
 
 
-def synchrony(slow: Complex, fast: Complex, method: str, m: int = 1, n: int = 1) -> Real:
+def synchrony(
+    slow: Complex, fast: Complex, method: str, m: int = 1, n: int = 1, n_jobs: int | None = None
+) -> Real:
     """Return the (n_slow, n_fast) synchrony of rhythms whose frequencies are as ``m`` to ``n``."""
-    same = fast is slow and m == n
-    if method == "plv":
-        slow, fast = phasor(slow), phasor(fast)
     divisor = np.gcd(m, n)
-    rows = accelerate(slow, n // divisor)
-    values = coherency(rows, rows if same else accelerate(fast, m // divisor))
-    if same:
-        values = (values + values.conj().T) / 2
-    return np.minimum(np.abs(values.imag if method == "imcoh" else values), 1).astype(float)
+    rows = _prepared(slow, method, n // divisor, n_jobs)
+    columns = rows if fast is slow and m == n else _prepared(fast, method, m // divisor, n_jobs)
+    if method == "imcoh" and columns is rows:
+        values: Complex | Real = imaginary_products(rows, n_jobs)
+    else:
+        values = products(rows, columns, n_jobs)
+        values = values.imag if method == "imcoh" else values
+    row_norms = norm(rows).astype(float)
+    column_norms = row_norms if columns is rows else norm(columns)
+    return np.minimum(np.abs(values) / np.outer(row_norms, column_norms), 1)
+
+
+def _prepared(signals: Complex, method: str, n: int, n_jobs: int | None) -> Complex:
+    if method == "plv":
+        return map_rows(lambda rows: accelerate(phasor(signals[rows]), n), signals, n_jobs)
+    return (
+        signals if n == 1 else map_rows(lambda rows: accelerate(signals[rows], n), signals, n_jobs)
+    )

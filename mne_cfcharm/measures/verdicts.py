@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dsp.products import sum_over_time
 from ..stats.pvalues import exceedance_pvalues
+from ..utils.parallel import map_rows
 from ..utils.typing import Complex, Mask, Real
 from . import harmonic_bound as bound
 from .harmonic_bound import Rhythms
-from .shifted_coherence import largest_shifted_coherence
+from .shifted_coherence import folded_spectra, largest_shifted_coherence
 from .topographies import Blind, cross_beyond_leakage, fast_beyond_leakage
 
 VERDICTS = ("genuine", "harmonic", "undetermined", "none")
@@ -39,35 +41,37 @@ def judge_networks(
     alpha: float,
     n_surrogates: int,
     rng: np.random.Generator,
+    n_jobs: int | None = None,
 ) -> dict[str, Judgement]:
     """Judge the "cross" and the "harmonic" network. ``blind`` is None if nothing leaks."""
     edges = ~np.eye(len(rhythms.fast), dtype=bool)
-    weights, scale = rhythms.weights, rhythms.corrected_norm
+    networks = rhythms.networks(imaginary)
+    fast_spectra, fast_power = folded_spectra(rhythms.fast, n_jobs), _power(rhythms.fast, n_jobs)
+    shifting = (fast_spectra, edges, n_surrogates, rng)
 
-    null = largest_shifted_coherence(rhythms.templates, rhythms.fast, edges, n_surrogates, rng)
+    null = largest_shifted_coherence(
+        folded_spectra(rhythms.templates, n_jobs), *shifting, n_jobs=n_jobs
+    )
     by_weights = bound.cross_beyond_weights(rhythms)
     if blind is None:
         left = np.maximum(by_weights, bound.cross_beyond_size(rhythms))
     else:
         left = cross_beyond_leakage(rhythms, blind)
-    before, after = np.abs(rhythms.template_fast), np.abs(rhythms.cross_less(weights)) / scale
+    before, after = networks["cross_before"], networks["cross_after"]
     linked = exceedance_pvalues(before, null) <= alpha
     has_harmonic = np.diag(linked) & (rhythms.shrinkage < _MAX_SHRINKAGE)
-    spread = _shared_bursts(rhythms.templates, rhythms.fast)
+    spread = _shared_bursts(_power(rhythms.templates, n_jobs), fast_power, n_jobs)
     cross = _judge(before, after, left, by_weights, has_harmonic, spread, null, alpha)
 
-    null = largest_shifted_coherence(
-        rhythms.fast, rhythms.fast, edges, n_surrogates, rng, imaginary
-    )
+    null = largest_shifted_coherence(fast_spectra, *shifting, imaginary, n_jobs)
     by_weights = bound.fast_beyond_weights(rhythms)
     if blind is None:
         left = np.maximum(by_weights, bound.fast_beyond_unlinked(rhythms, linked | linked.T))
     else:
         left = fast_beyond_leakage(rhythms, blind, imaginary)
-    products = (rhythms.fast_fast, rhythms.fast_less(weights, weights) / np.outer(scale, scale))
-    before, after = (np.abs(each.imag if imaginary else each) for each in products)
+    before, after = networks["harmonic_before"], networks["harmonic_after"]
     through_harmonic = has_harmonic[:, None] & linked
-    spread = _shared_bursts(rhythms.fast, rhythms.fast)
+    spread = _shared_bursts(fast_power, fast_power, n_jobs)
     evidence = through_harmonic | through_harmonic.T
     return {
         "cross": cross,
@@ -95,14 +99,17 @@ def _judge(
         ["none", "genuine", "harmonic"],
         "undetermined",
     )
-    before, after = np.minimum(before, 1), np.minimum(after, 1)
     return Judgement(before, after, p_value, p_genuine, verdict, transient)
 
 
-def _shared_bursts(rows: Complex, columns: Complex) -> Real:
-    """Return how much wider chance coherence is because two signals are large at the same times.
+def _power(signals: Complex, n_jobs: int | None) -> Real:
+    return map_rows(lambda rows: np.abs(signals[rows]) ** 2, signals, n_jobs, np.float32)
+
+
+def _shared_bursts(rows: Real, columns: Real, n_jobs: int | None) -> Real:
+    """Return how much wider chance coherence is because two powers are large at the same times.
 
     Artefacts and changes of state do that, and a time shift would lose it.
     """
-    first, second = (np.abs(signal).astype(np.float32) ** 2 for signal in (rows, columns))
-    return np.sqrt(np.maximum(rows.shape[1] * (first @ second.T).astype(float), 1))
+    shared = sum_over_time(lambda part: rows[:, part] @ columns[:, part].T, rows, n_jobs)
+    return np.sqrt(np.maximum(rows.shape[1] * shared, 1))

@@ -4,6 +4,7 @@ import os
 import platform
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -14,11 +15,11 @@ from ..api.coupling_maps import comodulogram, time_locked_index
 from ..api.emi import extended_modulation_index
 from ..api.harmonic_structure import assess_harmonic
 from ..api.labels import LabelExtractor, fit_and_mix, read_for_source_space
-from ..api.networks import harmoni_connectivity
 from ..api.rhythms import Bands, mean_spectrum, resolve_bands
-from ..api.verdicts import classify_edges
+from ..api.verdicts import judge_edges
 from ..api.vertex_map import map_vertices
 from ..dsp.bands import around, centre, check_freqs, width
+from ..measures.emi_rhythms import pink_thresholds
 from ..measures.synchrony import WITHIN_METHODS
 from ..results.emi import EMIMap
 from ..results.networks import HarmoniNetworks
@@ -27,7 +28,7 @@ from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, TooShortError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import logger, reporting, warn
-from ..utils.parallel import count_jobs
+from ..utils.parallel import count_jobs, meanwhile
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Rng, Verbose
 from .grids import default_amp_freqs, default_phase_freqs
@@ -123,7 +124,9 @@ def analyze(
         )
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
-        recorded, bands = resolve_bands(read(inst, sfreq, picks), fundamental, n, harmonic)
+        recorded = read(inst, sfreq, picks)
+        spectrum = mean_spectrum(recorded, n_jobs)
+        recorded, bands = resolve_bands(recorded, fundamental, n, harmonic, spectrum=spectrum)
         grid = _grid(recorded, bands, phase_freqs, amp_freqs, n_surrogates)
         extractor = LabelExtractor(
             parc,
@@ -136,16 +139,19 @@ def analyze(
         signals = recorded
         anatomy: dict[str, Any] = {}
         if parc is not None:
-            signals, anatomy = _to_source_space(
-                inst, recorded, extractor, bands, vertex_map, n_jobs
-            )
+            lengths = [span.shape[1] for span in recorded.spans]
+            for_emi = partial(pink_thresholds, lengths, recorded.sfreq, grid[0])
+            with meanwhile(for_emi, n_jobs if maps and n_surrogates else None):
+                signals, anatomy = _to_source_space(
+                    inst, recorded, extractor, bands, vertex_map, n_jobs
+                )
         logger.info(f"Computing the networks of {signals.n_signals} signals, and their verdicts.")
-        chosen: dict[str, Any] = {"n": n, **bands.as_dict(), "within": within, "n_jobs": n_jobs}
-        networks = harmoni_connectivity(signals, **chosen)
+        about_bands = list(kept)
         leakage = "auto" if parc is None else True
-        edges = classify_edges(
-            signals, **chosen, leakage=leakage, alpha=alpha, n_surrogates=n_shifts, rng=seed
+        edges, networks = judge_edges(
+            signals, bands, alpha, leakage, within, n_shifts, seed, n_jobs
         )
+        networks.warnings, edges.attrs["warnings"] = about_bands, list(kept)
         tli = emi = None
         if maps:
             tli = _unless_short(
@@ -182,7 +188,7 @@ def analyze(
         emi=emi,
         edge_table=edges,
         label_table=label_table,
-        spectrum=dict(zip(("freqs", "power"), mean_spectrum(recorded), strict=True)),
+        spectrum=dict(zip(("freqs", "power"), spectrum, strict=True)),
         quality=_quality(recorded, signals.channels_left_out),
         parameters=parameters,
         versions={name: version(name) for name in _PACKAGES}

@@ -89,8 +89,8 @@ def _cut_into_spans(opened: Opened) -> Signals:
 
 
 def _check_finite(span: Real, opened: Opened, epoch: int, start: int) -> None:
-    with np.errstate(invalid="ignore", over="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(span.sum(axis=1)))
+    # Unlike sum, einsum reads as fast as memory allows, and does not warn of what it finds.
+    suspects = np.flatnonzero(~np.isfinite(np.einsum("ij->i", span)))
     if not suspects.size:
         return
     sample = int(np.argmax(~np.isfinite(span[suspects[0]])))

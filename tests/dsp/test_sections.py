@@ -25,17 +25,23 @@ def test_binned_sums_match_their_plain_twin(seed, period, n_freqs):
     for (section, draw), shift in np.ndenumerate(shifts):
         moved = centres[section] + shift + edges / stretches[section, draw]
         expected[blocks[section], draw] += plain_bin_means(energy, moved)
-    assert_allclose(
-        binned_sums(energy, centres, edges, blocks, (shifts, stretches)), expected, 1e-6
-    )
+    found = binned_sums(energy.T.copy(), centres, edges, blocks, (shifts, stretches))
+    assert_allclose(found.swapaxes(2, 3), expected, 1e-6)
     unmoved = sum(plain_bin_means(energy, centre + edges) for centre in centres)
-    assert_allclose(binned_sums(energy, centres, edges)[0, 0], unmoved, 1e-6)
+    assert_allclose(binned_sums(energy.T.copy(), centres, edges)[0, 0].T, unmoved, 1e-6)
+
+
+def test_a_section_may_end_with_the_data():
+    energy = np.random.default_rng(0).exponential(size=(100, 3)).astype(np.float32)
+    edges = np.linspace(-5, 5, 19)
+    found = binned_sums(energy, np.array([92.9]), edges)[0, 0]
+    assert_allclose(found.T, plain_bin_means(energy.T, 92.9 + edges), 1e-6)
 
 
 @pytest.mark.parametrize("centre", [4.0, 96.0])
 def test_a_section_outside_the_data_is_refused(centre):
     with pytest.raises(ValueError, match="inside the data"):
-        binned_sums(np.ones((1, 100), np.float32), np.array([centre]), np.linspace(-5, 5, 19))
+        binned_sums(np.ones((100, 1), np.float32), np.array([centre]), np.linspace(-5, 5, 19))
 
 
 def test_average_at_matches_its_plain_twin():

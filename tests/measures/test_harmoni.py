@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import mne_cfcharm as cfc
 from mne_cfcharm.measures.harmonic_bound import fidelity
-from mne_cfcharm.measures.shifted_coherence import largest_shifted_coherence
+from mne_cfcharm.measures.shifted_coherence import folded_spectra, largest_shifted_coherence
 from mne_cfcharm.stats.surrogates import time_shifts
 
 
@@ -98,7 +98,8 @@ def test_fidelity_matches_a_simulation(share, n):
 def test_folded_shifts_match_rolled_signals(imaginary):
     rows, columns = gaussian(np.random.default_rng(0), 2, 3, 3072)
     edges = ~np.eye(3, dtype=bool)
-    ours = largest_shifted_coherence(rows, columns, edges, 8, np.random.default_rng(1), imaginary)
+    spectra = map(folded_spectra, (rows, columns))
+    ours = largest_shifted_coherence(*spectra, edges, 8, np.random.default_rng(1), imaginary)
     for value, shift in zip(ours, time_shifts(1024, 8, np.random.default_rng(1)), strict=True):
         rolled = np.roll(rows, 3 * shift, axis=1)
         plain = np.array([[plain_coherency(row, column) for column in columns] for row in rolled])

@@ -11,7 +11,7 @@ import pandas as pd
 
 import mne_cfcharm as cfc
 from mne_cfcharm.dsp.noise import pink_noise
-from mne_cfcharm.measures.shifted_coherence import largest_shifted_coherence
+from mne_cfcharm.measures.shifted_coherence import folded_spectra, largest_shifted_coherence
 from mne_cfcharm.measures.synchrony import accelerate
 
 from .tables import rate, write_table
@@ -36,7 +36,8 @@ def verdict_matrices(edges, names):
 def significant(rows, columns, rng, edges, imaginary=False):
     """Test coherence against the largest over ``edges`` in time-shifted data."""
     values = (cfc.imaginary_coherence if imaginary else cfc.coherence)(rows, columns)
-    null = largest_shifted_coherence(rows, columns, edges, 1000, rng, imaginary)
+    spectra = map(folded_spectra, (rows, columns))
+    null = largest_shifted_coherence(*spectra, edges, 1000, rng, imaginary)
     return edges & (values > np.quantile(null, 0.95))
 
 
