@@ -227,11 +227,12 @@ class LabelExtractor(BaseEstimator):
 
 
 def fit_and_mix(
-    extractor: LabelExtractor, inst: Inst, signals: Signals
+    extractor: LabelExtractor, inst: Inst, signals: Signals, n_jobs: int | None
 ) -> tuple[Signals, Model | None, Cortex]:
     """Fit ``extractor`` to spans that are already read, and return the labels' clean spans."""
     model, cortex = extractor._fit(inst, signals)
-    return signals.mixed(extractor._filters_for(signals.names), extractor.names_), model, cortex
+    filters = extractor._filters_for(signals.names)
+    return signals.mixed(filters, extractor.names_, n_jobs), model, cortex
 
 
 def read_for_source_space(inst: Inst, sfreq: float | None, picks: Picks) -> Signals:

@@ -46,12 +46,13 @@ def largest_shifted_coherence(
 
     Rows and columns are :func:`folded_spectra`.
     """
-    n_shifts, second = len(rows), columns.conj().transpose(0, 2, 1)
+    n_shifts, second = len(rows), columns.transpose(0, 2, 1)
     size = max(_BLOCK_VALUES // (n_shifts * len(edges.T)), _MIN_BLOCK_ROWS)
 
     def largest_from(start: int) -> Real:
         block = slice(start, start + size)
-        shifted = fft.fft(rows[:, block] @ second, axis=0, overwrite_x=True)
+        # These are the coherencies' conjugates, which spares a copy of all the columns.
+        shifted = fft.ifft(rows[:, block].conj() @ second, axis=0, norm="forward", overwrite_x=True)
         values = np.abs(shifted.imag if imaginary else shifted)
         values *= edges[block]
         return values.max(axis=(1, 2))

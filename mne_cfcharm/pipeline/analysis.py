@@ -222,7 +222,7 @@ def _to_source_space(
 ) -> tuple[Signals, dict[str, Any]]:
     """Return the label signals, and the fields of an Analysis that only source space has."""
     logger.info("Fitting one spatial filter for each label.")
-    signals, model, cortex = fit_and_mix(extractor, inst, recorded)
+    signals, model, cortex = fit_and_mix(extractor, inst, recorded, n_jobs)
     used = set(extractor.ch_names_)
     unused = {name: "not in the head model" for name in recorded.names if name not in used}
     signals = replace(

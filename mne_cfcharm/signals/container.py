@@ -11,10 +11,12 @@ from ..dsp.analytic import span_bounds
 from ..dsp.bands import centre, check_band, format_band
 from ..utils.errors import InputError, TooShortError, check_positive, list_names
 from ..utils.messages import warn
+from ..utils.parallel import thread_map
 from ..utils.typing import Band, Integers, Real
 
 MIN_CYCLES = 3
 UNBIASED_CYCLES = 10
+_PIECE = 8192
 
 
 class Window(NamedTuple):
@@ -74,10 +76,16 @@ class Signals:
         spans, names = self.spans_of(rows), self.names[rows]
         return replace(self, spans=spans, names=names, rows=kept, picked_rows=kept)
 
-    def mixed(self, filters: Real, names: list[str]) -> "Signals":
+    def mixed(self, filters: Real, names: list[str], n_jobs: int | None = None) -> "Signals":
         """Return the signals that (n_new, n_signals) spatial filters make of these."""
         rows = list(range(len(names)))
-        spans: list[Real] = [filters @ span for span in self.spans]
+        spans: list[Real] = [np.empty((len(names), span.shape[1])) for span in self.spans]
+        pieces = [
+            (old[:, start : start + _PIECE], new[:, start : start + _PIECE])
+            for old, new in zip(self.spans, spans, strict=True)
+            for start in range(0, old.shape[1], _PIECE)
+        ]
+        thread_map(lambda piece: np.matmul(filters, piece[0], out=piece[1]), pieces, n_jobs)
         return replace(self, spans=spans, names=list(names), rows=rows, picked_rows=rows)
 
     def check_band(self, band: Any, name: str) -> Band:
