@@ -14,8 +14,8 @@ from ..source.atlas import Cortex, assign_sources, check_subjects, load_labels
 from ..source.head import get_head
 from ..source.inverse import Model, build_model, load_model
 from ..source.label_filters import centered, scatter, sensor_filters, vertex_filters
-from ..source.surfaces import FSAVERAGE5_VERTICES
 from ..utils.errors import InputError, check_option, list_names
+from ..utils.fsaverage import FSAVERAGE5_VERTICES
 from ..utils.messages import reporting
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Spans, Verbose
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import viz
-from ..source.atlas import FSAVERAGE5_VERTICES
+from ..utils.fsaverage import FSAVERAGE5_VERTICES
 from ..utils.typing import Real
 from ..viz.style import BLUE, SEQUENTIAL, VERMILION
 from .pages import NETWORK_TITLES, add_figure, bullets, new_report, paragraph, table

@@ -12,9 +12,9 @@ from nibabel.freesurfer import read_annot
 
 from ..utils.errors import InputError, list_names
 from ..utils.files import cache_folder
+from ..utils.fsaverage import FSAVERAGE5_VERTICES
 from ..utils.messages import warn
 from ..utils.typing import Integers, PathLike, Real
-from .surfaces import FSAVERAGE5_VERTICES
 
 HEMISPHERES = ("lh", "rh")
 _FSAVERAGE_VERTICES = 163842

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -62,7 +63,11 @@ def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
 
     path = cached_file(f"{digest(head.key, sites.round(6))}-fwd.fif", "the forward model", build)
     renamed = {f"site {row}": name for row, name in zip(rows, electrodes, strict=True)}
-    forward = mne.pick_channels_forward(_read_forward(path), list(renamed), verbose="error")
+    whole = _read_forward(path)
+    # Picking makes new gain matrices, so the large ones of all sites need no copy.
+    gains = {id(gain): gain for gain in (whole["sol"]["data"], whole.get("_orig_sol"))}
+    forward = deepcopy(whole, gains)
+    mne.pick_channels_forward(forward, list(renamed), copy=False, verbose="error")
     mne.rename_channels(forward["info"], renamed, verbose="error")
     forward["sol"]["row_names"] = list(forward["info"]["ch_names"])
     return forward

@@ -7,9 +7,9 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from ..utils.fsaverage import read_surface
 from ..utils.typing import Integers, Real
 
-FSAVERAGE5_VERTICES = 10242
 #: The first vertices of fsaverage's sphere form an icosahedron that is subdivided three times.
 _ICO3_VERTICES = 642
 _SKULL_THICKNESS_MM = 7.0
@@ -22,13 +22,10 @@ def mne_fsaverage_file(name: str) -> Path:
 
 def write_builtin_subject(subjects_dir: Path, bem: bool) -> None:
     """Lay out ``fsaverage`` with fsaverage5's cortex and, if asked, three nested BEM surfaces."""
-    from nilearn.datasets import load_fsaverage
-
-    meshes = load_fsaverage("fsaverage5")
     surfaces = {
-        f"surf/{hemi}.{name}": (mesh.coordinates, mesh.faces)
-        for name, key in (("white", "white_matter"), ("sphere", "sphere"))
-        for hemi, mesh in (("lh", meshes[key].parts["left"]), ("rh", meshes[key].parts["right"]))
+        f"surf/{hemi}.{kind}": read_surface(kind, side)
+        for kind in ("white", "sphere")
+        for side, hemi in enumerate(("lh", "rh"))
     }
     if bem:
         surfaces |= _bem_surfaces(surfaces["surf/lh.sphere"][0][:_ICO3_VERTICES].astype(float))

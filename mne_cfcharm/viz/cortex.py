@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..utils.errors import InputError
+from ..utils.fsaverage import FSAVERAGE5_VERTICES, read_surface
 from ..utils.typing import Integers, Mask, Real
 from .colors import Limits, add_colorbar, color_scale
 from .edges import add_key, choose_edges, draw_edges, sideways
 from .networks import read_matrix
 from .style import equal_axes, plain
-from .surfaces import N_VERTICES, Picture, project, read_surface, render
+from .surfaces import Picture, project, render
 
 __all__ = ["plot_cortex", "plot_cortex_edges"]
 
-_SHAPE = (2, N_VERTICES)
+_SHAPE = (2, FSAVERAGE5_VERTICES)
 #: Millimetres between two views.
 _GAP = 8.0
 
@@ -173,7 +174,9 @@ def label_vertices(labels: Sequence[Any]) -> Integers:
         _check_subject(label.subject, f"The label {label.name}")
         for part in (label.lh, label.rh) if label.hemi == "both" else (label,):
             # The first vertices of fsaverage are those of fsaverage5.
-            indices[int(part.hemi == "rh"), part.vertices[part.vertices < N_VERTICES]] = index
+            indices[int(part.hemi == "rh"), part.vertices[part.vertices < FSAVERAGE5_VERTICES]] = (
+                index
+            )
     return indices
 
 
@@ -222,8 +225,8 @@ def _fill_estimate(estimate: Any) -> Real:
         )
     painted = np.full(_SHAPE, np.nan)
     for hemi, data in enumerate((estimate.lh_data, estimate.rh_data)):
-        known = estimate.vertices[hemi] < N_VERTICES
-        if not known.all() and known.sum() < 0.8 * N_VERTICES:
+        known = estimate.vertices[hemi] < FSAVERAGE5_VERTICES
+        if not known.all() and known.sum() < 0.8 * FSAVERAGE5_VERTICES:
             raise InputError(
                 "The source estimate lies on vertices that fsaverage5 lacks. Morph it with "
                 "mne.compute_source_morph(..., spacing=5)."

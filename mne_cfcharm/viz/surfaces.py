@@ -1,18 +1,16 @@
 """Pictures of the fsaverage5 cortex, in which each pixel knows its vertices."""
 
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from ..utils.fsaverage import FSAVERAGE5_VERTICES, read_surface
 from ..utils.typing import Integers, Mask, Real
 
-N_VERTICES = 10242
 #: For each viewpoint, the directions in RAS of the picture's right and top.
 VIEWS = {
     "left": ((0, -1, 0), (0, 0, 1)),
@@ -46,23 +44,6 @@ class Picture(NamedTuple):
         return image
 
 
-@cache
-def read_surface(kind: str, hemi: int) -> Any:
-    """Return the arrays of one of nilearn's fsaverage5 files. ``hemi`` is 0 for the left."""
-    import nibabel
-
-    name = f"{kind}_{('left', 'right')[hemi]}"
-    # Importing nilearn takes seconds, so first look for the file where it has always been.
-    spec = find_spec("nilearn")
-    assert spec is not None and spec.origin is not None
-    path = Path(spec.origin).parent / "datasets" / "data" / "fsaverage5" / f"{name}.gii.gz"
-    if not path.is_file():
-        from nilearn.datasets import fetch_surf_fsaverage
-
-        path = fetch_surf_fsaverage("fsaverage5")[name]
-    return nibabel.load(path).agg_data()
-
-
 def project(points: Real, view: str) -> Real:
     """Return the rightward, upward and toward-the-viewer coordinates of points."""
     right, up = VIEWS[view]
@@ -74,7 +55,9 @@ def render(kind: str, hemis: tuple[int, ...], view: str) -> Picture:
     """Return a view of one or both hemispheres, whose vertices are numbered in that order."""
     meshes = [read_surface(kind, hemi) for hemi in hemis]
     points = project(np.concatenate([mesh[0] for mesh in meshes]), view)
-    faces = np.concatenate([mesh[1] + index * N_VERTICES for index, mesh in enumerate(meshes)])
+    faces = np.concatenate(
+        [mesh[1] + index * FSAVERAGE5_VERTICES for index, mesh in enumerate(meshes)]
+    )
     a, b, c = points[faces].swapaxes(0, 1)
     normals = np.cross(b - a, c - a)
     smooth = np.array([np.bincount(faces.ravel(), np.repeat(part, 3)) for part in normals.T])
