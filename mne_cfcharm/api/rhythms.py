@@ -19,7 +19,7 @@ from ..utils.parallel import row_blocks, thread_map
 from ..utils.typing import Band, Complex, Real
 
 _ALPHA_PEAKS = (7.0, 14.0)
-#: Sums over time are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
+#: Long sums are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
 _OVERSAMPLING = 6
 
 
@@ -149,14 +149,16 @@ def band_signals(
     if wavenumber is not None:
         gains = [morlet_gain(centre(b), check_positive("wavenumber", wavenumber)) for b in bands]
         narrowest = 2 * min(map(centre, bands)) / wavenumber
-    shape = (signals.n_signals, sum(-(-span.shape[1] // decim) for span in signals.spans))
+    lengths = np.array([span.shape[1] for span in signals.spans])
+    counts = -(-lengths // decim)
+    shape = (signals.n_signals, int(counts.sum()))
     check_size(
         (8.0 if rough else 16.0) * np.prod(shape) * (len(bands) + 4) + 200.0 * signals.n_signals**2,
         f"The networks of {shape[0]:,} signals over {signals.duration:,.0f} s",
         "Reduce the signals to labels, pick fewer, or crop.",
     )
     analytic = [np.empty(shape, np.complex64 if rough else complex) for _ in bands]
-    taps = short_taps(gains, signals.sfreq, decim) if rough else None
+    taps = short_taps(tuple(gains), signals.sfreq, decim) if rough else None
     known: KnownBins = {}
 
     def filter_rows(rows: slice) -> None:
@@ -174,4 +176,10 @@ def band_signals(
                 scale_near_one(filtered[rows])
 
     thread_map(filter_rows, row_blocks(signals.n_signals, signals.n_samples), n_jobs)
+    # A sample stands for those nearest to it, which at a span's ends are fewer or more. The filter
+    # distorts the ends, so over short epochs equal weights would bias every sum.
+    ends = np.cumsum(counts)
+    for filtered in analytic:
+        filtered[:, ends - counts] *= np.sqrt((decim + 1) / 2 / decim)
+        filtered[:, ends - 1] *= np.sqrt(((decim + 1) / 2 + (lengths - 1) % decim) / decim)
     return analytic

@@ -1,6 +1,6 @@
 """Narrow bands by direct convolution, which computes only the samples that decimation keeps."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -21,7 +21,8 @@ _TAP_MULTIPLE = 2 * LANES
 _RUN = 128
 
 
-def short_taps(gains: Sequence[Gain], sfreq: float, decim: int) -> list[Complex] | None:
+@lru_cache(maxsize=16)
+def short_taps(gains: tuple[Gain, ...], sfreq: float, decim: int) -> list[Complex] | None:
     """Return each gain's analytic impulse response from lag 0 on, or None if the FFT is faster."""
     n_fft = fft.next_fast_len(4 * _MAX_WORK * decim, real=True)
     responses = []

@@ -77,6 +77,20 @@ def test_mne_connectivity_saves_and_loads_the_networks(toy, tmp_path, options):
         assert list(loaded.names) == ["0", "1"]
 
 
+@pytest.mark.parametrize("band", [(8, 12), (13, 30), (1, 40)])
+@pytest.mark.parametrize(
+    ("shape", "error"), [((3, 30_000), 2e-3), ((30, 3, 1000), 2e-3), ((200, 3, 257), 6e-3)]
+)
+def test_the_fast_band_network_is_that_of_all_samples_in_any_unit(band, shape, error):
+    data = np.random.default_rng(0).standard_normal(shape)
+    data[..., 1:, :] += np.roll(data[..., :1, :], 4, axis=-1)
+    expected = cfc.imaginary_coherence(cfc.analytic_signal(data, band, sfreq=250))
+    units = np.array([[1e-24], [1], [1e24]])
+    found = cfc.band_connectivity((data + 1e3) * units, band, method="imcoh", sfreq=250)
+    assert expected.max() > 0.3
+    np.testing.assert_allclose(found.get_data("dense"), expected, atol=error)
+
+
 @pytest.mark.parametrize("method", ["coh", "imcoh", "plv"])
 def test_within_band_measures_match_mne_connectivity_with_the_same_wavelet(toy, method):
     data = toy.get_data()[None]

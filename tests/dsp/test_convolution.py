@@ -12,7 +12,7 @@ ALPHA = butterworth_gain((8, 12), SFREQ)
 
 
 def convolved(spans, gain, decim, padding):
-    (taps,) = short_taps([gain], SFREQ, decim)
+    (taps,) = short_taps((gain,), SFREQ, decim)
     n_out = sum(-(-span.shape[1] // decim) for span in spans)
     out = np.full((len(spans[0]), n_out), np.nan, np.complex64)
     convolve(spans, taps, decim, padding, out)
@@ -23,7 +23,7 @@ def convolved(spans, gain, decim, padding):
 def test_matches_numpy(lengths, decim):
     rng = np.random.default_rng(0)
     spans = [rng.standard_normal((length, 2)).T + 5 for length in lengths]
-    (taps,) = short_taps([ALPHA], SFREQ, decim)
+    (taps,) = short_taps((ALPHA,), SFREQ, decim)
     response = np.r_[taps[:0:-1].conj(), taps]
     expected = [
         [
@@ -56,5 +56,5 @@ def test_an_offset_a_drift_and_mains_hum_stay_out():
 
 
 def test_long_filters_are_left_to_the_fft():
-    assert short_taps([ALPHA], SFREQ, 1) is None
-    assert short_taps([butterworth_gain((0.1, 40), SFREQ)], SFREQ, 2) is None
+    assert short_taps((ALPHA,), SFREQ, 1) is None
+    assert short_taps((butterworth_gain((0.1, 40), SFREQ),), SFREQ, 2) is None
