@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from ..dsp.analytic import KnownBins
 from ..dsp.bands import centre, check_apart
 from ..measures.harmonic_modes import Mode, filtered_modes, sifted_modes
 from ..measures.harmonic_test import MIN_SEGMENTS, Assessment, Rules, assess
@@ -103,10 +104,11 @@ def assess_harmonic(
     with reporting(verbose) as kept:
         settings = check_rules(method, rules, margin, alpha, n_segments, n_surrogates, rng)
         signals, bands = check_bands(as_signals(inst, sfreq, picks), base, [harmonic], n_jobs)
+        known: KnownBins = {}
 
         def one_signal(index: int) -> Assessment:
             spans = signals.spans_of(index)
-            modes = split_modes(spans, signals.sfreq, bands, method, settings)
+            modes = split_modes(spans, signals.sfreq, bands, method, settings, known=known)
             return assess(spans, signals.sfreq, modes[0], modes[1], settings)
 
         rows = thread_map(one_signal, range(signals.n_signals), n_jobs, "Harmonic test")
@@ -169,11 +171,12 @@ def split_modes(
     method: str,
     rules: Rules,
     decimate: bool = True,
+    known: KnownBins | None = None,
 ) -> list[Mode]:
     """Return a mode for each band."""
     if method == "emd":
         return sifted_modes(spans, sfreq, bands, anchored=not rules.paper)
-    return filtered_modes(spans, sfreq, bands, decimate)
+    return filtered_modes(spans, sfreq, bands, decimate, known)
 
 
 def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Power spectra of spans, their aperiodic part, and their peaks."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
@@ -17,7 +19,7 @@ def welch(
     """
     n_fft = round(seconds * sfreq)
     length = min(n_fft, max(span.shape[-1] for span in spans))
-    taper = signal.get_window(window, length)
+    taper = _taper(window, length)
     power = np.zeros((*spans[0].shape[:-1], n_fft // 2 + 1))
     batch = max(2**18 // (power.size * 2), 1)
     count = 0
@@ -33,8 +35,13 @@ def welch(
 
 def tapered_spectrum(segments: Real, taper: Real | str, n_fft: int | None = None) -> Complex:
     """Return the Fourier transform of segments, without their mean and under a taper."""
-    weights = signal.get_window(taper, segments.shape[-1]) if isinstance(taper, str) else taper
+    weights = _taper(taper, segments.shape[-1]) if isinstance(taper, str) else taper
     return fft.rfft((segments - segments.mean(-1, keepdims=True)) * weights, n_fft)
+
+
+@lru_cache(maxsize=8)
+def _taper(window: str | tuple[str, float], length: int) -> Real:
+    return signal.get_window(window, length)
 
 
 def aperiodic_fit(freqs: Real, power: Real, fit_range: Band) -> Real:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dsp.analytic import FilterBank, choose_decim, join, span_bounds
+from ..dsp.analytic import FilterBank, KnownBins, choose_decim, join, span_bounds
 from ..dsp.bands import centre, width
 from ..dsp.gains import Gain, butterworth_gain
 from ..dsp.hilbert import hilbert_spans
@@ -48,11 +48,15 @@ class Mode(NamedTuple):
 
 
 def filtered_modes(
-    spans: Spans, sfreq: float, bands: Sequence[Band], decimate: bool = True
+    spans: Spans,
+    sfreq: float,
+    bands: Sequence[Band],
+    decimate: bool = True,
+    known: KnownBins | None = None,
 ) -> list[Mode]:
     """Return a mode for each band, by band-pass filters."""
     decim = choose_decim(sfreq, 2.5 * max(high for _, high in bands)) if decimate else 1
-    bank = FilterBank(spans, sfreq, min(map(width, bands)))
+    bank = FilterBank(spans, sfreq, min(map(width, bands)), known=known)
     gains = [butterworth_gain(band, sfreq, _ORDER) for band in bands]
     return [
         Mode(bank.analytic_spans(gain, decim), sfreq / decim, band, gain)

@@ -35,7 +35,7 @@ def rising_phase_zeros(analytic: Complex, rate: float) -> Real:
     for i in range(analytic.size - 1):
         if analytic[i].imag < 0 <= analytic[i + 1].imag:
             before, after = np.angle(analytic[i]), np.angle(analytic[i + 1])
-            if after - before < np.pi:  # Otherwise the phase slips backward through ±π.
+            if 0 < after - before < np.pi:  # Otherwise the phase slips backward through ±π.
                 times[count] = (i + before / (before - after)) / rate
                 count += 1
     return times[:count].copy()
@@ -66,11 +66,11 @@ def _peak_to_peak(wave: Real) -> float:
 def _find_peaks(signal: Real) -> tuple[Real, Integers, Integers]:
     found = np.empty(signal.size // 2 + 2, np.uint32)
     earlier = np.empty(signal.size + 2, np.uint32)
-    earlier[0] = count = np.uint32(0)
+    earlier[0] = count = 0
     before, at, after = signal, signal[1:], signal[2:]
     for i in range(after.size):  # Written without a branch, which would be mispredicted.
-        found[count], earlier[i + 1] = i, count
-        count = np.uint32(count + ((at[i] > before[i]) & (at[i] >= after[i])))
+        found[np.uintp(count)], earlier[i + 1] = i, count
+        count += (at[i] > before[i]) & (at[i] >= after[i])
     earlier[after.size + 1 :] = count
     positions, heights = np.full(count + 1, np.inf), np.empty(count, np.float32)
     for k in range(count):

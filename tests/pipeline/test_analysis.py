@@ -33,6 +33,25 @@ def analysis():
     return cfc.analyze(eeg(60.0), n_surrogates=20, vertex_map=True, rng=3, verbose="error")
 
 
+@pytest.mark.parametrize("within", ["coh", "imcoh"])
+def test_networks_stay_exact_where_the_harmonic_is_nearly_all_of_its_band(within):
+    slow = cfc.simulation.band_limited(30, 256, (9.5, 10.5), rng=0) * np.exp([[0], [1j], [2j]])
+    data = (slow + 0.3 * slow**2 / abs(slow)).real
+    data += 1e-4 * np.random.default_rng(0).standard_normal(data.shape)
+    options = {"fundamental": (8, 12), "within": within, "sfreq": 256, "verbose": "error"}
+    found = cfc.analyze(data, parc=None, maps=False, **options).networks
+    expected = cfc.harmoni_connectivity(data, **options)
+    assert np.diag(expected.matrices["cross_before"]).min() > 0.99
+    assert found.summary() == expected.summary()
+    for name, matrix in expected.matrices.items():
+        np.testing.assert_allclose(found.matrices[name], matrix, atol=1e-9)
+
+
+def test_two_threads_give_the_very_same_analysis(analysis):
+    options = {"n_surrogates": 20, "vertex_map": True, "rng": 3, "verbose": "error"}
+    assert cfc.analyze(eeg(60.0), n_jobs=2, **options) == analysis
+
+
 def test_it_holds_what_the_single_functions_give(analysis):
     labels = cfc.LabelExtractor(center=True).fit_transform(eeg(60.0))
     networks = cfc.harmoni_connectivity(labels, **analysis.bands)
