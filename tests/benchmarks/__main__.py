@@ -14,6 +14,7 @@ import pandas as pd
 
 from tests.validation.tables import TABLES, write_table
 
+from .cores import cores
 from .kernels import kernels
 from .measuring import quiet
 from .races import HARMONI_PYTHON, RACES
@@ -40,7 +41,8 @@ def run_apart(benchmark):
 
 def main(names):
     install_peers()
-    for table, benchmarks in (("speed", RACES), ("scaling", SCALINGS), ("kernels", [kernels])):
+    tables = {"speed": RACES, "cores": [cores], "scaling": SCALINGS, "kernels": [kernels]}
+    for table, benchmarks in tables.items():
         chosen = [each for each in benchmarks if not names or each.__name__ in names]
         if not chosen:
             continue

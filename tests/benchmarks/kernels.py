@@ -8,63 +8,75 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 from mne_cfcharm.dsp import sections
+from mne_cfcharm.dsp.convolution import convolve, short_taps
+from mne_cfcharm.dsp.gains import butterworth_gain
 from mne_cfcharm.measures import tli
 
 from .measuring import measure
-from .races import analyze, resting_eeg
+from .races import analyze, resting_eeg, schaefer
 
 
 def peak_rate(dtype):
     """Return the operations a second of a large matrix product."""
     matrix = np.ones((2000, 2000), dtype)
-    return 2 * 2000**3 / measure(lambda: matrix @ matrix, 3).seconds
+    return 2 * 2000**3 / measure(lambda: matrix @ matrix, 10).seconds
 
 
 def rate_in_analyze(module, name, count_operations):
-    kernel, calls = getattr(module, name), []
+    """Return a kernel's operations a second, and its share of the time."""
+    kernel, calls, raw = getattr(module, name), [], resting_eeg(480)
 
-    def counted(*arguments):
+    def counted(*arguments, **options):
         start = time.perf_counter()
-        result = kernel(*arguments)
-        calls.append((time.perf_counter() - start, count_operations(*arguments)))
+        result = kernel(*arguments, **options)
+        calls.append((time.perf_counter() - start, count_operations(*arguments, **options)))
         return result
 
+    analyze(raw.copy().crop(0, 20), schaefer())  # Loads the kernels.
     with mock.patch.object(module, name, counted):
-        analyze(resting_eeg(480).pick(slice(8)), None, 1)
-    seconds, operations = np.sum(calls[1:], axis=0)  # The first call loads the kernel.
-    return operations / seconds
+        total = measure(lambda: analyze(raw, schaefer(), 1)).seconds
+    seconds, operations = np.sum(calls, axis=0)
+    return operations / seconds, seconds / total
 
 
-def tli_operations(signal, peaks, heights, bounds, limits, spans, starts, stops, half, n_blocks):
+def tli_operations(*arguments):
+    spans, half = arguments[7], arguments[10]
     return 2 * spans.size * (2 * half + 1) * 8  # Two pieces a cycle, four taps a sample.
 
 
+def fft_operations(values, axis=-1, **_):
+    return 5 * values.size * np.log2(values.shape[axis])
+
+
 def emi_operations(energy, centres, edges, blocks, shifts, stretches, reach):
-    return centres.size * len(energy) * (2 * reach + 1 + 4 * edges.size * shifts.shape[1])
+    return centres.size * energy.shape[1] * (2 * reach + 1 + 4 * edges.size * shifts.shape[1])
+
+
+def convolution_rate():
+    data = np.random.default_rng(0).standard_normal((100, 120_000))
+    (taps,) = short_taps((butterworth_gain((8, 12), 250),), 250, 16)
+    out = np.empty((100, 7500), np.complex64)
+    seconds = measure(lambda: convolve([data], taps, 16, 250, out), 30).seconds
+    return 6 * out.size * taps.size / seconds
 
 
 def kernels():
-    spectrum = (
-        np.random.default_rng(0).standard_normal((8, 2 * 122_880), np.float32).view(np.complex64)
-    )
     with threadpool_limits(1):
-        transform = measure(lambda: fft.ifft(spectrum, norm="ortho", overwrite_x=True), 20).seconds
-        rates = {
-            ("SciPy's FFT", "float32"): 5 * spectrum.size * np.log2(122_880) / transform,
-            ("TLI: sums of cycles", "float32"): rate_in_analyze(
-                tli, "_locked_sums", tli_operations
-            ),
-            ("eMI: sums of sections", "float64"): rate_in_analyze(
-                sections, "_sum_to_edges", emi_operations
-            ),
+        in_analyze = {
+            ("TLI: sums of cycles", "float32"): (tli, "sum_pieces", tli_operations),
+            ("Inverse FFTs of the bands", "float32"): (fft, "ifft", fft_operations),
+            ("eMI: sums of sections", "float64"): (sections, "_sum_to_edges", emi_operations),
         }
+        rates = {key: rate_in_analyze(*kernel) for key, kernel in in_analyze.items()}
+        rates["Imaginary coherence: the filter", "float32"] = convolution_rate(), None
         peaks = {dtype: peak_rate(dtype) for dtype in ("float32", "float64")}
     return [
         {
             "Work": f"{name} ({dtype})",
+            "Share of analyze": "" if share is None else f"{share:.0%}",
             "GFLOP/s": f"{rate / 1e9:.1f}",
             "Matrix product": f"{peaks[dtype] / 1e9:.0f}",
-            "Share": f"{rate / peaks[dtype]:.0%}",
+            "Share of the limit": f"{rate / peaks[dtype]:.0%}",
         }
-        for (name, dtype), rate in rates.items()
+        for (name, dtype), (rate, share) in rates.items()
     ]

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -152,11 +153,22 @@ def imaginary_coherence():
         options = {"sfreq": 250, "mode": "fourier", "fmin": 8, "fmax": 12, "faverage": True}
         return spectral_connectivity_epochs(epochs, method="imcoh", **options)
 
-    ours = measure(
-        lambda: cfc.band_connectivity(data, (8, 12), method="imcoh", sfreq=250, n_jobs=-1), 5
-    )
-    theirs = min(
-        (measure(lambda s=s: by_peer(s), 2) for s in (1, 2, 4, 8)), key=lambda c: c.seconds
+    def by_us():
+        return cfc.band_connectivity(data, (8, 12), method="imcoh", sfreq=250, n_jobs=-1)
+
+    def fastest(costs):
+        return min(costs, key=lambda cost: cost.seconds)
+
+    by_us()
+    lengths = {s: measure(partial(by_peer, s), 3).seconds for s in (1, 2, 4, 8, 16, 30, 60)}
+    print("The peer's seconds by epoch length:", lengths)
+    seconds = min(lengths, key=lengths.get)
+    # In turns, because a shared machine's speed drifts.
+    rounds = [(measure(by_us, 5), measure(partial(by_peer, seconds), 5)) for _ in range(10)]
+    ours, theirs = map(fastest, zip(*rounds, strict=True))
+    ours, theirs = (
+        ours._replace(added=rounds[0][0].added),
+        theirs._replace(added=rounds[0][1].added),
     )
     lower = np.tril_indices(100, -1)
     both = (
@@ -165,7 +177,8 @@ def imaginary_coherence():
     )
     likeness = np.corrcoef(*both)[0, 1]
     assert likeness > 0.99
-    return [row("Imaginary coherence", "mne-connectivity", ours, theirs, f"r = {likeness:.4f}")]
+    peer = f"mne-connectivity, {seconds} s epochs"
+    return [row("Imaginary coherence", peer, ours, theirs, f"r = {likeness:.4f}")]
 
 
 def whole_analysis():

@@ -27,26 +27,12 @@ def warm_analyze(duration, parc, n_jobs):
     return measure(lambda: analyze(raw, parc, n_jobs))
 
 
-def cores():
-    from threadpoolctl import threadpool_limits
-
-    pairs = []
-    for _ in range(3):  # In turns, because a shared machine's speed drifts.
-        with threadpool_limits(1):
-            alone = warm_analyze(480, schaefer(), 1)
-        pairs.append((alone, warm_analyze(480, schaefer(), 2)))
-    print("One core over two:", [round(one.seconds / two.seconds, 2) for one, two in pairs])
-    one, two = (min(costs, key=lambda cost: cost.seconds) for costs in zip(*pairs, strict=True))
-    for name in ("tli", "emi"):
-        np.testing.assert_allclose(
-            getattr(one.result, name).data, getattr(two.result, name).data, atol=1e-5
-        )
-    assert one.result.edge_table["verdict"].equals(two.result.edge_table["verdict"])
-    return [row("analyze, 8 min, one core", one), row("analyze, 8 min, two cores", two)]
-
-
 def short():
     return [row("analyze, 2 min", warm_analyze(120, schaefer(), 2))]
+
+
+def medium():
+    return [row("analyze, 8 min", warm_analyze(480, schaefer(), 2))]
 
 
 def long():
@@ -98,4 +84,4 @@ def first_run():
     ]
 
 
-SCALINGS = (cores, short, long, many_labels, hour_of_450_signals, vertex_map, first_run)
+SCALINGS = (short, medium, long, many_labels, hour_of_450_signals, vertex_map, first_run)
