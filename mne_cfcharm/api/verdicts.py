@@ -9,7 +9,7 @@ from ..dsp.bands import centre, format_band
 from ..dsp.products import real_products
 from ..measures.harmonic_bound import Rhythms, rhythm_share
 from ..measures.leakage import are_mixed
-from ..measures.shifted_coherence import folded_spectra, self_similarity
+from ..measures.shifted_coherence import self_similarity
 from ..measures.synchrony import norm
 from ..measures.topographies import Blind, blind_filters, describe_background, flanks
 from ..measures.verdicts import Judgement, judge_networks
@@ -21,7 +21,7 @@ from ..utils.errors import InputError, check_alpha, check_integer, check_option,
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.random import as_seed
-from ..utils.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
+from ..utils.typing import Band, Inst, Picks, Real, Rng, Verbose
 from .rhythms import Bands, band_signals, resolve_bands, rhythm_decim, spectra_of
 
 __all__ = ["classify_edges"]
@@ -197,12 +197,13 @@ def _describe(
     """Return both bands' products and, under leakage, the filters that miss every slow rhythm."""
     decim = rhythm_decim(signals.sfreq, bands, n)
     sides = flanks(bands[0], signals.sfreq)
-    beside = band_signals(signals, sides, decim, n_jobs=n_jobs) if mixed else []
+    coarse = rhythm_decim(signals.sfreq, sides, 1, linear=True)
+    beside = band_signals(signals, sides, coarse, n_jobs=n_jobs) if mixed else []
     covariances = [real_products(flank, n_jobs) for flank in beside]
     del beside
     slow, fast = band_signals(signals, bands, decim, n_jobs=n_jobs)
-    _warn_if_periodic(folded_spectra(slow, n_jobs), signals.names, bands[0])
-    scale = np.outer(lengths := norm(slow), lengths)
+    _warn_if_periodic(self_similarity(slow, n_jobs), signals.names, bands[0])
+    scale = np.outer(lengths := norm(slow), lengths) * decim / coarse
     rhythms = Rhythms.of(slow, fast, n, share, n_jobs)
     if not mixed:
         return rhythms, None
@@ -211,8 +212,8 @@ def _describe(
     return rhythms, blind_filters(rhythms, background)
 
 
-def _warn_if_periodic(spectra: Complex, names: list[str], band: Band) -> None:
-    if (periodic := self_similarity(spectra) > _PERIODIC).any():
+def _warn_if_periodic(similarity: Real, names: list[str], band: Band) -> None:
+    if (periodic := similarity > _PERIODIC).any():
         warn(
             f"The {format_band(band)} rhythm of {list_names(np.array(names)[periodic])} is so "
             'periodic that time shifts cannot break its coupling. Edges can then be "none" '

@@ -61,6 +61,13 @@ def largest_shifted_coherence(
     return largest[time_shifts(n_shifts, n_surrogates, rng)].astype(float)
 
 
-def self_similarity(folded: Complex) -> Real:
-    """Return each signal's median coherence with itself over all shifts, from its spectrum."""
-    return np.median(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), axis=0)
+def self_similarity(signals: Complex, n_jobs: int | None = None) -> Real:
+    """Return each signal's median coherence with itself over all circular shifts."""
+
+    def of_rows(rows: slice) -> Real:
+        folded = folded_spectra(signals[rows])
+        return np.median(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), axis=0)
+
+    return np.concatenate(
+        thread_map(of_rows, row_blocks(len(signals), 4 * signals.shape[1]), n_jobs)
+    )
