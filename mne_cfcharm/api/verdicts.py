@@ -128,7 +128,10 @@ def judge_edges(
     seed: int,
     n_jobs: int | None,
 ) -> tuple[pd.DataFrame, HarmoniNetworks]:
-    """Return the table of :func:`classify_edges`, and the networks, which come with it for free."""
+    """Return the table of :func:`classify_edges`, and the networks, which come with it for free.
+
+    The caller enters the warnings in both.
+    """
     both, n = [bands.fundamentals[0], bands.harmonic], bands.orders[0]
     check_size(8.0 * n_surrogates, "The verdicts", "Use fewer.", {"surrogates": n_surrogates})
     check_size(
@@ -137,22 +140,20 @@ def judge_edges(
         "Reduce the signals to labels, or pick fewer.",
     )
     top = signals.lowpass or signals.sfreq / 2
-    with reporting() as kept:
-        mixed = are_mixed(signals.spans, signals.sfreq, both, top) if leakage == "auto" else leakage
-        within = within if within != "auto" else "imcoh" if mixed else "coh"
-        if mixed and within == "coh":
-            warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
-        freqs, power = spectra_of(signals, max(2.0, 8 / centre(both[0])), n_jobs)
-        share = rhythm_share(freqs, power, signals.sfreq, both[0], top)
-        rhythms, blind = _describe(signals, both, n, share, bool(mixed), n_jobs)
-        imaginary, generator = within == "imcoh", np.random.default_rng(seed)
-        judged = judge_networks(rhythms, blind, imaginary, alpha, n_surrogates, generator, n_jobs)
-        edges = _as_table(judged, signals.names)
-        if (obstacle := _obstacle(signals, both, freqs, power)) is not None:
-            warn(f'No edge can be "genuine": {obstacle}')
-            edges = edges.assign(p_genuine=1.0).replace({"verdict": {"genuine": "undetermined"}})
+    mixed = are_mixed(signals.spans, signals.sfreq, both, top) if leakage == "auto" else leakage
+    within = within if within != "auto" else "imcoh" if mixed else "coh"
+    if mixed and within == "coh":
+        warn('These signals are mixed, so within="coh" takes their leakage for coupling.')
+    freqs, power = spectra_of(signals, max(2.0, 8 / centre(both[0])), n_jobs)
+    share = rhythm_share(freqs, power, signals.sfreq, both[0], top)
+    rhythms, blind = _describe(signals, both, n, share, bool(mixed), n_jobs)
+    imaginary, generator = within == "imcoh", np.random.default_rng(seed)
+    judged = judge_networks(rhythms, blind, imaginary, alpha, n_surrogates, generator, n_jobs)
+    edges = _as_table(judged, signals.names)
+    if (obstacle := _obstacle(signals, both, freqs, power)) is not None:
+        warn(f'No edge can be "genuine": {obstacle}')
+        edges = edges.assign(p_genuine=1.0).replace({"verdict": {"genuine": "undetermined"}})
     edges.attrs = {
-        "warnings": kept,
         "bands": bands.as_dict(),
         "leakage": bool(mixed),
         "within": within,
