@@ -109,7 +109,8 @@ def phase_consistency(phasors: Complex, gap: int) -> float:
 
 
 def _phase_bins(phase: Real) -> Integers:
-    return np.floor((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int64) % N_BINS
+    bins = np.floor((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int32)
+    return bins - bins // N_BINS * N_BINS  # NumPy vectorises a division, but not a remainder.
 
 
 def _index_of_sums(sums: Real, counts: Real) -> Real:
