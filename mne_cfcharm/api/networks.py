@@ -133,7 +133,7 @@ def harmoni_connectivity(
         within,
         cross,
         (m, bands.orders[0]),
-        len({epoch for epoch, _ in signals.origins}),
+        signals.n_epochs_used,
         times,
         kept,
     )

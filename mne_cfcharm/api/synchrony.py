@@ -92,7 +92,7 @@ def band_connectivity(
         signals.names,
         directed,
         method=f"{m}:{n} {method}" if directed else method,
-        n_epochs_used=len({epoch for epoch, _ in signals.origins}),
+        n_epochs_used=signals.n_epochs_used,
         bands=bands,
         warnings=kept,
     )

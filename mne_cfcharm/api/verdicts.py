@@ -159,7 +159,7 @@ def judge_edges(
         "within": within,
         "seed": seed,
     }
-    matrices, n_epochs = rhythms.networks(imaginary), len({epoch for epoch, _ in signals.origins})
+    matrices, n_epochs = rhythms.networks(imaginary), signals.n_epochs_used
     return edges, HarmoniNetworks(
         signals.names, bands.as_dict(), matrices, within, "coh", (1, n), n_epochs, None, []
     )

@@ -10,7 +10,7 @@ from scipy import fft
 
 from ..utils.typing import Band, Complex, Integers, Real, Spans
 from .bands import width
-from .gains import Gain, butterworth_gain
+from .gains import Gain, analytic_weights, butterworth_gain
 from .narrow_fft import Bins, narrow_ifft
 
 #: Every transform's length is a multiple of this, so any divisor of it can decimate.
@@ -87,8 +87,7 @@ class FilterBank:
         return [filtered[index] for index in range(len(self.lengths))]
 
     def _bins_above(self, floor: float, gain: Gain, n_fft: int) -> Bins:
-        weights = gain(fft.rfftfreq(n_fft, 1 / self.sfreq)) * (2 / n_fft)
-        weights[[0, -1]] /= 2
+        weights = analytic_weights(gain, n_fft, self.sfreq)
         passed = np.flatnonzero(np.abs(weights) > floor * np.abs(weights).max())
         first, stop = (passed[0], passed[-1] + 1) if passed.size else (0, 0)
         return Bins(int(first), weights[first:stop])

@@ -8,7 +8,7 @@ from scipy import fft
 
 from ..utils.typing import Complex, Integers, Real, Spans
 from .analytic import reflection
-from .gains import Gain
+from .gains import Gain, analytic_weights
 from .lanes import LANES, aligned_zeros
 
 #: From this many taps for each sample of the input on, the FFT is as fast.
@@ -27,9 +27,8 @@ def short_taps(gains: tuple[Gain, ...], sfreq: float, decim: int) -> list[Comple
     n_fft = fft.next_fast_len(4 * _MAX_WORK * decim, real=True)
     responses = []
     for gain in gains:
-        weights = gain(fft.rfftfreq(n_fft, 1 / sfreq)) * 2
-        weights[[0, -1]] /= 2
-        response = fft.ifft(weights, n_fft)[: n_fft // 2]
+        weights = analytic_weights(gain, n_fft, sfreq)
+        response = fft.ifft(weights, n_fft, norm="forward")[: n_fft // 2]
         reach = np.count_nonzero(np.cumsum(np.abs(response[::-1])) > _TOLERANCE)
         length = -(-(reach + reach // 8) // _TAP_MULTIPLE) * _TAP_MULTIPLE
         if not 0 < length < response.size:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+from scipy import fft
 
 from ..utils.typing import Band, Real
 from .bands import centre, width
@@ -52,3 +53,10 @@ def morlet_gain(frequency: float, wavenumber: float) -> Gain:
         return np.exp(-0.5 * (wavenumber * (np.asarray(freqs) / frequency - 1)) ** 2)
 
     return gain
+
+
+def analytic_weights(gain: Gain, n_fft: int, sfreq: float) -> Real:
+    """Return the weights on a real FFT's bins whose plain inverse sum is the analytic signal."""
+    weights = gain(fft.rfftfreq(n_fft, 1 / sfreq)) * (2 / n_fft)
+    weights[[0, -1]] /= 2
+    return weights

@@ -24,9 +24,8 @@ _STEPS = np.linspace(0, 1, 12)
 
 
 class Rhythms(NamedTuple):
-    """Both bands of all nodes at unit norm, and their inner products. Rows are conjugated."""
+    """Templates and fast signals at unit norm, and the bands' products. Rows are conjugated."""
 
-    slow: Complex
     templates: Complex
     fast: Complex
     n: int
@@ -60,7 +59,7 @@ class Rhythms(NamedTuple):
         pairs = ((slow, slow), (templates, templates), (templates, fast), (fast, fast))
         shrinkage = np.maximum(fidelity(share, n), _MIN_FIDELITY) ** -2
         matrices = (products(rows, columns, n_jobs).conj() for rows, columns in pairs)
-        return cls(slow, templates, fast, n, size, shrinkage, *matrices)
+        return cls(templates, fast, n, size, shrinkage, *matrices)
 
     @property
     def weights(self) -> Complex:

@@ -58,8 +58,10 @@ def synchrony(
 
 
 def _prepared(signals: Complex, method: str, n: int, n_jobs: int | None) -> Complex:
-    if method == "plv":
-        return map_rows(lambda rows: accelerate(phasor(signals[rows]), n), signals, n_jobs)
-    return (
-        signals if n == 1 else map_rows(lambda rows: accelerate(signals[rows], n), signals, n_jobs)
-    )
+    if method != "plv" and n == 1:
+        return signals
+
+    def prepare(rows: slice) -> Complex:
+        return accelerate(phasor(signals[rows]) if method == "plv" else signals[rows], n)
+
+    return map_rows(prepare, signals, n_jobs)

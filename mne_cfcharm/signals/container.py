@@ -62,6 +62,11 @@ class Signals:
         return sum(span.shape[1] for span in self.spans)
 
     @property
+    def n_epochs_used(self) -> int:
+        """The number of epochs that hold clean data; 1 for continuous data."""
+        return len({epoch for epoch, _ in self.origins})
+
+    @property
     def duration(self) -> float:
         """The clean seconds in a signal."""
         return self.n_samples / self.sfreq
