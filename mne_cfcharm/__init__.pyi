@@ -7,6 +7,8 @@ from .api.conditions import compare_conditions as compare_conditions
 from .api.coupling_course import coupling_time_course as coupling_time_course
 from .api.coupling_maps import comodulogram as comodulogram
 from .api.coupling_maps import time_locked_index as time_locked_index
+from .api.cycles import cycle_features as cycle_features
+from .api.cycles import keep_bursts as keep_bursts
 from .api.decay import harmonic_decay as harmonic_decay
 from .api.edges import classify_edges as classify_edges
 from .api.emi import emi_time_course as emi_time_course
@@ -30,6 +32,7 @@ from .api.phase_measures import pairwise_phase_consistency as pairwise_phase_con
 from .api.phase_measures import phase_clustering as phase_clustering
 from .api.screening import screen as screen
 from .api.sifting import mask_sift as mask_sift
+from .api.spindles import spindle_coupling as spindle_coupling
 from .api.synchrony import analytic_signal as analytic_signal
 from .api.synchrony import band_connectivity as band_connectivity
 from .api.synchrony import coherence as coherence
@@ -63,6 +66,7 @@ from .results.interactions import Interactions as Interactions
 from .results.networks import Network as Network
 from .results.nodes import NodeTable as NodeTable
 from .results.screening import Screening as Screening
+from .results.spindles import SpindleCoupling as SpindleCoupling
 from .results.studies import GroupEffects as GroupEffects
 from .utils.errors import CfcWarning as CfcWarning
 from .utils.errors import InputError as InputError

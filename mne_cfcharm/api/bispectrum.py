@@ -19,7 +19,7 @@ from ..signals import Signals, as_signals
 from ..signals.container import MIN_CYCLES
 from ..stats.pvalues import surrogates_needed
 from ..stats.surrogates import sign_flips
-from ..utils.errors import InputError, check_integer, check_positive
+from ..utils.errors import InputError, check_integer, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.parallel import count_jobs, thread_map
@@ -41,6 +41,7 @@ def bispectrum(
     indices: Any = None,
     antisymmetric: bool = False,
     n_surrogates: int = 0,
+    correction: str = "max",
     window: float | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
@@ -67,6 +68,8 @@ def bispectrum(
         mixture of independent sources, though it does not remove sources that are synchronised.
     n_surrogates : int
         How many times the signs of blocks of segments are flipped. With 0 there is no test.
+    correction : "max" | "cluster"
+        Over each map: by the largest score, or by the summed scores of neighbouring cells.
     window : float | None
         The segments' length in seconds; they overlap by half. None is the whole of epochs up to 4
         s, and otherwise 1 s, or 3 cycles of the lowest frequency.
@@ -92,6 +95,7 @@ def bispectrum(
     Shahbazi, Ewald and Nolte (2014). Journal of Neuroscience Methods 233, 177-186.
     """
     n_surrogates, seed = check_integer("n_surrogates", n_surrogates, 0), as_seed(rng)
+    check_option("correction", correction, ("max", "cluster"))
     with reporting(verbose) as kept:
         signals = as_signals(inst, sfreq, picks)
         slow = check_freqs(slow_freqs, signals.sfreq, "slow_freqs")
@@ -134,7 +138,7 @@ def bispectrum(
                 bound += three_norm(norms[y], norms[x], norms[y], grid)
             blocks[held[index] != 1] = 0
             mean = blocks.sum(axis=-1) / n_segments
-            pvalues = sign_flip_pvalues(blocks, signs) if n_surrogates else bound
+            pvalues = sign_flip_pvalues(blocks, signs, correction) if n_surrogates else bound
             return mean, np.abs(mean) / np.where(bound > 0, bound, np.inf), pvalues
 
         data, bicoherence, pvalues = map(
@@ -146,6 +150,7 @@ def bispectrum(
     }
     parameters |= {
         "n_segments": n_segments,
+        "correction": correction,
         "n_surrogates": n_surrogates,
         "seed": seed if n_surrogates else None,
     }

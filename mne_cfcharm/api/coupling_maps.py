@@ -7,8 +7,10 @@ import numpy as np
 
 from ..dsp.bands import centre, check_band, check_freqs, width
 from ..dsp.bandwidth import where_empty
-from ..measures.cells import Method, Plan, Row, lay_out_row, modulation_frequency
+from ..measures.cells import Cells, Method, Plan, Row, lay_out_row, modulation_frequency
+from ..measures.dar import CROSSOVER
 from ..measures.methods import METHODS, TLI
+from ..measures.preferred_phase import preferred_phase
 from ..results.comodulogram import Comodulogram
 from ..signals import Signals, as_signals
 from ..signals.container import MIN_CYCLES
@@ -53,6 +55,7 @@ class MapOptions(NamedTuple):
     correction: str = "max"
     tail: str = "empirical"
     seed: int = 0
+    dar_order: int = 10
 
 
 _DEFAULTS = MapOptions()
@@ -121,7 +124,7 @@ def measure_tli(
     indices, names = signals.resolve_pairs(pairs)
     check_plan_size(signals, plan, len(indices), n_jobs)
     values = map_pairs(
-        lambda slow, fast, _: TLI.fill(slow, fast, plan)[0, 0, 0], signals, indices, n_jobs
+        lambda slow, fast, _: TLI.fill(slow, fast, plan).scores[0, 0, 0], signals, indices, n_jobs
     )
     tli = np.array([np.nan if value is None else value for value in values])
     held = held_cells(signals, indices, [row])[:, 0, 0]
@@ -145,6 +148,7 @@ def comodulogram(
     amp_width: float | None = None,
     trim: float | None = None,
     max_m: int = 4,
+    dar_order: int = 10,
     pairs: Sequence[Any] | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
@@ -160,24 +164,26 @@ def comodulogram(
         The data. Epochs and clean spans are filtered one by one, and then pooled.
     phase_freqs, amp_freqs : array
         The centres of the slow and the fast bands in Hz, in rising order.
-    method : "tort" | "mvl" | "plv" | "dpac" | "tli"
-        Tort's Kullback-Leibler index, the mean vector length, the phase-locking value, direct
-        PAC, or the Time Locked Index.
+    method : "tort" | "mvl" | "plv" | "dpac" | "ndpac" | "glm" | "gc" | "dar" | "tli"
+        Tort's Kullback-Leibler index, the mean vector length, the phase-locking value, direct PAC,
+        normalised direct PAC, the general linear model, Gaussian-copula information, a driven
+        autoregressive model, or the Time Locked Index.
     kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
-        The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv". The
-        TLI has no kinds.
+        The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv", and
+        "dar" measures "pac" only. The TLI has no kinds.
     n_surrogates : int
         How many surrogates the p-values come from. With 0 there is no test.
     null : "blocks" | "shift" | "noise" | "shuffle"
         "blocks" rotates the phase at random in each block of the recording. "shift" moves
         one band in time, which cannot break coupling to a strictly periodic rhythm. "noise" takes
         the slow rhythm from white noise. "shuffle" permutes samples, and is far too liberal.
-    correction : "max" | "max_unscaled" | "fdr" | "bonferroni" | "none"
+    correction : "max" | "max_unscaled" | "cluster" | "fdr" | "bonferroni" | "none"
         The correction over each map. "max" uses each surrogate's largest z-score, and
-        "max_unscaled" its largest excess over the cell's mean.
+        "max_unscaled" its largest excess over the cell's mean. "cluster" sums the z-scores of
+        neighbouring cells: it finds weaker coupling that is broad, but locates only the cluster.
     tail : "empirical" | "normal"
         "normal" reads p-values from a Gaussian fitted to the surrogates, which is liberal. It does
-        not go with the maximum statistic.
+        not go with the maximum statistic or clusters.
     filters : "hann" | "fir"
         A Hann window in frequency, whose widths are null to null; or a least-squares FIR filter of
         three cycles, run both ways, whose widths are those of its pass band.
@@ -193,6 +199,8 @@ def comodulogram(
         filter distorts, up to a quarter of the span at each end.
     max_m : int
         For "ppc", each cell takes the nearest ratio m:n with m up to this.
+    dar_order : int
+        For "dar", how many past samples the model has.
     pairs : list of tuple | None
         ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
     sfreq : float | None
@@ -209,7 +217,7 @@ def comodulogram(
     Returns
     -------
     comodulogram : Comodulogram
-        The maps. A cell whose bands overlap is NaN.
+        The maps, with each cell's preferred phase. A cell whose bands overlap is NaN.
 
     References
     ----------
@@ -218,6 +226,15 @@ def comodulogram(
     Tort, Komorowski, Eichenbaum and Kopell (2010). Journal of Neurophysiology 104, 1195.
 
     Özkurt and Schnitzler (2011). Journal of Neuroscience Methods 201, 438.
+
+    Özkurt (2012). IEEE Transactions on Biomedical Engineering 59, 1943.
+
+    Penny, Duzel, Miller and Ojemann (2008). Journal of Neuroscience Methods 174, 50.
+
+    Ince, Giordano, Kayser, Rousselet, Gross and Schyns (2017). Human Brain Mapping 38, 1541.
+
+    Dupré la Tour, Tallot, Grabot, Doyère, van Wassenhove, Grenier and Gramfort (2017). PLOS
+    Computational Biology 13, e1005893.
     """
     with reporting(verbose) as kept:
         chosen, kind = check_measure(method, kind, METHODS)
@@ -232,7 +249,10 @@ def comodulogram(
             correction,
             tail,
             as_seed(rng),
+            check_integer("dar_order", dar_order, 1),
         )
+        if chosen.is_model and amp_width is not None:
+            raise InputError(f"The {chosen.label} has no fast filter. Leave amp_width out.")
         signals = as_signals(inst, sfreq, picks)
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
@@ -256,7 +276,7 @@ def map_signals(
     """Return the maps of checked arguments. The caller enters the warnings."""
     indices, names = signals.resolve_pairs(pairs)
     check_size(
-        16.0 * len(indices) * slow.size * fast.size,
+        360.0 * len(indices) * slow.size * fast.size,
         "The comodulogram",
         "Use fewer frequencies or surrogates.",
         {"map cells": slow.size * fast.size, "surrogates": options.n_surrogates},
@@ -264,6 +284,7 @@ def map_signals(
     rows = _lay_out(signals, slow, fast, widths, (METHODS[method], kind), options.filters)
     planned = options._asdict()
     test = planned.pop("correction"), planned.pop("tail")
+    planned["same_blocks"] = options.correction == "cluster"
     plan = Plan(signals.sfreq, rows, fast.size, METHODS[method], kind, **planned)
     signals = _long_enough(signals, plan)
     check_plan_size(signals, plan, len(indices), n_jobs)
@@ -272,12 +293,16 @@ def map_signals(
         _warn_about_test(signals, plan, *test)
 
     held = held_cells(signals, indices, rows, fast.size, nulls=options.filters == "hann")
-    maps = _compute_maps(signals, indices, held, plan, test, n_jobs)
+    data, pvalues, profiles, errors = _compute_maps(signals, indices, held, plan, test, n_jobs)
     amp_widths = np.array([_widths(row, fast.size) for row in rows])
-    warn_if_missing(maps[:, 0], names, np.isnan(amp_widths * held))
+    warn_if_missing(data, names, np.isnan(amp_widths * held))
+    by_phase: dict[str, Any] = {}
+    if plan.method.kinds and kind != "ppc":
+        phases = preferred_phase(profiles)
+        by_phase = {"preferred_phase": phases, "phase_error": errors, "amplitudes": profiles}
     return Comodulogram(
-        data=maps[:, 0].copy(),
-        pvalues=maps[:, 1].copy() if plan.n_surrogates else None,
+        data=data,
+        pvalues=pvalues if plan.n_surrogates else None,
         resolved=resolved,
         names=names,
         phase_freqs=slow,
@@ -287,6 +312,7 @@ def map_signals(
         phase_widths=np.array([width(row.slow) for row in rows]),
         amp_widths=amp_widths,
         parameters=options._asdict() | {"seed": plan.seed if plan.n_surrogates else None},
+        **by_phase,
     )
 
 
@@ -297,25 +323,29 @@ def _compute_maps(
     plan: Plan,
     test: tuple[str, str],
     n_jobs: int | None,
-) -> Real:
-    """Return the values and the p-values, in shape (n_pairs, 2, n_phase, n_amp)."""
-    blank = np.full((2, len(plan.rows), plan.n_columns), np.nan)
+) -> list[Real]:
+    """Return the values, p-values, amplitudes by phase and phase errors of all pairs."""
 
-    def measure(slow: Spans, fast: Spans, cells: Real) -> Real:
-        scores = plan.method.fill(slow, fast, plan)
-        scores[cells != 1] = np.nan  # They take no part in the correction over the map.
-        pvalues = map_pvalues(scores[..., 1:], *test) if plan.n_surrogates else blank[1]
-        return np.array([where_empty(cells, scores[..., 0]), where_empty(cells, pvalues, 1)])
+    def finish(filled: Cells, cells: Real) -> tuple[Real, ...]:
+        for part in filled:
+            part[cells != 1] = np.nan  # They take no part in the correction over the map.
+        scores = filled.scores
+        pvalues = map_pvalues(scores[..., 1:], *test) if plan.n_surrogates else scores[..., 1]
+        return where_empty(cells, scores[..., 0]), where_empty(cells, pvalues, 1), *filled[1:]
+
+    def measure(slow: Spans, fast: Spans, cells: Real) -> tuple[Real, ...]:
+        return finish(plan.method.fill(slow, fast, plan), cells)
 
     maps = map_pairs(measure, signals, indices, n_jobs, plan.method.label, held)
-    return np.array([blank if found is None else found for found in maps])
+    blank = finish(plan.empty_map(), np.ones(held.shape[1:]))
+    return [np.array(part) for part in zip(*(found or blank for found in maps), strict=True)]
 
 
 def _check_test(null: str, correction: str, tail: str) -> None:
     check_option("null", null, _NULLS)
     check_option("correction", correction, MAP_CORRECTIONS)
     check_option("tail", tail, ("empirical", "normal"))
-    if tail == "normal" and correction.startswith("max"):
+    if tail == "normal" and correction.startswith(("max", "cluster")):
         raise InputError('tail="normal" needs correction="bonferroni", "fdr" or "none".')
 
 
@@ -333,6 +363,9 @@ def _lay_out(
         for name, value, default in zip(("phase_width", "amp_width"), given, defaults, strict=True)
     )
     rows = [lay_out_row(f, fast, (phase_width, amp_width), *measure, signals.sfreq) for f in slow]
+    if measure[0].is_model:
+        floor = rows[-1].slow[1] + CROSSOVER
+        rows = [Row(r.slow, {at: b for at, b in r.fast.items() if fast[at] >= floor}) for r in rows]
     check_band(rows[0].slow, signals.sfreq, "lowest phase")
     bands = [band for row in rows for band in row.fast.values()]
     if not bands:

@@ -12,12 +12,12 @@ from ..measures.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
 from ..results.bands import BandPair, by_role
 from ..results.harmoni import NETWORKS, HarmoniNetworks
 from ..signals import Signals, as_signals
-from ..signals.filtering import band_signals, rhythm_decim
+from ..signals.filtering import band_signals, columns_of, rhythm_decim, settled_samples
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting
 from ..utils.parallel import map_rows
-from ..utils.typing import Band, Complex, Inst, Integers, Picks, Real, Verbose
+from ..utils.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
 from .bands import choose_cascade, multiple_of, slow_and_fast
 
 __all__ = ["harmoni_connectivity"]
@@ -62,9 +62,9 @@ def harmoni_connectivity(
         Which harmonic to remove.
     fundamental, harmonic
         Other names of ``slow`` and ``fast``.
-    within : "imcoh" | "coh" | "plv"
-        The measure within a band.
-    cross : "coh" | "plv"
+    within : "imcoh" | "coh" | "plv" | "envelope"
+        The measure within a band. "envelope" is the correlation of orthogonalised envelopes.
+    cross : "coh" | "plv" | "envelope"
         The measure across the bands.
     m : int
         Above 1, the cross-frequency networks join the m-th and the n-th harmonic band, such as
@@ -129,9 +129,12 @@ def harmoni_connectivity(
             analytic = band_signals(signals, slow_bands, decim, wavenumber, n_jobs)
             analytic += band_signals(fast_signals, fast_bands, decim, wavenumber, n_jobs)
         stacks = np.full((len(NETWORKS), len(parts), *[signals.n_signals] * 2), np.nan)
+        settled = settled_samples(signals, decim, [*slow_bands, *fast_bands])
         for index, part in enumerate(parts):
             if (picked := [signal[:, part] for signal in analytic])[0].size:
-                stacks[:, index] = _networks(picked, orders, m, (within, cross), solver, n_jobs)
+                stacks[:, index] = measure_networks(
+                    picked, orders, m, (within, cross), solver, settled[part], n_jobs
+                )
         fundamental_held, fast_held = (
             signals.held(slow_bands[:1]).T,
             fast_signals.held(fast_bands).T,
@@ -170,12 +173,13 @@ def where_held(matrices: dict[str, Real], held: Any) -> dict[str, Real]:
     }
 
 
-def _networks(
+def measure_networks(
     analytic: list[Complex],
     orders: list[int],
     m: int,
     measures: tuple[str, str],
     solver: str,
+    settled: Mask,
     n_jobs: int | None,
 ) -> list[Real]:
     """Return the five networks from the fundamentals, the harmonic band and, at m:n, the slow."""
@@ -195,7 +199,14 @@ def _networks(
         (slow, fast, cross, m, orders[0]),
         (corrected(slow, [m]) if m > 1 else slow, fast_after, cross, m, orders[0]),
     ]
-    return [synchrony(*pair, n_jobs) for pair in pairs]
+
+    def measured(first: Complex, second: Complex, method: str, m: int, n: int) -> Real:
+        if method == "envelope" and settled.any():
+            same, first = second is first, columns_of(first, settled)
+            second = first if same else columns_of(second, settled)
+        return synchrony(first, second, method, m, n, n_jobs)
+
+    return [measured(*pair) for pair in pairs]
 
 
 def _lower_harmonic(signals: Signals, pair: BandPair, m: int) -> Band:

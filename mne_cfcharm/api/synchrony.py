@@ -9,7 +9,7 @@ from ..dsp.bands import centre, check_apart
 from ..measures.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
 from ..results.networks import Network
 from ..signals import as_signals
-from ..signals.filtering import band_signals, rhythm_decim
+from ..signals.filtering import band_signals, columns_of, rhythm_decim, settled_samples
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.messages import reporting
 from ..utils.typing import Band, Complex, Inst, Picks, Verbose
@@ -55,8 +55,9 @@ def band_connectivity(
     fast : tuple of float | None
         The faster band. None, with ``m`` and ``n`` equal, stays within ``slow``; otherwise it is
         ``slow`` times ``n / m``.
-    method : "coh" | "imcoh" | "plv"
-        Coherence, absolute imaginary coherence (within a band only) or the phase-locking value.
+    method : "coh" | "imcoh" | "plv" | "envelope"
+        Coherence, absolute imaginary coherence (within a band only), the phase-locking value, or
+        the correlation of orthogonalised envelopes, which has a sign and needs no ratio.
     m, n : int
         The slow and the fast frequency are as ``m`` to ``n``.
     wavenumber : float | None
@@ -78,7 +79,8 @@ def band_connectivity(
     m, n = check_integer("m", m, 1), check_integer("n", n, 1)
     slow, fast = either("slow", slow, "band", band), either("fast", fast, "fast_band", fast_band)
     directed = fast is not None or m != n
-    if directed and m >= n:
+    locked = method != "envelope"
+    if directed and m >= n and (locked or fast is None):
         raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
     check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
     with reporting(verbose) as kept:
@@ -88,10 +90,15 @@ def band_connectivity(
             fast = multiple_of(bands[0], n / m, isinstance(slow, str)) if fast is None else fast
             bands.append(signals.check_band(fast, "fast"))
             check_apart(bands[0], bands[1], ("slow", "fast"))
-            check_ratio(bands[0], bands[1], n / m)
+            if locked:
+                check_ratio(bands[0], bands[1], n / m)
         signals = signals.with_cycles_of(centre(bands[0]))
-        decim = rhythm_decim(signals.sfreq, bands, n, linear=not directed and method != "plv")
+        linear = not directed and method in ("coh", "imcoh")
+        decim = rhythm_decim(signals.sfreq, bands, n if locked else 1, linear)
         analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, single_precision=True)
+        if not locked:
+            settled = settled_samples(signals, decim, bands)
+            analytic = [columns_of(band, settled) for band in analytic]
         values = synchrony(analytic[0], analytic[-1], method, m, n, n_jobs)
         held = signals.held(bands)
         values *= np.outer(held[:, 0], held[:, -1])

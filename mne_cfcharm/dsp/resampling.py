@@ -20,10 +20,15 @@ class ResamplingBank(FilterBank):
     keeps its time.
     """
 
-    def fast_rate(self, at_least: float) -> float:
+    @staticmethod
+    def rate_from(sfreq: float, at_least: float) -> float:
         """Return the lowest rate from ``at_least`` Hz up that has fast transforms."""
-        steps = int(np.ceil(MAX_DECIM * at_least / self.sfreq - 1e-9))
-        return self.sfreq * fft.next_fast_len(max(steps, 1), real=True) / MAX_DECIM
+        steps = int(np.ceil(MAX_DECIM * at_least / sfreq - 1e-9))
+        return sfreq * fft.next_fast_len(max(steps, 1), real=True) / MAX_DECIM
+
+    def fast_rate(self, at_least: float) -> float:
+        """Return :meth:`rate_from` for this bank."""
+        return self.rate_from(self.sfreq, at_least)
 
     def analytic_at(self, filters: Sequence[tuple[Gain, Band]], rate: float) -> list[Complex]:
         """Return each span's analytic signals, with one row for each ``(gain, support)``.

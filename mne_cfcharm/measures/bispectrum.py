@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..stats.blocks import block_starts
-from ..stats.pvalues import exceedance_pvalues
+from ..stats.pvalues import cluster_pvalues, exceedance_pvalues
 from ..utils.typing import Complex, Integers, Real, Spans
 
 
@@ -55,7 +55,7 @@ def three_norm(x: Real, y: Real, z: Real, grid: Grid) -> Real:
     return np.outer(x[grid.slow], y[grid.fast]) * z[grid.summed]
 
 
-def sign_flip_pvalues(blocks: Complex, signs: Real) -> Real:
+def sign_flip_pvalues(blocks: Complex, signs: Real, correction: str = "max") -> Real:
     """Return each cell's p-value, corrected over the map, from (n_surrogates, n_blocks) signs.
 
     A block keeps its size when it is flipped, so loud moments stay as loud in the null.
@@ -63,6 +63,8 @@ def sign_flip_pvalues(blocks: Complex, signs: Real) -> Real:
     cells = blocks.reshape(-1, blocks.shape[-1])
     size = np.linalg.norm(cells, axis=1, keepdims=True)
     cells = cells / np.where(size > 0, size, np.inf)
-    null = ((cells.real @ signs.T) ** 2 + (cells.imag @ signs.T) ** 2).max(axis=0)
+    null = (cells.real @ signs.T) ** 2 + (cells.imag @ signs.T) ** 2
     observed = np.abs(cells.sum(axis=1)) ** 2 * (1 - 1e-12)
-    return exceedance_pvalues(observed, null).reshape(blocks.shape[:-1])
+    if correction == "cluster":  # By chance, each score is exponential with a mean of 1.
+        return cluster_pvalues(np.c_[observed, null].reshape(*blocks.shape[:-1], -1), -np.log(0.05))
+    return exceedance_pvalues(observed, null.max(axis=0)).reshape(blocks.shape[:-1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..dsp.resampling import ResamplingBank
 from ..dsp.scaling import demeaned
 from ..dsp.sidebands import passes_side_bands
 from ..utils.typing import Band, Mask, Real, Spans
+from .divergence import N_BINS
 
 #: Null to null, so 2 Hz at half gain.
 DEFAULT_PHASE_WIDTH = 4.0
@@ -32,13 +33,24 @@ class Row:
     fast: dict[int, Band]
 
 
+class Cells(NamedTuple):
+    """One signal's map. Each array starts with the axes (n_phase, n_amp)."""
+
+    #: The value, the tested statistic, and that of each surrogate.
+    scores: Real
+    #: The fast feature's mean in each bin of the slow phase.
+    profiles: Real
+    #: Half the width of the preferred phase's interval.
+    phase_errors: Real
+
+
 @dataclass(frozen=True)
 class Method:
     """One way to fill a comodulogram. ``methods.METHODS`` has them all."""
 
     label: str
-    #: From a slow and a fast signal to each cell's value, tested statistic and surrogates.
-    fill: Callable[[Spans, Spans, "Plan"], Real]
+    #: From a slow and a fast signal to their map.
+    fill: Callable[[Spans, Spans, "Plan"], Cells]
     #: The working memory, in bytes for each second of data.
     memory: Callable[["Plan"], float]
     #: The default width of a fast band, from the kind, the slow band and the fast frequency.
@@ -52,6 +64,8 @@ class Method:
     takes: str = "feature"
     #: Whether its value has the feature's unit.
     has_unit: bool = False
+    #: Whether it fits one model to all that lies above the highest slow band, with no fast filter.
+    is_model: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +83,9 @@ class Plan:
     null: str = "blocks"
     n_surrogates: int = 0
     seed: int = 0
+    dar_order: int = 10
+    #: Whether all rows are cut into the same blocks, which keeps their surrogates as alike as they.
+    same_blocks: bool = False
     _known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def filter(self, band: Band) -> tuple[Gain, Band]:
@@ -104,12 +121,13 @@ class Plan:
 
     def banks(self, slow: Spans, fast: Spans) -> tuple[ResamplingBank, ResamplingBank]:
         """Return the transforms of a slow and a fast signal, scaled to unit variance."""
-        first = self.bank(_standardized(slow))
-        return first, first if fast is slow else self.bank(_standardized(fast))
+        first = self.bank(standardized(slow))
+        return first, first if fast is slow else self.bank(standardized(fast))
 
-    def empty_map(self) -> Real:
-        """Return NaN for every cell's value, tested statistic and surrogates."""
-        return np.full((len(self.rows), self.n_columns, 2 + self.n_surrogates), np.nan)
+    def empty_map(self) -> Cells:
+        """Return a map that is NaN throughout."""
+        lasts = (2 + self.n_surrogates,), (N_BINS,), ()
+        return Cells(*(np.full((len(self.rows), self.n_columns, *last), np.nan) for last in lasts))
 
     def resolved(self, limit: float) -> Mask:
         """Return the cells whose fast filter passes the side bands, if the measure needs them."""
@@ -156,7 +174,8 @@ def varying_spans(slow: Spans, fast: Spans) -> list[int]:
     return [i for i, pair in enumerate(zip(slow, fast, strict=True)) if all(map(np.ptp, pair))]
 
 
-def _standardized(spans: Spans) -> list[Real]:
+def standardized(spans: Spans) -> list[Real]:
+    """Return the spans at unit variance, with a faint fixed noise."""
     deviation = demeaned(spans)[1]
     rng = np.random.default_rng(0)
     return [span / deviation + rng.uniform(-_DITHER, _DITHER, span.shape) for span in spans]

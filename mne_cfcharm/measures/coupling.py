@@ -1,29 +1,72 @@
 """A comodulogram of any kind of coupling, with its surrogates."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..dsp.bands import centre, width
 from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
-from ..utils.typing import Band, Complex, Real, Spans
-from .cells import SECOND_ORDER_KINDS, Plan, Row, modulation_frequency
+from ..utils.typing import Band, Complex, Integers, Real, Spans
+from .cells import SECOND_ORDER_KINDS, Cells, Plan, Row, modulation_frequency
 from .divergence import N_BINS
 from .features import fast_index, is_steady, slow_phase
+from .indices import HistogramIndex, VectorIndex
+from .preferred_phase import phase_profiles
 
 #: Noise surrogates are filtered this many samples at a time.
 _NOISE_BATCH = 2**20
 
 
-def coupling_map(slow: Spans, fast: Spans, plan: Plan) -> Real:
-    """Return each cell's coupling, followed by its tested statistic and that of each surrogate."""
-    banks = plan.banks(slow, fast)
-    scores = plan.empty_map()
-    for cells, row in zip(scores, plan.rows, strict=True):
-        if row.fast:
-            cells[list(row.fast)] = _score_row(*banks, row, plan).T
-    return scores
+class Sampling(NamedTuple):
+    """The samples on which a row is measured: their rate, and how many each span's ends lose."""
+
+    plan: Plan
+    row: Row
+    rate: float
+    margins: Integers
+
+    def filtered(self, bank: ResamplingBank, bands: Sequence[Band]) -> list[Complex]:
+        """Return each span's analytic bands."""
+        spans = bank.analytic_at([self.plan.filter(band) for band in bands], self.rate)
+        return [s[..., m : s.shape[-1] - m] for s, m in zip(spans, self.margins, strict=True)]
+
+    def slow_band(self, bank: ResamplingBank) -> list[Complex]:
+        """Return each span's analytic slow band."""
+        return [span[..., 0, :] for span in self.filtered(bank, [self.row.slow])]
+
+    def phase(self, bank: ResamplingBank, slowest: float = 0.0) -> Real:
+        """Return the joined slow phase."""
+        return slow_phase(self.slow_band(bank), self.rate, self.row.slow, self.plan.kind, slowest)
+
+    def count_blocks(self, n_samples: int, slow: Band | None = None) -> int:
+        """Return the blocks that this row, or that of another ``slow`` band, is cut into."""
+        frequency = modulation_frequency(self.plan.kind, slow or self.row.slow)
+        return surrogates.count_blocks(frequency * n_samples / self.rate)
+
+
+def coupling_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
+    """Return the map of an index of filtered bands."""
+    slow_bank, fast_bank = plan.banks(slow, fast)
+    cells, durations = plan.empty_map(), np.array(slow_bank.lengths) / plan.sfreq
+    for at, row in enumerate(plan.rows):
+        if not row.fast:
+            continue
+        rate = slow_bank.fast_rate(working_rate(row, plan))
+        bands, columns = list(row.fast.values()), list(row.fast)
+        # An m:n ratio multiplies the slow phase's errors at the ends, so there its filter counts.
+        disturbed = [row.slow, *bands] if plan.kind == "ppc" else bands
+        margins = (plan.margins(row.slow, disturbed, durations).max(axis=0) * rate).round()
+        sampling = Sampling(plan, row, rate, margins.astype(int))
+        phase = sampling.phase(slow_bank)
+        index, features = fast_index(sampling.filtered(fast_bank, bands), rate, row, plan)
+        cells.scores[at, columns] = score_row(index, phase, slow_bank, sampling).T
+        if features is not None:
+            cells.profiles[at, columns], cells.phase_errors[at, columns] = phase_profiles(
+                phase, features, sampling.count_blocks(phase.size)
+            )
+    return cells
 
 
 def working_rate(row: Row, plan: Plan) -> float:
@@ -33,46 +76,34 @@ def working_rate(row: Row, plan: Plan) -> float:
     return max((N_BINS + 1) * centre(row.slow), *(2 * width(band) for band in row.fast.values()))
 
 
-def _score_row(slow: ResamplingBank, fast: ResamplingBank, row: Row, plan: Plan) -> Real:
-    rate = slow.fast_rate(working_rate(row, plan))
-    # An m:n ratio multiplies the slow phase's errors at the ends, so there its filter counts too.
-    bands = [row.slow, *row.fast.values()] if plan.kind == "ppc" else row.fast.values()
-    durations = np.array(slow.lengths) / plan.sfreq
-    margins = (plan.margins(row.slow, list(bands), durations).max(axis=0) * rate).round()
-
-    def filtered(bank: ResamplingBank, bands: Sequence[Band]) -> list[Complex]:
-        spans = bank.analytic_at([plan.filter(band) for band in bands], rate)
-        return [
-            s[..., m : s.shape[-1] - m] for s, m in zip(spans, margins.astype(int), strict=True)
-        ]
-
-    def slow_band(bank: ResamplingBank) -> list[Complex]:
-        return [span[..., 0, :] for span in filtered(bank, [row.slow])]
-
-    def phase_of(bank: ResamplingBank, slowest: float = 0.0) -> Real:
-        return slow_phase(slow_band(bank), rate, row.slow, plan.kind, slowest)
-
-    phase = phase_of(slow)
-    index = fast_index(filtered(fast, list(row.fast.values())), rate, row, plan)
-    value = index(phase)
-    rng = np.random.default_rng(plan.seed)
+def score_row(
+    index: HistogramIndex | VectorIndex, phase: Real, slow: ResamplingBank, sampling: Sampling
+) -> Real:
+    """Return the index, then its tested statistic, then that of each surrogate."""
+    plan, row, rate, _ = sampling
+    value, rng = index(phase), np.random.default_rng(plan.seed)
     if not plan.n_surrogates:
         return np.array([value, value])
-    if plan.kind in SECOND_ORDER_KINDS and is_steady(slow_band(slow), rate, row.slow, plan.kind):
+    second_order = plan.kind in SECOND_ORDER_KINDS
+    if second_order and is_steady(sampling.slow_band(slow), rate, row.slow, plan.kind):
         return np.tile(value, (2 + plan.n_surrogates, 1))  # No surrogate is any weaker.
     if plan.null == "blocks":
-        n_blocks = surrogates.count_blocks(
-            modulation_frequency(plan.kind, row.slow) * phase.size / rate
-        )
-        if plan.kind in SECOND_ORDER_KINDS:  # A drift that outlasts a block ties blocks together.
-            phase = phase_of(slow, slowest=0.5 * rate * n_blocks / phase.size)
+        n_blocks = sampling.count_blocks(phase.size)
+        if plan.same_blocks:
+            n_blocks = sampling.count_blocks(
+                round(sum(slow.lengths) * rate / plan.sfreq), plan.rows[0].slow
+            )
+        if second_order:  # A drift that outlasts a block ties blocks together.
+            phase = sampling.phase(slow, slowest=0.5 * rate * n_blocks / phase.size)
         return np.vstack([value, index.rotated(phase, n_blocks, plan.n_surrogates, rng)])
-    if plan.null == "noise":
-        phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in phase_of(bank))
-    elif plan.null == "shift":
+    if plan.null == "shift":
         # Drawn in the recording's samples, so that every row is shifted by the same time.
         shifts = surrogates.any_time_shifts(sum(slow.lengths), plan.n_surrogates, rng)
-        phases = (np.roll(phase, shift * phase.size // sum(slow.lengths)) for shift in shifts)
+        return np.vstack(
+            [value, index.shifted(phase, np.r_[0, shifts] * phase.size // sum(slow.lengths))]
+        )
+    if plan.null == "noise":
+        phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in sampling.phase(bank))
     else:
         phases = (surrogates.shuffled(phase, rng) for _ in range(plan.n_surrogates))
     return np.array([value, value, *map(index, phases)])

@@ -1,10 +1,11 @@
 """Coupling across trials at each moment (Voytek et al. 2013; Ince et al. 2017)."""
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import ndimage
 
 from ..stats.pvalues import exceedance_pvalues
 from ..utils.typing import Complex, Integers, Real
+from .regression import circular_basis, unit_norm
 from .synchrony import phasor
 
 #: Where a mean over trials has this many times the power that chance gives it, it is a response.
@@ -26,25 +27,15 @@ def without_response(analytic: Complex) -> Complex:
     return analytic - np.outer(sizes, response)
 
 
-def _standardized(values: Real, copula: bool) -> Real:
-    """Centre and scale over the trials (first axis), after making them Gaussian if asked."""
-    if copula:
-        values = special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
-    values = values - values.mean(axis=0)
-    return values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
-
-
 def phase_basis(slow: Complex, copula: bool) -> Real:
     """Turn (trial, phase, time) into (time, 2 phase, trial): orthonormal cosines and sines."""
-    vectors = phasor(slow)
-    cosine, sine = (_standardized(part, copula) for part in (vectors.real, vectors.imag))
-    sine = _standardized(sine - cosine * np.sum(sine * cosine, axis=0), False)
+    cosine, sine = circular_basis(phasor(slow), copula)
     return np.ascontiguousarray(np.concatenate([cosine, sine], axis=1).T, np.float32)
 
 
 def amplitude_basis(fast: Complex, copula: bool) -> Real:
     """Return the (n_times, n_trials, n_amp) standardized amplitudes of (trial, amplitude, time)."""
-    return np.ascontiguousarray(_standardized(np.abs(fast), copula).transpose(2, 0, 1), np.float32)
+    return np.ascontiguousarray(unit_norm(np.abs(fast), copula).transpose(2, 0, 1), np.float32)
 
 
 def explained(phases: Real, amplitudes: Real, order: Integers) -> Real:

@@ -58,23 +58,26 @@ def _slow_feature(spans: Sequence[Complex], rate: float, band: Band, kind: str) 
 
 def fast_index(
     spans: Sequence[Complex], rate: float, row: Row, plan: Plan
-) -> HistogramIndex | VectorIndex:
-    """Return the index that scores a slow phase against the row's analytic fast bands."""
-    index = _index_of_features(spans, rate, row, plan)
+) -> tuple[HistogramIndex | VectorIndex, Real | None]:
+    """Return the index that scores a slow phase against the row's analytic fast bands.
+
+    With it come their (n_times, n_bands) envelopes or frequencies. Phase-phase coupling has none.
+    """
+    index, series = _index_of_features(spans, rate, row, plan)
     cycles = np.median([span.shape[-1] for span in spans]) / rate
     cycles *= modulation_frequency(plan.kind, row.slow)
     if isinstance(index, VectorIndex) and plan.kind in SECOND_ORDER_KINDS and cycles < _FEW_CYCLES:
-        return replace(index, n_steps=2)
-    return index
+        return replace(index, n_steps=2), series
+    return index, series
 
 
 def _index_of_features(
     spans: Sequence[Complex], rate: float, row: Row, plan: Plan
-) -> HistogramIndex | VectorIndex:
+) -> tuple[HistogramIndex | VectorIndex, Real | None]:
     carriers = np.array([centre(band) for band in row.fast.values()])
     if plan.kind == "ppc":
         m, n = np.array([nearest_ratio(centre(row.slow), f, plan.max_m) for f in carriers]).T
-        return VectorIndex(unit_vectors(np.angle(join(spans)).T * -m.astype(np.float32)), n)
+        return VectorIndex(unit_vectors(np.angle(join(spans)).T * -m.astype(np.float32)), n), None
     of_amplitude = plan.kind in ("pac", "aac")
     if of_amplitude:
         series = [np.abs(span) for span in spans]
@@ -82,11 +85,14 @@ def _index_of_features(
         series = _frequencies(spans, rate, carriers, plan.kind, row.slow)
     takes, make_index = plan.method.takes, plan.method.index
     assert make_index is not None
+    by_time = np.ascontiguousarray(join(series).T, np.float32)
+    if takes == "feature":
+        return make_index(by_time), by_time
     features = _hilbert_phase(series, rate, row.slow) if takes == "phase" else join(series)
     if not of_amplitude and takes == "swing":
         # The carrier times any clustering of the phases would swamp the mean vector.
         features = features - features.mean(axis=-1, keepdims=True)
-    return make_index(features.T.astype(np.float32, copy=False))
+    return make_index(features.T.astype(np.float32, copy=False)), by_time
 
 
 def _frequencies(

@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..dsp.lanes import LANES, aligned_zeros, blend
 from ..stats import surrogates
 from ..utils.kernels import kernel
 from ..utils.typing import Complex, Integers, Real
 from .divergence import N_BINS, modulation_index
+from .regression import circular_basis, information
+
+_RUN = 256
 
 
 def unit_vectors(angles: Real) -> Complex:
@@ -29,13 +33,17 @@ class HistogramIndex:
         sums, counts = _bin_sums(_phase_bins(phase), self.features, N_BINS)
         return _index_of_sums(sums, counts)
 
+    def shifted(self, phase: Real, shifts: Integers) -> Real:
+        """Return the index after the phase is rolled by each of ``shifts``."""
+        bins, n_features = _phase_bins(phase), self.features.shape[1]
+        sums = _shifted_bin_sums(bins, self.features, shifts)[..., :n_features]
+        return _index_of_sums(sums, 1.0 * np.bincount(bins, minlength=N_BINS)[:, None])
+
     def rotated(
         self, phase: Real, n_blocks: int, n_rotations: int, rng: np.random.Generator
     ) -> Real:
         """Return the index as observed, and after each rotation of the blocks' phases."""
-        slots = _phase_bins(phase) + N_BINS * (np.arange(phase.size) * n_blocks // phase.size)
-        sums, counts = _bin_sums(slots, self.features, n_blocks * N_BINS)
-        sums, counts = sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
+        sums, counts = block_histograms(phase, self.features, n_blocks)
         mean = sums.sum(axis=(0, 1)) / phase.size
         excess = sums - counts * mean
         vectors = unit_vectors(2 * np.pi * np.arange(N_BINS) / N_BINS) @ excess
@@ -62,6 +70,10 @@ class VectorIndex:
         """Return the index of each feature."""
         return np.abs(self._sum(self.weights, phase)) / phase.size
 
+    def shifted(self, phase: Real, shifts: Integers) -> Real:
+        """Return the index after the phase is rolled by each of ``shifts``."""
+        return np.array([self(np.roll(phase, shift)) for shift in shifts])
+
     def rotated(
         self, phase: Real, n_blocks: int, n_rotations: int, rng: np.random.Generator
     ) -> Real:
@@ -81,6 +93,35 @@ class VectorIndex:
             return np.cos(phase) @ weights + 1j * (np.sin(phase) @ weights)
         angles = np.multiply.outer(phase, self.multiples.astype(phase.dtype))
         return np.sum(weights * unit_vectors(angles), axis=0, dtype=complex)
+
+
+@dataclass(frozen=True)
+class RegressionIndex(VectorIndex):
+    """The share of each z-scored weight's variance that the phase's cosine and sine explain.
+
+    With ``copula`` those are made Gaussian first, and the share is given as information in bits.
+    Rotated blocks are still scored by their mean vector, with which both grow.
+    """
+
+    copula: bool = False
+
+    def __call__(self, phase: Real) -> Real:
+        """Return the index of each feature."""
+        return self.shifted(phase, np.zeros(1, int))[0]
+
+    def shifted(self, phase: Real, shifts: Integers) -> Real:
+        """Return the index after the phase is rolled by each of ``shifts``."""
+        basis = np.array(circular_basis(unit_vectors(phase), self.copula), self.weights.dtype)
+        fits = np.array([np.roll(basis, shift, axis=1) @ self.weights for shift in shifts], float)
+        shares = np.sum(fits**2, axis=1) / (phase.size - 1)
+        return information(shares) if self.copula else shares
+
+
+def block_histograms(phase: Real, features: Real, n_blocks: int) -> tuple[Real, Real]:
+    """Return the features' sums and the samples' count, by block and by bin of the phase."""
+    slots = _phase_bins(phase) + N_BINS * (np.arange(phase.size) * n_blocks // phase.size)
+    sums, counts = _bin_sums(slots, features, n_blocks * N_BINS)
+    return sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
 
 
 def mean_resultant(phases: Real) -> float:
@@ -118,6 +159,40 @@ def _bin_sums(slots: Integers, features: Real, n_slots: int) -> tuple[Real, Real
         for feature in range(values.size):
             total[feature] += values[feature]
     return sums, counts
+
+
+@kernel()
+def _shifted_bin_sums(bins: Integers, features: Real, shifts: Integers) -> Real:
+    """Return (n_shifts, n_bins, width) sums. Columns past the features' own are zero."""
+    n_times, n_features = features.shape
+    width = -(-n_features // LANES) * LANES
+    totals = aligned_zeros(shifts.size * N_BINS * width, np.float64)
+    # A run of samples stays in the nearest cache while every shift reads it.
+    run, sums = aligned_zeros(_RUN * width, np.float32), aligned_zeros(N_BINS * width, np.float32)
+    slots = np.concatenate((bins, bins)) * np.int32(width)
+    for first in range(0, n_times, _RUN):
+        length = min(_RUN, n_times - first)
+        for time in range(length):
+            for feature in range(n_features):
+                run[time * width + feature] = features[first + time, feature]
+        for row, shift in enumerate(shifts):
+            rolled = slots[(first - shift) % n_times :]
+            for at in range(0, width, LANES):
+                for time in range(length):
+                    blend(
+                        sums,
+                        rolled[time] + at,
+                        rolled[time] + at,
+                        run,
+                        time * width + at,
+                        0,
+                        (1.0,),
+                    )
+            total = totals[row * sums.size :]
+            for i in range(sums.size):
+                total[i] += sums[i]
+                sums[i] = 0
+    return totals.reshape(shifts.size, N_BINS, width)
 
 
 @kernel()

@@ -8,8 +8,10 @@ from ..dsp.bands import centre, width
 from ..utils.typing import Band, Real
 from .cells import SECOND_ORDER_KINDS, Method, Plan
 from .coupling import coupling_map, working_rate
+from .dar import dar_map, model_rate
 from .features import KINDS
-from .indices import HistogramIndex, VectorIndex, unit_vectors
+from .indices import HistogramIndex, RegressionIndex, VectorIndex, unit_vectors
+from .regression import unit_norm
 from .tli import SAMPLES_A_CYCLE, tli_map
 
 
@@ -22,7 +24,7 @@ def _coupling_width(kind: str, slow: Band, amp_freq: float) -> float:
 
 
 def _coupling_memory(plan: Plan) -> float:
-    per_sample = 32.0 if plan.kind == "pac" and plan.method.takes != "phase" else 120.0
+    per_sample = 48.0 if plan.kind == "pac" and plan.method.takes != "phase" else 120.0
     rows = [row for row in plan.rows if row.fast]
     return per_sample * max(working_rate(row, plan) * (len(row.fast) + 1) for row in rows)
 
@@ -34,6 +36,14 @@ def _tli_memory(plan: Plan) -> float:
 def _direct_pac(features: Real) -> VectorIndex:
     rms = np.sqrt(np.mean(features**2, axis=0, dtype=float)).astype(features.dtype)
     return VectorIndex(features / np.where(rms > 0, rms, 1))
+
+
+def _z_scores(features: Real, copula: bool = False) -> Real:
+    return (unit_norm(features, copula) * np.sqrt(len(features) - 1)).astype(features.dtype)
+
+
+def _dar_memory(plan: Plan) -> float:
+    return 4.0 * model_rate(plan) * (3 * plan.dar_order + 3 * plan.n_columns + 20)
 
 
 _coupling = partial(
@@ -53,5 +63,11 @@ COUPLING_METHODS = {
         "PLV", index=lambda phases: VectorIndex(unit_vectors(-phases)), takes="phase", kinds=KINDS
     ),
     "dpac": _coupling("dPAC", index=_direct_pac, takes="swing"),
+    "ndpac": _coupling("ndPAC", index=lambda f: VectorIndex(_z_scores(f))),
+    "glm": _coupling("GLM r²", index=lambda f: RegressionIndex(_z_scores(f))),
+    "gc": _coupling(
+        "Copula information", index=lambda f: RegressionIndex(_z_scores(f, True), copula=True)
+    ),
 }
-METHODS = COUPLING_METHODS | {"tli": TLI}
+DAR = Method("DAR", dar_map, _dar_memory, _coupling_width, ("pac",), is_model=True)
+METHODS = COUPLING_METHODS | {"dar": DAR, "tli": TLI}

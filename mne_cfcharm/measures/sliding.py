@@ -36,7 +36,7 @@ def sliding_measures(slow: Spans, fast: Spans, windows: Sequence[Pieces], plan: 
             continue
         low = _analytic_pieces(slow_band, pieces, rate, centre(row.slow))
         high = _analytic_pieces(fast_band, pieces, rate, centre(row.slow))
-        index = fast_index([piece[np.newaxis] for piece in high], rate, row, plan)
+        index, _ = fast_index([piece[np.newaxis] for piece in high], rate, row, plan)
         usable = np.column_stack([np.zeros_like(durations), durations])
         column[:] = (
             index(slow_phase(low, rate, row.slow, plan.kind))[0],

@@ -5,9 +5,10 @@ import numpy as np
 from ..dsp.cross_spectra import cross_spectrum, quadrature_spectrum
 from ..utils.parallel import map_rows
 from ..utils.typing import Complex, Real
+from .envelopes import envelope_correlation
 
-WITHIN_METHODS = ("imcoh", "coh", "plv")
-CROSS_METHODS = ("coh", "plv")
+WITHIN_METHODS = ("imcoh", "coh", "plv", "envelope")
+CROSS_METHODS = ("coh", "plv", "envelope")
 
 
 def phasor(signal: Complex) -> Complex:
@@ -44,6 +45,8 @@ def synchrony(
     slow: Complex, fast: Complex, method: str, m: int = 1, n: int = 1, n_jobs: int | None = None
 ) -> Real:
     """Return the (n_slow, n_fast) synchrony of rhythms whose frequencies are as ``m`` to ``n``."""
+    if method == "envelope":
+        return envelope_correlation(slow, fast, n_jobs)
     divisor = np.gcd(m, n)
     rows = _prepared(slow, method, n // divisor, n_jobs)
     columns = rows if fast is slow and m == n else _prepared(fast, method, m // divisor, n_jobs)

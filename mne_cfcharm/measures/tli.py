@@ -15,7 +15,7 @@ from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
 from ..utils.kernels import kernel
 from ..utils.typing import Band, Integers, Real, Spans
-from .cells import Plan
+from .cells import Cells, Plan
 from .tli_sums import Peaks, choose_pieces, find_peaks, peak_to_peak, rising_phase_zeros, sum_pieces
 
 #: Samples in the fastest cycle that a band passes at half gain. Interpolation errs by about 1%.
@@ -110,8 +110,8 @@ def locked_sums(cycles: Cycles, fast: FastRhythm, usable: Real, n_blocks: int = 
     return Locked(*locked_index(fast.padded, *pieces, 2 * half + 1, n_blocks))
 
 
-def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Real:
-    """Return each cell's TLI, followed by its tested statistic and that of each surrogate."""
+def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
+    """Return the map of the TLI, which has no amplitudes by phase."""
     slow_bank, fast_bank = plan.banks(slow, fast)
     durations = np.array(slow_bank.lengths) / plan.sfreq
     cells = defaultdict(list)  # Rows mostly share their fast bands, which are filtered once.
@@ -122,12 +122,12 @@ def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Real:
         n_cycles = np.diff(limits).sum(axis=(1, 2)) * centre(row.slow)
         for (column, band), usable, count in zip(row.fast.items(), limits, n_cycles, strict=True):
             cells[band].append((index, column, cycles, usable, surrogates.count_blocks(count)))
-    scores = plan.empty_map()
+    filled = plan.empty_map()
     for band, members in cells.items():
         rhythm = fast_rhythm(fast_bank, band)
         for index, column, cycles, usable, n_blocks in members:
             tli, on_slow, on_fast = locked_sums(cycles, rhythm, usable, n_blocks)
-            cell = scores[index, column]
+            cell = filled.scores[index, column]
             cell[:2] = tli
             if not plan.n_surrogates or np.isnan(tli):
                 continue
@@ -138,7 +138,7 @@ def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Real:
                 slow_band = plan.rows[index].slow
                 draws = _surrogates(cycles, rhythm, slow_band, slow_bank.lengths, plan, rng)
                 cell[2:] = [locked_sums(*draw, usable).tli for draw in draws]
-    return scores
+    return filled
 
 
 def _rate_for(bank: ResamplingBank, band: Band) -> float:

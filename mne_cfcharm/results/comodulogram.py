@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..measures.methods import METHODS
-from ..utils.errors import check_alpha
+from ..measures.preferred_phase import BIN_PHASES
+from ..utils.errors import InputError, check_alpha, check_positive
 from ..utils.typing import Mask, Real
 from .base import Block, Result
 from .collection import leading_nodes
-from .selection import choose_signals, mean_of_known, plot_overview
+from .selection import choose_one, choose_signals, mean_of_known, plot_overview
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,14 @@ class Comodulogram(Result):
         The other options, with the ``seed`` that repeats the run.
     warnings : list of str
         What limits this result.
+    preferred_phase : array, shape (n_signals, n_phase, n_amp) | None
+        The slow phase in radians at which the fast feature is largest: see :term:`phase`. This and
+        the next two are None for the TLI and for phase-phase coupling.
+    phase_error : array, shape (n_signals, n_phase, n_amp) | None
+        The 95% interval is the preferred phase ± this. π means that no phase is preferred.
+    amplitudes : array, shape (n_signals, n_phase, n_amp, 18) | None
+        The mean of the fast feature in each of :attr:`phase_bins`. An envelope is in standard
+        deviations of the unfiltered signal. For "dar" it is the model's whitened spectrum.
     """
 
     data: Real
@@ -64,6 +73,14 @@ class Comodulogram(Result):
     amp_widths: Real
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    preferred_phase: Real | None = None
+    phase_error: Real | None = None
+    amplitudes: Real | None = None
+
+    @property
+    def phase_bins(self) -> Real:
+        """The middle of each bin of ``amplitudes``, in radians."""
+        return BIN_PHASES.copy()
 
     def plot(
         self,
@@ -112,13 +129,67 @@ class Comodulogram(Result):
             (ax or figure.axes[0]).set(xlabel="Slow frequency (Hz)", ylabel="Fast frequency (Hz)")
         return figure
 
+    def plot_phase(
+        self,
+        signal: str | int | None = None,
+        phase_freq: float | None = None,
+        amp_freq: float | None = None,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw one cell's amplitude around the slow cycle, with its preferred phase and interval.
+
+        Parameters
+        ----------
+        signal : str | int | None
+            A name, or a position in ``names``. None does if there is only one.
+        phase_freq, amp_freq : float | None
+            The nearest cell is drawn. None is the frequency with the strongest coupling.
+        ax : matplotlib.projections.polar.PolarAxes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : Figure
+            The figure.
+        """
+        from ..viz.phases import plot_phases
+
+        if self.amplitudes is None or self.preferred_phase is None or self.phase_error is None:
+            raise InputError(
+                "This map has no amplitudes by phase. The TLI and phase-phase coupling have none, "
+                "and nor has a map that version 0.1 saved."
+            )
+        row = choose_one(self.names, signal)
+        values = np.where(self._near(phase_freq, amp_freq), self.data[row], np.nan)
+        if np.isnan(values).all():
+            raise InputError("That cell has no value: its bands overlap or are empty.")
+        slow, fast = np.unravel_index(np.nanargmax(values), values.shape)
+        cell = row, slow, fast
+        title = f"{choose_signals(self.names, row)[1]}: {_FEATURES[self.kind[1]]} at "
+        title += f"{self.amp_freqs[fast]:g} Hz by phase at {self.phase_freqs[slow]:g} Hz"
+        return plot_phases(
+            self.amplitudes[cell], self.preferred_phase[cell], self.phase_error[cell], title, ax
+        )
+
+    def _near(self, phase_freq: float | None, amp_freq: float | None) -> Mask:
+        """Return the cells that are nearest to the frequencies that are given."""
+        masks = []
+        for freqs, hz in ((self.phase_freqs, phase_freq), (self.amp_freqs, amp_freq)):
+            nearest = (
+                None if hz is None else np.abs(freqs - check_positive("A frequency", hz)).argmin()
+            )
+            masks.append((np.arange(freqs.size) == nearest) | (hz is None))
+        return np.outer(*masks)
+
     def to_data_frame(self) -> pd.DataFrame:
         """Return a table with one row for each signal and cell.
 
         Returns
         -------
         table : pandas.DataFrame
-            With columns name, phase_freq, amp_freq, value, resolved and, if tested, p_value.
+            With columns name, phase_freq, amp_freq, value, resolved and, where the map has them,
+            p_value, preferred_phase and phase_error.
         """
         cells = pd.MultiIndex.from_product(
             [self.names, self.phase_freqs, self.amp_freqs], names=["name", "phase_freq", "amp_freq"]
@@ -126,8 +197,10 @@ class Comodulogram(Result):
         table = cells.to_frame(index=False)
         resolved = np.broadcast_to(self.resolved, self.data.shape)
         table = table.assign(value=self.data.ravel(), resolved=resolved.ravel())
-        if self.pvalues is not None:
-            table["p_value"] = self.pvalues.ravel()
+        optional = self.pvalues, self.preferred_phase, self.phase_error
+        for name, part in zip(("p_value", "preferred_phase", "phase_error"), optional, strict=True):
+            if part is not None:
+                table[name] = part.ravel()
         table.attrs["warnings"] = list(self.warnings)
         return table
 

@@ -22,6 +22,7 @@ __all__ = ["Network"]
 GO_BY_VERDICTS = "Harmoni weakens a spurious edge but does not remove it: go by the verdicts."
 ARROWS = " Arrows run from the slow to the fast rhythm."
 _METHODS = {"coh": "coherence", "imcoh": "|imaginary coherence|", "plv": "PLV", "pac": "PAC"}
+_METHODS["envelope"] = "envelope correlation"
 
 
 @dataclass(eq=False, repr=False)
@@ -33,7 +34,8 @@ class Network(Result):
     name, title : str
         What tables and what figures call it.
     before, after : array, shape ([n_windows or n_epochs,] n_nodes, n_nodes)
-        The values, between 0 and 1. ``after`` is None if Harmoni does not concern them.
+        The values, between 0 and 1; correlations from -1. ``after`` is None if Harmoni does not
+        concern them.
     names : list of str
         The nodes.
     directed : bool
@@ -259,7 +261,8 @@ class Network(Result):
         return " to ".join(map(format_band, self.bands))
 
     def _with_ratio(self, text: str) -> str:
-        return text if self.ratio[0] == self.ratio[1] else f"{self.ratio[0]}:{self.ratio[1]} {text}"
+        plain = self.ratio[0] == self.ratio[1] or self.method == "envelope"
+        return text if plain else f"{self.ratio[0]}:{self.ratio[1]} {text}"
 
     def _summary(self) -> dict[str, str]:
         return {"Nodes": str(len(self.names)), "Bands": self._bands(), "Measure": self.measure}

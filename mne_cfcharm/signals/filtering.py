@@ -11,8 +11,8 @@ from ..dsp.gains import Gain, butterworth_gain, morlet_gain
 from ..dsp.scaling import scale_near_one
 from ..utils.errors import check_positive
 from ..utils.limits import check_size
-from ..utils.parallel import row_blocks, thread_map
-from ..utils.typing import Band, Complex, Integers
+from ..utils.parallel import map_rows, row_blocks, thread_map
+from ..utils.typing import Band, Complex, Integers, Mask
 from .container import Signals
 
 #: Long sums are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
@@ -60,6 +60,26 @@ def sample_numbers(signals: Signals, decim: int) -> tuple[Integers, Integers]:
     numbers = [np.arange(first, first + span.shape[1], decim) for (_, first), span in spans]
     epochs = np.repeat([epoch for epoch, _ in signals.origins], list(map(len, numbers)))
     return epochs, np.concatenate(numbers)
+
+
+def settled_samples(signals: Signals, decim: int, bands: Sequence[Band]) -> Mask:
+    """Return the samples of :func:`band_signals` that the ends of their span hardly disturb.
+
+    An end dips all envelopes at once. Half of each span is kept in any case.
+    """
+    margin, masks = np.ceil(signals.sfreq / decim / min(map(width, bands))), []
+    for span in signals.spans:
+        steps = np.arange(-(-span.shape[1] // decim))
+        masks.append(np.minimum(steps, steps[::-1]) >= min(margin, steps.size // 4))
+    return np.concatenate(masks)
+
+
+def columns_of(analytic: Complex, kept: Mask) -> Complex:
+    """Return the ``kept`` samples. If they are one run, they are not copied."""
+    columns = np.flatnonzero(kept)
+    if columns.size and np.ptp(columns) < columns.size:
+        return analytic[:, columns[0] : columns[-1] + 1]
+    return map_rows(lambda rows: analytic[rows][:, columns], analytic[:, : columns.size], None)
 
 
 def _filter(

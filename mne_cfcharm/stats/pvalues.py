@@ -6,10 +6,13 @@ from scipy.stats import false_discovery_control
 
 from ..utils.errors import check_option
 from ..utils.typing import Real
+from .clusters import cluster_masses, grid_links
 
 __all__ = ["adjust_pvalues"]
 
-MAP_CORRECTIONS = ("max", "max_unscaled", "fdr", "bonferroni", "none")
+MAP_CORRECTIONS = ("max", "max_unscaled", "cluster", "fdr", "bonferroni", "none")
+#: A cell joins a cluster at this z-score, which chance passes about once in 20 times.
+_FORMING = 1.8
 
 
 def exceedance_pvalues(observed: Real, null: Real) -> Real:
@@ -33,13 +36,18 @@ def map_pvalues(scores: Real, correction: str, tail: str = "empirical") -> Real:
 
     ``scores`` has the observation first on its last axis, and then the surrogates. "max" compares
     each cell with the largest score of each surrogate map, once all cells have one mean and spread;
-    "max_unscaled" gives them one mean only. ``tail="normal"`` fits a Gaussian to the surrogates.
+    "max_unscaled" gives them one mean only. "cluster" compares the summed scores of
+    neighbouring cells. ``tail="normal"`` fits a Gaussian to the surrogates.
     """
     pvalues = np.full(scores.shape[:-1], np.nan)
     tested = ~np.isnan(scores[..., 0])
     if not tested.any():
         return pvalues
     cells = scores[tested]
+    if correction == "cluster":
+        scaled = np.zeros(scores.shape)
+        scaled[tested] = (cells - cells.mean(axis=1, keepdims=True)) / _spread(cells)
+        return np.where(tested, cluster_pvalues(scaled), np.nan)
     if correction.startswith("max"):
         # The observation counts in the mean and spread, so it stays exchangeable with the rest.
         centred = cells - cells.mean(axis=1, keepdims=True)
@@ -52,6 +60,13 @@ def map_pvalues(scores: Real, correction: str, tail: str = "empirical") -> Real:
     else:
         pvalues[tested] = (1 + np.sum(~(null < observed), axis=1)) / cells.shape[1]
     return adjust_pvalues(pvalues, correction)
+
+
+def cluster_pvalues(scaled: Real, threshold: float = _FORMING) -> Real:
+    """Return the p-value of each cell's cluster. The last axis has the map, then its surrogates."""
+    links, maps = grid_links(scaled.shape[:-1]), scaled.reshape(-1, scaled.shape[-1]).T
+    masses = np.array([cluster_masses(each, threshold, links)[1] for each in maps])
+    return exceedance_pvalues(masses[0], masses[1:].max(axis=1)).reshape(scaled.shape[:-1])
 
 
 def _spread(cells: Real) -> Real:

@@ -1,6 +1,7 @@
 from .change import plot_change as plot_change
 from .cortex import plot_cortex as plot_cortex
 from .cortex import plot_cortex_edges as plot_cortex_edges
+from .cycles import plot_cycles as plot_cycles
 from .graphs import plot_bipartite as plot_bipartite
 from .graphs import plot_circle as plot_circle
 from .harmonic_structure import plot_harmonic_classes as plot_harmonic_classes

@@ -1,0 +1,193 @@
+"""Slow waves, spindles, and their coupling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..dsp.bands import format_band
+from ..utils.errors import InputError, check_option
+from ..utils.typing import Band, Inst, Real
+from .base import Block, Result
+from .selection import choose_one, choose_signals
+
+if TYPE_CHECKING:
+    import mne
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["SpindleCoupling"]
+
+_N_BARS = 12
+
+
+@dataclass(eq=False, repr=False)
+class SpindleCoupling(Result):
+    """The events of a night, and each signal's coupling by stage, from :func:`spindle_coupling`.
+
+    Attributes
+    ----------
+    events : pandas.DataFrame
+        A row an event: ``name``, ``kind`` ("slow wave" or "spindle"), ``stage``, ``epoch``;
+        ``onset``, ``duration`` and ``peak`` in seconds; ``amplitude`` from trough to crest (NaN for
+        your own); and for a spindle, the slow :term:`phase` at its peak and ``in_slow_wave``. A
+        slow wave's peak is its negative one.
+    table : pandas.DataFrame
+        See :meth:`to_data_frame`.
+    expected : array, shape (n_rows, 36)
+        For each row of ``table``, the share of the tested time in each bin of phase, from -π to π.
+    bands : list of tuple
+        The slow and the fast band in Hz.
+    parameters : dict
+        The other options.
+    warnings : list of str
+        What limits the result.
+    """
+
+    events: pd.DataFrame
+    table: pd.DataFrame
+    expected: Real
+    bands: list[Band]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """The signals."""
+        return list(dict.fromkeys(self.table["name"]))
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each signal and stage.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``name``, ``stage``; ``n_events``, the spindles that are tested; their mean ``phase``;
+            ``strength``, their pairwise phase consistency, which is 1 at most, and 0 on average
+            without coupling however few they are; ``p_value`` and, over all rows,
+            ``p_corrected``; and the stage's ``n_spindles``, ``n_slow_waves`` and ``minutes``.
+        """
+        table = self.table.copy()
+        table.attrs["warnings"] = list(self.warnings)
+        return table
+
+    def to_annotations(self) -> "mne.Annotations":
+        """Return the events of continuous data, each on its channel, to browse with ``raw.plot``.
+
+        Returns
+        -------
+        annotations : mne.Annotations
+        """
+        import mne
+
+        if self.events["epoch"].any():
+            raise InputError("These events lie in epochs. Annotations need continuous data.")
+        columns = (self.events[key].to_numpy() for key in ("onset", "duration", "kind"))
+        return mne.Annotations(*columns, ch_names=[[name] for name in self.events["name"]])
+
+    def plot(
+        self, signal: str | int | None = None, stage: str | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw the tested spindles around the slow cycle, against what chance would give.
+
+        Parameters
+        ----------
+        signal : str | int | None
+            A name, or a position in ``names``.
+        stage : str | None
+            A stage. Of the rows that are left by both, the one with the lowest p-value is drawn.
+        ax : matplotlib.projections.polar.PolarAxes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        from ..viz.phases import plot_phases
+
+        check_option("stage", stage, [None, *self.table["stage"].unique()])
+        names = [self.names[at] for at in choose_signals(self.names, signal)[0]]
+        rows = self.table[
+            self.table["name"].isin(names) & ((self.table["stage"] == stage) | (stage is None))
+        ]
+        index = rows["p_value"].fillna(2).idxmin()
+        row = self.table.loc[index]
+        own = self.events[
+            (self.events["name"] == row["name"]) & (self.events["stage"] == row["stage"])
+        ]
+        own = own[
+            (own["kind"] == "spindle")
+            & (own["in_slow_wave"] | (not self.parameters["within_waves"]))
+        ]
+        counts = np.histogram(own["phase"], _N_BARS, (-np.pi, np.pi))[0]
+        expected = len(own) * self.expected[index].reshape(_N_BARS, -1).sum(axis=1)
+        title = f"{row['name']}, {row['stage']}: {len(own)} spindles, p = {row['p_value']:.2g}"
+        return plot_phases(
+            counts, row["phase"], 0 if row["p_value"] <= 0.05 else np.pi, title, ax, expected
+        )
+
+    def plot_events(
+        self,
+        inst: Inst,
+        signal: str | int | None = None,
+        *,
+        epoch: int = 0,
+        tmin: float | None = None,
+        duration: float = 30.0,
+        sfreq: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw a stretch of one signal with its events.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+            The data that they were found in.
+        signal : str | int | None
+            A name, or a position in ``names``. None does if there is only one.
+        epoch : int
+            The epoch to draw.
+        tmin : float | None
+            Where to start, in seconds. None is shortly before the first event.
+        duration : float
+            How many seconds to draw.
+        sfreq : float | None
+            The sampling rate of an array, in Hz.
+        ax : matplotlib.axes.Axes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        from ..viz.events import plot_events
+
+        name = self.names[choose_one(self.names, signal)]
+        own = self.events[(self.events["name"] == name) & (self.events["epoch"] == epoch)]
+        return plot_events(own, inst, name, epoch, tmin, duration, sfreq, ax)
+
+    def rows(self) -> dict[str, Any]:
+        return {"spindles": self.table, "sleep_events": self.events}
+
+    def blocks(self, analysis: Any) -> Iterator[Block]:
+        parts = [self.plot(), self.table.sort_values("p_value")]
+        yield Block("Sleep", "Spindles by slow phase", parts, "The clearest signal and stage.")
+
+    def methods(self) -> str:
+        slow, fast = map(format_band, self.bands)
+        return (
+            f"Slow waves ({slow}) and spindles ({fast}) were found as events (after Staresina et "
+            "al. 2015). The slow phases of spindles that peaked in a slow wave were ranked among "
+            "those of all such moments, and given a Rayleigh test."
+        )
+
+    def _summary(self) -> dict[str, str]:
+        totals = self.table[["n_slow_waves", "n_spindles"]].sum()
+        return {
+            "Signals": str(len(self.names)),
+            "Stages": ", ".join(self.table["stage"].unique()),
+            "Events": "{} slow waves, {} spindles".format(*totals),
+            "Coupled": f"{(self.table['p_corrected'] <= 0.05).sum()} of {len(self.table)} rows",
+        }

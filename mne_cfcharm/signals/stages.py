@@ -1,0 +1,126 @@
+"""The stage of sleep at each time, from annotations or a hypnogram."""
+
+import re
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from ..utils.errors import InputError, check_positive, list_names
+from ..utils.typing import Inst, Integers, Real
+from .container import Signals
+
+STAGES = ("W", "N1", "N2", "N3", "REM")
+#: YASA's numbers. The fourth stage of Rechtschaffen and Kales is part of N3.
+_NUMBERS = {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "REM", -1: "", -2: ""}
+_WORDS = {"w": "W", "wake": "W", "awake": "W", "r": "REM", "rem": "REM", "sws": "N3"}
+_WORDS |= {
+    f"{prefix}{number}": f"N{min(number, 3)}"
+    for prefix in ("n", "s", "nrem", "stage", "stagen")
+    for number in (1, 2, 3, 4)
+}
+_WORDS |= {"stagew": "W", "stager": "REM", "stagerem": "REM", "stagewake": "W", "stage3/4": "N3"}
+
+
+class Hypnogram(NamedTuple):
+    """From which second each stage holds. In epochs, each has one stage and no ``starts``."""
+
+    starts: Real | None
+    #: Positions in ``STAGES``, or -1 where nothing is scored.
+    stages: Integers
+
+    def at(self, epoch: int, times: Real) -> Integers:
+        """Return the stage at each of some times."""
+        if self.starts is None:
+            return np.full(times.size, self.stages[epoch], np.int8)
+        return np.r_[-1, self.stages].astype(np.int8)[np.searchsorted(self.starts, times, "right")]
+
+
+def stage_of(word: Any) -> int:
+    """Return the position in ``STAGES`` of a name such as "Sleep stage 2" or "NREM2", or -1."""
+    plain = re.sub(r"^sleep|[\s_-]", "", str(word).strip().lower())
+    return STAGES.index(_WORDS[plain]) if plain in _WORDS else -1
+
+
+def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> Hypnogram | None:
+    """Return the stages that are ``given``, or else those of the recording, if it has any."""
+    if hasattr(given, "hypno"):  # YASA's Hypnogram.
+        given, seconds = given.hypno.astype(str), 1 / given.sampling_frequency
+    if given is None and signals.conditions:
+        found = Hypnogram(None, np.array([stage_of(name) for name in signals.conditions]))
+    elif given is None and isinstance(inst, mne.io.BaseRaw):
+        starts, stops = inst.get_annotation_spans()
+        found = _from_spans(starts, stops, inst.annotations.description)
+    elif given is None:
+        return None
+    elif isinstance(given, mne.Annotations) and not signals.epoched:
+        onsets = given.onset
+        if given.orig_time and isinstance(inst, mne.io.BaseRaw) and inst.info["meas_date"]:
+            onsets = (
+                onsets
+                + (given.orig_time - inst.info["meas_date"]).total_seconds()
+                - inst.first_time
+            )
+        found = _from_spans(onsets, onsets + given.duration, given.description)
+    else:
+        found = _from_list(given, signals, check_positive("stage_seconds", seconds))
+    if (found.stages >= 0).any():
+        return found
+    if given is not None:
+        raise InputError(
+            f"The hypnogram names no stage of sleep. Use {list_names(STAGES)}, or 0 to 4."
+        )
+    return None
+
+
+def _from_spans(starts: Real, stops: Real, descriptions: Any) -> Hypnogram:
+    stages = np.array([stage_of(text) for text in descriptions], int)
+    # A bare "S1" or "S  2" is BrainVision's stimulus.
+    bare = np.array([bool(re.fullmatch(r"[Ss]\s*\d", text)) for text in descriptions], bool)
+    stages[bare & (stops - starts < 1)] = -1
+    order = np.flatnonzero(stages >= 0)[np.argsort(starts[stages >= 0], kind="stable")]
+    starts, stops, following = starts[order], stops[order], np.r_[starts[order][1:], np.inf]
+    # A stage with no duration lasts until the next.
+    stops = (
+        np.where(stops > starts, np.minimum(stops, following), following) if order.size else stops
+    )
+    return Hypnogram(
+        np.c_[starts, stops].ravel(), np.c_[stages[order], -np.ones_like(order)].ravel()
+    )
+
+
+def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
+    if np.ndim(given) != 1 or isinstance(given, mne.Annotations):
+        raise InputError(
+            "hypnogram must be a list of stages, or for continuous data mne.Annotations; got "
+            f"{type(given).__name__}."
+        )
+    values, codes = np.unique(np.asarray(given), return_inverse=True)
+    if values.dtype.kind in "iuf":
+        if unknown := [value for value in values.tolist() if value not in _NUMBERS]:
+            raise InputError(
+                f"The hypnogram holds {list_names(unknown)}. Its numbers must be 0 (wake), 1, 2, "
+                f"3, "
+                "4 (REM), or -1 or -2 (not scored). For any other code, pass the stages' names."
+            )
+        values = np.array([_NUMBERS[value] for value in values.tolist()])
+    stages = np.array([stage_of(value) for value in values], int)[codes]
+    n_epochs, n_times = signals.extent
+    if signals.epoched:
+        if len(stages) != n_epochs:
+            raise InputError(
+                f"The hypnogram has {len(stages)} stages for {n_epochs} epochs. Give one each."
+            )
+        return Hypnogram(None, stages)
+    step, duration = (
+        1 / signals.sfreq if len(stages) == n_times else seconds,
+        n_times / signals.sfreq,
+    )
+    if abs(len(stages) * step - duration) > max(step, 0.01 * duration):
+        raise InputError(
+            f"The hypnogram's {len(stages)} stages of {step:g} s last {len(stages) * step:g} s, "
+            f"and "
+            f"the recording {duration:g} s. Set stage_seconds, or give a stage for each sample."
+        )
+    changes = np.flatnonzero(np.diff(stages, prepend=-2))
+    return Hypnogram(signals.tmin + np.r_[changes, len(stages)] * step, np.r_[stages[changes], -1])
