@@ -8,7 +8,7 @@ from scipy.special import expit
 from ..utils.errors import check_nonnegative, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_share, time_axis
+from .arguments import check_finite, check_share, time_axis
 
 __all__ = ["modulated_signal"]
 
@@ -25,6 +25,8 @@ def modulated_signal(
     depth: float = 1.0,
     carrier: float = 1.0,
     harmonics: Sequence[float] = (4.0,),
+    tone: float = 0.0,
+    tone_phase: float = 0.0,
     pulse_width: float | None = None,
     transient: bool = False,
     noise: float = 0.0,
@@ -50,6 +52,9 @@ def modulated_signal(
         The fast sine has mean amplitude ``carrier * (2 - depth)``. With 0, only side bands remain.
     harmonics : sequence of float
         The amplitudes of added sines at 1, 2, 3, ... times the slow frequency.
+    tone, tone_phase : float
+        The amplitude of an added sine at ``amp_freq`` that is not modulated (the paper's z_HF), and
+        its lead over the modulated one in radians.
     pulse_width : float | None
         Makes the slow wave a train of Gaussian pulses with this deviation in seconds, not a sine.
     transient : bool
@@ -80,6 +85,8 @@ def modulated_signal(
     clean = slow + envelope * np.sin(2 * np.pi * amp_freq * times)
     for order, height in enumerate(harmonics, start=1):
         clean += check_nonnegative("harmonics", height) * np.sin(order * angle)
+    check_finite(tone_phase=tone_phase)
+    clean += check_nonnegative("tone", tone) * np.sin(2 * np.pi * amp_freq * times + tone_phase)
     if transient:
         clean *= expit(_STEEPNESS * (duration / 6 - np.abs(times - duration / 2)))
     return clean + check_nonnegative("noise", noise) * outer

@@ -10,7 +10,7 @@ from ..utils.kernels import kernel
 from ..utils.limits import check_size
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import time_axis
+from .arguments import check_finite, check_share, time_axis
 
 __all__ = ["ei_network", "parametric_oscillator", "van_der_pol"]
 
@@ -30,10 +30,15 @@ def van_der_pol(
     frequency: float = 10.0,
     drive: float = 0.0,
     drive_freq: float = 5.4,
+    drive_phase: float = 0.0,
     envelope_freq: float = 1.33,
+    depth: float = 1.0,
+    carrier: float = 1.0,
     sweep: float = 0.0,
     sweep_freq: float = 1.0,
     intrinsic_noise: float | tuple[float, float] = 0.0,
+    multiplicative: bool = False,
+    initial: tuple[float, float] | None = None,
     noise: float = 0.0,
     rng: Rng = None,
 ) -> Real:
@@ -52,15 +57,27 @@ def van_der_pol(
     frequency : float
         The frequency in Hz when ``mu`` is zero.
     drive : float
-        The mean amplitude of the force F. About 5e4 gives amplitude-amplitude coupling.
-    drive_freq, envelope_freq : float
-        The frequency in Hz of the force, and of its fully modulated envelope.
+        The size of the force F. About 5e4 gives amplitude-amplitude coupling.
+    drive_freq, drive_phase : float
+        The force's frequency in Hz, and its phase in radians as a cosine at the first sample.
+    envelope_freq : float
+        The frequency in Hz of the force's envelope.
+    depth : float
+        The envelope swings by ``drive * depth``, with ``depth`` from 0 to 1. The paper's m is
+        1 - depth.
+    carrier : float
+        The envelope's mean is ``drive * carrier * (2 - depth)``. With 0, only side bands remain.
     sweep : float
         How far ``frequency`` swings, in Hz. About 1.6 gives frequency-frequency coupling.
     sweep_freq : float
         The frequency of that swing in Hz.
     intrinsic_noise : float | tuple of float
         The strength of Wiener noise in x and in x', or one value for both. The paper has 0.5.
+    multiplicative : bool
+        Whether that noise is multiplied by x and by x', in Stratonovich's sense.
+    initial : tuple of float | None
+        x and x' at the first sample; the paper has (2, 1). None starts 2 s earlier from (2, 0), so
+        that the oscillator has settled.
     noise : float
         The deviation of white noise in the observation, as a share of the largest amplitude.
     rng : int | numpy.random.Generator | None
@@ -74,14 +91,20 @@ def van_der_pol(
     fastest = max(200 * check_positive("frequency", frequency), 60 * check_nonnegative("mu", mu))
     times, factor = _fine_times(duration, sfreq, fastest)
     swing = check_nonnegative("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
-    envelope = check_nonnegative("drive", drive) * (
-        1 + _cosine("envelope_freq", envelope_freq, times)
-    )
-    force = envelope * _cosine("drive_freq", drive_freq, times)
+    check_finite(drive_phase=drive_phase)
+    envelope = check_share("depth", depth) * _cosine("envelope_freq", envelope_freq, times)
+    envelope += check_nonnegative("carrier", carrier) * (2 - depth)
+    envelope *= check_nonnegative("drive", drive)
+    force = envelope * _cosine("drive_freq", drive_freq, times, drive_phase)
     stiffness = (2 * np.pi * (frequency + swing)) ** 2
     generator, step = as_generator(rng), 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
-    position = _integrate(2.0, float(mu), float(mu), stiffness, force, kicks, step)
+    first, (x, v) = _start(initial, times)
+    inputs = stiffness[first:], force[first:], kicks[first:]
+    position = _integrate(x, v, float(mu), float(mu), *inputs, step, bool(multiplicative))
+    # The resampling filter reads before the start, and this mirror keeps x and x' there.
+    with np.errstate(invalid="ignore", over="ignore"):
+        position = np.pad(position, (first, 0), "reflect", reflect_type="odd")
     return _observe(position, duration, sfreq, factor, noise, generator)
 
 
@@ -139,7 +162,7 @@ def parametric_oscillator(
     force = check_nonnegative("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
     generator, step = as_generator(rng), 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
-    position = _integrate(0.0, -float(damping), 0.0, stiffness, force, kicks, step)
+    position = _integrate(0.0, 0.0, -float(damping), 0.0, stiffness, force, kicks, step, False)
     return _observe(position, duration, sfreq, factor, noise, generator)
 
 
@@ -202,8 +225,20 @@ def _fine_times(duration: float, sfreq: float, rate: float) -> tuple[Real, int]:
     return np.arange(first, stop) / (sfreq * factor), factor
 
 
-def _cosine(name: str, frequency: float, times: Real) -> Real:
-    return np.cos(2 * np.pi * check_positive(name, frequency) * times)
+def _cosine(name: str, frequency: float, times: Real, phase: float = 0.0) -> Real:
+    return np.cos(2 * np.pi * check_positive(name, frequency) * times + phase)
+
+
+def _start(initial: Any, times: Real) -> tuple[int, tuple[float, float]]:
+    """Return the step at which the integration starts, and x and x' there."""
+    if initial is None:
+        return 0, (2.0, 0.0)
+    try:
+        x, v = initial
+    except (TypeError, ValueError):
+        raise InputError(f"initial must be two numbers, x and x'; got {initial!r}.") from None
+    check_finite(**{"initial x": x, "initial x'": v})
+    return int(np.searchsorted(times, 0)), (float(x), float(v))
 
 
 def _wiener_steps(strength: Any, n_steps: int, step: float, rng: np.random.Generator) -> Real:
@@ -219,7 +254,9 @@ def _observe(
     fine: Real, duration: float, sfreq: float, factor: int, noise: float, rng: np.random.Generator
 ) -> Real:
     if not np.all(np.abs(fine) < 1e12):
-        raise InputError("The simulation diverged. Lower the drive, the pump or the noise.")
+        raise InputError(
+            "The simulation diverged. Lower the drive, the pump, the noise or the initial state."
+        )
     clean = resample_poly(fine, 1, factor)[round(_WARM_UP * sfreq) :][: round(duration * sfreq)]
     return clean + check_nonnegative("noise", noise) * np.abs(clean).max() * rng.standard_normal(
         clean.size
@@ -228,17 +265,29 @@ def _observe(
 
 @kernel()
 def _integrate(
-    x: float, growth: float, limit: float, stiffness: Real, force: Real, kicks: Real, step: float
+    x: float,
+    v: float,
+    growth: float,
+    limit: float,
+    stiffness: Real,
+    force: Real,
+    kicks: Real,
+    step: float,
+    multiplicative: bool,
 ) -> Real:
     """Solve x'' = (growth - limit x²) x' - stiffness x + force, with noise, by Heun's method."""
     position = np.full(force.size, x)
-    v = 0.0
     for i in range(force.size - 1):
         a = (growth - limit * x * x) * v - stiffness[i] * x + force[i]
-        x_end, v_end = x + step * v + kicks[i, 0], v + step * a + kicks[i, 1]
+        kick_x, kick_v = kicks[i, 0], kicks[i, 1]
+        if multiplicative:
+            kick_x, kick_v = kick_x * x, kick_v * v
+        x_end, v_end = x + step * v + kick_x, v + step * a + kick_v
+        if multiplicative:  # The mean over the step makes it Stratonovich's integral.
+            kick_x, kick_v = kicks[i, 0] * (x + x_end) / 2, kicks[i, 1] * (v + v_end) / 2
         a_end = (growth - limit * x_end * x_end) * v_end - stiffness[i + 1] * x_end + force[i + 1]
-        x += step * (v + v_end) / 2 + kicks[i, 0]
-        v += step * (a + a_end) / 2 + kicks[i, 1]
+        x += step * (v + v_end) / 2 + kick_x
+        v += step * (a + a_end) / 2 + kick_v
         position[i + 1] = x
     return position
 

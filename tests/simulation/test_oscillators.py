@@ -33,6 +33,76 @@ def test_modulated_signal_has_the_spectrum_of_its_equation():
     assert np.mean(pulses > 0) == pytest.approx(9 * 2.355 * 0.01, abs=0.005)
 
 
+@pytest.mark.parametrize("phase", [0, np.pi / 2, np.pi])
+def test_the_tone_adds_to_the_carrier_and_leaves_the_side_bands(phase):
+    x = simulation.modulated_signal(1, tone=0.6, tone_phase=phase)
+    sines = 1j * np.fft.rfft(x) / 1000
+    assert sines[63] == pytest.approx(1 + 0.6 * np.exp(1j * phase))
+    np.testing.assert_allclose(np.abs(sines[[9, 54, 72]]), [5, 0.5, 0.5])
+
+
+def test_the_tone_fades_with_a_transient():
+    with_tone, without = (simulation.modulated_signal(90, transient=True, tone=a) for a in (1, 0))
+    tone = np.abs(with_tone - without)
+    assert tone[: 10 * SFREQ].max() < 1e-3 and tone.max() == pytest.approx(1, abs=1e-3)
+
+
+def test_a_driven_van_der_pol_oscillator_matches_scipy_from_its_initial_state():
+    m, c, theta = 0.3, 0.5, 1.0
+
+    def slope(t, state):  # Equations A.11 to A.13.
+        x, v = state
+        envelope = 5e3 * (np.cos(2 * np.pi * 1.33 * t) * (1 - m) + c * (1 + m))
+        omega = 2 * np.pi * (10 + 1.6 * np.cos(2 * np.pi * t))
+        force = envelope * np.cos(2 * np.pi * 5.4 * t + theta)
+        return v, 50 * (1 - x**2) * v - omega**2 * x + force
+
+    times = np.arange(SFREQ) / SFREQ
+    truth = solve_ivp(slope, (0, 1), (1, -40), t_eval=times, rtol=1e-9, atol=1e-9).y[0]
+    force = {"drive": 5e3, "drive_phase": theta, "depth": 1 - m, "carrier": c}
+    found = simulation.van_der_pol(1, mu=50, sweep=1.6, initial=(1, -40), **force)
+    np.testing.assert_allclose(found, truth, atol=5e-3)
+
+
+def test_multiplicative_noise_spreads_the_amplitude_as_stratonovich_says():
+    # Averaged over a cycle, the log amplitude drifts by g²/4 a second (Itô: -g²/4), with variance
+    # 3g²/4.
+    options = {"mu": 0, "intrinsic_noise": 2, "multiplicative": True, "initial": (1, 0)}
+    runs = np.array([simulation.van_der_pol(1.05, rng=seed, **options) for seed in range(200)])
+    growth = np.log(np.sqrt(2 * np.mean(runs[:, -200:] ** 2, axis=1)))
+    assert growth.mean() == pytest.approx(1, abs=0.35)
+    assert growth.var() == pytest.approx(3, rel=0.3)
+
+
+def test_multiplicative_noise_in_the_position_lowers_the_tli_and_keeps_the_pac():
+    signals = [  # The paper's figure B.7.
+        simulation.van_der_pol(intrinsic_noise=g, multiplicative=True, noise=0.1, rng=seed)
+        for g in ((0, 0.5), (0.5, 0.5))
+        for seed in range(2)
+    ]
+    pac, _, tli = measure(signals, (1, 13), (15, 98), "tort")
+    assert np.all(pac > 0.05)
+    assert tli[:2].min() > 0.9 and tli[2:].max() < 0.6
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("modulated_signal", {"tone": -1}, "tone"),
+        ("modulated_signal", {"tone_phase": np.nan}, "tone_phase"),
+        ("van_der_pol", {"depth": 2}, "depth"),
+        ("van_der_pol", {"carrier": -1}, "carrier"),
+        ("van_der_pol", {"drive_phase": np.inf}, "drive_phase"),
+        ("van_der_pol", {"initial": 2}, "two numbers"),
+        ("van_der_pol", {"initial": (2, np.nan)}, "initial x'"),
+        ("van_der_pol", {"initial": (100, 0)}, "initial state"),
+    ],
+)
+def test_bad_parameters_are_named(name, options, message):
+    with pytest.raises(cfc.InputError, match=message):
+        getattr(simulation, name)(1, **options)
+
+
 def test_van_der_pol_runs_at_5_56_hz_with_odd_harmonics():
     freqs, power = signal.periodogram(simulation.van_der_pol(20), SFREQ, "hann", 2**19)
     fundamental = freqs[power.argmax()]
