@@ -53,9 +53,12 @@ for zscore, ax in zip((False, True), axes, strict=True):
 # network grows more asymmetric. We leave out the diagonal, which Harmoni zeroes in any data.
 #
 # The percentage change falls with the baseline, but it would in random numbers too. Tu's test
-# compares ``r`` with the ``r_null`` that arithmetic alone gives.
-baseline, corrected = (cfc.stats.asymmetry_index(side, diagonal=False) for side in (before, after))
-cfc.viz.plot_change(baseline, corrected, label="Asymmetry index")
+# compares ``r`` with the ``r_null`` that arithmetic alone gives. The shade spans the lines that
+# each leave out one person.
+baseline, corrected = (
+    cfc.stats.asymmetry_index(side, diagonal=False, fisher=True) for side in (before, after)
+)
+cfc.viz.plot_change(baseline, corrected, label="Asymmetry index", leave_one_out=True)
 tu = cfc.stats.tu_test(baseline, corrected, rng=0)
 print(f"r = {tu.r:.2f} against {tu.r_null:.2f}, p = {tu.p_value:.3f}")
 

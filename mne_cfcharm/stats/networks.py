@@ -14,7 +14,7 @@ __all__ = ["asymmetry_index"]
 _NEARLY_ONE = 1 - 1e-12
 
 
-def asymmetry_index(network: Any, *, diagonal: bool = True) -> Any:
+def asymmetry_index(network: Any, *, diagonal: bool = True, fisher: bool = False) -> Any:
     """Return ``‖(A - Aᵀ) / 2‖ / ‖A‖``, in the Frobenius norm.
 
     Harmonics couple two nodes in both directions, so removing them raises the index. It is 0 for
@@ -27,6 +27,9 @@ def asymmetry_index(network: Any, *, diagonal: bool = True) -> Any:
     diagonal : bool
         Whether the diagonal enters ``‖A‖``, as in the paper. Harmoni sets it to zero, which raises
         the index whatever the data: pass False to see the change between nodes alone.
+    fisher : bool
+        Whether to take Fisher's z of every edge first, as the paper and
+        :func:`~mne_cfcharm.analyze_group` do.
 
     Returns
     -------
@@ -42,6 +45,8 @@ def asymmetry_index(network: Any, *, diagonal: bool = True) -> Any:
         np.eye(matrix.shape[-1], dtype=bool) & (not diagonal)
     )
     matrix = np.where(left_out, 0.0, matrix)
+    if fisher:
+        matrix = fisher_z(matrix)
     with np.errstate(invalid="ignore"):
         return np.linalg.matrix_norm(matrix - matrix.mT) / 2 / np.linalg.matrix_norm(matrix)
 

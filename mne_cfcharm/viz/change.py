@@ -9,13 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..utils.errors import InputError
+from ..utils.typing import Real
 from .style import BLUE, GREY, VERMILION, get_axes, plain
 
 __all__ = ["plot_change"]
 
 
 def plot_change(
-    before: Any, after: Any, *, label: str = "Value", axes: Sequence[Axes] | None = None
+    before: Any,
+    after: Any,
+    *,
+    label: str = "Value",
+    leave_one_out: bool = False,
+    axes: Sequence[Axes] | None = None,
 ) -> Figure:
     """Draw paired values, and their percentage change against the baseline.
 
@@ -28,6 +34,10 @@ def plot_change(
         The values. A pair with a NaN is left out.
     label : str
         What the values are.
+    leave_one_out : bool
+        Whether to shade the range of the regression lines that each leave out one person, as in
+        Idaji et al. (2022). It shows how much one person moves the line. It is no confidence band,
+        and much narrower than one.
     axes : list of two Axes | None
         Where to draw.
 
@@ -53,5 +63,22 @@ def plot_change(
         axes[1].plot(
             *np.polynomial.Polynomial.fit(baseline, change, 1).linspace(2), color=VERMILION
         )
+        if leave_one_out:
+            grid = np.linspace(baseline.min(), baseline.max(), 100)
+            lines = _lines_without_each(baseline, change, grid)
+            axes[1].fill_between(
+                grid, lines.min(axis=0), lines.max(axis=0), color=VERMILION, alpha=0.25, lw=0
+            )
     axes[1].set(xlabel=f"{plain(label)}, before", ylabel="Change (%)")
     return get_axes(axes[0])[0]
+
+
+def _lines_without_each(x: Real, y: Real, grid: Real) -> Real:
+    """Return, on ``grid``, the least-squares line without each point whose absence leaves one."""
+    dx, dy, others = x - x.mean(), y - y.mean(), x.size - 1
+    spread = dx @ dx - dx**2 * x.size / others
+    covariance = dx @ dy - dx * dy * x.size / others
+    kept = spread > 1e-12 * (dx @ dx)
+    slopes = (covariance[kept] / spread[kept])[:, np.newaxis]
+    mean_x, mean_y = ((v.sum() - v[kept, np.newaxis]) / others for v in (x, y))
+    return mean_y + slopes * (grid - mean_x)

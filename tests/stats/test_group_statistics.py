@@ -136,6 +136,14 @@ def test_asymmetry_index():
     assert np.isnan(asymmetry_index(np.zeros((2, 2))))
 
 
+def test_asymmetry_index_of_fishers_z():
+    network = np.tanh([[0.0, 3.0], [1.0, 0.0]])
+    assert asymmetry_index(network, fisher=True) == pytest.approx(np.sqrt(2 / 10))
+    assert asymmetry_index(network) < 0.15
+    with pytest.raises(cfc.InputError, match="fisher=False"):
+        asymmetry_index(2 * network, fisher=True)
+
+
 def test_tu_test_follows_the_equation():
     rng = np.random.default_rng(0)
     before = rng.uniform(0.2, 0.5, 40)
