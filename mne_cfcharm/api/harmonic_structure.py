@@ -1,7 +1,7 @@
 """Whether two rhythms in a signal are one waveform."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -173,6 +173,21 @@ def check_rules(
             f"least {round(1 / alpha)}."
         )
     return settings
+
+
+def corrected_rules(rules: Rules, correction: str, n_modes: int) -> Rules:
+    """Return the settings that test ``n_modes`` fast bands against one base."""
+    check_option("correction", correction, ("none", "bonferroni"))
+    if correction == "none":
+        return rules
+    if rules.paper:  # A lower level would let more ratios pass for integers.
+        return replace(rules, n_modes=n_modes)
+    if rules.n_surrogates < (needed := surrogates_needed(rules.alpha / n_modes)):
+        raise InputError(
+            f"With {rules.n_surrogates} surrogates no p-value can reach alpha={rules.alpha:g} "
+            f"after Bonferroni's correction for {n_modes} bands. Ask for at least {needed}."
+        )
+    return replace(rules, alpha=rules.alpha / n_modes)
 
 
 def check_bands(

@@ -17,7 +17,14 @@ from ..utils.messages import reporting, warn
 from ..utils.parallel import thread_map
 from ..utils.typing import Band, Inst, Picks, Real, Rng, Verbose
 from .bands import either, list_bands
-from .harmonic_structure import as_table, check_bands, check_rules, of_empty_bands, split_modes
+from .harmonic_structure import (
+    as_table,
+    check_bands,
+    check_rules,
+    corrected_rules,
+    of_empty_bands,
+    split_modes,
+)
 from .placement import blank_epochs, place_spans
 
 __all__ = ["phase_aligned_frequency", "waveform_shape"]
@@ -34,6 +41,7 @@ def waveform_shape(
     rules: str = "default",
     margin: float = 0.1,
     alpha: float = 0.05,
+    correction: str = "none",
     n_segments: int = 20,
     n_surrogates: int = 1000,
     n_phases: int = 48,
@@ -58,6 +66,10 @@ def waveform_shape(
         One band, or several that do not overlap. Those found "strong" or "weak" are added.
     method, rules, margin, alpha, n_segments, n_surrogates
         As in :func:`assess_harmonic`.
+    correction : "none" | "bonferroni"
+        "bonferroni" divides ``alpha`` by the number of fast bands: for every test under the default
+        rules, and for that of aω < 1 alone under the paper's. The table's ``p_value`` stays
+        uncorrected.
     n_phases, amplitude_percentile
         As in :func:`phase_aligned_frequency`.
     sfreq : float | None
@@ -88,6 +100,7 @@ def waveform_shape(
             either("fast", fast, "harmonics", harmonics),
         )
         signals, bands = check_bands(as_signals(inst, sfreq, picks), slow, list_bands(fast), n_jobs)
+        settings = corrected_rules(settings, correction, len(bands) - 1)
         data, rate = blank_epochs(signals, signals.n_signals), signals.sfreq
         held = signals.held(bands)
 

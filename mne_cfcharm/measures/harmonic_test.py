@@ -39,6 +39,8 @@ class Rules:
     n_segments: int
     n_surrogates: int
     seed: int
+    #: The paper corrects its test of aω, and no other, for this many modes.
+    n_modes: int = 1
 
 
 @dataclass
@@ -251,7 +253,7 @@ def _as_in_the_paper(
         return "not harmonic", "the frequency ratio is no integer"
     if p_value > rules.alpha:
         return "not harmonic", "the phases are not locked"
-    if amplitude.bounds(rules.alpha)[1] * ratio.value >= 1:
+    if amplitude.bounds(rules.alpha / rules.n_modes)[1] * ratio.value >= 1:
         return "not harmonic", "aω is not below 1"
     if amplitude.bounds(rules.alpha)[0] * ratio.value**2 > 1:
         return "weak", "aω² is above 1"

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.signal import argrelmax
+from scipy.stats import ttest_1samp
 
 import mne_cfcharm as cfc
 from mne_cfcharm.dsp.sift import first_mode
@@ -112,3 +113,51 @@ def test_the_planes_show_each_signal_in_its_class():
         assert np.allclose([points["weak (1)"], points["strong (1)"]], [[[2, 0.4]], [[3, 0.05]]])
         with pytest.raises(cfc.InputError, match="equally long"):
             plot([2], [0.1, 0.2])
+
+
+def near_the_limit(t_value):
+    """Return 20 segments whose aω lies this many standard errors below 1, and those aω."""
+    times = np.arange(round(100.5 * 200)) / 200 - 0.25  # The test drops 0.25 s at each end.
+    products = 1 - 0.2 * t_value / np.sqrt(19) + 0.2 * (-1) ** np.arange(20)
+    heights = products[np.clip(times // 5, 0, 19).astype(int)] / 2
+    angle, wobble = 2 * np.pi * 10 * times, 0.05 * np.sin(2 * np.pi * 0.07 * times)
+    noise = 0.02 * np.random.default_rng(0).standard_normal(times.size)
+    return np.cos(angle) + heights * np.cos(2 * angle + wobble) + noise, products
+
+
+@pytest.mark.parametrize("rules", ["default", "paper"])
+@pytest.mark.parametrize(("t_value", "survives"), [(2.1, False), (2.8, True)])
+def test_bonferroni_divides_alpha_by_the_number_of_bands(rules, t_value, survives):
+    data, products = near_the_limit(t_value)
+    p_value = ttest_1samp(products, 1, alternative="less").pvalue
+    assert p_value < 0.05 and (3 * p_value < 0.05) == survives
+    bands, options = [(16, 24), (26, 34), (36, 44)], {"rules": rules, "sfreq": 200, "rng": 0}
+    plain, corrected = (
+        cfc.waveform_shape(data, (8, 12), bands, correction=name, **options).tests.verdict[0]
+        for name in ("none", "bonferroni")
+    )
+    assert plain == "weak" and (corrected == "weak") == survives
+
+
+def test_bonferroni_does_not_loosen_the_papers_test_of_the_ratio():
+    times = np.arange(round(100.5 * 200)) / 200 - 0.25
+    ratios = 2 + 0.01 * (2.35 / np.sqrt(19) + (-1) ** np.arange(20))
+    assert 0.05 / 3 < ttest_1samp(ratios, 2).pvalue < 0.05
+    angle = 2 * np.pi * 10 * np.cumsum(ratios[np.clip(times // 5, 0, 19).astype(int)]) / 200
+    noise = 0.002 * np.random.default_rng(0).standard_normal(times.size)
+    data = np.cos(2 * np.pi * 10 * times) + 0.2 * np.cos(angle) + noise
+    bands, options = [(16, 24), (26, 34), (36, 44)], {"rules": "paper", "correction": "bonferroni"}
+    shape = cfc.waveform_shape(data, (8, 12), bands, sfreq=200, **options)
+    assert shape.tests.reason[0] == "the frequency ratio is no integer"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"correction": "fdr"}, "correction"), ({"correction": "bonferroni"}, "at least 39")],
+)
+def test_a_correction_that_cannot_work_is_refused(options, message):
+    data = tone(10) + 0.2 * tone(20) + 0.1 * tone(30)
+    with pytest.raises(cfc.InputError, match=message):
+        cfc.waveform_shape(
+            data, (8, 12), [(16, 24), (26, 34)], n_surrogates=20, sfreq=SFREQ, **options
+        )
