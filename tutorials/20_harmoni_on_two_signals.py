@@ -12,6 +12,7 @@ Here it meets the four toy scenarios of Idaji et al. (2022), whose answers are k
 # :class:`~mne_cfcharm.Harmoni` returns the type that it was given. The peak at 20 Hz shrinks, and
 # the rest of the spectrum stays.
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pandas as pd
 
@@ -68,3 +69,44 @@ verdicts = {
     for number in (1, 4)
 }
 pd.concat(verdicts).round(3)
+
+# %%
+# A source found with ICA
+# -----------------------
+# Idaji et al. show the waveform of one source, which extended Infomax finds in resting EEG. Here
+# the EEG is simulated: an 11 Hz rhythm with two harmonics, among 50 sources of noise. Take the
+# component with the largest 1:2 coherence. In real EEG that can be a blink, so check that its
+# spectrum has peaks.
+bands = {1: (9, 13), 2: (20, 24), 3: (31, 35)}
+rhythm = cfc.simulation.band_limited(60, 128, (10.5, 11.5), bursting=True, rng=0)
+wave = rhythm + sum(cfc.simulation.harmonic_of(rhythm, n=n, lag=0) / n**2 for n in (2, 3))
+eeg = cfc.simulation.simulate_recording([("postcentral-lh", wave, bands[1], 0)], 128, rng=0)
+eeg.filter(1, None)
+
+ica = mne.preprocessing.ICA(16, method="infomax", fit_params={"extended": True}, random_state=0)
+sources = ica.fit(eeg).get_sources(eeg).get_data()
+parts = {n: cfc.analytic_signal(sources, band, sfreq=128) for n, band in bands.items()}
+best = np.diag(cfc.coherence(parts[1], parts[2], n=2)).argmax()
+
+figure, axes = plt.subplots(1, 3, figsize=(10, 3), width_ratios=(1, 3, 2), layout="constrained")
+mne.viz.plot_topomap(ica.get_components()[:, best], ica.info, axes=axes[0], show=False)
+peak = np.abs(parts[1][best, 64:-64]).argmax() + 64
+shown = slice(peak - 64, peak + 64)
+traces = {"Component": sources[best]} | {f"{11 * n} Hz": parts[n][best].real for n in bands}
+for row, trace in enumerate(traces.values()):
+    axes[1].plot(eeg.times[shown], trace[shown] / np.ptp(sources[best, shown]) - row, "#0072B2")
+axes[1].set(xlabel="Time (s)", yticks=-np.arange(4), yticklabels=list(traces))
+power, freqs = mne.time_frequency.psd_array_welch(sources[best], 128, 2, 45)
+axes[2].semilogy(freqs, power, "#0072B2")
+locking = [f"1:{n} {cfc.coherence(parts[1][best], parts[n][best], n=n):.2f}" for n in (2, 3)]
+axes[2].set(
+    xlabel="Frequency (Hz)", ylabel="Power (a.u.²/Hz)", title=f"Coherence {', '.join(locking)}"
+)
+
+# %%
+# One pattern on the scalp carries all three peaks, and they are locked: they are one waveform. ICA
+# does not part a rhythm from its harmonics, so rejecting the component would take the rhythm too.
+# Harmoni takes the harmonic alone.
+after = cfc.Harmoni(bands[1], fast=bands[2], sfreq=128).fit_transform(sources[best])
+beta = cfc.analytic_signal(after, bands[2], sfreq=128)
+print(f"1:2 coherence after Harmoni: {cfc.coherence(parts[1][best], beta, n=2):.2f}")
