@@ -18,8 +18,11 @@ _shared = lru_cache(maxsize=1024)
 
 
 @_shared
-def butterworth_gain(band: Band, sfreq: float, order: int = 2) -> Gain:
-    """Return the gain of ``scipy.signal.butter(order, band)`` run forward and backward."""
+def butterworth_gain(band: Band, sfreq: float, pole_pairs: int = 2) -> Gain:
+    """Return the gain of a Butterworth band-pass, run forward and backward.
+
+    Its order is twice ``pole_pairs``, the number that ``scipy.signal.butter`` takes.
+    """
     sfreq = float(sfreq)
     low, high = np.tan(np.pi * np.asarray(band, float) / sfreq).tolist()
 
@@ -27,7 +30,7 @@ def butterworth_gain(band: Band, sfreq: float, order: int = 2) -> Gain:
         warped = np.tan(np.pi * np.asarray(freqs) / sfreq)
         with np.errstate(divide="ignore", over="ignore"):
             detuning = (warped**2 - low * high) / (warped * (high - low))
-            return 1 / (1 + (detuning**2) ** order)
+            return 1 / (1 + (detuning**2) ** pole_pairs)
 
     return gain
 

@@ -17,7 +17,7 @@ from ..dsp.spectra import aperiodic_fit, welch
 from ..utils.typing import Band, Complex, Real, Spans
 
 #: Steeper than Harmoni's filter: a base that leaks into a weak harmonic's band drags its frequency.
-_ORDER = 4
+_POLE_PAIRS = 4
 
 
 class Mode(NamedTuple):
@@ -57,7 +57,7 @@ def filtered_modes(
     """Return a mode for each band, by band-pass filters."""
     decim = choose_decim(sfreq, 2.5 * max(high for _, high in bands)) if decimate else 1
     bank = FilterBank(spans, sfreq, min(map(width, bands)), known=known)
-    gains = [butterworth_gain(band, sfreq, _ORDER) for band in bands]
+    gains = [butterworth_gain(band, sfreq, _POLE_PAIRS) for band in bands]
     return [
         Mode(bank.analytic_spans(gain, decim), sfreq / decim, band, gain)
         for band, gain in zip(bands, gains, strict=True)

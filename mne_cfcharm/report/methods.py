@@ -37,8 +37,8 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
         f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
         _screening(analysis),
         _source_space(analysis),
-        f"Signals were filtered (second-order Butterworth, forward and backward) into {pairs}. "
-        f"Synchrony was the {within} within a band and the 1:n "
+        "Signals were filtered (fourth-order Butterworth band-pass, with four poles, forward and "
+        f"backward) into {pairs}. Synchrony was the {within} within a band and the 1:n "
         "coherence across the bands, before and after removing each signal's own harmonic with "
         "Harmoni (Idaji et al. 2022), solved in closed form.",
         "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
@@ -46,8 +46,9 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
         f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
         f"family-wise α = {settings['alpha']:g} for each network; seed {settings['seed']})"
         f"{', and a genuine interaction accounted for at least half of it' * accounted}.",
-        "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022), and its "
-        "harmonicity was measured with the Time Locked Index (Dellavale et al. 2020).",
+        "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022) with an "
+        "eighth-order Butterworth band-pass, and its harmonicity was measured with the Time "
+        "Locked Index (Dellavale et al. 2020).",
     ]
     if lines := quality.get("hum_removed"):
         listed = ", ".join(f"{hz:g}" for hz in lines)

@@ -43,6 +43,7 @@ def test_the_report_tells_the_answer_the_limits_and_the_method(analysis, page):
     assert analysis.warnings and all(warning[:40] in text for warning in analysis.warnings)
     assert re.search(r"<td>Fp1</td>\s*<td>marked bad.*<td>2.5 s</td>", text, re.DOTALL)
     assert "seed 4" in text and "20 surrogates" in text and "NeuroImage 252:119053" in text
+    assert "fourth-order Butterworth band-pass" in text
     assert page.stat().st_size < 10e6 * (68 / 100)
 
 

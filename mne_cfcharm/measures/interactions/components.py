@@ -10,7 +10,7 @@ from ...utils.typing import Band, Complex, Real, Spans
 from .algebra import RANK_TOLERANCE, apply, covariance, whitener
 
 #: Steep, so that a rhythm does not spill into the bands that show its background.
-_FILTER_ORDER = 4
+_POLE_PAIRS = 4
 #: Samples a second for each Hz of bandwidth, which keeps sums of two signals free of aliasing.
 _OVERSAMPLING = 2.5
 #: A covariance needs this many independent samples for each dimension.
@@ -94,7 +94,7 @@ class Components:
     def band(self, band: Band) -> Complex:
         """Return the components' weighted analytic signals in any band."""
         if band not in self._bands:
-            gain = butterworth_gain(band, self.sfreq, _FILTER_ORDER)
+            gain = butterworth_gain(band, self.sfreq, _POLE_PAIRS)
             self._bands[band] = self._bank.analytic(gain, self.decim) * self.weights
         return self._bands[band]
 
@@ -121,7 +121,7 @@ class Components:
 
     def _filter_channels(self, spans: Spans, n_jobs: int | None) -> list[Complex]:
         bands = (self.slow_band, self.fast_band)
-        gains = [butterworth_gain(band, self.sfreq, _FILTER_ORDER) for band in bands]
+        gains = [butterworth_gain(band, self.sfreq, _POLE_PAIRS) for band in bands]
         filtered = np.empty((2, len(spans[0]), sum(self.lengths)), complex)
         known: KnownBins = {}
 
