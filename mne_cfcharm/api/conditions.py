@@ -14,6 +14,7 @@ from ..results.interactions import Interactions
 from ..signals import Signals, as_signals
 from ..signals.hum import without_hum
 from ..signals.trials import in_trials, read_conditions
+from ..source.inverse import HeadOptions
 from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
@@ -62,6 +63,8 @@ def compare_conditions(
     head: str = "builtin",
     forward: Any = None,
     subjects_dir: PathLike | None = None,
+    noise_cov: Any = None,
+    method: str = "eLORETA",
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -95,7 +98,7 @@ def compare_conditions(
         The frequencies of "pac_map", in Hz.
     n_permutations : int
         The relabellings of the trials.
-    head, forward, subjects_dir
+    head, forward, subjects_dir, noise_cov, method
         The head model, as for :class:`LabelExtractor`.
     sfreq : float | None
         Only checked against the recording's own rate.
@@ -122,8 +125,7 @@ def compare_conditions(
     ]
     if names[0] == names[1]:
         raise InputError(f"first and second are both {names[0]!r}. Name two conditions.")
-    if parc is None and forward is not None:
-        raise InputError("forward needs source space, which parc=None skips.")
+    options = HeadOptions(head, forward, None, subjects_dir, noise_cov, method).checked(parc)
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
@@ -133,7 +135,7 @@ def compare_conditions(
         )
         found = None
         if measure == "interactions":
-            lead = lead_field_for(inst, signals, parc, head, forward, None, subjects_dir)
+            lead = lead_field_for(inst, signals, parc, options)
             kinds = ("phase", "amplitude") if pairs[0].is_wide else KINDS
             found = search_signals(
                 signals,
@@ -146,9 +148,7 @@ def compare_conditions(
                 on_scalp=is_on_scalp(inst, signals),
             )
         elif parc is not None:
-            extractor = LabelExtractor(
-                parc, head=head, forward=forward, subjects_dir=subjects_dir, center=True
-            )
+            extractor = LabelExtractor(parc, **options._asdict(), center=True)
             signals = fit_and_mix(extractor, inst, signals, n_jobs)[0]
         mixed = measure in ("harmonic", "fundamental") and (
             parc is not None

@@ -61,7 +61,7 @@ def coupling_time_course(
         The length of a window in seconds. It should hold ten slow cycles.
     step : float | None
         The time between windows in seconds. None is half a window.
-    method : "plv" | "tort" | "mvl" | "dpac" | "ndpac" | "glm" | "gc"
+    method : "plv" | "tort" | "mvl" | "nmvl" | "dpac" | "ndpac" | "glm" | "gc"
         The measure of coupling. It has the same scale as the TLI only for "plv" and "dpac".
     kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
         The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv".

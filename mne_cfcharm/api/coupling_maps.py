@@ -164,10 +164,10 @@ def comodulogram(
         The data. Epochs and clean spans are filtered one by one, and then pooled.
     phase_freqs, amp_freqs : array
         The centres of the slow and the fast bands in Hz, in rising order.
-    method : "tort" | "mvl" | "plv" | "dpac" | "ndpac" | "glm" | "gc" | "dar" | "tli"
-        Tort's Kullback-Leibler index, the mean vector length, the phase-locking value, direct PAC,
-        normalised direct PAC, the general linear model, Gaussian-copula information, a driven
-        autoregressive model, or the Time Locked Index.
+    method : "tort" | "mvl" | "nmvl" | "plv" | "dpac" | "ndpac" | "glm" | "gc" | "dar" | "tli"
+        Tort's Kullback-Leibler index, the mean vector length, the same over the fast band's size,
+        the phase-locking value, direct PAC, normalised direct PAC, the general linear model,
+        Gaussian-copula information, a driven autoregressive model, or the Time Locked Index.
     kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
         The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv", and
         "dar" measures "pac" only. The TLI has no kinds.

@@ -17,6 +17,7 @@ from ..signals.hazards import clipped_channels
 from ..signals.hum import without_hum
 from ..signals.inputs import has_sensors, is_source_estimate
 from ..signals.picks import MEG_TYPES
+from ..source.inverse import HeadOptions
 from ..source.lead_field import LeadField, build_lead_field
 from ..utils.errors import InputError, check_alpha, check_option, list_names
 from ..utils.limits import check_size
@@ -116,8 +117,7 @@ def find_interactions(
     kinds = tuple(dict.fromkeys(asked))
     alpha, seed = check_alpha(alpha), as_seed(rng)
     requests = request_pairs(slow, fast, n)
-    if parc is None and forward is not None:
-        raise InputError("forward needs source space, which parc=None skips.")
+    options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
         signals, searches = read(inst, sfreq, picks), []
@@ -128,7 +128,7 @@ def find_interactions(
             raise InputError(
                 "No rhythm that the spectrum shows has room for gamma above it. Name the bands."
             )
-        lead = lead_field_for(inst, signals, parc, head, forward, None, subjects_dir)
+        lead = lead_field_for(inst, signals, parc, options)
         shared: dict[str, Any] = {"on_scalp": is_on_scalp(inst, signals)}
         shared["n_families"] = sum(len(each) for _, each in searches)
         shared["rate"] = max(_rate(*each) for each in searches)
@@ -178,13 +178,7 @@ def _rate(pair: BandPair, kinds: tuple[str, ...]) -> float:
 
 
 def lead_field_for(
-    inst: Inst,
-    signals: Signals,
-    parc: Any,
-    head: str = "builtin",
-    forward: Any = None,
-    inverse: Any = None,
-    subjects_dir: PathLike | None = None,
+    inst: Inst, signals: Signals, parc: Any, options: HeadOptions | None = None
 ) -> LeadField | None:
     """Return the lead field of the usable channels, or None if there is to be no head model.
 
@@ -193,7 +187,7 @@ def lead_field_for(
     if parc is None or is_source_estimate(inst):
         return None
     info = mne.pick_info(inst.info, signals.rows, verbose="error")
-    return build_lead_field(info, parc, head, forward, inverse, subjects_dir)
+    return build_lead_field(info, parc, options or HeadOptions())
 
 
 def is_on_scalp(inst: Inst, signals: Signals) -> bool:

@@ -12,7 +12,7 @@ from ..signals.inputs import has_sensors, is_source_estimate, open_input
 from ..signals.outputs import with_new_channels
 from ..source.atlas import Cortex, assign_sources, check_subjects, load_labels
 from ..source.head import get_head
-from ..source.inverse import Model, build_model, load_model
+from ..source.inverse import HeadOptions, Model, build_model, load_model
 from ..source.label_filters import centered, scatter, sensor_filters, vertex_filters
 from ..utils.errors import InputError, check_option, list_names
 from ..utils.fsaverage import FSAVERAGE5_VERTICES
@@ -25,7 +25,7 @@ __all__ = ["LabelExtractor"]
 class LabelExtractor(BaseEstimator):
     """Reduce a recording to one signal for each label of an atlas.
 
-    A label's signal is the first SVD component of its eLORETA activity normal to the cortex, as
+    A label's signal is the first SVD component of its activity normal to the cortex, as
     in MNE's ``pca_flip``. It is computed as one spatial filter on the sensors, so no vertex time
     course is ever formed, and a label's sign is the same in all epochs.
 
@@ -33,13 +33,20 @@ class LabelExtractor(BaseEstimator):
     ----------
     parc : str | path-like | list of mne.Label
         "aparc" (Desikan-Killiany, built in), "schaefer100" (downloaded once), the name of an atlas
-        in ``subjects_dir``, the path of either file of an ``.annot`` pair, or labels.
+        in ``subjects_dir``, the path of either file of an ``.annot`` pair, or labels. For sources
+        in a volume, the path of an ``.mgz`` or ``.nii`` atlas, or ``(path, {name: value})``.
     head : "builtin" | "fsaverage"
         The template head for EEG. "builtin" needs no download; "fsaverage" is MNE's.
     forward : mne.Forward | path-like | None
-        Your own forward model, in place of the template. MEG needs this or ``inverse``.
-    inverse : mne.minimum_norm.InverseOperator | path-like | None
-        Your own inverse operator. If it is already prepared, it is applied as prepared.
+        Your own forward model, in place of the template, on a surface, volume or mixed source
+        space. MEG needs this or ``inverse``.
+    inverse : mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer | path-like | None
+        Your own operator. If it is already prepared, it is applied as prepared. LCMV filters need
+        their ``forward`` too.
+    noise_cov : mne.Covariance | path-like | None
+        The sensors' noise, as of an empty room. None is white noise.
+    method : "eLORETA" | "sLORETA" | "dSPM" | "MNE" | "lcmv"
+        The inverse method. "lcmv" fits a beamformer to the clean, broadband data.
     subjects_dir : path-like | None
         FreeSurfer's folder of subjects, for ``head="fsaverage"`` and for a subject's own atlas.
     band : tuple of float | None
@@ -54,15 +61,15 @@ class LabelExtractor(BaseEstimator):
     Attributes
     ----------
     labels_ : list of mne.Label
-        The labels that hold a source.
+        The labels that hold a source. One in a volume is its ``name`` and its sources' ``rows``.
     names_ : list of str
         Their names, made unique.
     filters_ : array, shape (n_labels, n_channels)
         The spatial filters. For a source estimate, the channels are its vertices.
     ch_names_ : list of str
         The channel of each column of ``filters_``.
-    inverse_ : mne.minimum_norm.InverseOperator | None
-        The operator, applied as eLORETA with ``lambda2=0.05``. None for a source estimate.
+    inverse_ : mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer | None
+        The operator, applied with ``lambda2=0.05``. None for a source estimate.
     positions_ : array, shape (n_labels, 3) | None
         The centre of each label's sources in MRI coordinates, in metres, where it is known.
     warnings_ : list of str
@@ -76,6 +83,8 @@ class LabelExtractor(BaseEstimator):
         head: str = "builtin",
         forward: Any = None,
         inverse: Any = None,
+        noise_cov: Any = None,
+        method: str = "eLORETA",
         subjects_dir: PathLike | None = None,
         band: Band | None = None,
         center: bool | str = "auto",
@@ -85,6 +94,8 @@ class LabelExtractor(BaseEstimator):
         self.head = head
         self.forward = forward
         self.inverse = inverse
+        self.noise_cov = noise_cov
+        self.method = method
         self.subjects_dir = subjects_dir
         self.band = band
         self.center = center
@@ -176,14 +187,9 @@ class LabelExtractor(BaseEstimator):
     def _fit(self, inst: Inst, signals: Signals) -> tuple[Model | None, Cortex]:
         check_option("center", self.center, ("auto", True, False))
         band = None if self.band is None else signals.check_band(self.band, "SVD's")
-        model = None
-        if has_sensors(inst):
-            model = sensor_model(
-                inst, signals, self.head, self.forward, self.inverse, self.subjects_dir
-            )
-            cortex = Cortex.from_source_space(model.inverse["src"], model.inverse["mri_head_t"])
-        else:
-            cortex = self._cortex_of(inst, signals)
+        options = HeadOptions(*(getattr(self, name) for name in HeadOptions._fields)).checked()
+        model = sensor_model(inst, signals, options) if has_sensors(inst) else None
+        cortex = model.cortex if model else self._cortex_of(inst, signals)
         subjects_dir = model.subjects_dir if model else self.subjects_dir
         labels = load_labels(self.parc, cortex, subjects_dir)
         self.labels_, self.names_, label_rows = assign_sources(labels, cortex)
@@ -209,17 +215,20 @@ class LabelExtractor(BaseEstimator):
     def _cortex_of(self, inst: Inst, signals: Signals) -> Cortex:
         """Describe the usable vertices of a source estimate."""
         estimate = inst[0] if signals.epoched else inst
-        if not isinstance(estimate, mne.SourceEstimate):
-            raise InputError("Labels need a source estimate on the cortical surface, not a volume.")
         usable = np.isin(np.arange(estimate.shape[0]), signals.rows)
-        masks = np.split(usable, [len(estimate.vertices[0])])
+        masks = np.split(usable, np.cumsum(list(map(len, estimate.vertices)))[:-1])
         vertices = [hemi[mask] for hemi, mask in zip(estimate.vertices, masks, strict=True)]
         cortex = Cortex(estimate.subject, vertices)
-        for kind, given in (("inverse", self.inverse), ("forward", self.forward)):
+        for kind, given in (("forward", self.forward), ("inverse", self.inverse)):
             if given is not None:
                 model = load_model(given, kind)
                 check_subjects([model["src"][0].get("subject_his_id")], cortex, f"the {kind} model")
                 return Cortex.from_source_space(model["src"], model["mri_head_t"], vertices)
+        if not isinstance(estimate, mne.SourceEstimate):
+            raise InputError(
+                "A source estimate in a volume does not say where its sources are. Pass the "
+                "forward= or inverse= that it was made with."
+            )
         if cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
             src = mne.read_source_spaces(get_head("builtin").source_space(), verbose="error")
             return Cortex.from_source_space(src, vertices=vertices)
@@ -241,17 +250,14 @@ def read_for_source_space(inst: Inst, sfreq: float | None, picks: Picks) -> Sign
     return as_signals(inst, sfreq, picks, for_source_space=True)
 
 
-def sensor_model(
-    inst: Inst,
-    signals: Signals,
-    head: str,
-    forward: Any,
-    inverse: Any,
-    subjects_dir: PathLike | None,
-) -> Model:
+def sensor_model(inst: Inst, signals: Signals, options: HeadOptions) -> Model:
     """Return the inverse model for the usable channels of Raw or Epochs."""
-    info = mne.pick_info(inst.info, signals.rows, verbose="error")
-    return build_model(info, head, forward, inverse, subjects_dir)
+
+    def covariance(names: list[str]) -> Real:
+        used = [signals.names.index(name) for name in names]
+        return scatter(signals.spans)[0][np.ix_(used, used)] / signals.n_samples
+
+    return build_model(mne.pick_info(inst.info, signals.rows, verbose="error"), options, covariance)
 
 
 def _check_kind(inst: Inst) -> None:

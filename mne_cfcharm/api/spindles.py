@@ -30,12 +30,13 @@ __all__ = ["spindle_coupling"]
 #: In Hz: events are timed on a grid this fine, or on the recording's.
 _RATE = 100.0
 _FEW_EVENTS = 10
+SLEEP_BANDS = (0.3, 1.5), (12, 16)
 
 
 def spindle_coupling(
     inst: Inst,
-    slow: Band = (0.3, 1.5),
-    fast: Band = (12, 16),
+    slow: Band = SLEEP_BANDS[0],
+    fast: Band = SLEEP_BANDS[1],
     *,
     hypnogram: Any = None,
     stages: Any = ("N2", "N3"),
@@ -271,9 +272,8 @@ def couple_spindles(
     if (most := table["n_events"].max()) < _FEW_EVENTS:
         warn(
             f"No signal has more than {most} spindle(s) to test in a stage, so phases are "
-            f"uncertain "
-            f"and the test has little power. Use more "
-            f"sleep{', or within_waves=False' * within_waves}.",
+            f"uncertain and the test has little power. Use more sleep"
+            f"{', or within_waves=False' * within_waves}.",
             code="few-events",
             count=most,
         )

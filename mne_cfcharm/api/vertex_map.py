@@ -2,15 +2,15 @@
 
 from typing import Any
 
-import mne
 import numpy as np
 
 from ..measures.synchrony import local_coherence
 from ..results.bands import BandPair
+from ..results.nodes import VertexMap
 from ..signals import Signals
 from ..signals.filtering import band_signals, rhythm_decim
 from ..signals.inputs import has_sensors
-from ..source.inverse import Model
+from ..source.inverse import HeadOptions, Model
 from ..utils.messages import reporting
 from ..utils.parallel import row_blocks, thread_map
 from ..utils.typing import Band, Complex, Inst, PathLike, Picks, Real, Verbose
@@ -34,6 +34,8 @@ def vertex_coherence(
     forward: Any = None,
     inverse: Any = None,
     subjects_dir: PathLike | None = None,
+    noise_cov: Any = None,
+    method: str = "eLORETA",
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -49,7 +51,7 @@ def vertex_coherence(
         The broadband data.
     slow, fast, n, fundamental, harmonic
         As for :func:`harmoni_connectivity`.
-    head, forward, inverse, subjects_dir
+    head, forward, inverse, subjects_dir, noise_cov, method
         As for :class:`LabelExtractor`.
     sfreq : float | None
         Only checked against the recording's own rate.
@@ -62,7 +64,7 @@ def vertex_coherence(
 
     Returns
     -------
-    coherence : mne.SourceEstimate
+    coherence : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
         One sample, between 0 and 1. Vertices that were left out are NaN.
     """
     with reporting(verbose):
@@ -72,7 +74,8 @@ def vertex_coherence(
         model = None
         if has_sensors(inst):
             signals = signals if inverse is not None else without_empty(signals, pair)
-            model = sensor_model(inst, signals, head, forward, inverse, subjects_dir)
+            options = HeadOptions(head, forward, inverse, subjects_dir, noise_cov, method)
+            model = sensor_model(inst, signals, options)
         return map_vertices(inst, signals, pair, model, n_jobs)
 
 
@@ -90,9 +93,10 @@ def map_vertices(
         )
         values = _through_kernel(model.kernel, slow, fast, n, n_jobs)
         values *= np.median(held[used])
-        src = model.inverse["src"]
-        vertices = [hemi["vertno"] for hemi in src]
-        return mne.SourceEstimate(values[:, None], vertices, 0, 1, src[0].get("subject_his_id"))
+        cortex = model.cortex
+        return VertexMap(
+            values, cortex.vertices, cortex.subject, "", kind=cortex.kind
+        ).to_estimate()
     estimate = inst[0] if signals.epoched else inst
     values = np.full(estimate.shape[0], np.nan)
     for rows in row_blocks(signals.n_signals, signals.n_samples):

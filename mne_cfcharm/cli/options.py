@@ -18,6 +18,9 @@ _PASSED_ON = [
     "forward",
     "inverse",
     "subjects_dir",
+    "noise_cov",
+    "method",
+    "also",
     "phase_freqs",
     "amp_freqs",
     "n_surrogates",
@@ -72,10 +75,12 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--tmin", type=float, metavar="S", help="where each trial starts, from its event")
     add("--tmax", type=float, metavar="S", help="where it ends (default: with its annotation)")
-    add("--parc", help="aparc (default), schaefer100, an .annot file, or none to stay on channels")
+    add("--parc", help="aparc (default), schaefer100, an .annot, .mgz or .nii file, or none")
     add("--head", choices=("builtin", "fsaverage"), help="the template head (default: builtin)")
     add("--forward", metavar="FILE", help="your own forward model; MEG needs this or --inverse")
     add("--inverse", metavar="FILE", help="your own inverse operator")
+    add("--noise-cov", metavar="FILE", help="the sensors' noise covariance (default: white)")
+    add("--method", help="eLORETA (default), sLORETA, dSPM, MNE or lcmv")
     add("--subjects-dir", metavar="DIR", help="FreeSurfer's folder of subjects")
     add("--picks", nargs="+", metavar="NAME", help="the channels or channel types to use")
     add("--phase-freqs", **freqs, help="the maps' slow frequencies")
@@ -93,6 +98,12 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
         help="map the eMI at every slow frequency",
     )
     add("--vertex-map", action="store_true", help="also map the local coupling of every vertex")
+    add(
+        "--also",
+        nargs="+",
+        metavar="MEASURE",
+        help="cycles, envelopes, spindles, or a comodulogram's method such as tort, glm or dar",
+    )
     add("--n-jobs", type=int, metavar="N", help="the cores to use; -1 is all")
     add("--seed", "--rng", dest="rng", type=int, metavar="N", help="the seed of the surrogates")
     add("--quiet", action="store_true", help="print no progress")

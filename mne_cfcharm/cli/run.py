@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..pipeline.result import Analysis
 
 
-_OF_CONDITIONS = ("comparisons.csv", "strengths.csv")
+_OPTIONAL = ("comparisons.csv", "strengths.csv", "spindles.csv", "sleep_events.csv")
 
 
 def add_command(subparsers: Any) -> None:
@@ -44,7 +44,7 @@ def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite
 
     result, *_, report = paths
     with output_set(
-        result.parent, overwrite, [*(path.name for path in paths), *_OF_CONDITIONS] * overwrite
+        result.parent, overwrite, [*(path.name for path in paths), *_OPTIONAL] * overwrite
     ) as draft:
         analysis.save(draft / result.name)
         for name, table in (analysis.tables() | {"edges": analysis.edges()}).items():

@@ -163,6 +163,7 @@ def summarize(
         pd.DataFrame(),
         vertex_labels=first.vertex_labels if same_nodes else None,
         positions=first.positions if same_nodes else None,
+        sensors=first.sensors,
         results={
             key: mean
             for key, pool in gathered.pools.items()

@@ -24,7 +24,7 @@ from .peaks import with_own_peaks
 from .records import are_unchanged, describe_files, read_json, write_json
 
 #: The options that name a file, which may be another for each recording.
-MODELS = ("forward", "inverse")
+MODELS = ("forward", "inverse", "noise_cov")
 #: Log levels and warning filters belong to the whole process, and the readers depend on them.
 _ONE_AT_A_TIME = threading.Lock()
 

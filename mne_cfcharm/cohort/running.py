@@ -13,9 +13,11 @@ import pandas as pd
 
 from ..api.bands import BandRequest, check_slow, request_pairs, slow_and_fast
 from ..pipeline.analysis import analyze
+from ..pipeline.extras import choose_extras
 from ..pipeline.group import GroupAnalysis
 from ..report.pages import save_report
 from ..signals.trials import read_conditions
+from ..source.volumes import VOLUME_FILES
 from ..utils.errors import InputError, list_names
 from ..utils.files import output_set, write_csv
 from ..utils.messages import logger, reporting, warn
@@ -101,8 +103,8 @@ def run_cohort(
         MNE's log level.
     **options
         Passed to :func:`analyze`, such as ``parc``, ``maps=False`` or ``vertex_map=True``.
-        ``alpha`` serves the group tests too. ``forward`` and ``inverse`` are paths, which may hold
-        entities, as in ``"models/sub-{subject}-fwd.fif"``.
+        ``alpha`` serves the group tests too. ``forward``, ``inverse`` and ``noise_cov`` are paths,
+        which may hold entities, as in ``"models/sub-{subject}-fwd.fif"``.
 
     Returns
     -------
@@ -171,6 +173,7 @@ def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
     options["slow"] = request_pairs(
         *slow_and_fast(slow, fast, fundamental, harmonic, "auto"), options.pop("n")
     )
+    choose_extras(options["also"])
     for request in options["slow"]:
         check_slow(request.slow)  # With "all", people would be measured in different rhythms.
     return options
@@ -181,7 +184,7 @@ def _absolute(name: str, value: Any) -> Any:
         return [_absolute(name, part) for part in value]
     if name in MODELS and not isinstance(value, str | os.PathLike | None):
         raise InputError(f"Workers get paths, not data. Save {name}, and pass its file's name.")
-    is_path = name in (*MODELS, "subjects_dir") or str(value).endswith(".annot")
+    is_path = name in (*MODELS, "subjects_dir") or str(value).endswith((".annot", *VOLUME_FILES))
     return as_paths(value)[0] if is_path and isinstance(value, str | os.PathLike) else value
 
 

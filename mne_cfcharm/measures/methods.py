@@ -33,9 +33,9 @@ def _tli_memory(plan: Plan) -> float:
     return 30.0 * SAMPLES_A_CYCLE * max(band[1] for row in plan.rows for band in row.fast.values())
 
 
-def _direct_pac(features: Real) -> VectorIndex:
+def _direct_pac(features: Real, scale: float = 1.0) -> VectorIndex:
     rms = np.sqrt(np.mean(features**2, axis=0, dtype=float)).astype(features.dtype)
-    return VectorIndex(features / np.where(rms > 0, rms, 1))
+    return VectorIndex(features / np.where(rms > 0, rms / scale, 1))
 
 
 def _z_scores(features: Real, copula: bool = False) -> Real:
@@ -63,6 +63,8 @@ COUPLING_METHODS = {
         "PLV", index=lambda phases: VectorIndex(unit_vectors(-phases)), takes="phase", kinds=KINDS
     ),
     "dpac": _coupling("dPAC", index=_direct_pac, takes="swing"),
+    # Over the fast band's standard deviation, which is its envelope's root mean square over √2.
+    "nmvl": _coupling("Normalised MVL", index=partial(_direct_pac, scale=2**0.5), takes="swing"),
     "ndpac": _coupling("ndPAC", index=lambda f: VectorIndex(_z_scores(f))),
     "glm": _coupling("GLM r²", index=lambda f: RegressionIndex(_z_scores(f))),
     "gc": _coupling(

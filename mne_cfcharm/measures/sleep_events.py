@@ -28,7 +28,7 @@ class Events(NamedTuple):
 
     def where(self, kept: Mask) -> "Events":
         """Return some of the events."""
-        return self._make(part[kept] for part in self)
+        return Events(self.starts[kept], self.peaks[kept], self.stops[kept], self.amplitudes[kept])
 
 
 def find_slow_waves(

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -28,6 +29,7 @@ from ..signals import Signals, as_signals
 from ..signals.inputs import has_sensors, is_source_estimate
 from ..signals.spectra import mean_spectrum
 from ..signals.trials import equal_parts, in_trials, read_conditions, warn_of_pooling
+from ..source.inverse import HeadOptions
 from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, TooShortError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
@@ -35,9 +37,11 @@ from ..utils.messages import logger, reporting, warn
 from ..utils.parallel import count_jobs, meanwhile
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Rng, Verbose
+from .extras import choose_extras
 from .grids import default_amp_freqs, default_phase_freqs
 from .measures import MEASURES, Measure, Work
 from .result import Analysis
+from .sensors import map_sensors
 
 __all__ = ["analyze"]
 
@@ -58,6 +62,8 @@ def analyze(
     forward: Any = None,
     inverse: Any = None,
     subjects_dir: PathLike | None = None,
+    noise_cov: Any = None,
+    method: str = "eLORETA",
     phase_freqs: Any = None,
     amp_freqs: Any = None,
     n_surrogates: int = 200,
@@ -68,6 +74,7 @@ def analyze(
     maps: bool = True,
     require_rhythm: bool = True,
     vertex_map: bool = False,
+    also: str | Sequence[str] = (),
     fundamental: Any = "auto",
     harmonic: Band | None = None,
     sfreq: float | None = None,
@@ -108,8 +115,8 @@ def analyze(
         The part of each of those trials to use, in seconds from its event. None is all of it.
     parc : str | path-like | list of mne.Label | None
         The atlas, as for :class:`LabelExtractor`. None stays on the channels, as an array must.
-    head, forward, inverse, subjects_dir
-        The head model, as for :class:`LabelExtractor`.
+    head, forward, inverse, subjects_dir, noise_cov, method
+        The head model and the inverse method, as for :class:`LabelExtractor`.
     phase_freqs, amp_freqs : array | None
         The maps' slow and fast frequencies in Hz. None is about 4 to 14 Hz in steps of 1 Hz, and
         up to 20 frequencies from twice the first slow rhythm to where the recording allows.
@@ -132,6 +139,10 @@ def analyze(
         False maps the eMI at every slow frequency, whether or not the spectrum has a peak there.
     vertex_map : bool
         Also compute :func:`vertex_coherence`.
+    also : str | list of str
+        Further measures, which reach the tables, the report and the group tests: "cycles"
+        (:func:`cycle_features`), "envelopes" (their correlations, before and after Harmoni),
+        "spindles" (:func:`spindle_coupling`), or a method of :func:`comodulogram`, such as "dar".
     fundamental, harmonic
         Other names of ``slow`` and ``fast``.
     sfreq : float | None
@@ -157,10 +168,10 @@ def analyze(
     count_jobs(n_jobs)
     if vertex_map and any(request.m > 1 for request in requests):
         raise InputError("vertex_map shows a rhythm's own harmonic, and needs a whole number as n.")
-    if parc is None and (vertex_map or forward is not None or inverse is not None):
-        raise InputError(
-            "forward, inverse and vertex_map need source space, which parc=None skips."
-        )
+    if parc is None and vertex_map:
+        raise InputError("vertex_map needs source space, which parc=None skips.")
+    models = HeadOptions(head, forward, inverse, subjects_dir, noise_cov, method).checked(parc)
+    measures = MEASURES | choose_extras(also)
     if conditions is None and (tmin, tmax) != (None, None):
         raise InputError("tmin and tmax cut the trials of conditions. Name those too (--events).")
     named = {} if conditions is None else read_conditions(conditions)
@@ -217,20 +228,21 @@ def analyze(
         )
         work.require_rhythm, work.conditions = bool(require_rhythm), list(named)
         if parc is not None:
-            models = {"head": head, "forward": forward, "inverse": inverse}
-            extractor = LabelExtractor(parc, **models, subjects_dir=subjects_dir, center=True)
+            extractor = LabelExtractor(parc, **models._asdict(), center=True)
             lengths = [span.shape[1] for span in recorded.spans]
             for_emi = partial(pink_thresholds, lengths, recorded.sfreq, grid[0])
             with meanwhile(for_emi, n_jobs if maps and n_surrogates else None):
                 _go_to_labels(work, extractor)
-            work.lead = lead_field_for(inst, recorded, parc, head, forward, inverse, subjects_dir)
+            work.lead = lead_field_for(inst, recorded, parc, models)
+        else:
+            analysis.sensors = map_sensors(inst, recorded)
         # The first pair decides whether the signals are mixed, so that all are measured alike.
         work.rules = rules.decided(work.signals, first)
         analysis.parameters |= {"within": work.rules.measure, "leakage": work.rules.leakage}
-        for name, measure in MEASURES.items():
+        for name, measure in measures.items():
             _run(name, measure, work)
         for condition, part in equal_parts(work.signals, work.conditions).items() if named else ():
-            for name, measure in MEASURES.items():
+            for name, measure in measures.items():
                 if measure.per_condition:
                     _run(name, measure, replace(work, signals=part, condition=condition))
         if screening:
@@ -265,10 +277,14 @@ def _go_to_labels(work: Work, extractor: LabelExtractor) -> None:
     work.signals = replace(signals, channels_left_out=recorded.channels_left_out | unused)
     analysis.names = signals.names
     analysis.parameters["head"] = work.model.origin if work.model else "source estimate"
+    if work.model:
+        analysis.parameters |= {"method": work.model.method, "sources": cortex.kind}
+        analysis.parameters["noise_cov"] = extractor.noise_cov is not None
     if cortex.is_fsaverage:
+        analysis.positions = extractor.positions_
+    if cortex.is_fsaverage and not cortex.volumes:
         from ..viz.cortex import label_vertices
 
-        analysis.positions = extractor.positions_
         analysis.vertex_labels = label_vertices(extractor.labels_)
 
 

@@ -67,6 +67,8 @@ class GroupAnalysis(Collection):
         What limits the group result. Those of each recording are in ``recordings``.
     comparison : pandas.DataFrame | None
         From :func:`reanalyze_lemon`: this group's figures beside the published ones.
+    sensors : pandas.DataFrame | None
+        As in :class:`Analysis`, for figures.
     """
 
     names: list[str]
@@ -96,6 +98,7 @@ class GroupAnalysis(Collection):
     parameters: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     comparison: pd.DataFrame | None = None
+    sensors: pd.DataFrame | None = None
 
     _adopt = views.adopt_group
 
@@ -189,7 +192,7 @@ class GroupAnalysis(Collection):
 
         before, after = (self.select(0).people[column] for column in asymmetry_columns(diagonal))
         label = "Asymmetry index" if diagonal else "Asymmetry index, no diagonal"
-        return plot_change(before, after, label=label, axes=axes)
+        return plot_change(before, after, label=label, leave_one_out=len(before) > 3, axes=axes)
 
     def report(self, *, title: str | None = None) -> Any:
         """Return the group report.

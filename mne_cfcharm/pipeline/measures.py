@@ -30,7 +30,7 @@ from ..results.conditions import ConditionTest, Strengths
 from ..results.emi import EMIMap
 from ..results.interactions import Interactions
 from ..results.networks import Network
-from ..results.nodes import NodeTable, VertexMap, waveform_table
+from ..results.nodes import ESTIMATES, NodeTable, VertexMap, waveform_table
 from ..results.pac import PacTable
 from ..signals import Signals
 from ..signals.hum import without_hum
@@ -231,7 +231,9 @@ def _vertex_map(work: Work, pair: BandPair) -> VertexMap | None:
     if not work.vertex_map:
         return None
     found = map_vertices(work.inst, work.recorded, pair, work.model, work.n_jobs)
-    return VertexMap(found.data[:, 0], found.vertices, found.subject, f"local 1:{pair.n} coherence")
+    kind = next(kind for kind, name in ESTIMATES.items() if name == type(found).__name__)
+    measure = f"local 1:{pair.n} coherence"
+    return VertexMap(found.data[:, 0], found.vertices, found.subject, measure, kind=kind)
 
 
 #: By the name of their result, in the order in which they run.

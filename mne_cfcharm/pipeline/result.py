@@ -16,7 +16,7 @@ from ..results.emi import EMIMap
 from ..results.harmoni import HarmoniNetworks
 from ..results.interaction_report import count_in_words
 from ..results.interactions import Interactions
-from ..results.networks import Network
+from ..results.networks import Network, places_of
 from ..results.screening import Screening
 from ..utils.errors import InputError
 from ..utils.typing import Band, Integers, PathLike, Real
@@ -72,6 +72,8 @@ class Analysis(Collection):
         The label of each vertex of fsaverage5, or -1.
     vertex_values : dict | None
         The arrays behind :attr:`vertex_map`.
+    sensors : pandas.DataFrame | None
+        With ``parc=None``, the ``name``, ``type``, ``x`` and ``y`` of EEG and MEG sensors on a map.
     """
 
     names: list[str]
@@ -89,6 +91,7 @@ class Analysis(Collection):
     positions: Real | None = None
     vertex_labels: Integers | None = None
     vertex_values: View[dict[str, Any] | None] = View(views.vertex_values)
+    sensors: pd.DataFrame | None = None
 
     _adopt = views.adopt_recording
 
@@ -189,7 +192,7 @@ class Analysis(Collection):
         return pd.DataFrame(counts.values(), index, pd.Index(VERDICTS, name="verdict"))
 
     def plot(self, network: str = "cross", *, ax: "Axes | None" = None) -> "Figure":
-        """Draw the strongest edges of each verdict: on the brain, or on a circle of channels.
+        """Draw the strongest edges of each verdict: on the brain, the scalp or a circle.
 
         Parameters
         ----------
@@ -202,7 +205,7 @@ class Analysis(Collection):
         -------
         figure : matplotlib.figure.Figure
         """
-        return self._network(network, _is_judged).plot_verdicts(self.positions, ax=ax)
+        return self._network(network, _is_judged).plot_verdicts(places_of(self), ax=ax)
 
     def report(self, *, title: str = "Cross-frequency coupling and harmonics") -> "mne.Report":
         """Build the report: the interactions, data quality, the evidence and a methods paragraph.

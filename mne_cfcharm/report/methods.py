@@ -3,20 +3,32 @@
 from typing import Any
 
 from ..results.bands import BandPair
-from ..source.inverse import LAMBDA2
+from ..source.kernels import LAMBDA2, LOADING
 
 _REFERENCES = {
     "Bigdely-Shamlo": "Bigdely-Shamlo N et al. (2015). Frontiers in Neuroinformatics 9:16.",
     "Dellavale": "Dellavale D et al. (2020). Physical Review E 102:062401.",
+    "Cole": "Cole S, Voytek B (2019). Journal of Neurophysiology 122:849-861.",
     "Desikan": "Desikan RS et al. (2006). NeuroImage 31:968-980.",
     "Fabus": "Fabus MS, Woolrich MW, Warnaby CW, Quinn AJ (2022). IEEE Open Journal of Signal "
     "Processing 3:320-334.",
     "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
+    "Hipp": "Hipp JF et al. (2012). Nature Neuroscience 15:884-890.",
     "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
     "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2020). Neuroinformatics 19:319-345.",
     "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
     "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
+    "Staresina": "Staresina BP et al. (2015). Nature Neuroscience 18:1679-1686.",
+    "Van Veen": "Van Veen BD et al. (1997). IEEE Transactions on Biomedical Engineering "
+    "44:867-880.",
 }
+_INVERSES = {
+    "eLORETA": f"eLORETA (Pascual-Marqui 2007; λ² = {LAMBDA2:g})",
+    "lcmv": f"an LCMV beamformer (Van Veen et al. 1997; unit noise gain, {LOADING:.0%} loading)",
+    **{name: f"{name} (λ² = {LAMBDA2:g})" for name in ("sLORETA", "dSPM", "MNE")},
+}
+_DIRECTIONS = {"surface": "normal to the cortex", "volume": "in each source's strongest direction"}
+_DIRECTIONS["mixed"] = "normal to the cortex, and elsewhere in the strongest direction,"
 _HEADS = {
     "builtin": "a three-layer boundary-element model of the fsaverage template (8196 cortical "
     "sources; outer skull derived from the inner skull and scalp)",
@@ -57,7 +69,7 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
     text = " ".join(filter(None, sentences))
-    return text, [entry for name, entry in _REFERENCES.items() if f"({name} " in text]
+    return text, [entry for name, entry in _REFERENCES.items() if f"{name} " in text]
 
 
 def _screening(analysis: Any) -> str:
@@ -94,14 +106,16 @@ def _source_space(analysis: Any) -> str:
         f"Each of {len(analysis.names)} labels of {atlas} was reduced to the first SVD component "
         "of its broadband activity."
     )
-    if head == "inverse":
-        return (
-            "Activity normal to the cortex was estimated with the study's own inverse operator, as "
-            f"prepared or else as eLORETA (Pascual-Marqui 2007) with λ² = {LAMBDA2:g}. {labels}"
-        )
-    if head not in _HEADS:
+    if head not in (*_HEADS, "inverse"):
         return labels
+    settings = analysis.parameters
+    method = settings.get("method", "prepared" if head == "inverse" else "eLORETA")
+    direction = _DIRECTIONS["volume" if method == "lcmv" else settings.get("sources", "surface")]
+    if head == "inverse":
+        how = "as prepared" if method in ("prepared", "lcmv") else f"as {_INVERSES[method]}"
+        return f"Activity was estimated with the study's own inverse operator, {how}. {labels}"
+    noise = "a measured" if settings.get("noise_cov") else "a white"
     return (
-        "Activity normal to the cortex was estimated with eLORETA (Pascual-Marqui 2007), with "
-        f"λ² = {LAMBDA2:g} and {_HEADS[head]}. {labels}"
+        f"Activity {direction} was estimated with {_INVERSES[method]}, {noise} noise covariance "
+        f"and {_HEADS[head]}. {labels}"
     )

@@ -12,7 +12,7 @@ from ..utils.errors import InputError, check_option, list_names
 from .bands import BandPair
 from .base import Block, Result
 from .networks import Network
-from .nodes import NodeTable
+from .nodes import NodeTable, plot_nodes
 
 Value = TypeVar("Value")
 
@@ -146,6 +146,28 @@ class Collection(Result):
             for name, rows in result.rows().items():
                 found.setdefault(name, {})[key] = rows.assign(**self._tags(key))
         return {name: _combined(parts) for name, parts in found.items()}
+
+    def plot_labels(self, column: str | None = None) -> Any:
+        """Draw one measure of every node: on the cortex, as a topographic map, or as bars.
+
+        Parameters
+        ----------
+        column : str | None
+            A column of numbers in the table "labels". None is the first.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        tables = self._of_type(NodeTable).values()
+        columns = {
+            name: values
+            for each in tables
+            for name, values in each.table.set_index("name").select_dtypes("number").items()
+        }
+        column = next(iter(columns)) if column is None else column
+        check_option("column", column, columns)
+        return plot_nodes(self, columns[column], column.replace("_", " "))
 
     def blocks(self, analysis: Any = None) -> Iterator[Block]:
         for key, result in self._pooled().items():

@@ -13,7 +13,7 @@ from ..utils.errors import InputError, check_alpha, check_positive
 from ..utils.typing import Mask, Real
 from .base import Block, Result
 from .collection import leading_nodes
-from .selection import choose_one, choose_signals, mean_of_known, plot_overview
+from .selection import choose_one, choose_signals, mean_of_known, plot_overview, z_over_signals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,6 +81,16 @@ class Comodulogram(Result):
     def phase_bins(self) -> Real:
         """The middle of each bin of ``amplitudes``, in radians."""
         return BIN_PHASES.copy()
+
+    def z_scores(self) -> Real:
+        """Standardise each cell over the signals, as Dellavale et al. (2020) do to rank channels.
+
+        Returns
+        -------
+        z : array, shape (n_signals, n_phase, n_amp)
+            They are no test: some signal is always on top.
+        """
+        return z_over_signals(self.data)
 
     def plot(
         self,

@@ -9,7 +9,7 @@ from ..dsp.bands import format_band
 from ..utils.typing import Band, Real
 from .base import Result
 from .comodulogram import describe_measure
-from .selection import choose_signals, mean_of_known
+from .selection import choose_signals, mean_of_known, z_over_signals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,6 +79,15 @@ class CouplingTimeCourse(Result):
             "Phase clustering": mean_of_known(self.phase_clustering[chosen]),
         }
         return plot_curves(self.times, curves, self.step, title, ax)
+
+    def z_scores(self) -> Real:
+        """Standardise each window's coupling over the signals, to rank them.
+
+        Returns
+        -------
+        z : array, shape (n_signals, n_windows)
+        """
+        return z_over_signals(self.coupling)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a table with one row for each signal and window.

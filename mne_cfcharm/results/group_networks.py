@@ -10,7 +10,7 @@ import pandas as pd
 from ..measures.verdicts import VERDICTS
 from ..utils.typing import Integers, Real
 from .base import Block, Result
-from .networks import ARROWS, GO_BY_VERDICTS, Network
+from .networks import ARROWS, GO_BY_VERDICTS, Network, places_of
 
 COUNTED = tuple(verdict for verdict in VERDICTS if verdict != "none")
 _LISTED_EDGES = 20
@@ -35,12 +35,13 @@ class GroupNetwork(Network):
             caption = " ".join([GO_BY_VERDICTS * (self.after is not None), *self.warnings])
             yield Block("Mean networks", f"{self.title} matrices", [self.plot()], caption)
         if self.verdict_counts:
-            yield from self._verdict_blocks(analysis.people, analysis.positions)
+            yield from self._verdict_blocks(analysis.people, places_of(analysis))
 
-    def _verdict_blocks(self, people: pd.DataFrame, positions: Real | None) -> Iterator[Block]:
+    def _verdict_blocks(self, people: pd.DataFrame, positions: Any) -> Iterator[Block]:
         import matplotlib.pyplot as plt
 
         from .. import viz
+        from ..viz.sensors import plot_sensor_edges
         from ..viz.style import SEQUENTIAL
 
         counts = self.verdict_counts
@@ -66,7 +67,11 @@ class GroupNetwork(Network):
             options |= {"label": "People", "n_edges": 15}
             # Ties go to the stronger edge, as in the table.
             ranked = counts["genuine"] * (1 + 1e-6 * list(self.stages.values())[-1])
-            parts.append(viz.plot_cortex_edges(ranked, positions, **options))
+            parts.append(
+                plot_sensor_edges(ranked, self.names, positions, "", None, **options)
+                if isinstance(positions, pd.DataFrame)
+                else viz.plot_cortex_edges(ranked, positions, **options)
+            )
         caption = "The edges that are genuine in the most people." + ARROWS * self.directed
         yield Block("Verdicts", f"{self.title} genuine edges", parts, caption)
 

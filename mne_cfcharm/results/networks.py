@@ -211,13 +211,13 @@ class Network(Result):
             return viz.plot_matrix(means[0], self.names, ax=axes, **options)
         return viz.plot_before_after(means[0], means[1], self.names, axes=axes, **options)
 
-    def plot_verdicts(self, positions: Real | None = None, *, ax: Any = None) -> "Figure":
+    def plot_verdicts(self, positions: Any = None, *, ax: Any = None) -> "Figure":
         """Draw the strongest edges of each verdict.
 
         Parameters
         ----------
-        positions : array, shape (n_nodes, 3) | None
-            The nodes' places on fsaverage. None draws a circle.
+        positions : array, shape (n_nodes, 3) | pandas.DataFrame | None
+            The nodes' places on fsaverage, or an analysis's ``sensors``. None draws a circle.
         ax : Axes | None
             Where to draw.
 
@@ -226,6 +226,7 @@ class Network(Result):
         figure : matplotlib.figure.Figure
         """
         from .. import viz
+        from ..viz.sensors import plot_sensor_edges
 
         verdicts = self.columns["verdict"]
         title = f"{'From' if self.directed else 'Within'} {self._bands()}"
@@ -233,6 +234,8 @@ class Network(Result):
         strength = list(self.stages.values())[-1] * (verdicts != "none")  # As the table ranks.
         if positions is None:
             return viz.plot_circle(strength, self.names, title=title, n_edges=20, **options)
+        if isinstance(positions, pd.DataFrame):
+            return plot_sensor_edges(strength, self.names, positions, title, n_edges=20, **options)
         return viz.plot_cortex_edges(strength, positions, title=title, n_edges=20, **options)
 
     def rows(self) -> dict[str, Any]:
@@ -251,7 +254,7 @@ class Network(Result):
         yield Block("Networks", f"{self.title} verdicts", [figure], "Every edge of the network.")
         if (verdicts != "none").any():
             caption = "The strongest edges of each verdict." + ARROWS * self.directed
-            figure = self.plot_verdicts(analysis.positions)
+            figure = self.plot_verdicts(places_of(analysis))
             yield Block("Verdicts", f"{self.title} edges", [figure], caption)
 
     def _label(self) -> str:
@@ -275,6 +278,11 @@ def _plot_both_directions(connectivity: Any, **options: Any) -> Any:
     values = connectivity.get_data("dense")
     cells = np.nonzero(~np.eye(len(values), dtype=bool) & np.isfinite(values))
     return plot_connectivity_circle(values[cells], connectivity.names, cells, **options)
+
+
+def places_of(analysis: Any) -> Any:
+    """Return what :meth:`Network.plot_verdicts` takes as an analysis's positions."""
+    return analysis.sensors if analysis.positions is None else analysis.positions
 
 
 def edge_table(networks: Iterable[Network]) -> pd.DataFrame:

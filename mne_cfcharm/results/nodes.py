@@ -12,6 +12,8 @@ from .base import Block, Result
 
 __all__ = ["NodeTable"]
 
+ESTIMATES = {"surface": "SourceEstimate", "volume": "VolSourceEstimate"}
+ESTIMATES["mixed"] = "MixedSourceEstimate"
 NOT_A_SINE = "Where this is high, the rhythm is not a sine wave."
 
 
@@ -56,12 +58,12 @@ class NodeTable(Result):
         return {"labels": self.table}
 
     def blocks(self, analysis: Any) -> Iterator[Block]:
-        from ..viz import plot_cortex
-
-        if self.measure and analysis.vertex_labels is not None:
-            values = self.table.iloc[:, 1].to_numpy()
-            figure = plot_cortex(values, analysis.vertex_labels, label=self.measure)
-            yield Block(self.title, "In each label", [figure], f"The {self.measure} of each label.")
+        if self.measure and (analysis.vertex_labels is not None or analysis.sensors is not None):
+            node = "label" if analysis.sensors is None else "channel"
+            figure = plot_nodes(analysis, self.table.set_index("name").iloc[:, 0], self.measure)
+            yield Block(
+                self.title, f"In each {node}", [figure], f"The {self.measure} of each {node}."
+            )
         yield Block(self.title, "Strongest first", [self.note, self.ranked()])
 
     def _summary(self) -> dict[str, str]:
@@ -77,23 +79,37 @@ class VertexMap(Result):
     subject: str | None
     measure: str
     warnings: list[str] = field(default_factory=list)
+    #: That of the source space: a key of ``ESTIMATES``.
+    kind: str = "surface"
 
     def to_estimate(self) -> Any:
         """Return it as a SourceEstimate of one sample."""
         import mne
 
-        return mne.SourceEstimate(self.values[:, None].copy(), self.vertices, 0, 1, self.subject)
+        estimate = getattr(mne, ESTIMATES[self.kind])
+        return estimate(self.values[:, None].copy(), list(self.vertices), 0, 1, self.subject)
 
     def blocks(self, analysis: Any) -> Iterator[Block]:
         from ..viz import plot_cortex
 
         last = max(hemi.max(initial=0) for hemi in self.vertices)
-        if analysis.positions is not None and last < FSAVERAGE5_VERTICES:
+        if analysis.vertex_labels is not None and last < FSAVERAGE5_VERTICES:
             figure = plot_cortex(self.to_estimate(), label=self.measure)
             yield Block("Waveform", "In each vertex", [figure], NOT_A_SINE)
 
     def _summary(self) -> dict[str, str]:
         return {"Vertices": str(self.values.size), "Measure": self.measure}
+
+
+def plot_nodes(analysis: Any, values: pd.Series, label: str) -> Any:
+    """Draw a value of each node on the cortex, on the scalp, or else as a bar."""
+    from ..viz import plot_cortex, sensors
+
+    if analysis.vertex_labels is not None:
+        return plot_cortex(values.to_numpy(float), analysis.vertex_labels, label=label)
+    if analysis.sensors is not None:
+        return sensors.plot_topographies(values, analysis.sensors, label)
+    return sensors.plot_bars(values, label)
 
 
 def waveform_table(table: pd.DataFrame, coupling: str) -> NodeTable:

@@ -35,6 +35,14 @@ def mean_of_known(values: Real) -> Real:
     return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
 
 
+def z_over_signals(values: Real) -> Real:
+    """Return the z-scores along the first axis, of what is not NaN."""
+    if len(values) < 3:
+        raise InputError(f"z-scores over signals need at least 3 signals; got {len(values)}.")
+    known = np.ma.masked_invalid(values)
+    return ((known - known.mean(axis=0)) / known.std(axis=0, ddof=1)).filled(np.nan)
+
+
 def plot_overview(maps: Any, signals: list[str]) -> Any:
     """Draw the map of all signals, and those of up to three."""
     import matplotlib.pyplot as plt

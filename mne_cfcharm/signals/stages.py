@@ -100,8 +100,7 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
         if unknown := [value for value in values.tolist() if value not in _NUMBERS]:
             raise InputError(
                 f"The hypnogram holds {list_names(unknown)}. Its numbers must be 0 (wake), 1, 2, "
-                f"3, "
-                "4 (REM), or -1 or -2 (not scored). For any other code, pass the stages' names."
+                "3, 4 (REM), or -1 or -2 (not scored). For any other code, pass the stages' names."
             )
         values = np.array([_NUMBERS[value] for value in values.tolist()])
     stages = np.array([stage_of(value) for value in values], int)[codes]
@@ -119,8 +118,7 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
     if abs(len(stages) * step - duration) > max(step, 0.01 * duration):
         raise InputError(
             f"The hypnogram's {len(stages)} stages of {step:g} s last {len(stages) * step:g} s, "
-            f"and "
-            f"the recording {duration:g} s. Set stage_seconds, or give a stage for each sample."
+            f"and the recording {duration:g} s. Set stage_seconds, or give a stage for each sample."
         )
     changes = np.flatnonzero(np.diff(stages, prepend=-2))
     return Hypnogram(signals.tmin + np.r_[changes, len(stages)] * step, np.r_[stages[changes], -1])

@@ -159,6 +159,7 @@ def parametric_oscillator(
     times, factor = _fine_times(duration, sfreq, fastest)
     pumping = 1 + check_nonnegative("pump", pump) * _cosine("pump_freq", pump_freq, times)
     stiffness = (2 * np.pi * frequency) ** 2 * pumping
+    check_finite(drive_phase=drive_phase)
     force = check_nonnegative("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
     generator, step = as_generator(rng), 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)

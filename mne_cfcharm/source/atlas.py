@@ -15,6 +15,7 @@ from ..utils.files import cache_folder
 from ..utils.fsaverage import FSAVERAGE5_VERTICES
 from ..utils.messages import warn
 from ..utils.typing import Integers, PathLike, Real
+from .volumes import Region, is_volume_atlas, named_volumes, volume_labels
 
 HEMISPHERES = ("lh", "rh")
 _FSAVERAGE_VERTICES = 163842
@@ -33,7 +34,7 @@ _SCHAEFER_SHA256 = {
 
 
 class Cortex(NamedTuple):
-    """The sources of both hemispheres, with as much anatomy as is known."""
+    """The sources of both hemispheres and then of any volumes, with what is known of them."""
 
     subject: str | None
     vertices: list[Integers]
@@ -42,18 +43,22 @@ class Cortex(NamedTuple):
     points: Real | None = None
     #: The vertices of each hemisphere's whole mesh.
     mesh_sizes: list[int] | None = None
+    #: For each volume, the structure that it fills, or "" if it is the whole brain.
+    volumes: tuple[str, ...] = ()
+    #: From MRI coordinates to the scanner's, in metres.
+    to_scanner: Real | None = None
 
     @classmethod
     def from_source_space(
         cls, src: mne.SourceSpaces, mri_to_head: Any = None, vertices: list[Integers] | None = None
     ) -> "Cortex":
-        """Describe the sources, or other ``vertices``, of two cortical surfaces."""
-        if src.kind != "surface":
-            raise InputError(
-                f"Labels need a surface source space, and this one is of kind {src.kind!r}. "
-                "Make it with mne.setup_source_space."
-            )
+        """Describe the sources, or other ``vertices``, of a source space."""
         used = vertices or [hemi["vertno"] for hemi in src]
+        if len(used) != len(src):
+            raise InputError(
+                f"The source estimate has {len(used)} part(s), and the model's source space "
+                f"{len(src)}. Pass the model that it was made with."
+            )
         normals, points = (
             np.concatenate([hemi[key][found] for hemi, found in zip(src, used, strict=True)])
             for key in ("nn", "rr")
@@ -61,7 +66,20 @@ class Cortex(NamedTuple):
         if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
             head_to_mri = mne.transforms.invert_transform(mri_to_head)
             points = mne.transforms.apply_trans(head_to_mri, points)
-        return cls(src[0].get("subject_his_id"), used, normals, points, [h["np"] for h in src])
+        volumes = tuple(part.get("seg_name") or "" for part in src if part["type"] != "surf")
+        to_scanner = src[-1]["mri_ras_t"]["trans"] if "mri_ras_t" in src[-1] else None
+        subject, sizes = src[0].get("subject_his_id"), [part["np"] for part in src]
+        return cls(subject, used, normals, points, sizes, volumes, to_scanner)
+
+    @property
+    def n_surfaces(self) -> int:
+        """Two, or none."""
+        return len(self.vertices) - len(self.volumes)
+
+    @property
+    def kind(self) -> str:
+        """One of "surface", "volume" and "mixed"."""
+        return "surface" if not self.volumes else "mixed" if self.n_surfaces else "volume"
 
     @property
     def is_fsaverage(self) -> bool:
@@ -70,12 +88,21 @@ class Cortex(NamedTuple):
 
     @property
     def last_vertex(self) -> int:
-        """The highest vertex number in use."""
-        return max(int(vertices.max(initial=0)) for vertices in self.vertices)
+        """The highest vertex number in use on the surfaces."""
+        return max(int(vertices.max(initial=0)) for vertices in self.vertices[:2])
 
 
 def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
-    """Return the labels that ``parc`` names or holds, if they fit ``cortex``."""
+    """Return the labels that ``parc`` names or holds, if they fit ``cortex``.
+
+    In a mixed source space, each named volume is one more label.
+    """
+    if is_volume_atlas(parc) or cortex.kind == "volume":
+        return volume_labels(parc, cortex, subjects_dir)
+    return _surface_labels(parc, cortex, subjects_dir) + named_volumes(cortex)
+
+
+def _surface_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
     if isinstance(parc, mne.Label | mne.BiHemiLabel):
         parc = [parc]
     if isinstance(parc, list | tuple) and parc:
@@ -88,8 +115,8 @@ def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> lis
     if isinstance(parc, str | Path):
         return _read_pair(_annot_pair(str(parc), cortex, subjects_dir), cortex)
     raise InputError(
-        'parc must be "aparc", "schaefer100", the path of an .annot file or a list of mne.Label; '
-        f"got {type(parc).__name__}."
+        'parc must be "aparc", "schaefer100", the path of an .annot, .mgz or .nii file or a '
+        f"list of mne.Label; got {type(parc).__name__}."
     )
 
 
@@ -100,6 +127,9 @@ def assign_sources(
     offsets = (0, len(cortex.vertices[0]))
     rows = []
     for label in labels:
+        if isinstance(label, Region):
+            rows.append(label.rows)
+            continue
         parts = (label.lh, label.rh) if label.hemi == "both" else (label,)
         sides = [HEMISPHERES.index(part.hemi) for part in parts]
         inside = [

@@ -1,86 +1,118 @@
 """From sensors to a linear kernel, through a template head or the user's own model."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
 
 from ..signals.picks import MEG_TYPES
-from ..utils.errors import InputError, list_names
+from ..utils.errors import InputError, check_option, list_names
 from ..utils.messages import warn
 from ..utils.typing import PathLike, Real
+from . import kernels
+from .atlas import Cortex
 from .cache import digest
 from .electrodes import ADVISED_ELECTRODES, locate_electrodes
 from .head import get_head, template_forward
 
-#: The settings of Idaji et al. (2022).
-LAMBDA2 = 0.05
-_LOOSE, _DEPTH = 0.2, 0.8
+METHODS = ("eLORETA", "sLORETA", "dSPM", "MNE", "lcmv")
 _SAME_HEAD_POSITION = 0.005
+_KINDS = {
+    "forward": (mne.Forward, mne.read_forward_solution),
+    "inverse": (InverseOperator | Beamformer, mne.minimum_norm.read_inverse_operator),
+    "noise_cov": (mne.Covariance, mne.read_cov),
+}
+
+
+class HeadOptions(NamedTuple):
+    """The user's choices on the way from sensors to sources."""
+
+    head: str = "builtin"
+    forward: Any = None
+    inverse: Any = None
+    subjects_dir: PathLike | None = None
+    noise_cov: Any = None
+    method: str = "eLORETA"
+
+    def checked(self, parc: Any = "aparc") -> "HeadOptions":
+        """Return the options with the method in its usual spelling, if they go together."""
+        method = {name.lower(): name for name in METHODS}.get(str(self.method).lower(), self.method)
+        check_option("method", method, METHODS)
+        given = [name for name in _KINDS if getattr(self, name) is not None]
+        if parc is None and (given := given + ["method"] * (method != METHODS[0])):
+            raise InputError(f"{given[0]} needs source space, which parc=None skips.")
+        if self.inverse is not None and self.noise_cov is not None:
+            raise InputError("An inverse holds its noise covariance. Pass noise_cov with forward.")
+        return self._replace(method=method)
 
 
 class Model(NamedTuple):
-    """An inverse operator and its eLORETA kernel, (n_sources, n_channels), normal to the cortex."""
+    """An operator, and its kernel of (n_sources, n_channels) with one orientation a source."""
 
-    inverse: InverseOperator
+    inverse: InverseOperator | Beamformer
     kernel: Real
     ch_names: list[str]
     #: "builtin", "fsaverage", "forward" or "inverse".
     origin: str
     subjects_dir: PathLike | None
+    cortex: Cortex
+    #: One of ``METHODS``, or "prepared" for an operator that holds its own.
+    method: str
 
+
+#: From channels' names to their covariance in the clean data.
+Covariance = Callable[[list[str]], Real]
 
 # eLORETA iterates for a second, and recordings of one study mostly share their electrodes.
 _latest: dict[str, Model] = {}
 
 
-def build_model(
-    info: mne.Info,
-    head: str,
-    forward: Any,
-    inverse: Any,
-    subjects_dir: PathLike | None,
-) -> Model:
+def build_model(info: mne.Info, options: HeadOptions, covariance: Covariance) -> Model:
     """Return the model for the channels of ``info``, which are all good."""
-    template = get_head(head, subjects_dir) if forward is None and inverse is None else None
-    if forward is not None and inverse is not None:
-        raise InputError("Pass forward or inverse, not both: an inverse holds its forward model.")
-    if inverse is not None:
-        return _from_inverse(info, load_model(inverse, "inverse"), subjects_dir)
-    if template is None:
-        return _from_forward(info, load_model(forward, "forward"), "forward", subjects_dir)
-    eeg = template_channels(info)
+    options = options.checked()
+    if options.inverse is not None:
+        return _from_inverse(info, options, covariance)
+    if options.forward is not None:
+        forward = load_model(options.forward, "forward")
+        return _from_forward(info, forward, "forward", options, covariance)
+    template, eeg = get_head(options.head, options.subjects_dir), template_channels(info)
     electrodes = locate_electrodes(eeg)
     warn_if_sparse(len(electrodes))
     projectors = [(p["data"]["col_names"], p["data"]["data"].tobytes()) for p in eeg["projs"]]
-    key = digest(template.key, list(electrodes), np.array(list(electrodes.values())), projectors)
-    if (model := _latest.get(key)) is None:
+    places = np.array(list(electrodes.values()))
+    key = digest(template.key, list(electrodes), places, projectors, options.method)
+    shared = options.noise_cov is None and options.method != "lcmv"
+    if not shared or (model := _latest.get(key)) is None:
         model = _from_forward(
             _pick(eeg, list(electrodes)),
             template_forward(template, electrodes),
-            head,
-            template.subjects_dir or subjects_dir,
+            options.head,
+            options._replace(subjects_dir=template.subjects_dir or options.subjects_dir),
+            covariance,
         )
-        _latest.clear()
-        _latest[key] = model
+        if shared:
+            _latest.clear()
+            _latest[key] = model
     return model._replace(inverse=model.inverse.copy())
 
 
 def load_model(model: Any, kind: str) -> Any:
-    """Return the user's "forward" or "inverse" model, from its file if need be."""
-    expected = {"forward": mne.Forward, "inverse": InverseOperator}[kind]
+    """Return the user's "forward", "inverse" or "noise_cov", from its file if need be."""
+    expected, read = _KINDS[kind]
     if isinstance(model, str | Path):
-        read = {"forward": mne.read_forward_solution}.get(
-            kind, mne.minimum_norm.read_inverse_operator
-        )
+        is_beamformer = kind == "inverse" and str(model).endswith("-lcmv.h5")
         try:
-            return read(model, verbose="error")
+            with mne.use_log_level("error"):
+                return (mne.beamformer.read_beamformer if is_beamformer else read)(model)
         except Exception as error:  # A damaged FIF file raises all kinds.
             raise InputError(f"Cannot read {model} as {kind} model: {error}") from error
     if not isinstance(model, expected):
-        raise InputError(f"{kind} must be a {expected.__name__} or its file; got {type(model)}.")
+        name = getattr(expected, "__name__", "InverseOperator, a Beamformer")
+        raise InputError(f"{kind} must be a {name} or its file; got {type(model)}.")
     return model
 
 
@@ -108,7 +140,7 @@ def template_channels(info: mne.Info) -> mne.Info:
 
 
 def _from_forward(
-    info: mne.Info, forward: mne.Forward, origin: str, subjects_dir: PathLike | None
+    info: mne.Info, forward: mne.Forward, origin: str, options: HeadOptions, covariance: Covariance
 ) -> Model:
     modelled = set(forward.ch_names) - set(forward["info"]["bads"])
     names = [name for name in info["ch_names"] if name in modelled]
@@ -117,36 +149,64 @@ def _from_forward(
             f"The forward model's channels ({list_names(forward.ch_names, 4)}) are not the data's "
             f"({list_names(info['ch_names'], 4)}). Compute it for this recording."
         )
-    identity = _identity(info, names)
     if origin == "forward":
         warn_of_misfit(info, names, forward["info"])
-    fixed = forward["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
-    if forward["src"].kind != "surface":
-        raise InputError("The forward model needs a surface source space: setup_source_space.")
     check_compensation(info, forward["info"], "forward")
-    inverse = make_inverse_operator(
-        identity.info,
-        forward,
-        # A multiple of the identity for each sensor type, which whitens them before they mix.
-        mne.make_ad_hoc_cov(identity.info, verbose="error"),
-        loose=0.0 if fixed else _LOOSE,
-        depth=None if fixed else _DEPTH,
-        verbose="error",
-    )
-    return Model(inverse, _kernel(identity, inverse), names, origin, subjects_dir)
+    noise = None if options.noise_cov is None else _noise_of(options.noise_cov, names)
+    identity = _identity(info, names)
+    if options.method == "lcmv":
+        inverse = kernels.make_beamformer(identity.info, forward, covariance(names), noise)
+    else:
+        inverse = kernels.make_minimum_norm(identity.info, forward, noise)
+    kernel = kernels.kernel_of(identity, inverse, options.method, lambda: covariance(names))
+    cortex = Cortex.from_source_space(forward["src"], forward["mri_head_t"])
+    return Model(inverse, kernel, names, origin, options.subjects_dir, cortex, options.method)
 
 
-def _from_inverse(info: mne.Info, inverse: InverseOperator, subjects_dir: PathLike | None) -> Model:
-    needed = set(inverse["info"]["ch_names"]) & set(inverse["noise_cov"].ch_names)
+def _noise_of(noise_cov: Any, names: list[str]) -> mne.Covariance:
+    noise = load_model(noise_cov, "noise_cov")
+    if missing := [name for name in names if name not in noise.ch_names or name in noise["bads"]]:
+        raise InputError(
+            f"The noise covariance lacks {list_names(missing)}, or marks them as bad. Mark them as "
+            "bad in the data too, or leave them out with picks."
+        )
+    return noise
+
+
+def _from_inverse(info: mne.Info, options: HeadOptions, covariance: Covariance) -> Model:
+    inverse = load_model(options.inverse, "inverse")
+    if isinstance(inverse, Beamformer):
+        anatomy, needed, method = _forward_of(inverse, options), set(inverse["ch_names"]), "lcmv"
+    elif options.forward is not None:
+        raise InputError("Pass forward or inverse, not both: an inverse holds its forward model.")
+    elif options.method == "lcmv":
+        raise InputError('method="lcmv" makes its own filters. Pass forward= in place of inverse=.')
+    else:
+        needed = set(inverse["info"]["ch_names"]) & set(inverse["noise_cov"].ch_names)
+        anatomy, method = inverse, "prepared" if kernels.holds_method(inverse) else options.method
     if missing := sorted(needed - set(info["ch_names"])):
         raise InputError(
             f"The inverse operator needs {list_names(missing)}, which the data lack or which are "
             "bad or flat. Make it again without them, or pass forward= instead."
         )
     names = [name for name in info["ch_names"] if name in needed]
-    check_compensation(_pick(info, names), inverse["info"], "inverse")
-    warn_of_misfit(info, names, inverse["info"])
-    return Model(inverse, _kernel(_identity(info, names), inverse), names, "inverse", subjects_dir)
+    check_compensation(_pick(info, names), anatomy["info"], "inverse")
+    warn_of_misfit(info, names, anatomy["info"])
+    kernel = kernels.kernel_of(_identity(info, names), inverse, method, lambda: covariance(names))
+    vertices = list(inverse["vertices"]) if method == "lcmv" else None
+    cortex = Cortex.from_source_space(anatomy["src"], anatomy["mri_head_t"], vertices)
+    return Model(inverse, kernel, names, "inverse", options.subjects_dir, cortex, method)
+
+
+def _forward_of(beamformer: Beamformer, options: HeadOptions) -> mne.Forward:
+    if options.forward is None:
+        raise InputError("A beamformer does not say where its sources are. Pass forward= too.")
+    if beamformer["kind"] != "LCMV" or beamformer["is_free_ori"]:
+        raise InputError(
+            "The beamformer must give one signed waveform a source. Make it with make_lcmv and "
+            'pick_ori="max-power" or "normal".'
+        )
+    return load_model(options.forward, "forward")
 
 
 def warn_of_misfit(info: mne.Info, names: list[str], modelled: mne.Info) -> None:
@@ -199,19 +259,6 @@ def _identity(info: mne.Info, names: list[str]) -> mne.Evoked:
     return identity
 
 
-def is_prepared(inverse: InverseOperator) -> bool:
-    """Tell whether an operator holds its method. One that was read from a file never does."""
-    return "colorer" in inverse
-
-
-def _method(inverse: InverseOperator) -> str:
-    """Return the name under which MNE applies an operator as its owner meant it."""
-    if is_prepared(inverse):  # The name then says only whether to divide by the noise.
-        return "dSPM" if len(inverse["noisenorm"]) else "MNE"
-    # A file keeps eLORETA's weights in the leads, and they must not be applied twice.
-    return "MNE" if inverse["eigen_leads_weighted"] else "eLORETA"
-
-
 def check_compensation(info: mne.Info, modelled: mne.Info, kind: str) -> None:
     """Refuse a model of CTF sensors at another grade of compensation than the data's."""
     if (info.compensation_grade or 0) != (modelled.compensation_grade or 0):
@@ -219,22 +266,3 @@ def check_compensation(info: mne.Info, modelled: mne.Info, kind: str) -> None:
             f"The data and the {kind} model differ in their gradient compensation. Make them "
             "agree with apply_gradient_compensation."
         )
-
-
-def _kernel(identity: mne.Evoked, inverse: InverseOperator) -> Real:
-    fixed = inverse["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI
-    try:
-        return apply_inverse(
-            identity,
-            inverse,
-            LAMBDA2,
-            _method(inverse),
-            pick_ori=None if fixed else "normal",
-            prepared=is_prepared(inverse),
-            verbose="error",
-        ).data
-    except ValueError as error:
-        raise InputError(
-            f"The inverse operator gives no signed activity normal to the cortex ({error}). Make "
-            "it on a surface source space, with loose=0.2 or fixed=True."
-        ) from error

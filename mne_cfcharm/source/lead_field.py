@@ -13,13 +13,14 @@ from .cache import digest
 from .electrodes import locate_electrodes
 from .head import get_head, template_forward
 from .inverse import (
+    HeadOptions,
     check_compensation,
-    is_prepared,
     load_model,
     template_channels,
     warn_if_sparse,
     warn_of_misfit,
 )
+from .kernels import is_prepared
 
 #: In metres: one source is kept in each cube of this size. Head models err by more.
 _GRID = 0.006
@@ -60,15 +61,9 @@ class LeadField(NamedTuple):
 _latest: dict[str, LeadField] = {}
 
 
-def build_lead_field(
-    info: mne.Info,
-    parc: Any,
-    head: str,
-    forward: Any,
-    inverse: Any,
-    subjects_dir: PathLike | None,
-) -> LeadField:
+def build_lead_field(info: mne.Info, parc: Any, options: HeadOptions) -> LeadField:
     """Return the lead field of the channels of ``info``, which are all good."""
+    head, forward, inverse, subjects_dir, *_ = options
     if forward is not None:
         return _from_model(info, load_model(forward, "forward"), parc, "forward", subjects_dir)
     if inverse is not None:

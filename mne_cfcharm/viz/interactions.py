@@ -4,7 +4,6 @@ import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
-import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,6 +12,7 @@ from matplotlib.patches import Circle
 from scipy.spatial import ConvexHull
 
 from ..utils.typing import Real
+from .sensors import draw_topography, flatten
 from .style import (
     DIVERGING,
     GREEN,
@@ -187,24 +187,7 @@ def _draw_topography(ax: Axes, found: Any, values: Real, color: str) -> None:
         return
     rows = types == mapped[0]
     limit = np.abs(values[rows]).max()
-    mne.viz.plot_topomap(
-        values[rows],
-        _flatten(found.sensors[rows]),
-        axes=ax,
-        cmap=DIVERGING,
-        vlim=(-limit, limit),
-        sphere=1.0,
-        contours=0,
-        show=False,
-    )
-
-
-def _flatten(sensors: Real) -> Real:
-    """Project sensors from above, at equal angles about their sphere, into the unit circle."""
-    design = np.c_[2 * sensors, np.ones(len(sensors))]
-    x, y, z = (sensors - np.linalg.lstsq(design, np.sum(sensors**2, axis=1))[0][:3]).T
-    down, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    return (down / max(down.max(), np.pi / 2) * np.array([np.cos(around), np.sin(around)])).T
+    draw_topography(ax, values[rows], flatten(found.sensors[rows]), DIVERGING, (-limit, limit))
 
 
 def _draw_cycle(ax: Axes, courses: Any, n: int, names: tuple[str, str]) -> None:

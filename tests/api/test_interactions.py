@@ -9,6 +9,7 @@ from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm.api.interactions import lead_field_for, search_signals
+from mne_cfcharm.source.inverse import HeadOptions
 from mne_cfcharm.dsp.noise import pink_noise
 from mne_cfcharm.signals import as_signals
 from mne_cfcharm.simulation import band_limited, harmonic_of, in_pink_noise, locked_to
@@ -234,7 +235,7 @@ def test_meg_is_placed_by_a_forward_or_an_inverse_model(meg):
         raw.info, meg[1], mne.make_ad_hoc_cov(raw.info)
     )
     signals = as_signals(raw)
-    lead = lead_field_for(raw, signals, "aparc", inverse=inverse)
+    lead = lead_field_for(raw, signals, "aparc", HeadOptions(inverse=inverse))
     again = search_signals(signals, found.pair, lead, ("phase",), 0.05, 0, None)
     assert again.table["verdict"][0] == "genuine" and errors(again, truth).max() < 0.02
     with pytest.raises(cfc.InputError, match="MEG needs"):
