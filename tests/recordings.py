@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 import mne_cfcharm as cfc
+from mne_cfcharm.dsp.noise import pink_noise
 
 SFREQ = 160.0
 #: Without their neighbours' 10-10 sites, these are too sparse for source space without a warning.
@@ -90,3 +91,32 @@ def arrays_in(result):
     if isinstance(result, dict):
         return [array for part in result.values() for array in arrays_in(part)]
     return arrays_in(vars(result)) if hasattr(result, "save") else []
+
+
+def sleep(rng, minutes=10, phase=None, skewed=False, spread=0.5, sfreq=100):
+    """Return slow waves with 6 spindles a minute, around ``phase`` or at any, and their peaks."""
+    n_times = int(60 * minutes * sfreq)
+    slow = cfc.simulation.band_limited(60 * minutes, sfreq, (0.5, 1.1), rng=rng)
+    slow /= slow.real.std()
+    wave = slow.real - skewed * 0.4 * np.abs(slow) * np.cos(2 * np.angle(slow) + 1)
+    data = 30 * wave + 12 * pink_noise(n_times, rng)
+    peaks = np.arange(5, 60 * minutes - 5, 10) + rng.uniform(-3, 3, 6 * minutes - 1)
+    peaks = (peaks * sfreq).astype(int)
+    if phase is not None:
+        for index, first in enumerate(peaks):
+            miss = slow[first : first + 130] * np.exp(-1j * rng.normal(phase, spread))
+            peaks[index] += np.abs(np.angle(miss)).argmin()
+    times = np.arange(-sfreq, sfreq) / sfreq
+    for peak in peaks:
+        carrier = np.cos(2 * np.pi * rng.uniform(12.5, 14.5) * times + rng.uniform(0, 7))
+        data[peak - sfreq : peak + sfreq] += 20 * np.exp(-(times**2) / 0.125) * carrier
+    return data, peaks / sfreq
+
+
+def nested(rng, seconds, sfreq, phase=0.0, depth=0.5, skewed=False):
+    """Return a 6 Hz rhythm, and 60 Hz activity whose size peaks at its ``phase``, both in noise."""
+    slow = cfc.simulation.band_limited(seconds, sfreq, (5, 7), rng=rng)
+    fast = cfc.simulation.band_limited(seconds, sfreq, (55, 65), rng=rng).real
+    wave = slow.real + skewed * 0.4 * np.abs(slow) * np.cos(2 * np.angle(slow))
+    nest = (1 + depth * np.cos(np.angle(slow) - phase)) * fast / fast.std()
+    return np.array([2 * wave / wave.std(), 0.5 * nest]) + pink_noise((2, fast.size), rng)

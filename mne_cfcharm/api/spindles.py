@@ -29,6 +29,7 @@ __all__ = ["spindle_coupling"]
 
 #: In Hz: events are timed on a grid this fine, or on the recording's.
 _RATE = 100.0
+_FLANK = 0.75
 _FEW_EVENTS = 10
 SLEEP_BANDS = (0.3, 1.5), (12, 16)
 
@@ -189,7 +190,8 @@ class Night:
         broad = min(low, fast[0]), max(min(high, 0.45 * sfreq), fast[1])
         nulls = [
             as_nulls(slow, sfreq, slow[0] * 2 / 3),
-            as_nulls(fast, sfreq, 1),
+            # All of the band passes, since slow spindles lie at its very edge.
+            as_nulls((fast[0] - _FLANK, min(fast[1] + _FLANK, 0.49 * sfreq)), sfreq, _FLANK),
             as_nulls(broad, sfreq, 1),
         ]
         bank = ResamplingBank(

@@ -48,7 +48,11 @@ class Sampling(NamedTuple):
 
 def coupling_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
     """Return the map of an index of filtered bands."""
-    slow_bank, fast_bank = plan.banks(slow, fast)
+    return fill_rows(*plan.banks(slow, fast), plan)
+
+
+def fill_rows(slow_bank: ResamplingBank, fast_bank: ResamplingBank, plan: Plan) -> Cells:
+    """Return :func:`coupling_map` from the two signals' transforms."""
     cells, durations = plan.empty_map(), np.array(slow_bank.lengths) / plan.sfreq
     for at, row in enumerate(plan.rows):
         if not row.fast:

@@ -4,6 +4,7 @@ The fast signal y follows y(t) + Σ a_i(t) y(t - i) = ε(t). Each a_i, and the l
 of ε, is linear in 1 and in the real and the imaginary part of the slow band, which drives them.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from ..dsp.resampling import ResamplingBank
 from ..dsp.spectra import welch
 from ..utils.typing import Real, Spans
 from .cells import Cells, Plan, standardized
-from .coupling import Sampling, score_row
+from .coupling import Sampling, fill_rows, score_row
 from .divergence import N_BINS, modulation_index
 from .indices import VectorIndex
-from .preferred_phase import BIN_PHASES, phase_profiles
+from .preferred_phase import BIN_PHASES
 
 #: In Hz above the highest slow band: where the noise that fills its hole has faded out.
 CROSSOVER = 2.0
@@ -169,23 +170,22 @@ def dar_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
     cells, lags = plan.empty_map(), lagged(spans, plan.dar_order, margin)
     if lags.shape[1] < _SAMPLES_A_WEIGHT * 3 * plan.dar_order:
         return cells
+    # The model predicts from the past, which makes its own phase late. The envelopes' is not.
+    plain = replace(plan, n_surrogates=0, method=replace(plan.method, index=VectorIndex))
+    cells = Cells(cells.scores, *fill_rows(slow_bank, fast_bank, plain)[1:])
     carriers = {at: centre(band) / rate for row in plan.rows for at, band in row.fast.items()}
     columns, cycles = list(carriers), np.array(list(carriers.values()))
-    scores = influences(lags, cycles)
+    index = VectorIndex(influences(lags, cycles)) if plan.n_surrogates else None
     for at, row in enumerate(plan.rows):
         sampling = Sampling(plan, row, rate, np.full(len(spans), margin))
         driver = join(sampling.slow_band(slow_bank))
         driver /= np.sqrt(np.vdot(driver, driver).real / driver.size)
         model = fit(lags, np.array([np.ones_like(driver.real), driver.real, driver.imag]))
         profiles = model.amplitudes(float(np.median(np.abs(driver.real))), cycles)
-        phase = np.angle(driver)
-        if plan.n_surrogates:
-            cells.scores[at, columns] = score_row(VectorIndex(scores), phase, slow_bank, sampling).T
+        if index:
+            phase = np.angle(driver)
+            cells.scores[at, columns] = score_row(index, phase, slow_bank, sampling).T
         cells.scores[at, columns, 0] = _SCALE * modulation_index(profiles)
-        cells.profiles[at, columns] = profiles
-        errors = phase_profiles(phase, scores, sampling.count_blocks(phase.size))[1]
-        cells.phase_errors[at, columns] = errors
     filled = np.array([[at in row.fast for at in range(plan.n_columns)] for row in plan.rows])
-    for part in cells:
-        part[~filled] = np.nan
+    cells.scores[~filled] = np.nan
     return cells

@@ -43,7 +43,8 @@ def _z_scores(features: Real, copula: bool = False) -> Real:
 
 
 def _dar_memory(plan: Plan) -> float:
-    return 4.0 * model_rate(plan) * (3 * plan.dar_order + 3 * plan.n_columns + 20)
+    model = 4.0 * model_rate(plan) * (3 * plan.dar_order + 3 * plan.n_columns + 20)
+    return model + _coupling_memory(plan)
 
 
 _coupling = partial(

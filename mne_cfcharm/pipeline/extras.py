@@ -24,6 +24,11 @@ from ..utils.errors import InputError, check_option
 from ..utils.messages import expecting
 from .measures import Measure, Work
 
+_CYCLES = (
+    "Cycles and bursts were measured after Cole and Voytek (2019), below four times the slow "
+    "band's upper edge."
+)
+
 
 def choose_extras(also: Any) -> dict[str, Measure]:
     """Return the measures that a name or a list of names asks for."""
@@ -45,7 +50,7 @@ def _cycles(work: Work, pair: BandPair) -> NodeTable:
         rows.append({"name": name, **shape, "burst_share": cycles["in_burst"].mean()})
     note = "Means over the cycles in bursts. 0.5 is symmetric."
     note += " Each signal has the sign that makes its peaks the narrow side." * turn
-    return NodeTable("Cycles", pd.DataFrame(rows), "peak-trough symmetry", note)
+    return NodeTable("Cycles", pd.DataFrame(rows), "peak-trough symmetry", note, sentence=_CYCLES)
 
 
 def _envelopes(work: Work, pair: BandPair) -> dict[str, Network]:
@@ -102,8 +107,9 @@ def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Any]:
     row = np.abs(slow - centre(pair.slow)).argmin()
     values = mean_of_known(np.where(maps.resolved[row], maps.data[:, row], np.nan).T)
     note = f"The mean over the resolved cells at {slow[row]:.3g} Hz. Harmonics raise it too."
+    said = f"Phase-amplitude coupling was also mapped by {METHODS[method].label}."
     label, table = METHODS[method].label, pd.DataFrame({"name": maps.names, method: values})
-    return {f"{method}_map": maps, method: NodeTable(label, table, label, note)}
+    return {f"{method}_map": maps, method: NodeTable(label, table, label, note, sentence=said)}
 
 
 EXTRAS = {

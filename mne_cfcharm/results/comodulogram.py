@@ -58,7 +58,7 @@ class Comodulogram(Result):
         The 95% interval is the preferred phase ± this. π means that no phase is preferred.
     amplitudes : array, shape (n_signals, n_phase, n_amp, 18) | None
         The mean of the fast feature in each of :attr:`phase_bins`. An envelope is in standard
-        deviations of the unfiltered signal. For "dar" it is the model's whitened spectrum.
+        deviations of the unfiltered signal.
     """
 
     data: Real

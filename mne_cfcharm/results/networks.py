@@ -257,6 +257,10 @@ class Network(Result):
             figure = self.plot_verdicts(places_of(analysis))
             yield Block("Verdicts", f"{self.title} edges", [figure], caption)
 
+    def methods(self) -> str:
+        said = "Envelopes were correlated after pairwise orthogonalisation (Hipp et al. 2012)."
+        return said * (self.method == "envelope")
+
     def _label(self) -> str:
         return self.measure
 

@@ -36,6 +36,8 @@ class NodeTable(Result):
         or the people with each of a list of classes. None is the mean of every number.
     warnings : list of str
         What limits the result.
+    sentence : str
+        What it adds to the methods paragraph.
     """
 
     title: str
@@ -44,6 +46,7 @@ class NodeTable(Result):
     note: str = ""
     pooling: dict[str, Any] | None = None
     warnings: list[str] = field(default_factory=list)
+    sentence: str = ""
 
     def ranked(self) -> pd.DataFrame:
         """Return the table, with the largest value of the first measure on top.
@@ -56,6 +59,9 @@ class NodeTable(Result):
 
     def rows(self) -> dict[str, Any]:
         return {"labels": self.table}
+
+    def methods(self) -> str:
+        return self.sentence
 
     def blocks(self, analysis: Any) -> Iterator[Block]:
         if self.measure and (analysis.vertex_labels is not None or analysis.sensors is not None):

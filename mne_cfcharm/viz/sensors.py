@@ -61,12 +61,19 @@ def plot_bars(values: Any, label: str) -> Figure:
 
 
 def plot_sensor_edges(
-    values: Real, names: list[str], sensors: Any, title: str, ax: Axes | None, label: str = "", **options: Any
+    values: Any,
+    names: list[str],
+    sensors: Any,
+    title: str,
+    ax: Axes | None,
+    label: str = "",
+    **options: Any,
 ) -> Figure:
     """Draw edges between channels. ``options`` are those of :func:`choose_edges`."""
-    points = sensors.set_index("name").reindex(names)[["x", "y"]].to_numpy(float)
+    points = sensors.set_index("name").reindex(names)[["x", "y"]].to_numpy(float, copy=True)
     placed, directed = ~np.isnan(points[:, 0]), options["directed"]
-    edges = choose_edges(values, color=None, **{"vlim": (None, None), "verdicts": None} | options)
+    options = {"color": None, "vlim": (None, None), "verdicts": None} | options
+    edges = choose_edges(values, **options)
     # Channels of unknown position line up below the head.
     points[~placed] = np.c_[np.linspace(-1, 1, (~placed).sum() + 2)[1:-1], [-1.2] * (~placed).sum()]
     figure, ax = equal_axes(ax, (6, 6))

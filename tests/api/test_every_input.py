@@ -59,6 +59,11 @@ ENTRY_POINTS = {
     "coupling_time_course": lambda x, slow, **o: cfc.coupling_time_course(
         x, slow, (25, 75), window=3, step=1, **o
     ),
+    "comodulogram by DAR": lambda x, slow, **o: cfc.comodulogram(
+        x, *grid(slow), method="dar", n_surrogates=20, rng=0, **o
+    ),
+    "cycle_features": cfc.cycle_features,
+    "band_connectivity of envelopes": partial(cfc.band_connectivity, method="envelope"),
     "emi_time_course": lambda x, slow, **o: cfc.emi_time_course(
         x, *grid(slow), window=4, step=4, correction="none", n_surrogates=20, rng=0, **o
     ),
@@ -88,7 +93,7 @@ SOURCE_POINTS = {
     "vertex_coherence": cfc.vertex_coherence,
 }
 #: These return signals, which keep the unit or the length of the data.
-WITH_UNIT = {"bispectrum", "analytic_signal", "mask_sift", "harmonic_decay"}
+WITH_UNIT = {"bispectrum", "cycle_features", "analytic_signal", "mask_sift", "harmonic_decay"}
 SIGNALS_OUT = {"analytic_signal", "instantaneous_frequency", "mask_sift"}
 WITHOUT_BAND = {"mask_sift", "phase_aligned_frequency", "LabelExtractor"}
 ALL_POINTS = ENTRY_POINTS | SOURCE_POINTS
@@ -115,7 +120,7 @@ def timeless(name, result):
     if isinstance(result, cfc.Analysis):
         kept = {key: part for key, part in result.results.items() if key.measure != "screening"}
         parts = {key: timeless("", part) for key, part in kept.items()}
-        return {**vars(result), "results": parts}
+        return {**vars(result), "results": parts, "sensors": None}
     if isinstance(result, cfc.Interactions):  # Its topographies and filters have a unit.
         sizes, order = (
             np.abs(result.topographies).max(-1, keepdims=True),
@@ -165,6 +170,7 @@ def test_no_public_function_is_missing_here():
     public = [name for name in cfc.__all__ if inspect.isfunction(getattr(cfc, name))]
     taking_data = {n for n in public if "inst" in inspect.signature(getattr(cfc, n)).parameters}
     with_own_tests = {"screen", "compare_conditions", "event_related_pac"}
+    with_own_tests |= {"keep_bursts", "spindle_coupling"}
     assert taking_data <= {*ALL_POINTS, *with_own_tests}
 
 
@@ -243,7 +249,7 @@ def test_nothing_is_filtered_across_a_cut(name):
         assert_same(run(name, cut)[:, :-1], expected[:, :-1], 1e-4)
     else:
         assert_same(run(name, cut), expected, 1e-4)
-    if name not in SIGNALS_OUT and "time_course" not in name:
+    if name not in SIGNALS_OUT and "time_course" not in name and name != "cycle_features":
         assert_same(run(name, mne.make_fixed_length_epochs(raw, 6)), expected)
 
 
@@ -374,6 +380,9 @@ def test_a_band_that_a_filter_emptied_gets_no_value_though_the_header_is_silent(
     texts, result = warnings_of(name, silent)
     assert "There is nothing around" in texts or "high-pass" in texts
     if name in ("Harmoni", "analytic_signal", "waveform_shape"):  # These are signals and weights.
+        return
+    if name == "cycle_features":
+        assert result.empty
         return
     if name.startswith("analyze"):
         result = next(part for key, part in result["results"].items() if key.measure == "cross")

@@ -9,11 +9,11 @@ from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm.api.interactions import lead_field_for, search_signals
-from mne_cfcharm.source.inverse import HeadOptions
 from mne_cfcharm.dsp.noise import pink_noise
 from mne_cfcharm.signals import as_signals
 from mne_cfcharm.simulation import band_limited, harmonic_of, in_pink_noise, locked_to
 from mne_cfcharm.source.head import get_head
+from mne_cfcharm.source.inverse import HeadOptions
 
 SLOW, FAST, SFREQ = (8, 12), (16, 24), 160
 BOTH = ("phase", "fast")

@@ -33,10 +33,11 @@ def cycles():
         yield (
             f"Cycles of {name}",
             "bycycle",
-            f"{len(both)} of its {len(theirs)} peaks at the same sample. Of these, {same.mean():.1%} "
-            f"have the same period, {np.mean(errors['rise_decay'] < 1e-9):.1%} the same rise-decay "
-            f"symmetry and {np.mean(both['in_burst'] == both['is_burst']):.1%} the same burst "
-            f"label; peak-trough symmetry is within {errors['peak_trough'].quantile(0.95):.3f} in 95%",
+            f"{len(both)} of its {len(theirs)} peaks at the same sample. Of these, "
+            f"{np.mean(same & (errors['rise_decay'] < 1e-9) & (errors['amplitude'] < 1e-6)):.1%} "
+            "have the same period, amplitude and rise-decay symmetry, and "
+            f"{np.mean(both['in_burst'] == both['is_burst']):.1%} the same burst label. "
+            f"Peak-trough symmetry is within {errors['peak_trough'].quantile(0.95):.3f} in 95%",
         )
 
 
@@ -49,7 +50,11 @@ def sleep():
             ours = events[events["kind"] == kind]
             spans = [zip(ours["onset"], ours["onset"] + ours["duration"], strict=True), theirs]
             texts = [", ".join(f"{a:.2f}-{b:.2f} s" for a, b in each) or "none" for each in spans]
-            yield f"{kind.capitalize()}s in {name[:2].upper()}", "YASA", "{} against {}".format(*texts)
+            yield (
+                f"{kind.capitalize()}s in {name[:2].upper()}",
+                "YASA",
+                "{} against {}".format(*texts),
+            )
 
 
 def maps():
@@ -69,8 +74,8 @@ def maps():
         yield (
             f'Map of ca1 by "{method}"',
             peer,
-            f"r = {np.corrcoef(ours[known], other[known])[0, 1]:.2f}; peaks of {np.nanmax(ours):.3g} "
-            f"and {other.max():.3g} at {where} Hz",
+            f"r = {np.corrcoef(ours[known], other[known])[0, 1]:.2f}; "
+            f"peaks of {np.nanmax(ours):.3g} and {other.max():.3g} at {where} Hz",
         )
 
 

@@ -1,0 +1,69 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import AxesImage
+
+import mne_cfcharm as cfc
+from tests.recordings import eeg, nested, sleep
+
+OPTIONS = {"parc": None, "slow": (4, 8), "phase_freqs": [6], "amp_freqs": [60], "n_surrogates": 0}
+
+
+def test_further_measures_reach_the_tables_the_report_and_the_group_tests(tmp_path):
+    people = pd.DataFrame({"participant_id": [f"sub-{k}" for k in range(10)], "kind": [*"ab"] * 5})
+    for k, name in enumerate(people["participant_id"]):
+        rng = np.random.default_rng(k)
+        data = [nested(rng, 20, 250, depth=depth).sum(axis=0) for depth in (0.9 * (k % 2), 0, 0)]
+        raw = mne.io.RawArray(data, mne.create_info([*"xyz"], 250, "seeg"))
+        raw.save(tmp_path / f"{name}_raw.fif")
+    also = ["cycles", "envelopes", "glm", "dar"]
+    group = cfc.run_cohort(
+        tmp_path,
+        tmp_path / "out",
+        participants=people,
+        contrasts=[("kind", "a", "b")],
+        also=also,
+        report=False,
+        rng=0,
+        verbose="error",
+        **OPTIONS,
+    )
+    (effects,) = (each.table for each in group.effects.values())
+    assert {"peak_trough", "burst_share"} <= set(effects["measure"])
+    assert "cross_envelope_after: kind a - b" in group.tests
+    for method in also[2:]:
+        assert list(effects.query(f"measure == {method!r} and p_value < 0.05")["place"]) == ["x"]
+    analysis = cfc.read_analysis(next((tmp_path / "out").rglob("sub-1*-cfc.h5")))
+    direct = cfc.comodulogram(mne.io.read_raw(tmp_path / "sub-1_raw.fif"), [6], [60], method="glm")
+    np.testing.assert_allclose(analysis.labels()["glm"], direct.data.ravel())
+    page = "".join(analysis.report().html)
+    assert all(text in page for text in ("Cycles", "Cross-frequency envelope", "Cole S"))
+
+
+def test_spindles_reach_the_tables_by_stage():
+    data = [sleep(np.random.default_rng(0), phase=phase)[0] for phase in (0, None)]
+    raw = mne.io.RawArray(data, mne.create_info(["Cz", "Fz"], 100, "eeg"))
+    raw.set_annotations(mne.Annotations(0, 600, "N2"))
+    analysis = cfc.analyze(raw, parc=None, maps=False, also="spindles", verbose="error")
+    labels = analysis.labels()
+    assert labels["spindle_strength_N2"][0] > 0.3 > labels["spindle_strength_N2"][1]
+    np.testing.assert_allclose(labels["spindle_density_N2"], 6, atol=1)
+    assert labels["spindle_density_N3"].isna().all() and "sleep_events" in analysis.tables()
+    with pytest.raises(cfc.InputError, match="envelopes"):
+        cfc.analyze(raw, also="envelope")
+
+
+def test_on_channels_figures_are_topographic_maps():
+    raw = eeg(12.0).set_montage(None)
+    analysis = cfc.analyze(raw, parc=None, slow=(8, 12), maps=False, verbose="error")
+    places = analysis.sensors.set_index("name")
+    assert places["x"]["T7"] < -0.7 and places["y"]["Oz"] < -0.7 < 0.7 < places["y"]["Fp1"]
+    (image,) = analysis.plot_labels("slow_power").axes[0].findobj(AxesImage)
+    x, y = places.loc[analysis.labels().set_index("name")["slow_power"].idxmax(), ["x", "y"]]
+    left, right, bottom, top = image.get_extent()
+    row, column = np.unravel_index(np.nanargmax(image.get_array()), image.get_array().shape)
+    size = len(image.get_array())
+    peak = left + (right - left) * column / size, bottom + (top - bottom) * row / size
+    assert np.hypot(peak[0] - x, peak[1] - y) < 0.35
+    assert analysis.plot().axes[0].patches
