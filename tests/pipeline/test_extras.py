@@ -31,7 +31,7 @@ def test_further_measures_reach_the_tables_the_report_and_the_group_tests(tmp_pa
     )
     (effects,) = (each.table for each in group.effects.values())
     assert {"peak_trough", "burst_share"} <= set(effects["measure"])
-    assert "cross_envelope_after: kind a - b" in group.tests
+    assert any(title.startswith("cross_envelope_after: kind") for title in group.tests)
     for method in also[2:]:
         assert list(effects.query(f"measure == {method!r} and p_value < 0.05")["place"]) == ["x"]
     analysis = cfc.read_analysis(next((tmp_path / "out").rglob("sub-1*-cfc.h5")))

@@ -14,12 +14,14 @@ from .tables import rate, write_table
 NEAR = 0.025
 
 
-def one_recording(seed, method, world):
+def one_recording(seed, method, foreign_noise, world):
     """Tell whether there is a genuine row, a genuine edge, and the strongest edge at the pair."""
     true, assumed = meg_forwards()
     raw, truth = cfc.simulation.interaction_scenario(world, head=true, snr=-5, rng=seed)
-    noise = mne.read_cov(data_folder() / "meg/sample_audvis_trunc-cov.fif")
-    noise["bads"], noise["projs"] = [], []
+    noise = None
+    if foreign_noise:
+        noise = mne.read_cov(data_folder() / "meg/sample_audvis_trunc-cov.fif")
+        raw.info["bads"] = [name for name in noise["bads"] if name in raw.ch_names]
     labels = cfc.LabelExtractor().fit(cfc.simulation.realistic_scenario(2, duration=4)[0]).labels_
     labels = [mne.Label(each.vertices, hemi=each.hemi, name=each.name) for each in labels]
     options = {"forward": assumed, "noise_cov": noise, "method": method, "maps": False}
@@ -48,11 +50,12 @@ def one_recording(seed, method, world):
 
 def main():
     rows = []
-    for method in ("eLORETA", "lcmv"):
+    for method, foreign in (("eLORETA", True), ("lcmv", False), ("lcmv", True)):
         pair, none = (
-            pd.DataFrame(runs(one_recording, method, world, count=20))
+            pd.DataFrame(runs(one_recording, method, foreign, world, count=20))
             for world in ("phase", "synchronized")
         )
-        rows.append([method, *map(rate, (pair["row"], pair["edge"], pair["near"], none["edge"]))])
-    columns = ["Inverse", "Its row", "A genuine edge", "The strongest is at the pair"]
+        rates = map(rate, (pair["row"], pair["edge"], pair["near"], none["edge"]))
+        rows.append([method, "another recording's" if foreign else "white", *rates])
+    columns = ["Inverse", "Noise", "Its row", "A genuine edge", "The strongest is at the pair"]
     write_table("meg_methods", pd.DataFrame(rows, columns=[*columns, "False genuine edge"]))
