@@ -62,7 +62,7 @@ ENTRY_POINTS = {
     "comodulogram by DAR": lambda x, slow, **o: cfc.comodulogram(
         x, *grid(slow), method="dar", n_surrogates=20, rng=0, **o
     ),
-    "cycle_features": cfc.cycle_features,
+    "cycle_features": partial(cfc.cycle_features, polarity="recorded"),
     "band_connectivity of envelopes": partial(cfc.band_connectivity, method="envelope"),
     "emi_time_course": lambda x, slow, **o: cfc.emi_time_course(
         x, *grid(slow), window=4, step=4, correction="none", n_surrogates=20, rng=0, **o

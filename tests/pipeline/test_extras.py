@@ -34,7 +34,7 @@ def test_further_measures_reach_the_tables_the_report_and_the_group_tests(tmp_pa
     assert any(title.startswith("cross_envelope_after: kind") for title in group.tests)
     for method in also[2:]:
         assert list(effects.query(f"measure == {method!r} and p_value < 0.05")["place"]) == ["x"]
-    analysis = cfc.read_analysis(next((tmp_path / "out").rglob("sub-1*-cfc.h5")))
+    analysis = cfc.read_analysis(next((tmp_path / "out").rglob("sub-1*_cfc.h5")))
     direct = cfc.comodulogram(mne.io.read_raw(tmp_path / "sub-1_raw.fif"), [6], [60], method="glm")
     np.testing.assert_allclose(analysis.labels()["glm"], direct.data.ravel())
     page = "".join(analysis.report().html)
