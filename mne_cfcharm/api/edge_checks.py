@@ -1,5 +1,7 @@
 """The last checks of edges that no harmonic of the slow rhythm explains."""
 
+from functools import partial
+
 import numpy as np
 
 from ..dsp.analytic import MAX_DECIM
@@ -11,8 +13,9 @@ from ..measures.topographies import flanks
 from ..results.bands import BandPair
 from ..results.interactions import Interactions
 from ..signals import Signals
-from ..signals.filtering import band_signals, sample_numbers
+from ..signals.filtering import band_signals, columns_of, sample_numbers
 from ..utils.errors import InputError
+from ..utils.parallel import by_rows
 from ..utils.typing import Integers, Mask
 
 #: By cause, the edges of each network that are in doubt.
@@ -37,7 +40,10 @@ def find_doubts(
     )
     slow, _ = band_signals(signals, [pair.slow, pair.fast], decim, n_jobs=n_jobs)
     beside = band_signals(signals, sides, decim, n_jobs=n_jobs)
-    below, above = (x * width(pair.slow) / width(s) for x, s in zip(beside, sides, strict=True))
+    below, above = (
+        by_rows(partial(np.multiply, width(pair.slow) / width(side)), band)
+        for band, side in zip(beside, sides, strict=True)
+    )
     doubts: Doubts = {
         "another rhythm's harmonic": {
             "cross": np.tile(holding, (len(holding), 1)),
@@ -61,7 +67,7 @@ def find_accounts(
 ) -> dict[str, Integers]:
     """Return, for each edge of each network, the genuine row that accounts for it, or -1."""
     ours, kept = shared_samples(signals, found, decim)
-    templates, fast = rhythms.templates[:, ours], rhythms.fast[:, ours]
+    templates, fast = columns_of(rhythms.templates, ours), columns_of(rhythms.fast, ours)
     cross, within = {}, {}
     for row, kind in found.table.query("verdict == 'genuine'")["kind"].items():
         ends = found.time_courses[row][:, kept].astype(complex)

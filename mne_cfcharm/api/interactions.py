@@ -5,8 +5,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..dsp.bands import centre, format_band, width
-from ..measures.interactions.components import MAX_DIMENSIONS, Components, least_rate
+from ..dsp.bands import centre, format_band
+from ..measures.interactions.components import Components, least_rate
 from ..measures.interactions.places import Head, Locator
 from ..measures.interactions.search import Outcome, search
 from ..results.bands import BandPair
@@ -22,8 +22,9 @@ from ..source.lead_field import LeadField, build_lead_field
 from ..utils.errors import InputError, check_alpha, check_option, list_names
 from ..utils.limits import check_size
 from ..utils.messages import logger, reporting
-from ..utils.parallel import thread_map
+from ..utils.parallel import jobs_within_memory, thread_map
 from ..utils.random import as_seed
+from ..utils.scratch import take_rows
 from ..utils.typing import Inst, PathLike, Picks, Rng, Verbose
 from .bands import (
     BandRequest,
@@ -216,14 +217,13 @@ def search_signals(
     signals = without_empty(signals, pair) if lead is None else signals
     names = signals.names if lead is None else lead.ch_names
     rows = [signals.names.index(name) for name in names] if lead else []
-    spans = signals.spans if names == signals.names else [span[rows] for span in signals.spans]
-    # The components at the full rate with their transform, and two bands of every channel.
+    spans = signals.spans if names == signals.names else take_rows(signals.spans, rows)
     check_size(
-        24.0 * signals.n_samples * min(len(names), MAX_DIMENSIONS)
-        + 300.0 * signals.duration * width(pair.fast) * len(names),
+        60.0 * signals.n_samples,
         f"The search of {len(names):,} signals over {signals.duration:,.0f} s",
-        "Pick fewer channels, or crop.",
+        "Crop or resample.",
     )
+    n_jobs = jobs_within_memory(n_jobs, signals.n_samples)
     logger.info(f"Searching {len(names)} channels for interactions.")
     head = None if lead is None else _as_head(lead)
 

@@ -19,6 +19,7 @@ from ..signals.spectra import spectra_of
 from ..utils.errors import list_names
 from ..utils.messages import expecting, logger, reporting, warn
 from ..utils.parallel import thread_map
+from ..utils.scratch import take_rows
 from ..utils.typing import Inst, Picks, Real, Verbose
 from .screening_evidence import gather_evidence
 
@@ -187,7 +188,7 @@ def _channel_findings(signals: Signals, types: Any) -> list[Finding]:
         rows = np.flatnonzero((types == kind) & live)
         if not 0 < len(rows) <= _MOST_COMPARED:
             continue
-        spans = signals.spans if len(rows) == len(types) else [s[rows] for s in signals.spans]
+        spans = signals.spans if len(rows) == len(types) else take_rows(signals.spans, rows)
         names, is_meg = [signals.names[row] for row in rows], kind in MEG_TYPES
         on_head = is_meg or kind in ("eeg", "csd")
         scores = score_channels(

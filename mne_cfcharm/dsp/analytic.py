@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..utils.limits import check_size
+from ..utils.scratch import stored
 from ..utils.typing import Band, Complex, Integers, Real, Spans
 from .bands import width
 from .gains import Gain, analytic_weights, butterworth_gain
@@ -67,6 +68,11 @@ class FilterBank:
             (n_fft, indices, fft.rfft(_mirror([spans[i] for i in indices], n_fft, padding, dtype)))
             for n_fft, indices in members.items()
         ]
+
+    def stored(self) -> "FilterBank":
+        """Return this bank, with its transforms where they can stay for long."""
+        self._groups = [(n_fft, indices, stored(each)) for n_fft, indices, each in self._groups]
+        return self
 
     def analytic_spans(self, gain: Gain, decim: int = 1) -> list[Complex]:
         """Return each span's filtered analytic signal, at every ``decim``-th sample."""

@@ -47,7 +47,7 @@ def without_mains(freqs: Real, power: Real) -> Real:
     return power
 
 
-def subtract_hum(span: Real, sfreq: float, lines: list[float]) -> Real:
+def subtract_hum(span: Real, sfreq: float, lines: list[float], out: Real | None = None) -> Real:
     """Return (n_signals, n_times) data less the sinusoids that fit in half-overlapping windows.
 
     Unlike a notch filter, a fit does not ring at the ends, where it would repeat in every epoch.
@@ -61,7 +61,8 @@ def subtract_hum(span: Real, sfreq: float, lines: list[float]) -> Real:
     taper = np.hanning(length + 2)[1:-1]
     fit = np.linalg.pinv(np.vstack([waves, time**0, time]) * taper**0.5)[:, :-2]
     fit *= taper[:, None] ** 0.5
-    hum, weight = np.zeros(span.shape), np.zeros(span.shape[1])
+    hum, weight = np.empty(span.shape) if out is None else out, np.zeros(span.shape[1])
+    hum[...] = 0
     windows = sliding_window_view(span, length, axis=1)
     last = windows.shape[1] - 1
     for start in [*range(0, last, max(length // 2, 1)), last]:

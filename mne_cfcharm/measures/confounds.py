@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.cross_spectra import cross_spectrum
+from ..utils.parallel import by_rows
 from ..utils.typing import Band, Complex, Integers, Mask
 from .interactions.locking import locking_score
 from .interactions.signs import LOCKED
@@ -37,17 +38,14 @@ def from_transients(slow: Complex, below: Complex, above: Complex, fast: Complex
     A rhythm's bispectrum has a peak at (f, f), and a sharp event's a ridge through it. The three
     slow bands are given as densities.
     """
-    scale = norm(slow)[:, None]
-    slow, below, above, fast = (
-        slow / scale,
-        below / scale,
-        above / scale,
-        fast / norm(fast)[:, None],
+    beside = by_rows(
+        lambda x, a, b: a * b * x ** (n - 2) / norm(x)[:, None] ** n, slow, below, above
     )
-    beside = below * above * slow ** (n - 2)
-    peak, ridge = (cross_spectrum(each, fast) for each in (slow**n, beside))
+    within = by_rows(lambda x: (x / norm(x)[:, None]) ** n, slow)
+    fast = by_rows(lambda x: x / norm(x)[:, None], fast)
+    peak, ridge = (cross_spectrum(each, fast) for each in (within, beside))
     along = (ridge * phasor(peak).conj()).real
-    spectra = [np.abs(fft.fft(each, norm="ortho")) ** 2 for each in (beside, fast)]
+    spectra = [by_rows(lambda x: np.abs(fft.fft(x, norm="ortho")) ** 2, x) for x in (beside, fast)]
     error = np.sqrt(spectra[0] @ spectra[1].T / 2)
     return (along > _RIDGE_SHARE * np.abs(peak)) & (along > _RIDGE_ERRORS * error)
 

@@ -21,6 +21,7 @@ from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import block_rotations, count_blocks, section_jitter
 from ..utils.kernels import kernel
+from ..utils.scratch import allocate
 from ..utils.typing import Complex, Integers, Mask, Real, Spans
 from .divergence import N_BINS, modulation_index
 from .emi_labels import Region, doubt_harmonics, judge_column, judge_hills, wavelet_band
@@ -203,7 +204,7 @@ class _Transforms:
         self.slow_bank = bank if slow is fast else transformed(_standardised(slow))
         self.raw, self.raw_bounds = join(scaled), span_bounds(scaled)
         self.bounds = span_bounds([span[:: design.decim] for span in scaled])
-        self.energy = np.empty((self.bounds[-1], design.amp_freqs.size), np.float32)
+        self.energy = allocate((self.bounds[-1], design.amp_freqs.size), np.float32)
         wavelets = [
             (morlet_gain(f, design.wavenumber), around(f, _SUPPORT * f / design.wavenumber))
             for f in design.amp_freqs

@@ -5,6 +5,7 @@ from scipy import fft
 
 from ..stats.surrogates import time_shifts
 from ..utils.parallel import row_blocks, thread_map
+from ..utils.scratch import allocate
 from ..utils.typing import Complex, Mask, Real
 from .synchrony import norm
 
@@ -22,7 +23,7 @@ def folded_spectra(signals: Complex, n_jobs: int | None = None) -> Complex:
     """
     fold = fft.prev_fast_len(max(signals.shape[1] // _MIN_SHIFTS, 1))
     n_shifts = fft.prev_fast_len(signals.shape[1] // fold)
-    folded = np.empty((n_shifts, len(signals), fold), np.complex64)
+    folded = allocate((n_shifts, len(signals), fold), np.complex64)
 
     def transform(rows: slice) -> None:
         kept = signals[rows, : fold * n_shifts]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dsp.cross_spectra import cross_spectrum, quadrature_spectrum
-from ..utils.parallel import map_rows
+from ..utils.parallel import by_rows, map_rows
 from ..utils.typing import Complex, Real
 from .envelopes import envelope_correlation
 
@@ -21,8 +21,9 @@ def accelerate(signal: Complex, n: int) -> Complex:
     """Return the signal with its own envelope and ``n`` times its phase."""
     if n == 1:
         return signal
-    rotation = phasor(signal)
-    return signal * (rotation if n == 2 else rotation ** (n - 1))
+    return by_rows(
+        lambda rows: rows * (phasor(rows) if n == 2 else phasor(rows) ** (n - 1)), signal
+    )
 
 
 def inner(first: Complex, second: Complex) -> Complex:

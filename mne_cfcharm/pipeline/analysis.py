@@ -34,7 +34,7 @@ from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, TooShortError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import logger, reporting, warn
-from ..utils.parallel import count_jobs, meanwhile
+from ..utils.parallel import count_jobs, jobs_within_memory, meanwhile
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, PathLike, Picks, Real, Rng, Verbose
 from .extras import choose_extras
@@ -179,7 +179,7 @@ def analyze(
         recorded = (as_signals if parc is None else read_for_source_space)(inst, sfreq, picks)
         for request in requests:
             check_length(recorded, request)
-        screening = None
+        n_jobs, screening = jobs_within_memory(n_jobs, recorded.n_samples), None
         if screen and not is_source_estimate(inst):
             screening = screen_signals(inst, recorded, n_jobs)
             advice = "Mark them as bad" + (

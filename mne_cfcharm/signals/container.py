@@ -18,6 +18,7 @@ from ..utils.errors import InputError, TooShortError, check_positive, list_names
 from ..utils.limits import check_size
 from ..utils.messages import warn
 from ..utils.parallel import thread_map
+from ..utils.scratch import allocate_spans, take_rows
 from ..utils.typing import Band, Integers, Real
 
 MIN_CYCLES = 3
@@ -127,7 +128,7 @@ class Signals:
         kept = [index for index, name in enumerate(self.names) if name not in reasons]
         return replace(
             self,
-            spans=[span[kept] for span in self.spans],
+            spans=take_rows(self.spans, kept),
             names=[self.names[index] for index in kept],
             rows=[self.rows[index] for index in kept],
             channels_left_out=self.channels_left_out | reasons,
@@ -136,7 +137,7 @@ class Signals:
     def mixed(self, filters: Real, names: list[str], n_jobs: int | None = None) -> "Signals":
         """Return the signals that (n_new, n_signals) spatial filters make of these."""
         rows = list(range(len(names)))
-        spans: list[Real] = [np.empty((len(names), span.shape[1])) for span in self.spans]
+        spans = allocate_spans(len(names), [span.shape[1] for span in self.spans])
         pieces = [
             (old[:, start : start + _PIECE], new[:, start : start + _PIECE])
             for old, new in zip(self.spans, spans, strict=True)

@@ -15,6 +15,8 @@ from .spans import find_constant, read_marks, runs_of
 
 #: Variation this small beside a channel's own offset is rounding, not signal.
 _FLAT = 1e-13
+#: Longer spans are read a row at a time, which copies nothing.
+_LONG = 20_000
 
 
 def as_signals(
@@ -109,9 +111,8 @@ def _find_flat(signals: Signals) -> Mask:
     flat = np.ones(signals.n_signals, bool)
     # A live channel shows itself within a few samples, so most data are never read.
     for piece in (signals.spans[0][:, :64], *signals.spans):
-        if flat.any():
-            rows = piece[flat]
-            flat[flat] = np.ptp(rows, axis=1) <= _FLAT * np.abs(rows[:, 0])
+        for row in np.flatnonzero(flat) if piece.shape[1] > _LONG else [flat.copy()]:
+            flat[row] = np.ptp(values := piece[row], axis=-1) <= _FLAT * np.abs(values[..., 0])
     return flat
 
 

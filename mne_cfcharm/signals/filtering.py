@@ -11,7 +11,8 @@ from ..dsp.gains import Gain, butterworth_gain, morlet_gain
 from ..dsp.scaling import scale_near_one
 from ..utils.errors import check_positive
 from ..utils.limits import check_size
-from ..utils.parallel import map_rows, row_blocks, thread_map
+from ..utils.parallel import jobs_within_memory, map_rows, row_blocks, thread_map
+from ..utils.scratch import allocate
 from ..utils.typing import Band, Complex, Integers, Mask
 from .container import Signals
 
@@ -74,9 +75,9 @@ def settled_samples(signals: Signals, decim: int, bands: Sequence[Band]) -> Mask
     return np.concatenate(masks)
 
 
-def columns_of(analytic: Complex, kept: Mask) -> Complex:
-    """Return the ``kept`` samples. If they are one run, they are not copied."""
-    columns = np.flatnonzero(kept)
+def columns_of(analytic: Complex, kept: Mask | Integers) -> Complex:
+    """Return the ``kept`` samples, in rising order. If they are one run, they are not copied."""
+    columns = np.flatnonzero(kept) if kept.dtype == bool else kept
     if columns.size and np.ptp(columns) < columns.size:
         return analytic[:, columns[0] : columns[-1] + 1]
     return map_rows(lambda rows: analytic[rows][:, columns], analytic[:, : columns.size], None)
@@ -94,12 +95,11 @@ def _filter(
     counts = -(-lengths // decim)
     shape = (signals.n_signals, int(counts.sum()))
     check_size(
-        (8.0 if single else 16.0) * np.prod(shape) * (len(gains) + 4)
-        + 200.0 * signals.n_signals**2,
+        200.0 * signals.n_signals**2 + 40.0 * signals.n_samples,
         f"The networks of {shape[0]:,} signals over {signals.duration:,.0f} s",
         "Reduce the signals to labels, pick fewer, or crop.",
     )
-    analytic = [np.empty(shape, np.complex64 if single else complex) for _ in gains]
+    analytic = [allocate(shape, np.complex64 if single else complex) for _ in gains]
     taps = short_taps(gains, signals.sfreq, decim) if single else None
     known: KnownBins = {}
 
@@ -117,7 +117,8 @@ def _filter(
             for filtered in analytic:
                 scale_near_one(filtered[rows])
 
-    thread_map(filter_rows, row_blocks(signals.n_signals, signals.n_samples), n_jobs)
+    blocks = row_blocks(signals.n_signals, signals.n_samples)
+    thread_map(filter_rows, blocks, jobs_within_memory(n_jobs, signals.n_samples))
     # A sample stands for those nearest to it, which at a span's ends are fewer or more. The filter
     # distorts the ends, so over short epochs equal weights would bias every sum.
     ends = np.cumsum(counts)

@@ -8,6 +8,7 @@ from scipy import signal
 
 from ..utils.errors import list_names
 from ..utils.messages import warn
+from ..utils.parallel import row_blocks
 from ..utils.typing import Integers, Real
 from .container import Signals
 
@@ -24,7 +25,8 @@ def count_stalls(signals: Signals) -> tuple[Integers, int]:
     for span in (span for span in signals.spans if span.shape[1] >= length):
         seconds = span[:, : span.shape[1] // length * length].reshape(len(span), -1, length)
         rows, times = np.nonzero(seconds[..., 0] == seconds[..., -1])  # Only these are read whole.
-        np.add.at(still, rows, np.ptp(seconds[rows, times], axis=1) == 0)
+        for some in row_blocks(len(rows), length):
+            np.add.at(still, rows[some], np.ptp(seconds[rows[some], times[some]], axis=1) == 0)
         total += seconds.shape[1]
     return still, total
 
@@ -44,9 +46,11 @@ def warn_of_stalls(signals: Signals) -> None:
 def clipped_channels(signals: Signals) -> list[str]:
     """Return the channels that are often exactly at their largest or smallest value."""
     counts = np.zeros(signals.n_signals, int)
-    for extreme in (np.max, np.min):
-        limit = extreme([extreme(span, axis=1) for span in signals.spans], axis=0)[:, None]
-        counts += sum(np.count_nonzero(span == limit, axis=1) for span in signals.spans)
+    for rows in row_blocks(signals.n_signals, max(span.shape[1] for span in signals.spans)):
+        spans = signals.spans_of(rows)
+        for extreme in (np.max, np.min):
+            limit = extreme([extreme(span, axis=1) for span in spans], axis=0)[:, None]
+            counts[rows] += sum(np.count_nonzero(span == limit, axis=1) for span in spans)
     least = max(_CLIPPED_SHARE * signals.n_samples, _CLIPPED_SAMPLES)
     # A reference electrode is at its one value all the time.
     return [

@@ -8,6 +8,7 @@ from ..dsp.mains import HUM_RATIO, line_ratios, subtract_hum
 from ..utils.errors import list_names
 from ..utils.messages import logger
 from ..utils.parallel import thread_map
+from ..utils.scratch import allocate_spans
 from .container import Signals
 from .spectra import spectra_of
 
@@ -23,7 +24,11 @@ def without_hum(signals: Signals, top: float, n_jobs: int | None) -> tuple[Signa
         spans = signals.spans
         if lines:
             logger.info(f"Subtracting mains hum at {list_names(f'{hz:g}' for hz in lines)} Hz.")
-            spans = thread_map(lambda span: subtract_hum(span, signals.sfreq, lines), spans, n_jobs)
+            spans = allocate_spans(signals.n_signals, [span.shape[1] for span in spans])
+            pairs = list(zip(signals.spans, spans, strict=True))
+            thread_map(
+                lambda pair: subtract_hum(pair[0], signals.sfreq, lines, pair[1]), pairs, n_jobs
+            )
         signals.derived[key] = (
             (replace(signals, spans=spans, mains=None) if signals.mains else None),
             lines,

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..utils.errors import InputError, check_positive
 from ..utils.limits import check_size
+from ..utils.parallel import row_blocks, time_blocks
+from ..utils.scratch import allocate
 from ..utils.typing import Inst, Picks, Real
 from .pauses import PAUSE, unmarked_pauses
 from .picks import channel_types, resolve_picks
@@ -16,6 +18,7 @@ from .spans import Mark
 
 _SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
 _VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+_READ_AT_ONCE = 2**26
 _USE_NORMAL = (
     'Apply the inverse with pick_ori="normal": taking a magnitude rectifies each rhythm, which '
     "manufactures its second harmonic."
@@ -73,7 +76,7 @@ def _open_sensors(inst: Any, picks: Picks) -> Opened:
         raise InputError('Every picked channel is in info["bads"]. At least one must be good.')
     names = [inst.ch_names[row] for row in rows]
     epoched = isinstance(inst, mne.BaseEpochs)
-    _check_fits(len(rows), len(inst.times) * len(inst.events) if epoched else inst.n_times, True)
+    _check_fits(len(rows), len(inst.times) * len(inst.events) if epoched else inst.n_times, epoched)
     if epoched and not inst.preload:
         inst = inst.copy()  # Reading drops bad epochs in place.
     epochs, marks = _read_epochs(inst, rows, names) if epoched else _read_raw(inst, rows, names)
@@ -105,7 +108,32 @@ def _read_raw(raw: Any, rows: list[int], names: list[str]) -> tuple[Any, list[li
         if not len(channels) or set(channels) & set(names)
     ]
     marks += [Mark(time, time, PAUSE) for time in unmarked_pauses(raw)]
-    return [raw.get_data(rows, verbose="error")], [marks]
+    return [_read_samples(raw, rows)], [marks]
+
+
+def _read_samples(raw: Any, rows: list[int]) -> Real:
+    """Read in pieces, so that a long recording is never in memory as a whole."""
+    shape = len(rows), raw.n_times
+    if 8 * shape[0] * shape[1] <= _READ_AT_ONCE:
+        return raw.get_data(rows, verbose="error")
+    data = allocate(shape)
+    if not raw.preload and _has_several_rates(raw, rows):
+        for some in row_blocks(shape[0], shape[1] // 16):
+            data[some] = _as_real(raw.get_data(rows[some], verbose="error"))
+        return data
+    for piece in time_blocks(max(shape[0] // 4, 1), shape[1]):
+        stop = min(piece.stop, shape[1])
+        data[:, piece] = _as_real(raw.get_data(rows, piece.start, stop, verbose="error"))
+    return data
+
+
+def _has_several_rates(raw: Any, rows: list[int]) -> bool:
+    """Tell an EDF file whose slower channels MNE would resample piece by piece, with seams."""
+    return any(
+        np.any(file["n_samps"][file["sel"][picks[rows]]] != file["max_samp"])
+        for file, picks in zip(raw._raw_extras, raw._read_picks, strict=True)
+        if {"n_samps", "sel", "max_samp"} <= file.keys()
+    )
 
 
 def _read_epochs(epochs: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:

@@ -12,11 +12,11 @@ from threading import Thread
 from typing import Any, TypeVar
 
 import joblib
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 from .messages import logger
+from .scratch import allocate, most_threads
 from .settings import Shared
 
 Item = TypeVar("Item")
@@ -32,6 +32,11 @@ def count_jobs(n_jobs: int | None) -> int:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs must be None, a positive integer or -1; got {n_jobs!r}.")
     return int(n_jobs) if n_jobs > 0 else max(joblib.cpu_count() + 1 + int(n_jobs), 1)
+
+
+def jobs_within_memory(n_jobs: int | None, n_samples: int) -> int:
+    """Return the number of workers, or fewer if signals of this length would fill the memory."""
+    return min(count_jobs(n_jobs), most_threads(n_samples))
 
 
 def thread_map(
@@ -115,13 +120,31 @@ def map_rows(
 
     Small blocks reuse their memory, where fresh large arrays cost more than the arithmetic.
     """
-    result = np.empty(like.shape, dtype or like.dtype)
+    result = allocate(like.shape, dtype or like.dtype)
 
     def fill(rows: slice) -> None:
         result[rows] = function(rows)
 
     thread_map(fill, row_blocks(len(like), 8 * like.shape[1]), n_jobs)
     return result
+
+
+def by_rows(function: Callable[..., Any], first: Any, *others: Any) -> Any:
+    """Return a function of arrays whose rows it treats alone, with no large array in between."""
+    if first.ndim != 2 or first.nbytes <= _BLOCK_BYTES:
+        return function(first, *others)
+    result = None
+    for rows in row_blocks(len(first), 4 * first.shape[1]):
+        block = function(first[rows], *(other[rows] for other in others))
+        if result is None:
+            result = allocate((len(first), *block.shape[1:]), block.dtype)
+        result[rows] = block
+    return result
+
+
+def time_blocks(n_signals: int, n_samples: int) -> list[slice]:
+    """Split the samples into blocks that take little memory in all signals."""
+    return row_blocks(n_samples, n_signals)
 
 
 def with_progress(values: Iterable[Value], total: int, title: str | None) -> Iterator[Value]:

@@ -1,4 +1,4 @@
-"""Errors of the further comodulogram methods, of preferred phases, spindles, bursts and envelopes."""
+"""Errors of the further methods of maps, of preferred phases, spindles, bursts and envelopes."""
 
 import sys
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ...utils.parallel import by_rows, time_blocks
+from ...utils.scratch import allocate
 from ...utils.typing import Complex, Real
 
 #: A direction with less than this share of the largest power holds rounding errors.
@@ -13,7 +15,30 @@ RANK_TOLERANCE = 1e-9
 def apply(filters: Real, signals: Complex) -> Complex:
     """Return ``filters @ signals``, at half the cost of a complex product."""
     pairs = np.ascontiguousarray(signals).view(signals.real.dtype)
-    return (filters @ pairs).view(signals.dtype)
+    if filters.ndim != 2 or pairs.ndim != 2:
+        return (filters @ pairs).view(signals.dtype)
+    outputs = allocate((len(filters), pairs.shape[1]), np.result_type(filters, pairs))
+    return np.matmul(filters, pairs, out=outputs).view(signals.dtype)
+
+
+def remove(signals: Complex, courses: Complex) -> None:
+    """Take from each signal, in place, its part along orthonormal time courses (rows)."""
+    weights = signals @ courses.conj().T
+    for piece in time_blocks(*signals.shape) if len(courses) else ():
+        signals[:, piece] -= weights @ courses[:, piece]
+
+
+def total_power(signals: Complex) -> Real:
+    """Return the power of all signals together, at each moment."""
+    pairs = np.ascontiguousarray(signals).view(signals.real.dtype)
+    squares = np.einsum("ct,ct->t", pairs, pairs)
+    return squares[::2] + squares[1::2]
+
+
+def products(courses: Complex, signals: Complex) -> Complex:
+    """Return each signal's complex weight (a column) on each time course (a row) of unit power."""
+    pieces = time_blocks(len(courses), signals.shape[1])
+    return sum(courses[:, p].conj() @ signals[:, p].T for p in pieces) / signals.shape[1]  # type: ignore[return-value]
 
 
 def covariance(first: Complex, second: Complex | None = None) -> Real:
@@ -30,7 +55,7 @@ def regress(signals: Complex, course: Complex) -> Complex:
 
 def standardize(signals: Complex) -> Complex:
     """Return each row at unit power, or zero if it is silent."""
-    return unit(signals) * np.sqrt(signals.shape[-1])
+    return by_rows(lambda rows: unit(rows) * np.sqrt(rows.shape[-1]), signals)
 
 
 def unit(vectors: Any) -> Any:

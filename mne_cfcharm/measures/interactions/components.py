@@ -6,8 +6,9 @@ from ...dsp.analytic import FilterBank, KnownBins, choose_decim
 from ...dsp.bands import centre, width
 from ...dsp.gains import butterworth_gain
 from ...utils.parallel import row_blocks, thread_map
+from ...utils.scratch import allocate, allocate_spans
 from ...utils.typing import Band, Complex, Real, Spans
-from .algebra import RANK_TOLERANCE, apply, covariance, whitener
+from .algebra import RANK_TOLERANCE, apply, covariance, total_power, whitener
 
 #: Steep, so that a rhythm does not spill into the bands that show its background.
 _POLE_PAIRS = 4
@@ -69,7 +70,8 @@ class Components:
             both = [apply(projector, band) for band in both]
         #: Each channel's size in the two bands. In these units, all types of sensor count alike.
         self.sizes = _sizes(both)
-        both = [band / self.sizes[:, None] for band in both]
+        for band in both:
+            band /= self.sizes[:, None]
         samples = 2 * self.duration * min(width(slow), width(fast))
         most = int(np.clip(samples / _SAMPLES_PER_DIMENSION, 2, MAX_DIMENSIONS))
         axes, self.rank = _principal_axes(both, most)
@@ -81,9 +83,11 @@ class Components:
         both = [apply(axes.T, band) for band in both]
         #: What each sample counts for.
         self.weights = _limit_bursts(both) * self._fade_ends()
-        self.slow, self.fast = (band * self.weights for band in both)
-        reduced = [self.unmixing @ span for span in spans]
-        self._bank = FilterBank(reduced, sfreq, 0.2 * centre(slow))
+        for band in both:
+            band *= self.weights
+        self.slow, self.fast = both
+        self._n_jobs = n_jobs
+        self._banks = self._transform(spans)
         self._bands = {slow: self.slow, fast: self.fast}
         self._covariances: dict[Band, Real] = {}
         self._whiteners: dict[Band, Real] = {}
@@ -95,7 +99,13 @@ class Components:
         """Return the components' weighted analytic signals in any band."""
         if band not in self._bands:
             gain = butterworth_gain(band, self.sfreq, _POLE_PAIRS)
-            self._bands[band] = self._bank.analytic(gain, self.decim) * self.weights
+            filtered = self._bands[band] = allocate(self.slow.shape, complex)
+
+            def fill(block: tuple[slice, FilterBank]) -> None:
+                rows, bank = block
+                np.multiply(bank.analytic(gain, self.decim), self.weights, out=filtered[rows])
+
+            thread_map(fill, self._banks, self._n_jobs)
         return self._bands[band]
 
     def covariance(self, band: Band) -> Real:
@@ -122,16 +132,31 @@ class Components:
     def _filter_channels(self, spans: Spans, n_jobs: int | None) -> list[Complex]:
         bands = (self.slow_band, self.fast_band)
         gains = [butterworth_gain(band, self.sfreq, _POLE_PAIRS) for band in bands]
-        filtered = np.empty((2, len(spans[0]), sum(self.lengths)), complex)
+        filtered = [allocate((len(spans[0]), sum(self.lengths)), complex) for _ in bands]
         known: KnownBins = {}
 
         def fill(rows: slice) -> None:
             some = [span[rows] for span in spans]
             bank = FilterBank(some, self.sfreq, min(map(width, bands)), known=known)
-            filtered[:, rows] = [bank.analytic(gain, self.decim) for gain in gains]
+            for band, gain in zip(filtered, gains, strict=True):
+                band[rows] = bank.analytic(gain, self.decim)
 
         thread_map(fill, row_blocks(len(spans[0]), round(self.duration * self.sfreq)), n_jobs)
-        return list(filtered)
+        return filtered
+
+    def _transform(self, spans: Spans) -> list[tuple[slice, FilterBank]]:
+        """Return the components' transforms, a few rows at a time."""
+        reduced = allocate_spans(len(self), [span.shape[1] for span in spans])
+        for span, part in zip(spans, reduced, strict=True):
+            np.matmul(self.unmixing, span, out=part)
+        known: KnownBins = {}
+
+        def transform(rows: slice) -> tuple[slice, FilterBank]:
+            some, narrowest = [part[rows] for part in reduced], 0.2 * centre(self.slow_band)
+            return rows, FilterBank(some, self.sfreq, narrowest, known=known).stored()
+
+        blocks = row_blocks(len(self), round(self.duration * self.sfreq))
+        return thread_map(transform, blocks, self._n_jobs)
 
     def _fade_ends(self) -> Real:
         """Turn down the ends of each span, where the filters give all signals a common phase."""
@@ -147,14 +172,18 @@ def _sizes(bands: list[Complex]) -> Real:
 
 def _principal_axes(bands: list[Complex], most: int) -> tuple[Real, int]:
     """Return up to ``most`` axes as columns, and how many were there to choose from."""
-    joined = np.hstack([band.view(float) / (np.linalg.norm(band) or 1.0) for band in bands])
+    weights = [1 / (np.vdot(band, band).real or 1.0) for band in bands]
     basis = None
-    if len(joined) > 5 * MAX_DIMENSIONS:  # Subspace iteration spares a covariance of all vertices.
-        basis = joined[:, :: max(joined.shape[1] // (2 * MAX_DIMENSIONS), 1)]
+    if (
+        len(bands[0]) > 5 * MAX_DIMENSIONS
+    ):  # Subspace iteration spares a covariance of all vertices.
+        step = max(2 * bands[0].shape[1] // MAX_DIMENSIONS, 1)
+        basis = np.hstack([band.view(float)[:, ::step] for band in bands])
         for _ in range(2):
-            basis = np.linalg.qr(joined @ (joined.T @ basis))[0]
-        joined = basis.T @ joined
-    power, axes = np.linalg.eigh(joined @ joined.T)
+            images = [covariance(band, apply(basis.T, band)) for band in bands]
+            basis = np.linalg.qr(np.average(images, axis=0, weights=weights))[0]
+        bands = [apply(basis.T, band) for band in bands]
+    power, axes = np.linalg.eigh(np.average([*map(covariance, bands)], axis=0, weights=weights))
     rank = max(int(np.sum(power > RANK_TOLERANCE * power[-1])), 1)
     leading = axes[:, ::-1][:, : min(rank, most)]
     return leading if basis is None else basis @ leading, rank
@@ -165,10 +194,7 @@ def _limit_bursts(bands: list[Complex]) -> Real:
 
     They depend on amplitudes alone, so they neither make nor break a relation of phases.
     """
-    power = np.zeros(bands[0].shape[1])
-    for band in bands:
-        white = apply(whitener(covariance(band)), band)
-        power += np.sum(white.real**2 + white.imag**2, axis=0)
+    power = np.sum([total_power(apply(whitener(covariance(band)), band)) for band in bands], axis=0)
     # Few dimensions have peaks by chance, and bursts of a rhythm are to be kept.
     limit = np.median(power) * (_LOUDEST + 10 / len(bands[0]))
     return np.sqrt(limit / np.maximum(power, limit)) if limit > 0 else np.ones_like(power)

@@ -6,6 +6,7 @@ The filters pass no slow rhythm's topography, so two harmonics are not taken for
 import numpy as np
 
 from ...dsp.bands import centre, width
+from ...utils.parallel import by_rows
 from ...utils.typing import Complex, Real
 from . import signs
 from .algebra import apply, beamformers, covariance, regress, unit, without
@@ -36,7 +37,7 @@ def find_fast_coupling(setting: Setting, rhythms: Rhythms, white: Real) -> list[
     found: list[Finding] = []
     while len(found) < MAX_ROWS and len(white) > 1 and len(drivers):
         fast, courses = apply(white, data.fast), apply(drivers, data.fast)
-        lagged = covariance(1j * courses, fast)
+        lagged = covariance(by_rows(lambda rows: 1j * rows, courses), fast)
         scores = np.sum(lagged**2, axis=1) / burst_factor(apply(unit(lagged), fast), courses)
         best = int(np.argmax(scores))
         if (p_value := test.p_value(scores[best], null)) > test.alpha:

@@ -7,6 +7,7 @@ from scipy import fft
 
 from ...stats.pvalues import exceedance_pvalues
 from ...stats.surrogates import time_shifts
+from ...utils.parallel import by_rows, row_blocks
 from ...utils.typing import Complex, Real
 from ..shifted_coherence import folded_spectra
 from ..synchrony import phasor
@@ -42,14 +43,21 @@ def phase_template(driver: Complex, n: int) -> Complex:
 
     A source that follows a rhythm has an envelope of its own, so the rhythm's is left out.
     """
-    power = np.abs(driver) ** 2
-    return standardize(phasor(driver) ** n * (power / (power + _HALF_TRUSTED)))
+
+    def template(rows: Complex) -> Complex:
+        power = np.abs(rows) ** 2
+        return standardize(phasor(rows) ** n * (power / (power + _HALF_TRUSTED)))
+
+    return by_rows(template, driver)
 
 
 def shifted_weights(signals: Complex, templates: Complex) -> Complex:
     """Return the coherency of each template with each signal, with a row for each shift."""
     rows, columns = folded_spectra(templates), folded_spectra(signals)
-    return fft.ifft(rows.conj() @ columns.transpose(0, 2, 1), axis=0, norm="forward")
+    spectra = np.empty((len(rows), len(templates), len(signals)), rows.dtype)
+    for some in row_blocks(len(rows), rows[0].size):
+        np.matmul(rows[some].conj(), columns[some].transpose(0, 2, 1), out=spectra[some])
+    return fft.ifft(spectra, axis=0, norm="forward", overwrite_x=True)
 
 
 def shifted_pairs(signals: Complex, templates: Complex) -> Real:
@@ -72,6 +80,10 @@ def burst_factor(signals: Complex, templates: Complex) -> Real:
 
     Time shifts pull the bursts apart, so the null lacks this factor.
     """
+    return by_rows(_burst_factor, *np.broadcast_arrays(signals, templates))
+
+
+def _burst_factor(signals: Complex, templates: Complex) -> Real:
     weight = np.vecdot(templates, signals)[..., None] / signals.shape[-1]
     rest = np.abs(standardize(signals - weight * templates)) ** 2
     return np.maximum(np.mean(rest * np.abs(templates) ** 2, axis=-1), 1)

@@ -10,7 +10,18 @@ from ...dsp.bands import width
 from ...utils.typing import Complex, Real
 from ..synchrony import accelerate, phasor
 from . import signs
-from .algebra import apply, covariance, main_axis, regress, standardize, unit, whitener, without
+from .algebra import (
+    apply,
+    covariance,
+    main_axis,
+    products,
+    regress,
+    remove,
+    standardize,
+    unit,
+    whitener,
+    without,
+)
 from .findings import End, Finding, Setting
 from .locking import best_real_fit, burst_factor, phase_template, shifted_weights
 from .rhythms import candidate_drivers
@@ -32,7 +43,7 @@ def find_phase_coupling(setting: Setting) -> list[Finding]:
     null = test.null(best_real_fit(shifted_weights(fast, setting.induced(templates))).max(axis=1))
     found: list[Finding] = []
     while len(found) < MAX_ROWS and len(white):
-        weights = _weights(fast, templates)
+        weights = products(templates, fast)
         responders = unit(np.array([main_axis(row)[0] for row in weights]))
         scores = best_real_fit(weights) / burst_factor(apply(responders, fast), templates)
         beyond = scores / _leak_factor(setting, templates, responders @ white)
@@ -46,12 +57,8 @@ def find_phase_coupling(setting: Setting) -> list[Finding]:
         white, fast = rest @ white, apply(rest, fast)
         if found[-1].cause != "apart":  # Whatever else follows this driver is as doubtful.
             template = phase_template(found[-1].first.course, data.n)
-            fast -= np.outer(regress(fast, template), template)
+            remove(fast, unit(template)[None])
     return found
-
-
-def _weights(signals: Complex, templates: Complex) -> Complex:
-    return templates.conj() @ signals.T / signals.shape[1]
 
 
 def _leak_factor(setting: Setting, templates: Complex, filters: Real) -> Real:
@@ -62,7 +69,7 @@ def _leak_factor(setting: Setting, templates: Complex, filters: Real) -> Real:
     data, white = setting.data, setting.data.whitener(setting.data.slow_band)
     # Filters that adapt to the fast band would cancel a strong harmonic, and so underrate it.
     unmix = np.linalg.pinv(white @ setting.slow_rhythms.topographies, 1e-6) @ white
-    harmonics = np.sum(np.abs(_weights(apply(unmix, data.fast), templates)) ** 2, axis=1)
+    harmonics = np.sum(np.abs(products(templates, apply(unmix, data.fast))) ** 2, axis=1)
     slow_noise = np.sum(filters @ data.covariance(data.slow_band) * filters, axis=1)
     return 1 + harmonics * slow_noise * width(data.fast_band) / width(data.slow_band)
 
@@ -121,8 +128,7 @@ def _describe(
 def held_out_coherence(signals: Complex, template: Complex) -> float:
     """Return the coherence of a filter's output on data that the filter was not fitted to."""
     folds = np.array_split(np.arange(len(template)), _N_FOLDS)
-    joint = np.vstack([signals, template])
-    sums = np.array([covariance(joint[:, fold]) * len(fold) for fold in folds])
+    sums = np.array([covariance(np.vstack([signals[:, f], template[f]])) * len(f) for f in folds])
     outputs = []
     for fold, rest in zip(folds, sums.sum(axis=0) - sums, strict=True):
         white = whitener(rest[:-1, :-1])

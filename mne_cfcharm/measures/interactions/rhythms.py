@@ -11,6 +11,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ...dsp.bands import centre, width
+from ...utils.parallel import by_rows
 from ...utils.typing import Band, Complex, Real
 from .algebra import RANK_TOLERANCE, apply, covariance, unit, whitener
 from .components import Components
@@ -47,9 +48,11 @@ def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhy
     chance = _largest_by_chance(data, band, ratios)
     clear = ratios > max(_CLEAR * chance, _LEAST_CLEAR)
     possible = clear | (ratios > max(_POSSIBLE * chance, _LEAST_POSSIBLE))
-    courses = apply(filters, signals)
-    regressors = [courses[possible], _lagged(courses[clear], courses[~possible], data, band)]
-    return Rhythms(filters[clear], courses[clear], covariance(signals, np.vstack(regressors)))
+    courses = apply(filters[clear], signals)
+    later = covariance(signals, by_rows(lambda rows: 1j * rows, courses))
+    lagged = later @ _followed(filters[~possible] @ later, data, band).T
+    own = data.covariance(band) @ filters[possible].T
+    return Rhythms(filters[clear], courses, np.hstack([own, lagged]))
 
 
 def candidate_drivers(rhythms: Rhythms, data: Components) -> Real:
@@ -97,11 +100,15 @@ def _largest_by_chance(data: Components, band: Band, ratios: Real) -> float:
     return float(typical * ((1 + np.sqrt(a + b - a * b)) / (1 - b)) ** 2)
 
 
-def _lagged(clear: Complex, rest: Complex, data: Components, band: Band) -> Complex:
-    """Return the clear rhythms, a quarter cycle later, that something weaker follows."""
-    if not len(clear) or not len(rest):
-        return clear[:0]
-    _, sizes, axes = np.linalg.svd(covariance(rest, 1j * clear), full_matrices=False)
+def _followed(lagged: Real, data: Components, band: Band) -> Real:
+    """Return the combinations of clear rhythms that something weaker follows by a quarter cycle.
+
+    ``lagged`` is the covariance of the weaker directions (rows) with the delayed rhythms.
+    """
+    n_weaker, n_clear = lagged.shape
+    if not lagged.size:
+        return np.empty((0, n_clear))
+    _, sizes, axes = np.linalg.svd(lagged, full_matrices=False)
     samples = 2 * data.duration * width(band)
-    chance = np.sqrt(chi2.isf(_LAGGED_ALPHA, len(rest))) + np.sqrt(len(clear)) - 1
-    return apply(axes[sizes > chance / np.sqrt(samples)], 1j * clear)
+    chance = np.sqrt(chi2.isf(_LAGGED_ALPHA, n_weaker)) + np.sqrt(n_clear) - 1
+    return axes[sizes > chance / np.sqrt(samples)]

@@ -2,10 +2,22 @@
 
 import numpy as np
 
+from ...utils.parallel import by_rows
+from ...utils.scratch import take_rows
 from ...utils.typing import Complex, Real
 from ..synchrony import accelerate
 from . import signs
-from .algebra import apply, beamformers, covariance, regress, unit, whitener, without
+from .algebra import (
+    apply,
+    beamformers,
+    covariance,
+    regress,
+    remove,
+    total_power,
+    unit,
+    whitener,
+    without,
+)
 from .findings import End, Finding, Setting
 from .locking import burst_factor, shifted_pairs
 from .rhythms import candidate_drivers, find_rhythms
@@ -33,9 +45,9 @@ def find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
             plain = np.abs(np.vecdot(templates, fast) / fast.shape[1]) ** 2
             kept = plain >= min(np.median(null) / 2, plain.max())
             candidates, filters = candidates[kept], filters[:, kept]
-            templates, fast = templates[kept], fast[kept]
+            templates, fast = (take_rows([x], np.flatnonzero(kept))[0] for x in (templates, fast))
         # What earlier rows explain may leak into any filter.
-        fast -= (fast @ explained.conj().T) @ explained
+        remove(fast, explained)
         coherence = np.abs(np.vecdot(templates, fast)) / fast.shape[1]
         scores = coherence**2 / burst_factor(fast, templates)
         best = int(np.argmax(scores))
@@ -61,7 +73,9 @@ def _candidates(setting: Setting, fast_white: Real) -> Real:
         (data.fast, find_rhythms(data, data.fast_band, fast_white)),
     ):
         parts.append(candidate_drivers(rhythms, data) @ covariance(rhythms.courses, signals))
-    events = impulsive_topographies(apply(fast_white, data.fast) / data.weights)
+    events = impulsive_topographies(
+        by_rows(lambda x: x / data.weights, apply(fast_white, data.fast))
+    )
     parts.append(events @ fast_white @ data.covariance(data.fast_band))
     channels = setting.locator.channels
     return np.vstack([*parts, channels[:: -(-len(channels) // _MAX_CHANNELS)]])
@@ -71,13 +85,15 @@ def impulsive_topographies(signals: Complex, count: int = _N_EVENTS, n_steps: in
     """Return directions of high kurtosis, by the iteration of Hyvärinen (1999) from the peaks."""
     white = whitener(cov := covariance(signals))
     signals = apply(white, signals)
-    power = np.sum(signals.real**2 + signals.imag**2, axis=0)
+    power = total_power(signals)
     parts = np.array_split(np.arange(len(power)), min(count, len(power)))
     peaks = signals[:, [part[np.argmax(power[part])] for part in parts]].T
     filters = unit((peaks * np.exp(-0.5j * np.angle(np.sum(peaks**2, axis=1)))[:, None]).real)
     for _ in range(n_steps):
         outputs = apply(filters, signals)
-        filters = unit(covariance(outputs * np.abs(outputs) ** 2, signals) - 2 * filters)
+        filters = unit(
+            covariance(by_rows(lambda x: x * np.abs(x) ** 2, outputs), signals) - 2 * filters
+        )
     return filters @ white @ cov
 
 
