@@ -21,6 +21,10 @@ _DECIMS = tuple(step for step in range(1, MAX_DECIM + 1) if MAX_DECIM % step == 
 #: When decimating, frequencies that the filter damps by 80 dB or more are skipped.
 _NEGLIGIBLE_GAIN = 1e-4
 
+#: The samples in a piece of a long span, and the paddings by which it overlaps each neighbour.
+_PIECE, _OVERLAP = 2048 * MAX_DECIM, 4
+
+FindBins: TypeAlias = Callable[[Gain, int], Bins]
 KnownBins: TypeAlias = dict[tuple[Gain, int], Bins]
 
 
@@ -61,9 +65,12 @@ class FilterBank:
         )
         # Spans of like length, such as epochs, share one batched transform.
         members = defaultdict(list)
+        self._long: dict[int, _Pieces] = {}
         for index, length in enumerate(self.lengths):
-            blocks = -(-(length + 2 * padding) // MAX_DECIM)
-            members[MAX_DECIM * fft.next_fast_len(blocks, real=True)].append(index)
+            if length > 2 * _Pieces.size_for(padding):
+                self._long[index] = _Pieces(spans[index], padding, dtype)
+            else:
+                members[_fast_length(length + 2 * padding)].append(index)
         self._groups = [
             (n_fft, indices, fft.rfft(_mirror([spans[i] for i in indices], n_fft, padding, dtype)))
             for n_fft, indices in members.items()
@@ -72,6 +79,8 @@ class FilterBank:
     def stored(self) -> "FilterBank":
         """Return this bank, with its transforms where they can stay for long."""
         self._groups = [(n_fft, indices, stored(each)) for n_fft, indices, each in self._groups]
+        for pieces in self._long.values():
+            pieces.spectra = stored(pieces.spectra)
         return self
 
     def analytic_spans(self, gain: Gain, decim: int = 1) -> list[Complex]:
@@ -90,13 +99,30 @@ class FilterBank:
         if MAX_DECIM % decim:
             raise ValueError(f"decim must divide {MAX_DECIM}; got {decim}.")
         floor = _NEGLIGIBLE_GAIN if decim > 1 else float(np.finfo(self._dtype).eps)
-        filtered = {}
+        filters = [(partial(self._bins_above, floor), gain)]
+        return [span[..., 0, :] for span in self._invert(filters, MAX_DECIM // decim, real)]
+
+    def _invert(
+        self, filters: Sequence[tuple[FindBins, Gain]], steps: int, real: bool
+    ) -> list[Any]:
+        """Return each span with a row a filter, at ``steps`` samples for each ``MAX_DECIM``."""
+        known = {} if self._known is None else self._known
+
+        def invert(spectra: Complex, n_fft: int) -> Any:
+            for find, gain in filters:
+                if (gain, n_fft) not in known:
+                    first, weights = find(gain, n_fft)
+                    known[gain, n_fft] = Bins(first, weights.astype(self._dtype))
+            bands = [known[gain, n_fft] for _, gain in filters]
+            return narrow_ifft(spectra, bands, n_fft // MAX_DECIM * steps, real)
+
+        filtered = {index: pieces.filtered(invert, steps) for index, pieces in self._long.items()}
         for n_fft, indices, spectra in self._groups:
-            bins = self._recall(partial(self._bins_above, floor), gain, n_fft)
-            signals = narrow_ifft(spectra, [bins], n_fft // decim, real)[..., 0, :]
-            for index, signal in zip(indices, signals, strict=True):
-                filtered[index] = signal[..., : -(-self.lengths[index] // decim)]
-        return [filtered[index] for index in range(len(self.lengths))]
+            filtered.update(zip(indices, invert(spectra, n_fft), strict=True))
+        return [
+            filtered[index][..., : (length - 1) * steps // MAX_DECIM + 1]
+            for index, length in enumerate(self.lengths)
+        ]
 
     def _bins_above(self, floor: float, gain: Gain, n_fft: int) -> Bins:
         weights = analytic_weights(gain, n_fft, self.sfreq)
@@ -104,12 +130,56 @@ class FilterBank:
         first, stop = (passed[0], passed[-1] + 1) if passed.size else (0, 0)
         return Bins(int(first), weights[first:stop])
 
-    def _recall(self, find: Callable[[Gain, int], Bins], gain: Gain, n_fft: int) -> Bins:
-        known = {} if self._known is None else self._known
-        if (gain, n_fft) not in known:
-            first, weights = find(gain, n_fft)
-            known[gain, n_fft] = Bins(first, weights.astype(self._dtype))
-        return known[gain, n_fft]
+
+class _Pieces:
+    """A long span as overlapping pieces, whose transforms fit the processor's cache.
+
+    Time and memory then grow in step with the length. No sample errs by 1e-3 of its band's size.
+    """
+
+    def __init__(self, span: Real, padding: int, dtype: Any) -> None:
+        self.n_fft = self.size_for(padding)
+        self.margin = MAX_DECIM * -(-_OVERLAP * padding // MAX_DECIM)
+        self.hop, length = self.n_fft - 2 * self.margin, span.shape[-1]
+        count = -(-length // self.hop)
+        mean, (inward, fade) = span.mean(-1, keepdims=True), reflection(length, padding)
+        parts = [
+            (-padding, ((span[..., inward] - mean) * fade)[..., ::-1] + mean),
+            (0, span),
+            (length, (span[..., length - 1 - inward] - mean) * fade + mean),
+        ]
+        outer = reflection(self.n_fft, self.margin)[1]
+        shape = (count, *span.shape[:-1], self.n_fft // 2 + 1)
+        self.spectra = np.empty(shape, np.result_type(dtype, np.complex64))
+        for index in range(count):
+            first = index * self.hop - self.margin
+            piece = np.zeros((*span.shape[:-1], self.n_fft), dtype)
+            for start, part in parts:
+                within = part[..., max(first - start, 0) : max(first + self.n_fft - start, 0)]
+                piece[..., max(start - first, 0) :][..., : within.shape[-1]] = within - mean
+            piece[..., : self.margin] *= outer[::-1]
+            piece[..., -self.margin :] *= outer
+            self.spectra[index] = fft.rfft(piece)
+
+    @staticmethod
+    def size_for(padding: int) -> int:
+        """Return the length of a piece, of which the overlap is a small part."""
+        return _fast_length(max(_PIECE, 16 * _OVERLAP * padding))
+
+    def filtered(self, invert: Callable[[Complex, int], Any], steps: int) -> Any:
+        """Join the middles of the pieces, at ``steps`` samples for each ``MAX_DECIM``."""
+        margin, hop = (size // MAX_DECIM * steps for size in (self.margin, self.hop))
+        joined = None
+        for index, spectra in enumerate(self.spectra):
+            piece = invert(spectra, self.n_fft)
+            if joined is None:
+                joined = np.empty((*piece.shape[:-1], len(self.spectra) * hop), piece.dtype)
+            joined[..., index * hop : (index + 1) * hop] = piece[..., margin : margin + hop]
+        return joined
+
+
+def _fast_length(at_least: int) -> int:
+    return int(MAX_DECIM * fft.next_fast_len(-(-at_least // MAX_DECIM), real=True))
 
 
 def band_pass(spans: Spans, sfreq: float, band: Band) -> list[Complex]:

@@ -10,7 +10,7 @@ from scipy import fft
 from ..utils.typing import Band, Complex, Real
 from .analytic import MAX_DECIM, FilterBank
 from .gains import Gain
-from .narrow_fft import Bins, narrow_ifft
+from .narrow_fft import Bins
 
 
 class ResamplingBank(FilterBank):
@@ -42,17 +42,8 @@ class ResamplingBank(FilterBank):
         return [span[..., 0, :] for span in self._resample([(gain, support)], rate, real=True)]
 
     def _resample(self, filters: Sequence[tuple[Gain, Band]], rate: float, real: bool) -> list[Any]:
-        steps = round(MAX_DECIM * rate / self.sfreq)
-        filtered = {}
-        for n_fft, indices, spectra in self._groups:
-            bands = [
-                self._recall(partial(self._bins_within, support), gain, n_fft)
-                for gain, support in filters
-            ]
-            signals = narrow_ifft(spectra, bands, n_fft // MAX_DECIM * steps, real)
-            for index, signal in zip(indices, signals, strict=True):
-                filtered[index] = signal[..., : (self.lengths[index] - 1) * steps // MAX_DECIM + 1]
-        return [filtered[index] for index in range(len(self.lengths))]
+        finders = [(partial(self._bins_within, support), gain) for gain, support in filters]
+        return self._invert(finders, round(MAX_DECIM * rate / self.sfreq), real)
 
     def _bins_within(self, support: Band, gain: Gain, n_fft: int) -> Bins:
         spacing = self.sfreq / n_fft

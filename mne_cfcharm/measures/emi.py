@@ -13,7 +13,7 @@ from scipy import signal
 from ..dsp.analytic import KnownBins, choose_decim, join, span_bounds
 from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
-from ..dsp.periodograms import periodograms
+from ..dsp.periodograms import mean_periodograms
 from ..dsp.resampling import ResamplingBank
 from ..dsp.scaling import demeaned
 from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
@@ -211,9 +211,11 @@ class _Transforms:
         ]
         for first in range(0, len(wavelets), _BATCH):
             batch = wavelets[first : first + _BATCH]
-            spans = bank.analytic_at(batch, design.sfreq / design.decim)
-            for span, start in zip(spans, self.bounds, strict=False):
-                _store_energy(span, self.energy[start:], first)
+            self._store(bank.analytic_at(batch, design.sfreq / design.decim), first)
+
+    def _store(self, spans: list[Complex], first: int) -> None:
+        for span, start in zip(spans, self.bounds, strict=False):
+            _store_energy(span, self.energy[start:], first)
 
     def raw_samples(self, times: Real) -> Integers:
         """Return the samples of the raw signal that lie nearest to times in the energy."""
@@ -272,8 +274,8 @@ class _Cycles:
         half = design.half_section(self.frequency)
         sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
         average = sections.mean(0)
-        power = periodograms(np.vstack([sections, average]), design.sfreq, design.spectrum_freqs)
-        return average, _shares(np.stack([power[:-1].mean(0), power[-1]]))
+        power = mean_periodograms([sections, average[None]], design.sfreq, design.spectrum_freqs)
+        return average, _shares(power)
 
     def halves(self) -> list["_Cycles"]:
         """Return the early, the late, the even and the odd sections."""
