@@ -147,6 +147,18 @@ def list_bands(bands: Any) -> list[Any]:
     return list(bands)
 
 
+def highest_band(requests: list[BandRequest], gamma: bool = False) -> float:
+    """Return the highest Hz that requests can lead to, with ``gamma`` in the usual band too."""
+    tops = []
+    for request in requests:
+        slow = request.own or ("beta" if request.slow == "all" else request.slow)
+        top = (RHYTHMS[slow][0] if isinstance(slow, str) else slow)[1]
+        tops.append(request.fast[1] if request.fast else top * request.n / request.m)
+        # Alpha's usual gamma hardly passes 100 Hz, and must not double the rate.
+        tops.append(7 * top if gamma and not request.fast else 0)
+    return max(tops)
+
+
 def choose_pair(
     signals: Signals, request: BandRequest, n_jobs: int | None = None
 ) -> tuple[Signals, BandPair]:

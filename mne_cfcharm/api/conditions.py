@@ -13,6 +13,7 @@ from ..results.conditions import ConditionTest
 from ..results.interactions import Interactions
 from ..signals import Signals, as_signals
 from ..signals.hum import without_hum
+from ..signals.rates import slowed
 from ..signals.trials import in_trials, read_conditions
 from ..source.inverse import HeadOptions
 from ..stats.pvalues import surrogates_needed
@@ -23,7 +24,7 @@ from ..utils.parallel import thread_map
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, Mask, PathLike, Picks, Rng, Verbose
 from . import condition_cells as cells
-from .bands import choose_pair, find_slow, request_pair
+from .bands import choose_pair, find_slow, highest_band, request_pair
 from .interactions import KINDS, is_on_scalp, lead_field_for, search_signals
 from .labels import LabelExtractor, fit_and_mix, read_for_source_space
 from .pac_steps import choose_gamma
@@ -129,7 +130,11 @@ def compare_conditions(
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
-        signals = in_trials(inst, read(inst, sfreq, picks), conditions, (tmin, tmax))
+        signals = read(inst, sfreq, picks)
+        if amp_freqs is None:
+            highest = highest_band([request_pair(slow, fast, n)], "pac" in measure)
+            signals = slowed(signals, highest, n_jobs)
+        signals = in_trials(inst, signals, conditions, (tmin, tmax))
         signals, pairs = _choose_bands(
             signals, measure, (slow, fast, n), (phase_freqs, amp_freqs), n_jobs
         )

@@ -1,6 +1,7 @@
 """The last checks of edges that no harmonic of the slow rhythm explains."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..results.bands import BandPair
 from ..results.interactions import Interactions
 from ..signals import Signals
 from ..signals.filtering import band_signals, columns_of, sample_numbers
+from ..signals.rates import at_step, slowed
 from ..utils.errors import InputError
 from ..utils.parallel import by_rows
 from ..utils.typing import Integers, Mask
@@ -88,6 +90,13 @@ def shared_samples(signals: Signals, found: Interactions, decim: int) -> tuple[I
         epochs * length + samples, found.epochs * length + theirs, return_indices=True
     )
     return ours, kept
+
+
+def at_rate_of(found: Any, signals: Signals, highest: float, n_jobs: int | None) -> Signals:
+    """Return the signals at the rate of their interactions, or else at one for the bands."""
+    if isinstance(found, Interactions):
+        return at_step(signals, round(signals.sfreq / (found.sfreq or signals.sfreq)), n_jobs)
+    return slowed(signals, highest, n_jobs)
 
 
 def check_same_recording(signals: Signals, pair: BandPair, found: Interactions) -> None:

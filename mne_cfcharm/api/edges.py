@@ -12,8 +12,8 @@ from ..utils.errors import check_alpha, check_integer
 from ..utils.messages import reporting, unreported, warn
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, Picks, Rng, Verbose
-from .bands import choose_pair, request_pair, slow_and_fast
-from .edge_checks import check_same_recording
+from .bands import choose_pair, highest_band, request_pair, slow_and_fast
+from .edge_checks import at_rate_of, check_same_recording
 from .interactions import KINDS, is_on_scalp, search_signals
 from .ratio_verdicts import judge_any_edges
 from .verdicts import EdgeRules
@@ -104,7 +104,9 @@ def classify_edges(
     rules = EdgeRules(check_alpha(alpha), leakage, within, n_shifts, as_seed(rng))
     request = request_pair(*slow_and_fast(slow, fast, fundamental, harmonic), n)
     with reporting(verbose) as kept:
-        signals, pair = choose_pair(as_signals(inst, sfreq, picks), request, n_jobs)
+        signals = as_signals(inst, sfreq, picks)
+        signals = at_rate_of(interactions, signals, highest_band([request]), n_jobs)
+        signals, pair = choose_pair(signals, request, n_jobs)
         rules = rules.decided(signals, pair)
         if interactions is not None:
             check_same_recording(signals, pair, interactions)

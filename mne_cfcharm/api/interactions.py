@@ -17,6 +17,7 @@ from ..signals.hazards import clipped_channels
 from ..signals.hum import without_hum
 from ..signals.inputs import has_sensors, is_source_estimate
 from ..signals.picks import MEG_TYPES
+from ..signals.rates import slowed
 from ..source.inverse import HeadOptions
 from ..source.lead_field import LeadField, build_lead_field
 from ..utils.errors import InputError, check_alpha, check_option, list_names
@@ -31,6 +32,7 @@ from .bands import (
     choose_pair,
     find_slow,
     for_every_rhythm,
+    highest_band,
     request_pairs,
     without_empty,
 )
@@ -121,7 +123,8 @@ def find_interactions(
     options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
     with reporting(verbose) as kept:
         read = as_signals if parc is None else read_for_source_space
-        signals, searches = read(inst, sfreq, picks), []
+        highest = highest_band(requests, "amplitude" in kinds)
+        signals, searches = slowed(read(inst, sfreq, picks), highest, n_jobs), []
         for request in for_every_rhythm(signals, requests, n_jobs):
             signals, planned = _plan_searches(signals, request, kinds, n_jobs, request in requests)
             searches += planned
@@ -272,6 +275,7 @@ def search_signals(
         seed=seed,
         limits=limits,
         warnings=kept,
+        sfreq=signals.sfreq,
         **({} if lead is None else _anatomy(lead)),
     )
 

@@ -13,12 +13,13 @@ from ..results.bands import BandPair, by_role
 from ..results.harmoni import NETWORKS, HarmoniNetworks
 from ..signals import Signals, as_signals
 from ..signals.filtering import band_signals, columns_of, rhythm_decim, settled_samples
+from ..signals.rates import slowed
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting
 from ..utils.parallel import map_rows
 from ..utils.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
-from .bands import choose_cascade, multiple_of, slow_and_fast
+from .bands import choose_cascade, highest_band, multiple_of, one_harmonic, slow_and_fast
 
 __all__ = ["harmoni_connectivity"]
 
@@ -109,11 +110,12 @@ def harmoni_connectivity(
     m = check_integer("m", m, 1)
     with reporting(verbose) as kept:
         signals = as_signals(inst, sfreq, picks)
+        bands = slow_and_fast(slow, fast, fundamental, harmonic)
+        if harmonic_inst is None and window is None and np.ndim(n) == 0:
+            signals = slowed(signals, highest_band([one_harmonic(*bands, n)]), n_jobs)
         fast_signals = signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks)
         _check_same_nodes(signals, fast_signals)
-        signals, pairs = choose_cascade(
-            signals, *slow_and_fast(slow, fast, fundamental, harmonic), n
-        )
+        signals, pairs = choose_cascade(signals, *bands, n)
         named, orders = by_role(pairs[0]), [pair.n for pair in pairs]
         slow_bands, fast_bands = [pair.slow for pair in pairs], [pairs[0].fast]
         if m > 1:

@@ -10,6 +10,7 @@ from ..measures.cells import Row
 from ..measures.divergence import N_BINS
 from ..measures.pac.signal import Examined, examine
 from ..signals import Signals, as_signals
+from ..signals.rates import slowed
 from ..utils.errors import InputError, TooShortError, check_alpha
 from ..utils.messages import reporting, unreported
 from ..utils.parallel import thread_map
@@ -19,7 +20,7 @@ from .bands import list_bands
 from .coupling_maps import measure_tli
 from .coupling_steps import as_nulls
 from .emi import check_design, map_emi, strongest_labels
-from .pac_steps import Prepared, gamma_band, prepare
+from .pac_steps import Prepared, gamma_band, highest_gamma, prepare
 from .peaks import RHYTHMS, find_peak, shown_rhythms
 
 __all__ = ["classify_pac"]
@@ -114,7 +115,8 @@ def classify_pac(
     """
     alpha, seed = check_alpha(alpha), as_seed(rng)
     with reporting(verbose) as kept:
-        signals, tables, cycles = as_signals(inst, sfreq, picks), [], []
+        signals = slowed(as_signals(inst, sfreq, picks), highest_gamma(slow, fast), n_jobs)
+        tables, cycles = [], []
         bands = _list_pairs(signals, slow, fast, n_jobs)
         for pair in bands:
             prepared = prepare(signals, *pair, n_jobs)

@@ -25,9 +25,9 @@ from ..utils.limits import check_size
 from ..utils.messages import reporting, unreported, warn
 from ..utils.parallel import thread_map
 from ..utils.typing import Complex, Inst, Integers, Picks, Real, Verbose
-from .edge_checks import check_same_recording, shared_samples
+from .edge_checks import at_rate_of, check_same_recording, shared_samples
 from .interactions import is_on_scalp, search_signals
-from .pac_steps import Prepared, prepare
+from .pac_steps import Prepared, highest_gamma, prepare
 
 __all__ = ["pac_network"]
 
@@ -83,7 +83,9 @@ def pac_network(
     alpha = check_alpha(alpha)
     check_option("leakage", leakage, ("auto", True, False))
     with reporting(verbose) as kept:
-        prepared = prepare(as_signals(inst, sfreq, picks), slow, fast, n_jobs)
+        highest = highest_gamma(slow, fast)
+        signals = at_rate_of(interactions, as_signals(inst, sfreq, picks), highest, n_jobs)
+        prepared = prepare(signals, slow, fast, n_jobs)
         signals, bands = prepared.signals, [prepared.slow, prepared.fast]
         pair = BandPair(bands[0], bands[1], round(centre(bands[1]) / centre(bands[0])))
         if leakage == "auto":

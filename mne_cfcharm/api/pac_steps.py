@@ -14,7 +14,7 @@ from ..utils.limits import check_size
 from ..utils.messages import expecting, warn
 from ..utils.parallel import count_jobs
 from ..utils.typing import Band, Real
-from .bands import find_slow
+from .bands import find_slow, highest_band, list_bands, request_pair
 
 
 class Prepared(NamedTuple):
@@ -25,6 +25,17 @@ class Prepared(NamedTuple):
     fast: Band
     held: Real
     layout: Layout
+
+
+def highest_gamma(slow: Any, fast: Any) -> float:
+    """Return the highest Hz that one or several rhythms and fast bands, or a pair, can lead to."""
+    tops = []
+    for rhythm in list_bands(slow):
+        given = [rhythm.slow, rhythm.fast] if isinstance(rhythm, BandPair) else [rhythm, None]
+        for band in list_bands(fast):
+            asked = [request_pair(given[0], each, 2) for each in (band, given[1] or band)]
+            tops.append(highest_band(asked, gamma=True))
+    return max(tops)
 
 
 def gamma_band(signals: Signals, slow: Band) -> Band | None:

@@ -8,10 +8,13 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from ..api.bands import (
     check_length,
     choose_pair,
     for_every_rhythm,
+    highest_band,
     request_pairs,
     slow_and_fast,
     without_empty,
@@ -27,6 +30,7 @@ from ..results.base import Result
 from ..results.collection import Key
 from ..signals import Signals, as_signals
 from ..signals.inputs import has_sensors, is_source_estimate
+from ..signals.rates import slowed
 from ..signals.spectra import mean_spectrum
 from ..signals.trials import equal_parts, in_trials, read_conditions, warn_of_pooling
 from ..source.inverse import HeadOptions
@@ -45,6 +49,7 @@ from .sensors import map_sensors
 
 __all__ = ["analyze"]
 
+_MAP_REACH = 0.75
 _PACKAGES = ("mne-cfcharm", "mne", "mne-connectivity", "nilearn", "numba", "numpy", "scipy")
 
 
@@ -179,6 +184,12 @@ def analyze(
         recorded = (as_signals if parc is None else read_for_source_space)(inst, sfreq, picks)
         for request in requests:
             check_length(recorded, request)
+        named_freqs: Any = (
+            [] if amp_freqs is None else check_freqs(amp_freqs, recorded.sfreq, "amp_freqs")
+        )
+        # A map's fast band needs less room above it than a verdict's.
+        highest = max([highest_band(requests), *np.multiply(named_freqs, _MAP_REACH)])
+        recorded = slowed(recorded, highest, n_jobs)
         n_jobs, screening = jobs_within_memory(n_jobs, recorded.n_samples), None
         if screen and not is_source_estimate(inst):
             screening = screen_signals(inst, recorded, n_jobs)
@@ -310,7 +321,8 @@ def _run(name: str, measure: Measure, work: Work) -> None:
 
 def _quality(recorded: Signals, channels_left_out: dict[str, str]) -> dict[str, Any]:
     return {
-        "sfreq": recorded.sfreq,
+        "sfreq": (recorded.original or recorded).sfreq,
+        "analysed_sfreq": recorded.sfreq,
         "lowpass": recorded.lowpass,
         "n_channels": sum(name not in channels_left_out for name in recorded.names),
         "seconds": recorded.duration,

@@ -42,11 +42,13 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
     settings, quality, versions = analysis.parameters, analysis.quality, analysis.versions
     within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
     pairs = "; and into ".join(map(_describe_pair, analysis.pairs))
+    rate = quality.get("analysed_sfreq", quality["sfreq"])
     accounted = settings["leakage"] and analysis.interactions is not None
     sentences = [
         f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
         f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
         f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
+        f"The data were low-passed and decimated to {rate:g} Hz." * (rate != quality["sfreq"]),
         _screening(analysis),
         _source_space(analysis),
         "Signals were filtered (fourth-order Butterworth band-pass, with four poles, forward and "

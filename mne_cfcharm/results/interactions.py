@@ -82,6 +82,8 @@ class Interactions(Result):
         The position of each.
     cortex : array, shape (n_places, 3) | None
         The places that were scanned, if they are not on fsaverage.
+    sfreq : float | None
+        The rate at which the recording was searched, which may lie below its own.
     """
 
     table: pd.DataFrame
@@ -103,6 +105,7 @@ class Interactions(Result):
     sensors: Real | None = None
     cortex: Real | None = None
     other_pairs: list[BandPair] = field(default_factory=list)
+    sfreq: float | None = None
 
     def __len__(self) -> int:
         return len(self.table)

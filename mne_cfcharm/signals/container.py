@@ -33,6 +33,14 @@ class Window(NamedTuple):
     pieces: list[tuple[int, int, int]]
 
 
+class Original(NamedTuple):
+    """What a recording was before its rate was lowered, and the channels that were clipped."""
+
+    sfreq: float
+    extent: tuple[int, int]
+    clipped: set[str]
+
+
 @dataclass(frozen=True)
 class Signals:
     """The usable part of a recording. Spans may be views of the user's data, and are read-only."""
@@ -63,6 +71,8 @@ class Signals:
     events: list[int] = field(default_factory=list)
     #: The length of the spectra by which the bandwidth is judged.
     segment_seconds: float = 2.0
+    #: None at the recording's own rate.
+    original: Original | None = None
     #: The bands and spectra that were computed from these spans. A changed copy starts without.
     derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 

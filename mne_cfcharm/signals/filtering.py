@@ -1,6 +1,7 @@
 """The one way from signals to their analytic bands."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def settled_samples(signals: Signals, decim: int, bands: Sequence[Band]) -> Mask
 
 def columns_of(analytic: Complex, kept: Mask | Integers) -> Complex:
     """Return the ``kept`` samples, in rising order. If they are one run, they are not copied."""
-    columns = np.flatnonzero(kept) if kept.dtype == bool else kept
+    columns: Any = np.flatnonzero(kept) if kept.dtype == bool else kept
     if columns.size and np.ptp(columns) < columns.size:
         return analytic[:, columns[0] : columns[-1] + 1]
     return map_rows(lambda rows: analytic[rows][:, columns], analytic[:, : columns.size], None)

@@ -45,6 +45,8 @@ def warn_of_stalls(signals: Signals) -> None:
 
 def clipped_channels(signals: Signals) -> list[str]:
     """Return the channels that are often exactly at their largest or smallest value."""
+    if signals.original:
+        return [name for name in signals.names if name in signals.original.clipped]
     counts = np.zeros(signals.n_signals, int)
     for rows in row_blocks(signals.n_signals, max(span.shape[1] for span in signals.spans)):
         spans = signals.spans_of(rows)
