@@ -13,6 +13,8 @@ from ..results.studies import GroupEffects
 from ..stats.effects import measure_effect
 from ..utils.errors import InputError, list_names
 from ..utils.messages import warn
+from ..utils.parallel import by_rows
+from ..utils.scratch import stacked
 from ..utils.typing import Real
 from .contrasts import Design, Sample
 from .people import People, level_key
@@ -106,16 +108,14 @@ def measure_effects(
         predictor = np.array([person in design.second for person in people], float)
 
     def by_person(first: Quantity, second: Quantity) -> Real:
-        if design.paired:
-            return np.array(
-                [
-                    second.values[design.second[p]].mean(0) - first.values[design.first[p]].mean(0)
-                    for p in people
-                ]
-            )
-        return np.array(
-            [first.values[design.first.get(p) or design.second[p]].mean(0) for p in people]
-        )
+        def value(person: str) -> Real:
+            if not design.paired:
+                return first.values[design.first.get(person) or design.second[person]].mean(0)
+            return second.values[design.second[person]].mean(0) - first.values[
+                design.first[person]
+            ].mean(0)
+
+        return stacked(map(value, people), len(people))
 
     def test(values: Real, links: Any = None, count: int = 1) -> Any:
         return measure_effect(values, predictor, covariates, links, _FORMING, alpha, count, seed)
@@ -156,7 +156,10 @@ def measure_effects(
             members = members[np.argsort(-np.abs(effect.t[members]))]
             if cluster and effect.pvalues[members[0]] > alpha:
                 break
-            row = about | _numbers(test(values[:, members].mean(axis=1, keepdims=True)), 0)
+            means = by_rows(
+                lambda rows, at=members: rows[:, at].mean(axis=1, keepdims=True), values
+            )
+            row = about | _numbers(test(means), 0)
             row |= {
                 "p_value": effect.pvalues[members[0]],
                 "power_differs": power_differs(each, each.nodes[members].ravel()),

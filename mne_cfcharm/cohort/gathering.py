@@ -9,7 +9,6 @@ from ..pipeline.result import read_analysis
 from ..results.bands import BandPair
 from ..results.collection import Key
 from ..utils.errors import InputError, list_names
-from ..utils.limits import check_size
 from ..utils.messages import warn
 from ..utils.parallel import with_progress
 from .naming import Recording
@@ -42,15 +41,6 @@ def gather(results: list[Recording]) -> Gathered:
         analysis = read_analysis(result.path)
         if gathered.first is None:
             gathered.first = analysis
-            check_size(
-                80.0
-                * len(results)
-                * len(analysis.pairs)
-                * (1 + len(analysis.conditions))
-                * len(analysis.names) ** 2,
-                f"The group step on {len(results):,} recordings",
-                "Analyse a part of them, or use an atlas with fewer labels.",
-            )
         if (renamed := _match_pairs(analysis.pairs, gathered.first.pairs)) is None:
             raise InputError(
                 f"{result.path} holds other measures than {results[0].path}. Analyse all "

@@ -17,6 +17,7 @@ from ..results.studies import GroupComparisons
 from ..stats.networks import fisher_z
 from ..utils.errors import InputError, WarningText
 from ..utils.messages import logger
+from ..utils.scratch import Shelf, stacked
 from ..utils.typing import Band, Integers, Real
 from .contrasts import Sample
 from .naming import Recording
@@ -53,13 +54,16 @@ class NetworkPool(Pool):
         self._verdicts: list[Integers] = []
         self._own_measures: set[str] = set()
         self._bands: list[list[Band]] = []
+        self._shelf = Shelf()
 
     def add(self, network: Network, recording: Recording, _: Counter[str]) -> None:
         """Keep a network, by each of the measures that it has."""
         self._note(network, network.names)
         for each in filter(None, (network, network.if_mixed)):
             values = fisher_z(np.array(list(each.stages.values()))).astype(np.float32)
-            self._by_measure.setdefault(each.measure, (each, []))[1].append(values)
+            self._by_measure.setdefault(each.measure, (each, []))[1].append(
+                self._shelf.keep(values)
+            )
         self._by_measure = {m: v for m, v in self._by_measure.items() if len(v[1]) == self.count}
         if not self._by_measure:
             raise InputError(
@@ -68,17 +72,18 @@ class NetworkPool(Pool):
             )
         if (verdicts := network.columns.get("verdict")) is not None:
             codes = np.select([verdicts == v for v in COUNTED], list(range(len(COUNTED))), -1)
-            self._verdicts.append(codes.astype(np.int8))
+            self._verdicts.append(self._shelf.keep(codes.astype(np.int8)))
         self._own_measures.add(network.measure)
         self._bands.append(network.bands)
 
     def person_means(self, stage: int, sample: Sample, names: list[str]) -> Real:
         """Return one matrix a person: the mean Fisher z of their recordings."""
         _, values = next(iter(self._by_measure.values()))
-        means = np.empty((len(sample), len(names), len(names)), np.float32)
-        for row, places in enumerate(sample.values()):
-            means[row] = np.mean([self._cut(values[p][stage], p, names) for p in places], axis=0)
-        return means
+        means = (
+            np.mean([self._cut(values[p][stage], p, names) for p in places], axis=0)
+            for places in sample.values()
+        )
+        return stacked(means, len(sample))
 
     def like(self, names: list[str]) -> Network:
         """Return a recording's network, under the shared nodes' names."""
@@ -87,9 +92,8 @@ class NetworkPool(Pool):
     def edge_values(self, stage: int, names: list[str], cells: Any) -> Real:
         """Return the Fisher z of (n_recordings, n_edges)."""
         _, values = next(iter(self._by_measure.values()))
-        return np.array(
-            [self._cut(each[stage], place, names)[cells] for place, each in enumerate(values)]
-        )
+        edges = (self._cut(each[stage], place, names)[cells] for place, each in enumerate(values))
+        return stacked(edges, len(values))
 
     def verdicts(self, places: list[int], names: list[str]) -> dict[str, np.ndarray]:
         """Return the edges that have each verdict in any of some recordings."""

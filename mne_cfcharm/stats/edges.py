@@ -1,15 +1,17 @@
 """Edge-wise t-tests of networks across people."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from ..utils.errors import InputError, check_alpha, check_integer, check_option
-from ..utils.limits import check_size
 from ..utils.messages import warn
+from ..utils.parallel import by_rows, row_blocks
 from ..utils.random import as_seed
+from ..utils.scratch import allocate
 from ..utils.typing import Mask, Real, Rng
 from .networks import as_networks, check_same_nodes, edge_mask, fisher_z
 from .pvalues import adjust_pvalues
@@ -100,11 +102,12 @@ def edge_test(
         correction = "bonferroni" if paired else "permutation"
     first, second = _check_samples(first, second, paired)
     edges, symmetric = edge_mask([first, second], diagonal)
-    a, b = (_edge_values(sample, edges, fisher, zscore) for sample in (first, second))
+    of_edges = partial(_edge_values, edges=edges.ravel(), fisher=fisher, zscore=zscore)
+    a, b = (by_rows(of_edges, sample.reshape(len(sample), -1)) for sample in (first, second))
     varying = _varies(a, b, paired)
     edges[edges] = varying
     if not varying.all():
-        a, b = a[:, varying], b[:, varying]
+        a, b = (by_rows(lambda rows: rows[:, varying], sample) for sample in (a, b))
 
     difference = b.mean(axis=0) - a.mean(axis=0)
     t_values, labels, df = _paired(a, b) if paired else _independent(a, b)
@@ -139,9 +142,6 @@ def _check_samples(first: Any, second: Any, paired: bool) -> tuple[Real, Real]:
         raise InputError(
             f"A t-test needs at least 2 people on each side; got {len(first)} and {len(second)}."
         )
-    check_size(
-        24.0 * (first.size + second.size), "The edge-wise test", "Use an atlas with fewer labels."
-    )
     return first, second
 
 
@@ -160,7 +160,8 @@ def _edge_values(networks: Real, edges: Mask, fisher: bool, zscore: bool) -> Rea
 def _varies(a: Real, b: Real, paired: bool) -> Mask:
     """Tell which edges differ anywhere: a t-value would blow up mere rounding."""
     low, high = np.minimum(a.min(axis=0), b.min(axis=0)), np.maximum(a.max(axis=0), b.max(axis=0))
-    change = np.abs(b - a).max(axis=0) if paired else high - low
+    blocks = row_blocks(len(a), max(a.shape[1], 1))
+    change = np.max([np.abs(b[r] - a[r]).max(axis=0) for r in blocks], 0) if paired else high - low
     return change > _ROUNDING * np.maximum(-low, high)
 
 
@@ -169,7 +170,7 @@ TValues = Callable[..., Real]
 
 def _paired(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
     """Return t as a function of each person's sign, the true signs, and the degrees of freedom."""
-    changes, n = b - a, len(a)
+    changes, n = np.subtract(b, a, out=allocate(a.shape)), len(a)
     squares = np.einsum("ij,ij->j", changes, changes)
 
     def t_values(signs: Real) -> Real:
@@ -180,7 +181,8 @@ def _paired(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
 
 def _independent(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
     """Return t as a function of each group's rows, the true rows, and the degrees of freedom."""
-    pooled, n = np.concatenate([a, b]), len(a) + len(b)
+    n = len(a) + len(b)
+    pooled = np.concatenate([a, b], out=allocate((n, a.shape[1])))
     pooled -= pooled.mean(axis=0)
     scale = np.sqrt(np.einsum("ij,ij->j", pooled, pooled) * len(a) * len(b) / n)
 

@@ -8,7 +8,9 @@ from scipy import sparse, stats
 
 from ..utils.errors import InputError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
+from ..utils.parallel import row_blocks
 from ..utils.random import as_seed
+from ..utils.scratch import allocate
 from ..utils.typing import Integers, Real, Rng
 from .clusters import cluster_masses, edge_links, grid_links
 from .networks import as_networks, edge_mask
@@ -132,22 +134,18 @@ def measure_effect(
     seed: int,
 ) -> Any:
     """Return the :class:`Effect` of (n_people, n_places) values."""
-    check_size(32.0 * values.size, "The test", "Use fewer places.", {"surrogates": n_permutations})
+    check_size(
+        8.0 * n_permutations, "The test", "Use fewer permutations.", {"surrogates": n_permutations}
+    )
     tested, nuisance = _design(len(values), predictor, covariates)
     df = len(values) - nuisance.shape[1] - 1
-    known = np.isfinite(values).all(axis=0)
-    values = np.where(known, values, 0)
-    residuals = values - nuisance @ (nuisance.T @ values)
-    squares = np.einsum("ij,ij->j", residuals, residuals)
-    known &= squares > 1e-20 * np.einsum("ij,ij->j", values, values)
-    residuals, squares = (
-        residuals * known / np.sqrt(np.where(known, squares, 1)),
-        np.where(known, squares, np.nan),
-    )
+    residuals, squares = _unit_residuals(values, nuisance)
+    known = ~np.isnan(squares)
     basis = np.c_[tested / np.linalg.norm(tested), nuisance]
 
     def t_values(bases: Real) -> Real:
-        shares = bases.swapaxes(-1, -2) @ residuals
+        columns = bases.swapaxes(-1, -2)  # As one matrix, they read the residuals once.
+        shares = (columns.reshape(-1, len(residuals)) @ residuals).reshape(*columns.shape[:-1], -1)
         return shares[..., 0, :] * np.sqrt(df / np.maximum(1 - np.sum(shares**2, axis=-2), 1e-12))
 
     t, forming = t_values(basis), stats.t.isf(threshold / 2, df)
@@ -177,6 +175,20 @@ def measure_effect(
         _by_mass(clusters, scores),
         df,
     )
+
+
+def _unit_residuals(values: Real, nuisance: Real) -> tuple[Real, Real]:
+    """Return what the nuisance leaves at unit norm, and its squares: NaN if there is no test."""
+    residuals, squares = allocate(values.shape), np.empty(values.shape[1])
+    for places in row_blocks(values.shape[1], len(values)):
+        part = values[:, places]
+        part = np.where(np.isfinite(part).all(axis=0), part, 0)
+        left = part - nuisance @ (nuisance.T @ part)
+        power = np.einsum("ij,ij->j", left, left)
+        known = power > 1e-20 * np.einsum("ij,ij->j", part, part)
+        residuals[:, places] = left * known / np.sqrt(np.where(known, power, 1))
+        squares[places] = np.where(known, power, np.nan)
+    return residuals, squares
 
 
 def _step_of(predictor: Real) -> float:

@@ -11,7 +11,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -96,6 +96,32 @@ def stored(array: Any) -> Any:
     kept = allocate(array.shape, array.dtype)
     kept[...] = array
     return kept
+
+
+def stacked(rows: Iterable[Any], count: int) -> Any:
+    """Return ``count`` arrays of one shape as one, without ever holding them all apart."""
+    whole = None
+    for index, row in enumerate(rows):
+        whole = allocate((count, *row.shape), row.dtype) if whole is None else whole
+        whole[index] = row
+    return whole
+
+
+class Shelf:
+    """Keeps many small arrays in a few large ones, which :func:`allocate` can put in files."""
+
+    def __init__(self) -> None:
+        self._room, self._kept = np.empty(0, np.uint8), 0
+
+    def keep(self, array: Any) -> Any:
+        """Return a copy of an array."""
+        size = -(-array.nbytes // 8) * 8
+        if size > self._room.size:
+            self._room = allocate([max(size, self._kept // 2)], np.uint8)
+        copy = self._room[: array.nbytes].view(array.dtype).reshape(array.shape)
+        copy[...] = array
+        self._room, self._kept = self._room[size:], self._kept + size
+        return copy
 
 
 def _map_file(n_bytes: int) -> mmap.mmap:

@@ -2,7 +2,6 @@
 
 import errno
 import gc
-import os
 import time
 import tracemalloc
 
@@ -44,6 +43,7 @@ def assert_same_findings(ours, theirs, tolerance):
         np.testing.assert_allclose(ours.get("cross").stages[stage], values, atol=tolerance)
 
 
+@pytest.mark.filterwarnings("ignore::mne_cfcharm.CfcWarning")
 def test_an_analysis_from_files_equals_that_in_memory(planted, tmp_path, monkeypatch):
     raw = planted.copy().set_annotations(mne.Annotations([40], [2], ["BAD_x"]))
     raw.apply_function(lambda x: x + x.std() * np.sin(2 * np.pi * 50 * raw.times))
@@ -98,7 +98,7 @@ def test_pages_are_handed_back_and_files_vanish(tmp_path, monkeypatch):
         time.sleep(0.01)
     else:
         pytest.fail("The pages stayed in memory.")
-    assert (array[:, -1] == np.arange(400)).all() and not os.listdir(tmp_path)
+    assert (array[:, -1] == np.arange(400)).all() and not any(tmp_path.iterdir())
     del array
     with scratch._lock:
         assert not scratch._on_disk
@@ -152,7 +152,7 @@ def test_a_high_rate_gives_the_same_findings(finely, monkeypatch):
     options = {"slow": (8, 12), "maps": False, "rng": 0}
     found = cfc.analyze(finely, **options)
     assert (found.quality["sfreq"], found.quality["analysed_sfreq"]) == (2000, 500)
-    assert "decimated to 500 Hz" in found.methods()
+    assert "decimated to 500 Hz" in "".join(found.report().html)
     assert found.get("screening").apply(finely).n_times == finely.n_times
     labels = cfc.LabelExtractor().fit_transform(finely)
     edges = cfc.classify_edges(labels, slow=(8, 12), interactions=found.interactions, rng=0)

@@ -1,13 +1,10 @@
-"""Install the peers and run the benchmarks: ``python -m tests.benchmarks [name ...]``.
+"""Run the benchmarks: ``python -m tests.benchmarks [name ...]``.
 
 Each runs in a fresh process, so that its peak memory is its own, and rewrites its rows.
 """
 
-import importlib.util
 import multiprocessing
-import subprocess
 import sys
-import venv
 from concurrent.futures import ProcessPoolExecutor
 
 import pandas as pd
@@ -15,21 +12,12 @@ import pandas as pd
 from tests.validation.tables import TABLES, write_table
 
 from .cores import cores
+from .further_races import FURTHER_RACES
 from .kernels import kernels
+from .lengths import LENGTHS
 from .measuring import quiet
-from .races import HARMONI_PYTHON, RACES
+from .races import RACES
 from .scaling import SCALINGS
-
-
-def install_peers():
-    if missing := [
-        name for name in ("tensorpac", "pactools") if not importlib.util.find_spec(name)
-    ]:
-        subprocess.run([sys.executable, "-m", "pip", "install", "-q", *missing], check=True)
-    if not HARMONI_PYTHON.exists():
-        venv.create(HARMONI_PYTHON.parents[1], with_pip=True)
-    install = [HARMONI_PYTHON, "-m", "pip", "install", "-q", "harmoni==0.0.5", "numpy<2"]
-    subprocess.run(install, check=True)
 
 
 def run_apart(benchmark):
@@ -40,8 +28,12 @@ def run_apart(benchmark):
 
 
 def main(names):
-    install_peers()
-    tables = {"speed": RACES, "cores": [cores], "scaling": SCALINGS, "kernels": [kernels]}
+    tables = {
+        "speed": [*RACES, *FURTHER_RACES],
+        "cores": [cores],
+        "scaling": [*SCALINGS, *LENGTHS],
+        "kernels": [kernels],
+    }
     for table, benchmarks in tables.items():
         chosen = [each for each in benchmarks if not names or each.__name__ in names]
         if not chosen:

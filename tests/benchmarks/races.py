@@ -13,12 +13,11 @@ from mne.minimum_norm import apply_inverse_raw, prepare_inverse_operator
 
 import mne_cfcharm as cfc
 from mne_cfcharm.datasets.lemon.layout import CHANNELS
-from mne_cfcharm.utils.files import cache_folder
 
 from .measuring import measure
+from .peers import by_peer, python_of
 
 PHASE_FREQS = np.arange(4.0, 14.0)
-HARMONI_PYTHON = cache_folder() / "peers" / "harmoni" / "bin" / "python"
 
 
 def row(work, peer, ours, theirs, agreement):
@@ -70,7 +69,7 @@ def harmoni():
         files = [Path(folder) / name for name in ("in.npz", "out.npz")]
         np.savez(files[0], slow=slow, fast=fast)
         script = Path(__file__).with_name("harmoni_peer.py")
-        subprocess.run([HARMONI_PYTHON, script, *files], check=True, stdout=sys.stderr)
+        subprocess.run([python_of("harmoni"), script, *files], check=True, stdout=sys.stderr)
         peer = dict(np.load(files[1]))
     ours = measure(lambda: cfc.remove_harmonic(slow[0], fast[0]), 50)
     corrected = cfc.remove_harmonic(slow, fast)
@@ -99,23 +98,13 @@ def labels():
 
 
 def comodulograms():
-    import pactools
-    import tensorpac
-
     data = cfc.simulation.coupled_bursts(60, 500, rng=0)
     slow, fast = PHASE_FREQS, np.linspace(50, 145, 20)
 
-    def by_tensorpac():
-        bands = {"f_pha": np.c_[slow - 1, slow + 1], "f_amp": np.c_[fast - 13, fast + 13]}
-        pac = tensorpac.Pac(idpac=(2, 3, 0), **bands, verbose=False)
-        maps = pac.filterfit(500, data[None], n_perm=200, n_jobs=-1, random_state=0, verbose=False)
-        return maps[..., 0].T
-
-    def by_pactools():
-        options = {"n_surrogates": 200, "progress_bar": False, "random_state": 0, "n_jobs": -1}
-        return pactools.Comodulogram(500, slow, 2, fast, method="tort", **options).fit(data).comod_
-
-    peers = {"tensorpac": measure(by_tensorpac), "pactools": measure(by_pactools)}
+    peers = {
+        "tensorpac": by_peer("tensorpac_map", data, 500, slow, fast, 2, 200, -1),
+        "pactools": by_peer("pactools_map", data, 500, slow, fast, "tort", 200, -1),
+    }
     name = min(peers, key=lambda peer: peers[peer].seconds)
     options = {"n_surrogates": 200, "sfreq": 500, "n_jobs": -1, "rng": 0}
     calls = {
@@ -148,7 +137,7 @@ def imaginary_coherence():
     lags = np.exp(1j * rng.uniform(0, np.pi, (100, 1)))
     data = (lags * rhythm).real + 3 * rng.standard_normal((100, len(rhythm)))
 
-    def by_peer(seconds):
+    def by_them(seconds):
         epochs = data.reshape(100, -1, 250 * seconds).swapaxes(0, 1)
         options = {"sfreq": 250, "mode": "fourier", "fmin": 8, "fmax": 12, "faverage": True}
         return spectral_connectivity_epochs(epochs, method="imcoh", **options)
@@ -160,11 +149,11 @@ def imaginary_coherence():
         return min(costs, key=lambda cost: cost.seconds)
 
     by_us()
-    lengths = {s: measure(partial(by_peer, s), 3).seconds for s in (1, 2, 4, 8, 16, 30, 60)}
+    lengths = {s: measure(partial(by_them, s), 3).seconds for s in (1, 2, 4, 8, 16, 30, 60)}
     print("The peer's seconds by epoch length:", lengths)
     seconds = min(lengths, key=lengths.get)
     # In turns, because a shared machine's speed drifts.
-    rounds = [(measure(by_us, 5), measure(partial(by_peer, seconds), 5)) for _ in range(10)]
+    rounds = [(measure(by_us, 5), measure(partial(by_them, seconds), 5)) for _ in range(10)]
     ours, theirs = map(fastest, zip(*rounds, strict=True))
     ours, theirs = (
         ours._replace(added=rounds[0][0].added),
@@ -191,7 +180,13 @@ def whole_analysis():
     theirs = measure(lambda: by_mne(quarter, extractor.labels_, prepared))
     theirs = theirs._replace(seconds=4 * theirs.seconds, added=4 * theirs.added)
     note = f"the whole process peaks at {ours.peak / 1e9:.2f} GB"
-    return [row("All of analyze", "MNE's labels alone (a quarter, times 4)", ours, theirs, note)]
+    with tempfile.TemporaryDirectory() as folder:
+        page = Path(folder, "report.html")
+        report = measure(lambda: ours.result.report().save(page, open_browser=False))
+    return [
+        row("All of analyze", "MNE's labels alone (a quarter, times 4)", ours, theirs, note),
+        row("Its report", "The analysis itself", report, ours._replace(added=None), ""),
+    ]
 
 
 RACES = (harmoni, labels, comodulograms, imaginary_coherence, whole_analysis)

@@ -7,13 +7,12 @@ import tempfile
 from functools import partial
 
 import mne
-import numpy as np
 from sklearn.cluster import KMeans
 
 import mne_cfcharm as cfc
 
 from .measuring import measure
-from .races import analyze, resting_eeg, schaefer
+from .races import analyze, resting_eeg
 
 
 def row(work, cost):
@@ -25,18 +24,6 @@ def warm_analyze(duration, parc, n_jobs):
     raw = resting_eeg(duration)
     analyze(raw.copy().crop(0, 20).pick(slice(1, None)), "aparc")  # Loads the kernels.
     return measure(lambda: analyze(raw, parc, n_jobs))
-
-
-def short():
-    return [row("analyze, 2 min", warm_analyze(120, schaefer(), 2))]
-
-
-def medium():
-    return [row("analyze, 8 min", warm_analyze(480, schaefer(), 2))]
-
-
-def long():
-    return [row("analyze, 20 min", warm_analyze(1200, schaefer(), 2))]
 
 
 def many_labels():
@@ -51,37 +38,22 @@ def many_labels():
     return [row("analyze, 8 min, 400 labels", warm_analyze(480, labels, 2))]
 
 
-def hour_of_450_signals():
-    data = np.random.default_rng(0).standard_normal((450, 3600 * 250))
-    cost = measure(lambda: cfc.harmoni_connectivity(data, sfreq=250))
-    return [row("Networks of 450 signals, 1 h (3.2 GB of data)", cost)]
-
-
 def vertex_map():
     raw = resting_eeg(480)
     return [row("Vertex map, 8 min", measure(lambda: cfc.vertex_coherence(raw, n_jobs=2)))]
 
 
 def first_run():
-    """Time the demo with nothing cached, then with the kernels, then with the head too."""
-    costs = []
+    """Time the demo with nothing cached, and then again."""
     with tempfile.TemporaryDirectory() as folder:
-        for head in ("first", "second", "second"):
-            env = os.environ | {
-                "NUMBA_CACHE_DIR": f"{folder}/numba",
-                "CFCHARM_CACHE": f"{folder}/{head}",
-            }
-            command = [sys.executable, "-m", "mne_cfcharm", "demo"]
-            run = partial(
-                subprocess.run, command, env=env, cwd=folder, check=True, capture_output=True
-            )
-            costs.append(measure(run)._replace(peak=None))
-    cold, compiled, warm = (cost.seconds for cost in costs)
-    return [
-        row("The demo, with its report", costs[2]),
-        row("First run only: the head model", costs[1]._replace(seconds=compiled - warm)),
-        row("First run only: compiling", costs[0]._replace(seconds=cold - compiled)),
-    ]
+        env = os.environ | {
+            "NUMBA_CACHE_DIR": f"{folder}/numba",
+            "CFCHARM_CACHE": f"{folder}/cache",
+        }
+        command = [sys.executable, "-m", "mne_cfcharm", "demo"]
+        run = partial(subprocess.run, command, env=env, cwd=folder, check=True, capture_output=True)
+        cold, warm = (measure(run)._replace(peak=None) for _ in range(2))
+    return [row("The demo with its report, first run", cold), row("The same, later", warm)]
 
 
-SCALINGS = (short, medium, long, many_labels, hour_of_450_signals, vertex_map, first_run)
+SCALINGS = (many_labels, vertex_map, first_run)

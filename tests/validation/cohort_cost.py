@@ -20,7 +20,7 @@ SETTINGS = {
     "``--no-maps --vertex-map``, as ``lemon``": {"maps": False, "vertex_map": True},
     "With maps (the default) and ``--vertex-map``": {"vertex_map": True},
 }
-GROUP_SIZES = (81, 324)
+GROUP_SIZES = (81, 10_000)
 
 
 def schaefer():
@@ -46,8 +46,10 @@ def recording_cost(short, long, out, options):
 def group_cost(results, count, folder):
     folder.mkdir()
     for number in range(count):
-        (folder / f"sub-{number}_cfc.h5").symlink_to(results[number % len(results)])
-    return measured(cfc.analyze_group, folder)
+        (folder / f"sub-{number}_cfc.h5").symlink_to(results[number // 2 % len(results)])
+    people = {f"sub-{k}": {"group": "ab"[k % 2]} for k in range(count)}
+    table = pd.DataFrame(people).T.reset_index(names="participant_id")
+    return measured(cfc.analyze_group, folder, participants=table, contrasts=[("group", "a", "b")])
 
 
 def simulated(folder, duration):
@@ -82,11 +84,13 @@ def main():
             )
         write_table("cohort_cost", pd.DataFrame(recordings))
         costs = [in_new_process(group_cost, results, n, root / f"of {n}") for n in GROUP_SIZES]
-    share = (10_000 - GROUP_SIZES[0]) / (GROUP_SIZES[1] - GROUP_SIZES[0])
-    costs.append([small + share * (large - small) for small, large in zip(*costs, strict=True)])
-    for size, (seconds, peak) in zip([*GROUP_SIZES, "10,000 (extrapolated)"], costs, strict=True):
+    for size, (seconds, peak) in zip(GROUP_SIZES, costs, strict=True):
         groups.append(
-            {"Results": size, "CPU time": f"{seconds:.0f} s", "Peak memory": f"{peak:.2f} GB"}
+            {
+                "Results": f"{size:,}",
+                "CPU time": f"{seconds:,.0f} s",
+                "Peak memory": f"{peak:.2f} GB",
+            }
         )
     write_table("group_cost", pd.DataFrame(groups))
 
