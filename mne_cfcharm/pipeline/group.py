@@ -210,6 +210,26 @@ class GroupAnalysis(Collection):
 
         return group_report(self, title)
 
+    def figures(self) -> dict[str, "Figure"]:
+        """Draw every figure of the report, to save as SVG or PDF.
+
+        Returns
+        -------
+        figures : dict
+            Matplotlib figures, by names that suit a file.
+        """
+        from ..report.group import group_blocks
+        from ..report.pages import collect_figures
+
+        return collect_figures(group_blocks(self))
+
+    def methods(self) -> str:
+        """Return the report's methods paragraph, followed by its references."""
+        from ..report.methods import group_methods_text
+
+        text, references = group_methods_text(self)
+        return "\n".join([text, "", *references])
+
     def _without_long(self) -> Self:
         narrowed = self.select()
         narrowed.results.pop(Key("long"), None)

@@ -224,6 +224,26 @@ class Analysis(Collection):
 
         return recording_report(self, title)
 
+    def figures(self) -> dict[str, "Figure"]:
+        """Draw every figure of the report, to save as SVG or PDF.
+
+        Returns
+        -------
+        figures : dict
+            Matplotlib figures, by names that suit a file.
+        """
+        from ..report.pages import collect_figures
+        from ..report.recording import recording_blocks
+
+        return collect_figures(recording_blocks(self))
+
+    def methods(self) -> str:
+        """Return the report's methods paragraph, followed by its references."""
+        from ..report.methods import methods_text
+
+        text, references = methods_text(self)
+        return "\n".join([text, "", *references])
+
     def _summary(self) -> dict[str, str]:
         counts = self.counts().drop(columns="none").groupby("network", sort=False).sum()
         found = [each.table for each in self.results.values() if isinstance(each, Interactions)]

@@ -7,25 +7,42 @@ from typing import Any
 import mne
 import pandas as pd
 
-from ..results.base import Block
+from ..results.base import SUMMARY, Block
 from ..results.group_networks import as_text
+from .methods import group_methods_text
 from .pages import build_report
+from .summary import counted, fault_block
 
 _SECTIONS = ["Overview", "Interactions", "Verdicts", "Waveform", "Mean networks"]
 _LISTED_RECORDINGS = 500
 
 
-def group_report(group: Any, title: str | None = None) -> mne.Report:
-    """Return the report of a GroupAnalysis: its results' own blocks, and who is in it."""
+def group_blocks(group: Any) -> Iterator[Block]:
+    """Yield the results' own blocks, the contrasts first, and who is in the group."""
     n_people = group.people["subject"].nunique()
-    title = title or f"Cross-frequency coupling in a cohort of {n_people}"
-    blocks = chain(_overview(group, n_people), group.blocks(), _recordings(group))
-    contrasts = [f"Contrast: {name}" for name in group.effects]
+    failed = group.recordings.status == "failed"
+    faults = [f"{counted(failed.sum(), 'recording')} failed."] * bool(failed.any())
+    if warned := (~failed & (group.recordings.message.fillna("") != "")).sum():
+        faults.append(
+            f"{counted(warned, 'recording')} came with warnings, listed under Recordings."
+        )
+    faults = ["These files are simulated."] * bool(group.parameters.get("simulated")) + faults
+    used = f"{(~failed).sum()} recordings of {n_people} people were analysed."
+    # A place in the summary is taken by the first block with its title.
+    yield from (
+        Block(SUMMARY, f"Contrast: {name}", []) for name in group.effects if len(group.pairs) == 1
+    )
+    yield from chain(_overview(group, n_people), group.blocks(), _recordings(group))
+    yield fault_block(used, [*faults, *group.warnings], "Overview")
+    yield Block("Methods", "Ready to paste", list(group_methods_text(group)))
+
+
+def group_report(group: Any, title: str | None = None) -> mne.Report:
+    """Return the report of a GroupAnalysis."""
+    title = title or f"Cross-frequency coupling in a cohort of {group.people['subject'].nunique()}"
+    order = [*(f"Contrast: {name}" for name in group.effects), *_SECTIONS, "What Harmoni changes"]
     return build_report(
-        title,
-        blocks,
-        [_SECTIONS[0], *contrasts, *_SECTIONS[1:], "What Harmoni changes", ..., "Recordings"],
-        group.names,
+        title, group_blocks(group), [*order, ..., "Recordings", "Methods"], group.names
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..results.bands import BandPair
 from ..source.kernels import LAMBDA2, LOADING
+from ..utils.errors import list_names
 
 _REFERENCES = {
     "Bigdely-Shamlo": "Bigdely-Shamlo N et al. (2015). Frontiers in Neuroinformatics 9:16.",
@@ -12,6 +13,7 @@ _REFERENCES = {
     "Desikan": "Desikan RS et al. (2006). NeuroImage 31:968-980.",
     "Fabus": "Fabus MS, Woolrich MW, Warnaby CW, Quinn AJ (2022). IEEE Open Journal of Signal "
     "Processing 3:320-334.",
+    "Freedman": "Freedman D, Lane D (1983). Journal of Business and Economic Statistics 1:292-298.",
     "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
     "Hipp": "Hipp JF et al. (2012). Nature Neuroscience 15:884-890.",
     "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
@@ -21,6 +23,21 @@ _REFERENCES = {
     "Staresina": "Staresina BP et al. (2015). Nature Neuroscience 18:1679-1686.",
     "Van Veen": "Van Veen BD et al. (1997). IEEE Transactions on Biomedical Engineering "
     "44:867-880.",
+}
+_IF_RUN = {
+    "waveform": "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022) with "
+    "an eighth-order Butterworth band-pass, and its harmonicity was measured with the Time Locked "
+    "Index (Dellavale et al. 2020).",
+    "tli": "The index was also mapped over pairs of frequencies, without a test.",
+    "pac": "Between signals, the fast power was tested against each slow phase (mne-cfcharm's own "
+    "procedure).",
+    "vertex_map": "Each source's coherence with its own harmonic was mapped.",
+}
+_CORRECTIONS = {
+    "bonferroni": "with Bonferroni's correction over each network's edges",
+    "fdr": "at a false discovery rate over each network's edges",
+    "permutation": "against the permuted maximum over each network's edges",
+    "none": "without correction",
 }
 _INVERSES = {
     "eLORETA": f"eLORETA (Pascual-Marqui 2007; λ² = {LAMBDA2:g})",
@@ -43,16 +60,19 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
     within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
     pairs = "; and into ".join(map(_describe_pair, analysis.pairs))
     rate = quality.get("analysed_sfreq", quality["sfreq"])
+    ratio = "m:n" if any(pair.m > 1 for pair in analysis.pairs) else "1:n"
     accounted = settings["leakage"] and analysis.interactions is not None
     sentences = [
         f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
         f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
         f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
         f"The data were low-passed and decimated to {rate:g} Hz." * (rate != quality["sfreq"]),
+        f"Only the trials of {list_names(analysis.conditions, 99)} were used."
+        * bool(analysis.conditions),
         _screening(analysis),
         _source_space(analysis),
-        "Signals were filtered (fourth-order Butterworth band-pass, with four poles, forward and "
-        f"backward) into {pairs}. Synchrony was the {within} within a band and the 1:n "
+        "Signals were filtered (fourth-order Butterworth band-pass, forward and "
+        f"backward) into {pairs}. Synchrony was the {within} within a band and the {ratio} "
         "coherence across the bands, before and after removing each signal's own harmonic with "
         "Harmoni (Idaji et al. 2022), solved in closed form.",
         "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
@@ -60,16 +80,37 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
         f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
         f"family-wise α = {settings['alpha']:g} for each network; seed {settings['seed']})"
         f"{', and a genuine interaction accounted for at least half of it' * accounted}.",
-        "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022) with an "
-        "eighth-order Butterworth band-pass, and its harmonicity was measured with the Time "
-        "Locked Index (Dellavale et al. 2020).",
     ]
+    ran = {key.measure for key in analysis.results}
+    sentences += [text for measure, text in _IF_RUN.items() if measure in ran]
     if lines := quality.get("hum_removed"):
         listed = ", ".join(f"{hz:g}" for hz in lines)
         sentences.append(
             f"For the maps, sinusoids at {listed} Hz were fitted in 2 s windows and subtracted."
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
+    return _with_references(sentences)
+
+
+def group_methods_text(group: Any) -> tuple[str, list[str]]:
+    """Return the paragraph on the group step, and its references."""
+    settings = group.parameters
+    corrections = dict.fromkeys(_CORRECTIONS[test.correction] for test in group.tests.values())
+    sentences = [
+        f"Each recording was analysed with mne-cfcharm {settings['versions']['mne-cfcharm']}, as "
+        "the methods paragraph of its own report describes. A person's recordings were averaged "
+        "first, networks in Fisher's z.",
+        "Edges were compared with two-sided t-tests, after Idaji et al. (2022), "
+        f"{' or '.join(corrections)}." * bool(corrections),
+        *dict.fromkeys(effect.methods() for effect in group.effects.values()),
+        f"The level was α = {settings['alpha']:g}, and permutation tests drew "
+        f"{settings['n_permutations']} times (seed {settings['seed']})."
+        * bool(corrections or group.effects),
+    ]
+    return _with_references(sentences)
+
+
+def _with_references(sentences: list[str]) -> tuple[str, list[str]]:
     text = " ".join(filter(None, sentences))
     return text, [entry for name, entry in _REFERENCES.items() if f"{name} " in text]
 

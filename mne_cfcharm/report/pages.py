@@ -3,14 +3,17 @@
 import base64
 import html
 import io
+import re
 from collections.abc import Iterable
+from itertools import count
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
+from matplotlib.figure import Figure
 
-from ..results.base import Block
+from ..results.base import SUMMARY, Block
 from ..utils.files import atomic_write
 from ..utils.typing import PathLike
 from ..viz import readable_names
@@ -18,10 +21,43 @@ from ..viz import readable_names
 _DPI = 110
 _CSS = """
 .cfc-figure { max-width: 100%; }
-.cfc-text { max-width: 52rem; }
+.cfc-text { max-width: 56rem; }
 .cfc-table { width: auto; font-variant-numeric: tabular-nums; }
 .cfc-table th, .cfc-table td { text-align: left; padding: 0.2rem 0.9rem 0.2rem 0.3rem; }
 .cfc-scroll { max-height: 30rem; overflow: auto; margin-bottom: 1rem; }
+.cfc-summary h2 { font-size: 1.2rem; font-weight: 600; margin: 0.7rem 0 0.25rem; }
+.cfc-summary h2:first-child { font-size: 1.5rem; margin-top: 0; }
+.cfc-summary p, .cfc-summary ul, .cfc-summary table, .cfc-summary .cfc-scroll {
+  margin-bottom: 0.3rem;
+}
+.accordion-button .badge[data-mne-tag="custom-html"] { display: none; }
+@media (max-width: 800px) {
+  #toc, #filter-by-tags-dropdown-menu, #top-bar img { display: none; }
+  #top-bar .fs-3 { font-size: 1rem !important; white-space: normal; }
+  #content { width: 100%; margin-left: 0; padding: 0; font-size: 0.9rem; }
+  .accordion-body { padding: 0.5rem; }
+  .cfc-table th, .cfc-table td { padding-right: 0.3rem; }
+}
+@media print { .accordion-collapse { display: block !important; } }
+"""
+#: MNE marks folded sections as open, and its table of contents does not unfold them.
+_SCRIPT = """
+addEventListener("DOMContentLoaded", () => {
+  for (const part of document.querySelectorAll(".accordion-collapse:not(.show)")) {
+    const button = part.parentElement.querySelector(".accordion-button");
+    button.classList.add("collapsed");
+    button.setAttribute("aria-expanded", "false");
+  }
+  for (const link of document.querySelectorAll("#toc a")) {
+    link.addEventListener("click", () => {
+      const item = document.getElementById(decodeURIComponent(link.hash.slice(1)));
+      item.querySelector(".accordion-collapse").classList.add("show");
+      const button = item.querySelector(".accordion-button");
+      button.classList.remove("collapsed");
+      button.setAttribute("aria-expanded", "true");
+    }, true);
+  }
+});
 """
 
 
@@ -38,14 +74,37 @@ def build_report(
         for block in blocks:
             for part in block.parts:
                 _add(merged.setdefault((block.section, block.title), []), part, block)
-    report = mne.Report(title=title, image_format="png", verbose="error")
+    report = mne.Report(title=title, image_format="png", collapse="section", verbose="error")
     report.add_custom_css(_CSS)
+    report.add_custom_js(_SCRIPT)
+    texts = {
+        key: "".join(part if isinstance(part, str) else _table(part, names) for part in parts)
+        for key, parts in merged.items()
+    }
+    summary = "".join(
+        f"<h2>{html.escape(heading)}</h2>{texts.pop((section, heading))}"
+        for section, heading in merged
+        if section == SUMMARY
+    )
+    report.add_html(f'<div class="cfc-summary">{summary}</div>', SUMMARY)
     for section, heading in sorted(
-        merged, key=lambda k: order.index(k[0] if k[0] in order else ...)
+        texts, key=lambda k: order.index(k[0] if k[0] in order else ...)
     ):
-        parts = (p if isinstance(p, str) else _table(p, names) for p in merged[section, heading])
-        report.add_html("".join(parts), heading, section=section)
+        report.add_html(texts[section, heading], heading, section=section)
     return report
+
+
+def collect_figures(blocks: Iterable[Block]) -> dict[str, Figure]:
+    """Return the figures of some blocks, by names that suit a file."""
+    figures: dict[str, Figure] = {}
+    with plt.ioff():
+        for block in blocks:
+            name = re.sub(r"\W+", "-", f"{block.section} {block.title}".lower()).strip("-")
+            for figure in (part for part in block.parts if isinstance(part, Figure)):
+                names = (name + f"-{number}" * (number > 1) for number in count(1))
+                figures[next(each for each in names if each not in figures)] = figure
+                plt.close(figure)
+    return figures
 
 
 def _add(parts: list[Any], part: Any, block: Block) -> None:

@@ -12,6 +12,7 @@ from ..results.networks import Network
 from ..viz.spectrum import plot_spectrum
 from .methods import methods_text
 from .pages import build_report
+from .summary import data_faults, findings
 
 _SECTIONS = [
     "Interactions",
@@ -33,9 +34,15 @@ _MEANINGS = [
 _LISTED_EDGES = 200
 
 
+def recording_blocks(analysis: Any) -> Iterator[Block]:
+    """Yield the results' own blocks, and those that concern them all."""
+    yield from chain(findings(analysis), data_faults(analysis), _answer(analysis))
+    yield from chain(analysis.blocks(), _genuine(analysis), _about(analysis))
+
+
 def recording_report(analysis: Any, title: str) -> mne.Report:
-    """Return the report of an Analysis: its results' own blocks, and what concerns them all."""
-    blocks = chain(_answer(analysis), analysis.blocks(), _genuine(analysis), _about(analysis))
+    """Return the report of an Analysis."""
+    blocks = recording_blocks(analysis)
     compared = [
         f"Conditions: {name} - {analysis.conditions[0]}" for name in analysis.conditions[1:]
     ]
@@ -50,8 +57,6 @@ def _answer(analysis: Any) -> Iterator[Block]:
         f"{totals['undetermined']} are undetermined. The chance of calling any edge of a network "
         f"genuine in error is held to {100 * analysis.parameters['alpha']:g}%."
     )
-    if analysis.warnings:
-        answer += f" Read the {len(analysis.warnings)} warning(s) under Data quality."
     overview = _titled(counts.rename(columns={"none": "not significant"}).reset_index(), analysis)
     yield Block("Verdicts", "Edges between signals", [answer, overview, _MEANINGS])
 

@@ -16,6 +16,10 @@ from .storage import FORMAT_VERSION, Newer, as_fields, read_file, write_file
 __all__ = ["read_result"]
 
 
+#: The section that opens a report. All others are folded.
+SUMMARY = "Summary"
+
+
 class Block(NamedTuple):
     """A piece of a report. Blocks of one section and title merge, and so do their tables."""
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .base import Block, Result
+from .base import SUMMARY, Block, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,6 +96,11 @@ class ConditionTest(Result):
         section = f"Conditions: {self.second} - {self.first}"
         facts = self._summary()
         parts: list[Any] = [f"Over {facts['Trials']} trials, {facts['Differences']}."]
+        yield Block(
+            SUMMARY,
+            section,
+            [f"{self.measure.replace('_', ' ').capitalize()}: {facts['Differences']}."],
+        )
         if len(self.table):
             shown = self.table.sort_values(["p_controlled", "p_value"]).head(_LISTED)
             parts += [shown, *([self.plot()] if len(self.table) > _LISTED else [])]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .base import Block, Result
+from .base import SUMMARY, Block, Result
 
 _MEANINGS = [
     "Genuine: two sources in different places, and nothing else explains it. Report these.",
@@ -41,10 +41,17 @@ def short_table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def interaction_blocks(found: Any) -> Iterator[Block]:
-    """Yield the list of rows, a card for each, and what the search could not have seen."""
+def named_rows(found: Any) -> pd.DataFrame:
+    """Return :func:`short_table` of a search, with its places in words."""
     from ..viz import readable_names
 
+    names = found.label_names or found.ch_names
+    words = dict(zip(names, readable_names(names), strict=True))
+    return short_table(found.to_data_frame().replace({"slow_label": words, "fast_label": words}))
+
+
+def interaction_blocks(found: Any) -> Iterator[Block]:
+    """Yield the list of rows, a card for each, and what the search could not have seen."""
     section, rows = "Interactions", found.to_data_frame()
     answer = (
         f"Found at {found.pair}: {count_in_words(rows)}. The chance of any genuine row in a "
@@ -52,13 +59,13 @@ def interaction_blocks(found: Any) -> Iterator[Block]:
     )
     parts: list[Any] = [answer]
     if len(rows):
-        names = found.label_names or found.ch_names
-        words = dict(zip(names, readable_names(names), strict=True))
-        shown = short_table(rows.replace({"slow_label": words, "fast_label": words}))
-        parts += [shown.assign(reason=rows["reason"]).reset_index(names="row"), _MEANINGS]
+        parts += [
+            named_rows(found).assign(reason=rows["reason"]).reset_index(names="row"),
+            _MEANINGS,
+        ]
     if found.head is not None and (rows["verdict"] != "artefact").any():
         parts.append(found.plot())
-    yield Block(section, "The answer", parts, "Each row from its slow end to its fast end.")
+    yield Block(section, "All rows", parts, "Each row from its slow end to its fast end.")
     # Every genuine row gets its card, and artefacts come before what is left.
     order = rows["verdict"].map({"genuine": 0, "artefact": 1}).fillna(2).sort_values(kind="stable")
     for row in sorted(order.index[: max(_CARDS, (order == 0).sum())]):
@@ -69,6 +76,8 @@ def interaction_blocks(found: Any) -> Iterator[Block]:
 def interaction_methods(found: Any) -> str:
     """Return the sentences of the methods paragraph."""
     places = "Each end was placed by a dipole scan." if found.head else "No head model was used."
+    if "fast" in found.kinds:
+        places = f"Fast rhythms were also tested for lagged coherence with each other. {places}"
     if "amplitude" in found.kinds:
         places = (
             "Fast sources whose power follows a rhythm were fitted on half of the recording and "
@@ -99,6 +108,7 @@ class GroupInteractions(Result):
             f"interaction. By chance, up to {100 * analysis.parameters['alpha']:g}% of recordings "
             f"have one. The rows of all recordings: {count_in_words(self.table)}."
         )
+        yield Block(SUMMARY, "Interactions", [answer])
         listed = genuine[["recording"]].join(short_table(genuine).drop(columns="verdict"))
         yield Block(
             "Interactions", "In each recording", [answer, listed[:200] if len(listed) else ""]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..dsp.bands import format_band
 from ..utils.typing import Band, Real
-from .base import Block
+from .base import SUMMARY, Block
 from .nodes import NodeTable
 
 _VERDICTS = ["genuine", "harmonic", "undetermined"]
@@ -50,6 +50,7 @@ class PacTable(NodeTable):
             f"{counts}. Each signal is tested by itself, so {self.alpha:.0%} show coupling by "
             "chance. Genuine is nested activity, and harmonic is what sharp events can supply."
         ]
+        yield Block(SUMMARY, "Phase-amplitude coupling within signals", parts[:1])
         if len(coupled):
             shown = coupled.groupby("rank").head(2).head(4)
             n_rows = (len(shown) + 1) // 2

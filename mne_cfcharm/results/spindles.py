@@ -10,7 +10,7 @@ import pandas as pd
 from ..dsp.bands import format_band
 from ..utils.errors import InputError, check_option
 from ..utils.typing import Band, Inst, Real
-from .base import Block, Result
+from .base import SUMMARY, Block, Result
 from .selection import choose_one, choose_signals
 
 if TYPE_CHECKING:
@@ -172,6 +172,10 @@ class SpindleCoupling(Result):
         return {"spindles": self.table, "sleep_events": self.events}
 
     def blocks(self, analysis: Any) -> Iterator[Block]:
+        coupled = self.table[self.table["p_corrected"] <= 0.05]
+        share = f"{coupled['name'].nunique()} of {len(self.names)} signals"
+        answer = f"They prefer a slow phase in {share} (p ≤ 0.05, corrected)."
+        yield Block(SUMMARY, "Spindles", [answer])
         parts = [self.plot(), self.table.sort_values("p_value")]
         yield Block("Sleep", "Spindles by slow phase", parts, "The clearest signal and stage.")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..utils.typing import Real
-from .base import Block, Result
+from .base import SUMMARY, Block, Result
 from .group_tests import Contrast
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["GroupEffects"]
 
-_LISTED = 16
+_LISTED, _FIRST = 16, 3
 
 
 @dataclass(eq=False, repr=False)
@@ -118,6 +118,10 @@ class GroupEffects(Result):
             f"significant, {found['power_differs'].sum()} of them where power differs too. Each is "
             "corrected over its own places, and not for the other tests."
         )
+        shown = found[["measure", "place", "effect_size", "p_value", "power_differs"]].head(_FIRST)
+        yield Block(
+            SUMMARY, f"Contrast: {self.contrast.name}", [answer, shown if len(shown) else ""]
+        )
         caption = (
             "The clearest place of each test, which flatters its size. Blue is significant; "
             "orange is too, but power differs there, which alone changes coupling."
@@ -125,6 +129,15 @@ class GroupEffects(Result):
         figures = [self.plot()] if len(self._drawn()) else []
         parts = [answer, *figures, *([leading.drop(columns="members")] if len(leading) else [])]
         yield Block(f"Contrast: {self.contrast.name}", "Effects", parts, caption)
+
+    def methods(self) -> str:
+        allowing = f", allowing for {', '.join(self.covariates)}," * bool(self.covariates)
+        return (
+            f"The effect of {self.contrast.name} was tested in {self.n_people} people{allowing} by "
+            "permuting residuals (Freedman and Lane 1983). Each measure was corrected over its own "
+            "places, by the mass of clusters formed at p < 0.01 where places have neighbours, and "
+            "else by the maximum statistic. Nothing was corrected across measures."
+        )
 
     def _summary(self) -> dict[str, str]:
         leading = self.leading()

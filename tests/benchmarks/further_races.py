@@ -20,7 +20,8 @@ def race(call, name, *arguments, jobs=(1, 2)):
 
 def likeness(ours, theirs, least):
     known = np.isfinite(ours) & np.isfinite(theirs)
-    assert (r := np.corrcoef(ours[known], theirs[known])[0, 1]) > least, r
+    r = np.corrcoef(ours[known], theirs[known])[0, 1]
+    assert r > least, r
     return f"r = {r:.3f}"
 
 
