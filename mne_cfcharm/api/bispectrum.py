@@ -93,6 +93,14 @@ def bispectrum(
     Chella, Marzetti, Pizzella, Zappasodi and Nolte (2014). NeuroImage 91, 146-161.
 
     Shahbazi, Ewald and Nolte (2014). Journal of Neuroscience Methods 233, 177-186.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> found = cfc.bispectrum(wave, [10], [20, 25], sfreq=500)
+    >>> print(found.bicoherence[0, 0] > 0.9)  # 10 + 20 Hz is a harmonic
+    [ True False]
     """
     n_surrogates, seed = check_integer("n_surrogates", n_surrogates, 0), as_seed(rng)
     check_option("correction", correction, ("max", "cluster"))

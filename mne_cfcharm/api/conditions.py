@@ -115,6 +115,15 @@ def compare_conditions(
     Returns
     -------
     test : ConditionTest
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> onsets = np.arange(0, 60, 3)
+    >>> _ = raw.annotations.append(onsets, 3, ["rest", "task"] * 10)  # nothing differs
+    >>> test = cfc.compare_conditions(raw, "rest", "task", slow=(8, 12), rng=0)
+    >>> print(test.table["survives"].any())
+    False
     """
     check_option("measure", measure, MEASURES)
     alpha, seed = check_alpha(alpha), as_seed(rng)

@@ -86,6 +86,13 @@ def coupling_time_course(
     References
     ----------
     Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401. Algorithm 2.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> course = cfc.coupling_time_course(data, slow=(5, 7), fast=(65, 89), window=5, sfreq=500)
+    >>> course.times.tolist()
+    [2.5, 5.0, 7.5, 10.0, 12.5, 15.0, 17.5]
     """
     with reporting(verbose) as kept:
         chosen, kind = check_measure(method, kind, COUPLING_METHODS)

@@ -109,6 +109,13 @@ def time_locked_index(
     Dellavale, Velarde, Mato and Urdapilleta (2020). Complex interplay between spectral harmonicity
     and different types of cross-frequency couplings in nonlinear oscillators and biologically
     plausible neural network models. Physical Review E 102, 062401.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> print(cfc.time_locked_index(wave, slow=(8, 12), fast=(25, 55), sfreq=500) > 0.9)
+    [ True]
     """
     with reporting(verbose):
         signals, row = choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
@@ -235,6 +242,13 @@ def comodulogram(
 
     Dupré la Tour, Tallot, Grabot, Doyère, van Wassenhove, Grenier and Gramfort (2017). PLOS
     Computational Biology 13, e1005893.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> maps = cfc.comodulogram(data, [6, 12], [77], n_surrogates=200, sfreq=500, rng=0)
+    >>> print(maps.pvalues.ravel() < 0.05)
+    [ True False]
     """
     with reporting(verbose) as kept:
         chosen, kind = check_measure(method, kind, METHODS)

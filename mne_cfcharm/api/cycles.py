@@ -99,6 +99,13 @@ def cycle_features(
 
     Cole, van der Meij, Peterson, de Hemptinne, Starr and Voytek (2017). Journal of Neuroscience 37,
     4830-4840.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
+    >>> print(cycles["period"].median(), cycles["peak_trough"].median().round(2))
+    0.1 0.5
     """
     check_option("polarity", polarity, ("auto", "recorded", "narrow_peaks"))
     rules = _check_rules(burst_rules or {})
@@ -229,6 +236,14 @@ def keep_bursts(
     -------
     bursts : Raw | Epochs
         A copy with all channels, and with "BAD_no_burst" annotations.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> sine[2500:] = np.random.default_rng(0).standard_normal(2500)
+    >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
+    >>> set(cfc.keep_bursts(sine, cycles, sfreq=500).annotations.description.tolist())
+    {'BAD_no_burst'}
     """
     needed = ("name", "epoch", "onset", "period", "in_burst")
     if not isinstance(cycles, pd.DataFrame) or not set(needed) <= set(cycles):

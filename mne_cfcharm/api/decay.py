@@ -62,6 +62,14 @@ def harmonic_decay(
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 6.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> decay = cfc.harmonic_decay(wave, slow=(8, 12), orders=range(1, 6), sfreq=500)
+    >>> decay.to_data_frame()["exponent"].round(1).iloc[0].item()  # a sawtooth falls as 1/n
+    1.0
     """
     with reporting(verbose) as kept:
         signals = as_signals(inst, sfreq, picks)

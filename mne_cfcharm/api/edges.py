@@ -99,6 +99,12 @@ def classify_edges(
         interaction
             For a genuine edge between mixed signals, the row of the interactions that accounts for
             it. Otherwise -1.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> set(cfc.classify_edges(raw, slow=(8, 12), rng=0)["verdict"])
+    {'harmonic'}
     """
     n_shifts = check_integer("n_surrogates", n_surrogates, 1)
     rules = EdgeRules(check_alpha(alpha), leakage, within, n_shifts, as_seed(rng))

@@ -111,6 +111,13 @@ def extended_modulation_index(
     ----------
     Jurkiewicz, Hunt and Żygierewicz (2020). Addressing pitfalls in phase-amplitude coupling
     analysis with an extended modulation index toolbox. Neuroinformatics 19, 319-345.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> emi = cfc.extended_modulation_index(data, [6], [60, 77, 95], sfreq=500, rng=0)
+    >>> print(emi.significant[0, 0, 1])
+    True
     """
     with reporting(verbose) as kept:
         signals = as_signals(inst, sfreq, picks)
@@ -230,6 +237,13 @@ def emi_time_course(
     -------
     course : EMITimeCourse
         A map for each signal or pair, and each window.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> course = cfc.emi_time_course(data, [6], [60, 77, 95], window=10, sfreq=500, rng=0)
+    >>> course.times.tolist()
+    [5.0, 10.0, 15.0]
     """
     with reporting(verbose) as kept:
         check_option("correction", correction, ("fdr", "bonferroni", "none"))

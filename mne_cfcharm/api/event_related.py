@@ -96,6 +96,12 @@ def event_related_pac(
     Voytek, D'Esposito, Crone and Knight (2013). NeuroImage 64, 416-424.
 
     Ince, Giordano, Kayser, Rousselet, Gross and Schyns (2017). Human Brain Mapping 38, 1541-1573.
+
+    Examples
+    --------
+    >>> trials = cfc.simulation.coupled_bursts(82, 500, rng=0).reshape(40, 1, -1)
+    >>> cfc.event_related_pac(trials, [6], [60, 77], sfreq=500).data.shape
+    (1, 1, 2, 1025)
     """
     check_option("method", method, ("circular", "gc", "plv"))
     n_surrogates, decim = (

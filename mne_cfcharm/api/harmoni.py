@@ -65,6 +65,14 @@ def remove_harmonic(
     ----------
     Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
     harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> beta = cfc.simulation.band_limited(20, 250, (16, 24), rng=1)
+    >>> left = cfc.remove_harmonic(alpha, beta + cfc.simulation.harmonic_of(alpha, rng=0))
+    >>> print(cfc.coherence(left, beta) > 0.98)
+    True
     """
     check_option("solver", solver, SOLVERS)
     several = np.ndim(n) == 1
@@ -118,6 +126,14 @@ class Harmoni(BaseEstimator):
     ----------
     Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
     harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> cleaned = cfc.Harmoni(slow=(8, 12)).fit_transform(raw)
+    >>> left = cfc.band_connectivity(cleaned, (8, 12), (16, 24), n=2).get_data("dense")
+    >>> print(left[0, 0] < 0.01)
+    True
     """
 
     def __init__(

@@ -33,6 +33,11 @@ def joint_frequency(times: Any, freqs: Any, amplitudes: Any, *, phases: Any = 0.
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, equation 6.
+
+    Examples
+    --------
+    >>> print(cfc.joint_frequency([0.0], [10, 20], [1, 0.25]).round(1))
+    [12.]
     """
     return series.joint_frequency(np.asarray(times, float), *_cosines(freqs, amplitudes, phases))
 
@@ -57,6 +62,11 @@ def classify_harmonics(freqs: Any, amplitudes: Any, *, phases: Any = 0.0) -> str
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 5.
+
+    Examples
+    --------
+    >>> cfc.classify_harmonics([10, 20], [1, 0.2])
+    'strong'
     """
     freqs, weights = _cosines(freqs, amplitudes, phases)
     ratios = freqs[weights != 0] / freqs.min()
@@ -82,6 +92,11 @@ def critical_exponent(n_harmonics: int) -> float:
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, equation 20.
+
+    Examples
+    --------
+    >>> print(round(cfc.critical_exponent(2), 2))  # one harmonic may be half as large
+    1.0
     """
     _check_order(check_integer("n_harmonics", n_harmonics, 2))
     return series.critical_exponent(n_harmonics)

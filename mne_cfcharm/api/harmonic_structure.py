@@ -106,6 +106,14 @@ def assess_harmonic(
     ----------
     Fabus, Woolrich, Warnaby and Quinn (2022). Understanding harmonic structures through
     instantaneous frequency. IEEE Open Journal of Signal Processing 3, 320-334.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> table = cfc.assess_harmonic(wave, slow=(8, 12), fast=(18, 22), sfreq=500, rng=0)
+    >>> table["frequency_ratio"].round(1).item()
+    2.0
     """
     with reporting(verbose) as kept:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)

@@ -113,6 +113,13 @@ def find_interactions(
     -------
     found : Interactions
         The rows, and in ``limits`` what the search could not have seen.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", rng=1)
+    >>> rows = cfc.find_interactions(raw, "alpha", rng=0).to_data_frame()
+    >>> rows.query("verdict == 'genuine'")["kind"].tolist()
+    ['phase']
     """
     asked: Any = kind if isinstance(kind, tuple | list) and kind else [kind]
     for each in asked:

@@ -74,6 +74,12 @@ class LabelExtractor(BaseEstimator):
         The centre of each label's sources in MRI coordinates, in metres, where it is known.
     warnings_ : list of str
         What ``fit`` warned of.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> len(cfc.LabelExtractor("aparc").fit_transform(raw).ch_names)
+    68
     """
 
     def __init__(

@@ -103,6 +103,14 @@ def harmoni_connectivity(
     ----------
     Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
     harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> networks = cfc.harmoni_connectivity(raw, slow=(8, 12))
+    >>> before, after = networks.cross_before, networks.cross_after
+    >>> print(after.get_data("dense")[0, 1] < before.get_data("dense")[0, 1])
+    True
     """
     check_option("within", within, WITHIN_METHODS)
     check_option("cross", cross, CROSS_METHODS)

@@ -112,6 +112,12 @@ def classify_pac(
             How far the fast frequencies lock to each other, from 0 to 1.
         sharpness
             How many times sharper the peaks are than the troughs, or the other way round.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> cfc.classify_pac(data, (4, 8), (40, 100), sfreq=500, rng=0)["verdict"].item()
+    'genuine'
     """
     alpha, seed = check_alpha(alpha), as_seed(rng)
     with reporting(verbose) as kept:

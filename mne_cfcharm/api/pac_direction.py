@@ -68,6 +68,12 @@ def pac_direction(
     ----------
     Jiang, Bahramisharif, van Gerven and Jensen (2015). Measuring directionality between neuronal
     oscillations of different frequencies. NeuroImage 118, 359-367.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> len(cfc.pac_direction(data, (4, 8), (40, 100), sfreq=500))
+    1
     """
     alpha = check_alpha(alpha)
     with reporting(verbose) as kept:

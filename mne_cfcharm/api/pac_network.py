@@ -79,6 +79,13 @@ def pac_network(
         Rows give the phase, and columns the power. The value is the length of the mean phase
         vector, weighted by the power. Its ``to_data_frame()`` has the columns of
         :func:`classify_edges`.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> other = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=1)
+    >>> cfc.pac_network([data, other], (4, 8), (40, 100), sfreq=500).names
+    ['0', '1']
     """
     alpha = check_alpha(alpha)
     check_option("leakage", leakage, ("auto", True, False))

@@ -76,7 +76,7 @@ def prepare(signals: Signals, slow: Any, fast: Any, n_jobs: int | None) -> Prepa
     signals = without_hum(signals.with_cycles_of(centre(slow)), 1.5 * fast[1], n_jobs)[0]
     signals.warn_if_distorted(fast, "The fast band")
     check_size(
-        250.0 * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),
+        120.0 * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),
         "Judging the coupling",
         "Resample or crop the data, or lower n_jobs.",
     )

@@ -58,6 +58,12 @@ def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
     -------
     index : array, shape (...)
         One value for each pair of time series.
+
+    Examples
+    --------
+    >>> phase = np.linspace(0, 200 * np.pi, 10_000, endpoint=False)
+    >>> print(cfc.coupling_index(phase, 1 + np.cos(phase), method="mvl").round(2))
+    0.5
     """
     check_option("method", method, COUPLING_METHODS)
     make_index = COUPLING_METHODS[method].index
@@ -117,6 +123,12 @@ def phase_clustering(
     -------
     clustering : array, shape (n_signals,)
         From 0 for uniform phases to 1. It is NaN for a flat signal.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> print(cfc.phase_clustering(sine, slow=(8, 12), sfreq=500) < 0.05)
+    [ True]
     """
     with reporting(verbose):
         signals, edges = open_band(inst, either("slow", slow, "band", band), sfreq, picks)
@@ -181,6 +193,13 @@ def pairwise_phase_consistency(
     References
     ----------
     Vinck, van Wingerden, Womelsdorf, Fries and Pennartz (2010). NeuroImage 51, 112.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> print(cfc.pairwise_phase_consistency(wave, slow=(8, 12), fast=(18, 22), sfreq=500) > 0.9)
+    [ True]
     """
     with reporting(verbose):
         signals, row = choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
@@ -250,6 +269,13 @@ def instantaneous_frequency(
     References
     ----------
     Dellavale, Velarde, Mato and Urdapilleta (2020). Physical Review E 102, 062401. Eq. 19.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> hz = cfc.instantaneous_frequency(sine, fast=(8, 12), slow=(0.5, 1.5), sfreq=500)
+    >>> print(np.median(hz).round(1))
+    10.0
     """
     with reporting(verbose):
         signals, edges = open_band(inst, either("fast", fast, "band", band), sfreq, picks)

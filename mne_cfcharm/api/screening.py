@@ -71,6 +71,13 @@ def screen(
     ----------
     Bigdely-Shamlo, Mullen, Kothe, Su and Robbins (2015). The PREP pipeline: standardized
     preprocessing for large-scale EEG analysis. Frontiers in Neuroinformatics 9, 16.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> _ = raw.apply_function(lambda x: 50 * x, picks=["Cz"])
+    >>> cfc.screen(raw).bads
+    ['Cz']
     """
     with reporting(verbose) as kept, expecting("flat-channels", "stalled-channels"):
         signals = as_signals(inst, sfreq, picks, for_source_space=True)

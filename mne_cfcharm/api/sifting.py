@@ -58,6 +58,13 @@ def mask_sift(
     References
     ----------
     Deering and Kaiser (2005), IEEE ICASSP 4, 485-488, as used by Fabus et al. (2022).
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> cfc.mask_sift(wave, n_modes=3, sfreq=500).shape[-1]
+    10000
     """
     with reporting(verbose):
         signals = as_signals(inst, sfreq, picks)

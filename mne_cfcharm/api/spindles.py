@@ -97,6 +97,17 @@ def spindle_coupling(
     Staresina et al. (2015). Nature Neuroscience 18, 1679-1686.
 
     Helfrich, Mander, Jagust, Knight and Walker (2018). Neuron 97, 221-230.
+
+    Examples
+    --------
+    >>> times = np.arange(60_000) / 100
+    >>> slow = np.cos(2 * np.pi * 0.8 * times)
+    >>> spindles = np.exp(-(((times + 2.5) % 5 - 2.5) ** 2) / 0.3) * np.cos(2 * np.pi * 13 * times)
+    >>> noise = np.random.default_rng(0).standard_normal(times.size)
+    >>> night = 50e-6 * slow + 20e-6 * spindles + 3e-6 * noise
+    >>> table = cfc.spindle_coupling(night, min_amplitude=75e-6, sfreq=100).table
+    >>> print(abs(table["phase"].item()) < 0.2)  # at the slow peak
+    True
     """
     if min_amplitude is not None:
         min_amplitude = check_positive("min_amplitude", min_amplitude)

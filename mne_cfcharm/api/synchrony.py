@@ -75,6 +75,12 @@ def band_connectivity(
     -------
     network : mne_connectivity.Connectivity
         Symmetric within a band. Across bands, the row is the slow node and the column the fast.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> print(cfc.band_connectivity(raw, (8, 12)).get_data("dense")[0, 1] > 0.3)
+    True
     """
     m, n = check_integer("m", m, 1), check_integer("n", n, 1)
     slow, fast = either("slow", slow, "band", band), either("fast", fast, "fast_band", fast_band)
@@ -150,6 +156,12 @@ def analytic_signal(
     analytic : complex array, shape ([n_epochs,] [n_signals,] n_times)
         An array keeps its dimensions. Samples that were left out, and flat signals, are zero,
         which adds nothing to :func:`coherence` or :func:`remove_harmonic`.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> print(abs(cfc.analytic_signal(sine, (8, 12), sfreq=500)[2500]).round(2))
+    1.0
     """
     with reporting(verbose):
         given = either("slow", slow, "fast", either("fast", fast, "band", band))
@@ -180,6 +192,12 @@ def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
     -------
     coherence : float | array, shape (n_first, n_second)
         Between 0 and 1. A 1-D input has no axis in the result.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.coherence(alpha, cfc.simulation.harmonic_of(alpha, rng=0), n=2), 2))
+    1.0
     """
     return _of_arrays(first, second, "coh", m, n)
 
@@ -196,6 +214,12 @@ def imaginary_coherence(first: Any, second: Any = None) -> Any:
     -------
     coherence : float | array, shape (n_first, n_second)
         Between 0 and 1.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.imaginary_coherence(alpha, 1j * alpha), 2))  # a quarter cycle apart
+    1.0
     """
     return _of_arrays(first, second, "imcoh", 1, 1)
 
@@ -212,6 +236,12 @@ def phase_locking_value(first: Any, second: Any = None, *, m: int = 1, n: int = 
     -------
     plv : float | array, shape (n_first, n_second)
         Between 0 and 1.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.phase_locking_value(alpha, alpha**2, n=2), 2))
+    1.0
     """
     return _of_arrays(first, second, "plv", m, n)
 

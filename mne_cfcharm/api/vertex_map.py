@@ -66,6 +66,12 @@ def vertex_coherence(
     -------
     coherence : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
         One sample, between 0 and 1. Vertices that were left out are NaN.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> cfc.vertex_coherence(raw, slow=(8, 12)).shape
+    (8196, 1)
     """
     with reporting(verbose):
         signals = read_for_source_space(inst, sfreq, picks)

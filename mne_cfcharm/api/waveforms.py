@@ -91,6 +91,13 @@ def waveform_shape(
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 7.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> shape = cfc.waveform_shape(wave, slow=(8, 12), fast=[(18, 22)], sfreq=500, rng=0)
+    >>> figure = shape.plot()
     """
     with reporting(verbose) as kept:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)
@@ -190,6 +197,13 @@ def phase_aligned_frequency(
     References
     ----------
     Quinn et al. (2021), Journal of Neurophysiology 126, 1190-1208, as used by Fabus et al. (2022).
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> table = cfc.phase_aligned_frequency(sine, sfreq=500)
+    >>> print(table["frequency"].mean().round(1))
+    10.0
     """
     with reporting(verbose) as kept:
         phases = _check_profile(n_phases, amplitude_percentile)

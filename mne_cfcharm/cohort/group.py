@@ -129,6 +129,15 @@ def analyze_group(
     -------
     group : GroupAnalysis
         Mean networks, tests and counts of verdicts.
+
+    Examples
+    --------
+    >>> for person in range(3):
+    ...     raw, _ = cfc.simulation.toy_scenario(1, duration=20, rng=person)
+    ...     _ = raw.save(f"sub-{person}_raw.fif")
+    >>> _ = cfc.run_cohort(".", "out", parc=None, maps=False, report=False)
+    >>> cfc.analyze_group("out", subjects=["0", "2"]).people["subject"].tolist()
+    ['0', '2']
     """
     settings = Settings(correction, bool(diagonal), alpha, n_permutations, as_seed(rng))
     wanted = {"subject": subjects, "session": sessions, "task": tasks}

@@ -66,6 +66,17 @@ def reanalyze_lemon(
     -------
     group : GroupAnalysis
         Its ``comparison`` has our values beside the published ones.
+
+    Examples
+    --------
+    Leave out ``path`` and ``download`` for the real data set.
+
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> group = cfc.reanalyze_lemon(
+    ...     "out", path=folder, limit=1, download=False, parc="aparc", report=False
+    ... )
+    >>> group.parameters["simulated"]
+    True
     """
     out = as_paths(out)[0]
     options = PAPER | {"vertex_map": options.get("parc", "") is not None} | options

@@ -110,6 +110,15 @@ def run_cohort(
     -------
     group : GroupAnalysis
         Its ``recordings`` say what was "done", "skipped" or "failed".
+
+    Examples
+    --------
+    >>> for person in range(3):
+    ...     raw, _ = cfc.simulation.toy_scenario(1, duration=20, rng=person)
+    ...     _ = raw.save(f"sub-{person}_raw.fif")
+    >>> group = cfc.run_cohort(".", "out", parc=None, maps=False, report=False)
+    >>> len(group.people)
+    3
     """
     options, out = _complete_options(options), as_paths(out)[0]
     settings = Settings(correction, bool(diagonal), options["alpha"], n_permutations, 0)

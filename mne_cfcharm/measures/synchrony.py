@@ -28,7 +28,12 @@ def accelerate(signal: Complex, n: int) -> Complex:
 
 def inner(first: Complex, second: Complex) -> Complex:
     """Return the sum over time of each row of ``first`` times that of ``second``, conjugated."""
-    return np.vecdot(second, first)
+    # In one piece, a large array's pages would stay in memory until the end.
+    return (
+        by_rows(np.vecdot, second, first)
+        if first.shape == second.shape
+        else np.vecdot(second, first)
+    )
 
 
 def norm(signal: Complex) -> Real:

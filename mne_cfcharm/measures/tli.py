@@ -138,6 +138,7 @@ def tli_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
                 slow_band = plan.rows[index].slow
                 draws = _surrogates(cycles, rhythm, slow_band, slow_bank.lengths, plan, rng)
                 cell[2:] = [locked_sums(*draw, usable).tli for draw in draws]
+        del rhythm  # Or two would be in memory while the next is made.
     return filled
 
 

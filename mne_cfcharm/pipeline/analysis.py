@@ -164,6 +164,13 @@ def analyze(
     Returns
     -------
     analysis : Analysis
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", rng=1)
+    >>> analysis = cfc.analyze(raw, maps=False, rng=0)
+    >>> analysis.interactions.table["verdict"].tolist()
+    ['genuine', 'harmonic', 'harmonic', 'harmonic']
     """
     alpha, n_surrogates = check_alpha(alpha), check_integer("n_surrogates", n_surrogates, 0)
     check_option("leakage", leakage, ("auto", True, False))

@@ -276,6 +276,13 @@ def read_analysis(fname: PathLike) -> Analysis:
     Returns
     -------
     analysis : Analysis
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> cfc.analyze(raw, parc=None, maps=False, rng=0).save("toy-cfc.h5")
+    >>> cfc.read_analysis("toy-cfc.h5").names == raw.ch_names
+    True
     """
     result = read_result(fname)
     if not isinstance(result, Analysis):

@@ -145,6 +145,14 @@ def read_result(fname: PathLike) -> Any:
     -------
     result : object
         Of the class that was saved.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> maps = cfc.comodulogram(data, [6], [77], sfreq=500)
+    >>> maps.save("maps.h5")
+    >>> cfc.read_result("maps.h5") == maps
+    True
     """
     return read_file(fname, _build)
 

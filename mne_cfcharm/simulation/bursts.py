@@ -69,6 +69,11 @@ def coupled_bursts(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.coupled_bursts(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
@@ -116,6 +121,11 @@ def amplitude_modulation(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.amplitude_modulation(2, 1000, rng=0).shape
+    (2000,)
     """
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     envelope = 1 + check_share("depth", depth) * (np.sin(2 * np.pi * phase_freq * times) - 1) / 2
@@ -167,6 +177,11 @@ def multimodal_coupling(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.multimodal_coupling(2, 1000, rng=0).shape
+    (2000,)
     """
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     lags = 2 * np.pi * phase_freq * times - np.pi / 2 - np.reshape(phases, (-1, 1))
@@ -211,6 +226,11 @@ def random_bursts(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.random_bursts(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
@@ -253,6 +273,11 @@ def filtered_noise(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.filtered_noise(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
@@ -294,6 +319,11 @@ def periodic_spikes(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.periodic_spikes(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     times = time_axis(duration, sfreq, rate=rate)
@@ -331,6 +361,11 @@ def random_spikes(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.random_spikes(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     times = time_axis(duration, sfreq, rate=rate)

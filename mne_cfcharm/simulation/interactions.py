@@ -126,6 +126,12 @@ def interaction_scenario(
         Epochs of 2 s for "evoked". EEG is against the average reference.
     truth : InteractionTruth
         The interactions that were planted.
+
+    Examples
+    --------
+    >>> raw, truth = cfc.simulation.interaction_scenario("phase", duration=10, rng=0)
+    >>> len(raw.ch_names), list(truth.kinds)
+    (64, ['phase'])
     """
     planting = WITH_INTERACTION | {"amplitude": amplitude_pair}
     check_option("name", name, (*planting, *WITHOUT_INTERACTION, *WITHOUT_PAC))

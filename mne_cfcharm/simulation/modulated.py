@@ -68,6 +68,11 @@ def modulated_signal(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.modulated_signal(2, 1000, rng=0).shape
+    (2000,)
     """
     generator = as_generator(rng)
     top = check_positive("phase_freq", phase_freq) * max(len(harmonics), 1)

@@ -38,6 +38,12 @@ def band_limited(
     -------
     rhythm : complex array, shape (n_times,)
         The analytic signal. Its real part, of unit variance, is the rhythm.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> alpha.shape, alpha.dtype.name
+    ((5000,), 'complex128')
     """
     generator = as_generator(rng)
     band = check_band(band, check_positive("sfreq", sfreq), "rhythm's")
@@ -83,6 +89,13 @@ def locked_to(
     -------
     locked : complex array, shape (n_times,)
         The analytic signal, whose real part has unit variance.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> beta = cfc.simulation.locked_to(alpha, 250, (16, 24), n=2, rng=0)
+    >>> print(cfc.phase_locking_value(alpha, beta, n=2) > 0.9)
+    True
     """
     generator = as_generator(rng)
     envelope = np.abs(
@@ -114,6 +127,12 @@ def harmonic_of(
     -------
     harmonic : complex array, shape (n_times,)
         The analytic signal, whose real part has unit variance.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.coherence(alpha, cfc.simulation.harmonic_of(alpha, rng=0), n=2), 2))
+    1.0
     """
     phase = check_integer("n", n, 2) * _phase(rhythm)
     return _with_phase(np.abs(rhythm) ** exponent, phase, lag, as_generator(rng))
@@ -148,6 +167,12 @@ def nonsinusoidal_sources(
     -------
     fundamentals, harmonics : array, shape (n_sources, n_times)
         The two parts of each source, of unit variance. Scale and add them.
+
+    Examples
+    --------
+    >>> alpha, harmonic = cfc.simulation.nonsinusoidal_sources(10, 250, rng=0)
+    >>> (alpha + 0.3 * harmonic).shape
+    (2, 2500)
     """
     generator = as_generator(rng)
     rhythms = [band_limited(duration, sfreq, band, bursting=bursting, rng=generator)]
@@ -179,6 +204,12 @@ def in_pink_noise(
     -------
     data : array, shape ([n_signals,] n_times)
         Each signal has noise of its own, of unit variance.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> cfc.simulation.in_pink_noise([(alpha, (8, 12), 10)], 250, rng=0).shape
+    (5000,)
     """
     if len({np.shape(rhythm) for rhythm, _, _ in components}) != 1:
         raise InputError("components must hold one or more (array, band, snr) of the same shape.")

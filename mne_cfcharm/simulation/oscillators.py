@@ -87,6 +87,11 @@ def van_der_pol(
     -------
     signal : array, shape (n_times,)
         The position x.
+
+    Examples
+    --------
+    >>> cfc.simulation.van_der_pol(2, 1000, rng=0).shape
+    (2000,)
     """
     fastest = max(200 * check_positive("frequency", frequency), 60 * check_nonnegative("mu", mu))
     times, factor = _fine_times(duration, sfreq, fastest)
@@ -152,6 +157,11 @@ def parametric_oscillator(
     -------
     signal : array, shape (n_times,)
         The position x.
+
+    Examples
+    --------
+    >>> cfc.simulation.parametric_oscillator(2, 1000, rng=0).shape
+    (2000,)
     """
     fastest = max(
         200 * check_positive("frequency", frequency), 10 * check_nonnegative("damping", damping)
@@ -205,6 +215,11 @@ def ei_network(
     -------
     signal : array, shape (n_times,)
         The input current of the excitatory population.
+
+    Examples
+    --------
+    >>> cfc.simulation.ei_network(2, 1000, rng=0).shape
+    (2000,)
     """
     check_option("transfer", transfer, ("linear", "softplus"))
     times, factor = _fine_times(duration, sfreq, _MIN_RATE)

@@ -149,6 +149,11 @@ def pac_scenario(
     Returns
     -------
     signal : array, shape (n_times,)
+
+    Examples
+    --------
+    >>> cfc.simulation.pac_scenario("narrow_gamma", duration=10, rng=0).shape
+    (5000,)
     """
     check_option("name", name, (*_WITH_GAMMA, *_WAVES))
     check_finite(snr=snr, slow_snr=slow_snr)

@@ -62,6 +62,13 @@ def simulate_recording(
     -------
     raw : mne.io.Raw
         In volts, against the average reference, with the template's positions.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> raw = cfc.simulation.simulate_recording([("cuneus-lh", alpha, (8, 12), 0)], 250, rng=0)
+    >>> len(raw.ch_names)
+    64
     """
     generator = as_generator(rng)
     names = tuple(ch_names) if ch_names is not None else default_channels()

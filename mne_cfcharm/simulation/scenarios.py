@@ -97,6 +97,12 @@ def toy_scenario(
     raw : mne.io.Raw
         The channels "0" and "1".
     truth : GroundTruth
+
+    Examples
+    --------
+    >>> raw, truth = cfc.simulation.toy_scenario(1, duration=10, rng=0)
+    >>> raw.get_data().shape
+    (2, 2560)
     """
     check_option("number", number, (1, 2, 3, 4))
     generator = as_generator(rng)
@@ -164,6 +170,12 @@ def realistic_scenario(
     raw : mne.io.Raw
     truth : GroundTruth
         Over the 68 labels, in the order of :class:`~mne_cfcharm.LabelExtractor`.
+
+    Examples
+    --------
+    >>> raw, truth = cfc.simulation.realistic_scenario(2, duration=10, rng=0)
+    >>> list(truth.pairs)
+    ['non-sinusoidal', '1:2']
     """
     check_option("number", number, (1, 2))
     generator = as_generator(rng)

@@ -37,6 +37,11 @@ def triangle_wave(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.triangle_wave(2, 1000).shape
+    (2000,)
     """
     phase, orders = _series(duration, sfreq, frequency, max_order)
     return 8 / np.pi**2 * np.asarray(sum(np.cos(n * phase) / n**2 for n in orders[::2]))
@@ -66,6 +71,11 @@ def sawtooth_wave(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.sawtooth_wave(2, 1000).shape
+    (2000,)
     """
     phase, orders = _series(duration, sfreq, frequency, max_order)
     return 2 / np.pi * np.asarray(sum(np.sin(n * phase) / n for n in orders))
@@ -95,6 +105,11 @@ def square_wave(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.square_wave(2, 1000).shape
+    (2000,)
     """
     phase, orders = _series(duration, sfreq, frequency, max_order)
     return 4 / np.pi * np.asarray(sum(np.sin(n * phase) / n for n in orders[::2]))
@@ -129,6 +144,11 @@ def abreu_wave(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.abreu_wave(2, 1000).shape
+    (2000,)
     """
     turned = 2 * np.pi * frequency * time_axis(duration, sfreq, frequency=frequency)
     check_finite(nonlinearity=nonlinearity, phase=phase)
@@ -170,6 +190,11 @@ def fitzhugh_nagumo(
     -------
     signal : array, shape (n_times,)
         The simulated signal.
+
+    Examples
+    --------
+    >>> cfc.simulation.fitzhugh_nagumo(2, 1000).shape
+    (2000,)
     """
     n_times = time_axis(duration, sfreq).size
     check_finite(current=current, a=a, b=b)

@@ -60,6 +60,13 @@ def tu_test(
     References
     ----------
     Tu (2016), Scientific Reports 6, 23247, doi:10.1038/srep23247, as used by Idaji et al. (2022).
+
+    Examples
+    --------
+    >>> before, after = np.random.default_rng(0).uniform(1, 2, (2, 30))
+    >>> test = cfc.stats.tu_test(before, after, rng=0)
+    >>> print(test.r < -0.5, test.p_value > 0.05)  # arithmetic alone
+    True True
     """
     check_option("null", null, ("permutation", "normal"))
     n_permutations, seed = check_integer("n_permutations", n_permutations, 1), as_seed(rng)

@@ -94,6 +94,13 @@ def edge_test(
     References
     ----------
     Idaji et al. (2022), NeuroImage, doi:10.1016/j.neuroimage.2022.119053.
+
+    Examples
+    --------
+    >>> first, second = 0.3 * np.random.default_rng(0).random((2, 20, 4, 4))
+    >>> second[:, 0, 1] += 0.3
+    >>> np.argwhere(cfc.stats.edge_test(first, second).significant).tolist()
+    [[0, 1]]
     """
     check_option("correction", correction, CORRECTIONS)
     alpha, seed = check_alpha(alpha), as_seed(rng)

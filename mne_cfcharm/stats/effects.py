@@ -85,6 +85,13 @@ def effect_test(
     Winkler, Ridgway, Webster, Smith and Nichols (2014). NeuroImage 92, 381-397.
 
     Zalesky, Fornito and Bullmore (2010). NeuroImage 53, 1197-1207.
+
+    Examples
+    --------
+    >>> age, values = np.arange(20, 60), np.random.default_rng(0).standard_normal((40, 3))
+    >>> values[:, 1] += 0.1 * age
+    >>> print(cfc.stats.effect_test(values, age, rng=0).pvalues < 0.01)
+    [False  True False]
     """
     if isinstance(adjacency, str):
         check_option("adjacency", adjacency, ("grid", "network"))
@@ -273,6 +280,12 @@ def prevalence(
     ----------
     Ince, Paton, Kay and Schyns (2021). Bayesian inference of population prevalence. eLife 10,
     e62461.
+
+    Examples
+    --------
+    >>> share, low, high = cfc.stats.prevalence(12, 20)
+    >>> print(round(share, 2))
+    0.58
     """
     count, total = (
         check_integer("n_significant", n_significant, 0),

@@ -39,6 +39,11 @@ def asymmetry_index(network: Any, *, diagonal: bool = True, fisher: bool = False
     References
     ----------
     Idaji et al. (2022), NeuroImage, doi:10.1016/j.neuroimage.2022.119053.
+
+    Examples
+    --------
+    >>> print(round(cfc.stats.asymmetry_index([[0, 1], [0, 0]]), 3))
+    0.707
     """
     matrix = as_networks(network, "network", 2, 3)
     left_out = np.isnan(matrix + matrix.mT) | (

@@ -89,6 +89,11 @@ def adjust_pvalues(pvalues: Real, correction: str) -> Real:
     -------
     adjusted : array
         In the shape of ``pvalues``.
+
+    Examples
+    --------
+    >>> print(cfc.stats.adjust_pvalues([0.01, 0.2], "bonferroni"))
+    [0.02 0.4 ]
     """
     check_option("correction", correction, ("bonferroni", "fdr", "none"))
     adjusted = np.array(pvalues, dtype=float)

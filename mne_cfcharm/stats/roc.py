@@ -47,6 +47,12 @@ def weighted_roc(network: Any, truth: Any, *, diagonal: bool = True) -> Curve:
     References
     ----------
     Idaji et al. (2022), NeuroImage, doi:10.1016/j.neuroimage.2022.119053.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> print(round(cfc.stats.weighted_roc(matrix, matrix > 0.8).area, 2))
+    1.0
     """
     matrix, known = _as_weights(network), as_networks(truth, "truth", 2)
     if known.shape != matrix.shape or not np.isin(known, (0, 1)).all():
@@ -85,6 +91,13 @@ def false_positive_curve(network: Any, *, diagonal: bool = True) -> Curve:
     References
     ----------
     Idaji et al. (2022), NeuroImage, doi:10.1016/j.neuroimage.2022.119053.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> curve = cfc.stats.false_positive_curve(matrix)
+    >>> print(0 < curve.area < 1)
+    True
     """
     matrix = _as_weights(network)
     weights = matrix[edge_mask([matrix], diagonal)[0]]

@@ -44,6 +44,11 @@ def plot_change(
     Returns
     -------
     figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_change(matrix[0], matrix[1], label="Asymmetry")
     """
     x, y = np.asarray(before, dtype=float), np.asarray(after, dtype=float)
     if x.ndim != 1 or x.shape != y.shape:

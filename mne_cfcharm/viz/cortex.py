@@ -58,6 +58,11 @@ def plot_cortex(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> figure = cfc.viz.plot_cortex(cfc.vertex_coherence(raw, slow=(8, 12)))
     """
     painted, labels = _on_vertices(values, vertex_labels)
     scale = color_scale(painted, vlim, cmap, from_zero=False)
@@ -132,6 +137,11 @@ def plot_cortex_edges(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> positions = [[-0.04, 0.03, 0.03], [0.03, -0.08, 0.02]]  # in metres
+    >>> figure = cfc.viz.plot_cortex_edges([[0, 0.4], [0, 0]], positions, directed=True)
     """
     values, _ = read_matrix(matrix, None)
     nodes = _in_millimetres(positions, len(values))

@@ -46,6 +46,12 @@ def plot_cycles(
     Returns
     -------
     figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
+    >>> figure = cfc.viz.plot_cycles(cycles, sine, sfreq=500)
     """
     from ..signals.inputs import open_input
 

@@ -69,6 +69,11 @@ def plot_bipartite(
     References
     ----------
     Idaji et al. (2022), NeuroImage 252, 119053, figure 7.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_bipartite(matrix, n_edges=5)
     """
     values, names = read_matrix(matrix, names)
     edges = choose_edges(
@@ -157,6 +162,11 @@ def plot_circle(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_circle(matrix, directed=True, n_edges=5)
     """
     values, names = read_matrix(matrix, names)
     edges = choose_edges(

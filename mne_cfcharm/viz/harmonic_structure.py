@@ -58,6 +58,10 @@ def plot_harmonic_plane(
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 2.
+
+    Examples
+    --------
+    >>> figure = cfc.viz.plot_harmonic_plane([2.0, 2.6], [0.2, 0.7])
     """
     x, y, classes = _points(frequency_ratio, amplitude_ratio, verdicts)
     figure, ax = get_axes(ax)
@@ -119,6 +123,10 @@ def plot_harmonic_classes(
     References
     ----------
     Fabus et al. (2022), IEEE Open Journal of Signal Processing 3, 320-334, figure 4D.
+
+    Examples
+    --------
+    >>> figure = cfc.viz.plot_harmonic_classes([0.5], [0.2])
     """
     x, y, classes = _points(phase, amplitude_ratio, verdicts)
     n = check_integer("n", n, 2)

@@ -46,6 +46,10 @@ def plot_harmonicity(
     -------
     figure : Figure
         The figure.
+
+    Examples
+    --------
+    >>> figure = cfc.viz.plot_harmonicity([0.2, 0.8], [0.9, 0.1])
     """
     arrays = [np.asarray(part, float) for part in (coupling, tli, parameter) if part is not None]
     if len(shapes := {array.shape for array in arrays}) > 1:

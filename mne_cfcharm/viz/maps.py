@@ -56,6 +56,11 @@ def plot_map(
     -------
     figure : Figure
         The figure.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_map(matrix, range(4, 10), range(40, 100, 10))
     """
     values = np.asarray(values, float)
     if values.shape != (shape := (len(phase_freqs), len(amp_freqs))):

@@ -63,6 +63,11 @@ def plot_matrix(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_matrix(matrix, list("ABCDEF"), directed=True)
     """
     values, names = read_matrix(matrix, names)
     scale, layout = color_scale(values, vlim, cmap), arrange(names)
@@ -106,6 +111,11 @@ def plot_before_after(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> matrix = np.random.default_rng(0).random((6, 6))
+    >>> figure = cfc.viz.plot_before_after(matrix, matrix / 2, directed=True)
     """
     (first, first_names), (second, second_names) = (read_matrix(m, names) for m in (before, after))
     both_named = hasattr(before, "names") and hasattr(after, "names")
@@ -156,6 +166,11 @@ def plot_verdict_matrix(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> verdicts = [["none", "genuine"], ["harmonic", "none"]]
+    >>> figure = cfc.viz.plot_verdict_matrix(verdicts, directed=True)
     """
     texts = read_verdicts(verdicts)
     layout = arrange(check_names(texts.shape, names))

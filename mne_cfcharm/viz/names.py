@@ -101,6 +101,11 @@ def readable_names(names: Sequence[str]) -> list[str]:
     -------
     readable : list of str
         In the same order.
+
+    Examples
+    --------
+    >>> cfc.viz.readable_names(["precentral-lh"])
+    ['L precentral']
     """
     return [f"{node.side} {node.text}" if node.side else node.text for node in map(_parse, names)]
 

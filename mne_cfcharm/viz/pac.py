@@ -31,6 +31,11 @@ def plot_pac_cycle(
     Returns
     -------
     figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> figure = cfc.viz.plot_pac_cycle(cfc.classify_pac(data, (4, 8), (40, 100), sfreq=500))
     """
     if "cycles" not in getattr(verdicts, "attrs", {}):
         raise InputError(

@@ -1,8 +1,9 @@
 """Time and memory of one call."""
 
-import threading
+import re
 import time
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -18,26 +19,15 @@ class Cost(NamedTuple):
 
 
 def measure(call, repeats=1):
-    """Return the best time of some calls, with the memory of the first."""
-    process, done = psutil.Process(), threading.Event()
-    start_memory = peak = process.memory_info().rss
-
-    def watch():
-        nonlocal peak
-        while not done.wait(0.005):
-            peak = max(peak, process.memory_info().rss)
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    times = []
+    """Return the best time of some calls, with the memory of the first, as Linux counts it."""
+    Path("/proc/self/clear_refs").write_text("5")  # The peak starts anew.
+    start_memory, peak, times = psutil.Process().memory_info().rss, None, []
     for _ in range(repeats):
         start = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - start)
-        if not done.is_set():
-            peak = max(peak, process.memory_info().rss)
-            done.set()
-            watcher.join()
+        status = Path("/proc/self/status").read_text()
+        peak = peak or 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
     return Cost(min(times), peak, peak - start_memory, result)
 
 

@@ -48,6 +48,11 @@ def participants(
     table : DataFrame
         ``participant_id`` (as the local recordings are named), ``sex``, ``age`` (a bin such as
         ``"20-25"``), ``handedness``, and the table's other columns as text.
+
+    Examples
+    --------
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> table = cfc.datasets.lemon.participants(path=folder, download=False)
     """
     with reporting(verbose):
         return _Copy(path, url if download else None).participants()
@@ -84,6 +89,13 @@ def fetch(
     -------
     fname : Path
         The ``.set`` file for :func:`read_preprocessed`, or the ``.vhdr`` for :func:`read_raw`.
+
+    Examples
+    --------
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> file = cfc.datasets.lemon.fetch("sub-010229", path=folder, download=False)
+    >>> file.suffix
+    '.set'
     """
     check_option("kind", kind, ("EC", "EO", "raw"))
     if not (named := re.fullmatch(r"(?:sub-)?(\d{5,6})", str(subject))):
@@ -127,6 +139,12 @@ def fetch_harmoni_cohort(
     -------
     fnames : list of Path
         One ``.set`` file a person.
+
+    Examples
+    --------
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> len(cfc.datasets.lemon.fetch_harmoni_cohort(path=folder, limit=1, download=False))
+    1
     """
     limit = None if limit is None else check_integer("limit", limit, 1)
     with reporting(verbose):

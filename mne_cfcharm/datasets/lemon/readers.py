@@ -28,6 +28,13 @@ def read_preprocessed(fname: PathLike) -> Any:
     raw : Raw
         It knows its pass band of 1 to 45 Hz, and keeps the ``boundary`` annotations at which
         blocks were spliced. It has no positions, so the electrodes are placed by name.
+
+    Examples
+    --------
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> file = cfc.datasets.lemon.fetch("sub-010229", path=folder, download=False)
+    >>> cfc.datasets.lemon.read_preprocessed(file).info["sfreq"]
+    250.0
     """
     path = _existing(fname)
     header = read_set_header(path)
@@ -58,6 +65,16 @@ def read_raw(fname: PathLike, condition: str | None = None, *, verbose: Verbose 
     -------
     raw : Raw
         Not preloaded. VEOG is an EOG channel, and each block is annotated "EC" or "EO".
+
+    Examples
+    --------
+    A stand-in for ``fetch(subject, "raw")``, with one marker of closed eyes:
+
+    >>> import mne
+    >>> raw = mne.io.RawArray(np.zeros((2, 5000)), mne.create_info(["Cz", "VEOG"], 2500, "eeg"))
+    >>> raw.set_annotations(mne.Annotations(0, 0, "Stimulus/S210")).export("sub-1.vhdr")
+    >>> "EC" in cfc.datasets.lemon.read_raw("sub-1.vhdr").annotations.description
+    True
     """
     check_option("condition", condition, ("EC", "EO", None))
     path = _existing(fname)

@@ -71,6 +71,12 @@ def simulate(
     -------
     path : Path
         The folder, for the other functions' ``path``.
+
+    Examples
+    --------
+    >>> folder = cfc.datasets.lemon.simulate("lemon", 1, duration=16, rng=0)
+    >>> folder.is_dir()
+    True
     """
     root, seed = Path(path).expanduser(), as_seed(rng)
     if check_integer("n_people", n_people, 1) > 700 or check_positive("duration", duration) < 8:

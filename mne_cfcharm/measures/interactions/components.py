@@ -8,6 +8,7 @@ from ...dsp.gains import butterworth_gain
 from ...utils.parallel import row_blocks, thread_map
 from ...utils.scratch import allocate, allocate_spans
 from ...utils.typing import Band, Complex, Real, Spans
+from ..synchrony import inner
 from .algebra import RANK_TOLERANCE, apply, covariance, total_power, whitener
 
 #: Steep, so that a rhythm does not spill into the bands that show its background.
@@ -166,13 +167,13 @@ class Components:
 
 
 def _sizes(bands: list[Complex]) -> Real:
-    sizes = np.sqrt(sum(np.vecdot(band, band).real for band in bands) / bands[0].shape[1])
+    sizes = np.sqrt(sum(inner(band, band).real for band in bands) / bands[0].shape[1])
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
 def _principal_axes(bands: list[Complex], most: int) -> tuple[Real, int]:
     """Return up to ``most`` axes as columns, and how many were there to choose from."""
-    weights = [1 / (np.vdot(band, band).real or 1.0) for band in bands]
+    weights = [1 / (inner(band, band).real.sum() or 1.0) for band in bands]
     basis = None
     if (
         len(bands[0]) > 5 * MAX_DIMENSIONS

@@ -5,7 +5,7 @@ import numpy as np
 from ...utils.parallel import by_rows
 from ...utils.scratch import take_rows
 from ...utils.typing import Complex, Real
-from ..synchrony import accelerate
+from ..synchrony import accelerate, inner
 from . import signs
 from .algebra import (
     apply,
@@ -42,13 +42,13 @@ def find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
         if null is None:
             null = test.null(shifted_pairs(fast, setting.induced(templates)).max(axis=1))
             # Most candidates are far from any row, and need not be filtered again.
-            plain = np.abs(np.vecdot(templates, fast) / fast.shape[1]) ** 2
+            plain = np.abs(inner(fast, templates) / fast.shape[1]) ** 2
             kept = plain >= min(np.median(null) / 2, plain.max())
             candidates, filters = candidates[kept], filters[:, kept]
             templates, fast = (take_rows([x], np.flatnonzero(kept))[0] for x in (templates, fast))
         # What earlier rows explain may leak into any filter.
         remove(fast, explained)
-        coherence = np.abs(np.vecdot(templates, fast)) / fast.shape[1]
+        coherence = np.abs(inner(fast, templates)) / fast.shape[1]
         scores = coherence**2 / burst_factor(fast, templates)
         best = int(np.argmax(scores))
         if (p_value := test.p_value(scores[best], null)) > test.alpha:

@@ -12,6 +12,7 @@ from ...dsp.scaling import demeaned
 from ...dsp.spectra import welch
 from ...stats.blocks import block_means, block_starts
 from ...stats.surrogates import count_blocks
+from ...utils.scratch import stored
 from ...utils.typing import Band, Complex, Mask, Real, Spans
 from ..synchrony import phasor
 from .bands import Window, event_limits, lay_out_windows, whitened_gain
@@ -111,7 +112,7 @@ class FastBands:
         """Return a band's squared envelope."""
         if band not in self._powers:
             signal = self.analytic(band)
-            self._powers[band] = signal.real**2 + signal.imag**2
+            self._powers[band] = stored(signal.real**2 + signal.imag**2)
         return self._powers[band]
 
     def modulations(self, turning: Complex) -> Complex:
