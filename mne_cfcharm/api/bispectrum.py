@@ -1,5 +1,6 @@
 """The bispectrum within and between signals."""
 
+from collections import ChainMap
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..measures.bispectrum import (
     Grid,
     block_sums,
     coefficients,
+    fast_products,
     fourier_basis,
     sign_flip_pvalues,
     three_norm,
@@ -24,7 +26,7 @@ from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
 from ..utils.parallel import count_jobs, thread_map
 from ..utils.random import as_seed
-from ..utils.typing import Inst, Picks, Real, Rng, Verbose
+from ..utils.typing import Complex, Inst, Picks, Real, Rng, Verbose
 
 __all__ = ["bispectrum"]
 
@@ -137,20 +139,26 @@ def bispectrum(
             row: np.mean(np.abs(each) ** 3, axis=1) ** (1 / 3) for row, each in spectra.items()
         }
 
-        def one_pair(index: int) -> tuple[Any, ...]:
+        def one_pair(index: int, products: Complex) -> tuple[Any, ...]:
             x, y = pairs[index]
-            blocks = block_sums(spectra[x], spectra[y], spectra[y], grid, n_blocks)
+            blocks = block_sums(spectra[x], products, grid, n_blocks)
             bound = three_norm(norms[x], norms[y], norms[y], grid)
             if antisymmetric:
-                blocks -= block_sums(spectra[y], spectra[x], spectra[y], grid, n_blocks)
+                swapped = fast_products(spectra[x], spectra[y], grid)
+                blocks -= block_sums(spectra[y], swapped, grid, n_blocks)
                 bound += three_norm(norms[y], norms[x], norms[y], grid)
             blocks[held[index] != 1] = 0
             mean = blocks.sum(axis=-1) / n_segments
             pvalues = sign_flip_pvalues(blocks, signs, correction) if n_surrogates else bound
             return mean, np.abs(mean) / np.where(bound > 0, bound, np.inf), pvalues
 
+        def with_fast(y: int) -> dict[int, tuple[Any, ...]]:
+            products = fast_products(spectra[y], spectra[y], grid)
+            return {at: one_pair(at, products) for at, pair in enumerate(pairs) if pair[1] == y}
+
+        maps = ChainMap(*thread_map(with_fast, sorted({y for _, y in pairs}), n_jobs))
         data, bicoherence, pvalues = map(
-            np.array, zip(*thread_map(one_pair, range(len(pairs)), n_jobs), strict=True)
+            np.array, zip(*(maps[at] for at in range(len(pairs))), strict=True)
         )
     parameters: dict[str, Any] = {
         "antisymmetric": bool(antisymmetric),

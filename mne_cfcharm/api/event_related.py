@@ -1,6 +1,6 @@
 """Event-related coupling."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -148,27 +148,25 @@ def event_related_pac(
         def masses(scores: Real) -> Real:
             return cluster_masses(scores.ravel(), threshold, links)[1].reshape(scores.shape)
 
-        def filtered(signal: int, bands: list[Band]) -> Complex:
-            bank = FilterBank([np.array(signals.spans_of(signal))], signals.sfreq, min(widths))
-            analytic = (
-                bank.analytic(butterworth_gain(band, signals.sfreq))[:, ::decim] for band in bands
-            )
-            return np.stack(
-                [steps.without_response(x) if remove_evoked else x for x in analytic], axis=1
-            )
+        def filtered(signal: int, bands: list[Band], spread: float) -> Iterator[Complex]:
+            trials = np.array(signals.spans_of(signal))
+            trials /= trials.std() or 1.0  # Single precision has no room for teslas squared.
+            bank = FilterBank([trials], signals.sfreq, spread, np.float32)
+            for band in bands:
+                analytic = bank.analytic(butterworth_gain(band, signals.sfreq))[:, ::decim]
+                yield steps.without_response(analytic) if remove_evoked else analytic
 
         def one_pair(index: int) -> tuple[Real, Real]:
-            first, second = (
-                filtered(indices[index][0], slow_bands),
-                filtered(indices[index][1], fast_bands),
-            )
+            first = np.stack([*filtered(indices[index][0], slow_bands, min(widths))], axis=1)
+            second = filtered(indices[index][1], fast_bands, min(widths[1], fast_bands[0][0]))
             if method == "plv":
-                score = partial(steps.locking, phasor(first), phasor(second), ratios)
+                fast_phases = phasor(np.stack([*second], axis=1))
+                score = partial(steps.locking, phasor(first), fast_phases, ratios)
             else:
                 score = partial(
                     steps.explained,
                     steps.phase_basis(first, method == "gc"),
-                    steps.amplitude_basis(second, method == "gc"),
+                    steps.amplitude_basis(second, fast.size, method == "gc"),
                 )
             usable, squared = (held[index] == 1) & inside, score(np.arange(n_trials)).astype(float)
             values = (

@@ -1,6 +1,7 @@
 """``mne-cfcharm demo``: a simulated recording whose answer is known."""
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,14 @@ def add_command(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    paths = output_paths(args.out or _new_folder(args.overwrite), "demo", args.overwrite)
+    print("Simulating two minutes of 64-channel EEG, on another head than analyses it.", flush=True)
+    _get_ready()
     import numpy as np
 
     from ..pipeline.analysis import analyze
     from ..simulation.interactions import interaction_scenario
 
-    paths = output_paths(args.out or _new_folder(args.overwrite), "demo", args.overwrite)
-    print("Simulating two minutes of 64-channel EEG, on another head than analyses it.", flush=True)
     raw, truth = interaction_scenario("phase", duration=120, sfreq=256, rng=args.seed)
     analysis = analyze(raw, slow=(8, 12), n_jobs=-1, rng=args.seed)
     write_outputs(analysis, paths, "mne-cfcharm demo", args.overwrite)
@@ -46,6 +48,21 @@ def _run(args: argparse.Namespace) -> None:
     print("Planted: three alpha rhythms, each with a harmonic of its own")
     print(f"Found:   harmonic ({(verdicts == 'harmonic').sum()} rows)")
     print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")
+
+
+def _get_ready() -> None:
+    """On a first run, import and compile while child processes build the head model."""
+    from ..source.head import forward_file, get_head, template_sites
+
+    with ThreadPoolExecutor(1) as pool:
+        head = pool.submit(forward_file, get_head("builtin"), template_sites())
+        from ..pipeline.analysis import analyze
+        from ..simulation.scenarios import toy_scenario
+
+        if not head.done():
+            raw = toy_scenario(1, duration=20, rng=0)[0]
+            analyze(raw, slow=(8, 12), parc=None, rng=0, verbose="error")
+        head.result()
 
 
 def _new_folder(overwrite: bool) -> Path:

@@ -37,16 +37,23 @@ def fourier_basis(freqs: Real, length: int, sfreq: float) -> Real:
 
 def coefficients(spans: Spans, basis: Real, hop: int) -> Complex:
     """Return one signal's (n_freqs, n_segments) Fourier coefficients."""
-    segments = np.concatenate([sliding_window_view(span, len(basis))[::hop] for span in spans])
+    length = len(basis)
+    segments = np.concatenate(
+        [s[None] if s.size == length else sliding_window_view(s, length)[::hop] for s in spans]
+    )
     return np.ascontiguousarray((segments @ basis).view(complex).T)
 
 
-def block_sums(x: Complex, y: Complex, z: Complex, grid: Grid, n_blocks: int) -> Complex:
-    """Return the sum of X(f1) Y(f2) Z*(f1 + f2) over each block of segments."""
-    triples = x[grid.slow][:, None] * y[grid.fast]
-    triples *= z.conj()[grid.summed]
+def fast_products(y: Complex, z: Complex, grid: Grid) -> Complex:
+    """Return Y(f2) Z*(f1 + f2) in each segment, which serves every slow signal."""
+    return y[grid.fast] * z.conj()[grid.summed]
+
+
+def block_sums(x: Complex, products: Complex, grid: Grid, n_blocks: int) -> Complex:
+    """Return the sum of X(f1) times :func:`fast_products` over each block of segments."""
     if n_blocks == 1:
-        return triples.sum(axis=-1, keepdims=True)
+        return products @ x[grid.slow][..., None]
+    triples = x[grid.slow][:, None] * products
     return np.add.reduceat(triples, block_starts(x.shape[1], n_blocks), axis=-1)
 
 

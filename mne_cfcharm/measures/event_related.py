@@ -1,9 +1,12 @@
 """Coupling across trials at each moment (Voytek et al. 2013; Ince et al. 2017)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import ndimage
 
 from ..stats.pvalues import exceedance_pvalues
+from ..utils.scratch import stacked
 from ..utils.typing import Complex, Integers, Real
 from .regression import circular_basis, unit_norm
 from .synchrony import phasor
@@ -33,14 +36,17 @@ def phase_basis(slow: Complex, copula: bool) -> Real:
     return np.ascontiguousarray(np.concatenate([cosine, sine], axis=1).T, np.float32)
 
 
-def amplitude_basis(fast: Complex, copula: bool) -> Real:
-    """Return the (n_times, n_trials, n_amp) standardized amplitudes of (trial, amplitude, time)."""
-    return np.ascontiguousarray(unit_norm(np.abs(fast), copula).transpose(2, 0, 1), np.float32)
+def amplitude_basis(bands: Iterable[Complex], count: int, copula: bool) -> Real:
+    """Return the (n_amp, n_times, n_trials) standardized amplitudes of bands of (trial, time)."""
+    sizes = (np.abs(band) for band in bands)
+    return stacked((unit_norm(size, copula).T.astype(np.float32) for size in sizes), count)
 
 
 def explained(phases: Real, amplitudes: Real, order: Integers) -> Real:
     """Return the share of the amplitude's variance that is explained, by (phase, amp, time)."""
-    cosine, sine = np.split((phases @ amplitudes[:, order]) ** 2, 2, axis=1)
+    # Moving the phases back pairs the same trials, and they are fewer.
+    weights = phases[..., np.argsort(order)] @ amplitudes.transpose(1, 2, 0)
+    cosine, sine = np.split(weights**2, 2, axis=1)
     return np.minimum(cosine + sine, 1).transpose(1, 2, 0)
 
 

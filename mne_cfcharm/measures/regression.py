@@ -11,7 +11,8 @@ def unit_norm(values: Real, copula: bool = False) -> Real:
     if copula:
         values = special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
     values = values - values.mean(axis=0, dtype=float)
-    return values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+    values *= 1 / np.maximum(np.sqrt(np.einsum("i...,i...->...", values, values)), 1e-300)
+    return values
 
 
 def circular_basis(vectors: Complex, copula: bool) -> tuple[Real, Real]:

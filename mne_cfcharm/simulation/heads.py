@@ -64,11 +64,12 @@ def _template_conductor(head: str, names: tuple[str, ...]) -> Conductor:
     if unknown := [name for name in names if name not in electrodes]:
         raise InputError(f"ch_names must be 10-05 electrodes, and {list_names(unknown)} are not.")
     template = template_forward(get_head("builtin"), electrodes)
-    forward = template if head == "builtin" else _spherical_forward(template, electrodes)
-    return _from_forward(forward, list(names))._replace(info=_eeg_info(electrodes))
+    if head == "builtin":
+        return _from_forward(template, list(names))._replace(info=_eeg_info(electrodes))
+    return Conductor(*_in_spheres(template, electrodes), _eeg_info(electrodes))
 
 
-def _spherical_forward(template: mne.Forward, electrodes: dict[str, Real]) -> mne.Forward:
+def _in_spheres(template: mne.Forward, electrodes: dict[str, Real]) -> tuple[Real, Real]:
     """Put a third of the template's sources into four shells, and misplace the electrodes."""
     points, normals = template["source_rr"][::3], _normals(template)[::3]
     # The sphere that fits the cortex best, from |r|² = 2 r·centre + constant.
@@ -79,19 +80,33 @@ def _spherical_forward(template: mne.Forward, electrodes: dict[str, Real]) -> mn
     inside = np.linalg.norm(points - origin, axis=1) < brain
     offsets = np.random.default_rng(0).standard_normal((len(electrodes), 3))
     sites = np.array(list(electrodes.values())) + _MISPLACED * _unit(offsets)
-    sites = origin + radius * _unit(sites - origin)
-    to_mri = mne.transforms.invert_transform(template["mri_head_t"])
-    sources = {
-        "rr": mne.transforms.apply_trans(to_mri, points[inside]),
-        "nn": mne.transforms.apply_trans(to_mri, normals[inside], move=False),
-    }
-    with mne.use_log_level("error"):
-        return mne.make_forward_solution(
-            _eeg_info(dict(zip(electrodes, sites, strict=True))),
-            template["mri_head_t"],
-            mne.setup_volume_source_space(pos=sources),
-            mne.make_sphere_model(origin, radius, relative_radii=_RADII, sigmas=_CONDUCTIVITIES),
-        )
+    sphere = mne.make_sphere_model(
+        origin, radius, relative_radii=_RADII, sigmas=_CONDUCTIVITIES, verbose="error"
+    )
+    fields = shell_potentials(
+        sphere, radius * _unit(sites - origin), points[inside] - origin, normals[inside]
+    )
+    return fields - fields.mean(axis=0), source_points(template)[::3][inside]
+
+
+def shell_potentials(sphere: Any, sites: Real, points: Real, moments: Real) -> Real:
+    """Return the (n_sites, n_points) potentials on a sphere around the origin (Mosher et al. 1999).
+
+    The shells act as a few dipoles in one uniform sphere. MNE has the same sum, but compiles it
+    for as long as a whole analysis takes.
+    """
+    radius, total = (
+        np.linalg.norm(sites, axis=1, keepdims=True),
+        np.zeros((len(sites), len(points))),
+    )
+    for depth, weight in zip(sphere["mu"], sphere["lambda"], strict=True):
+        offsets = sites[:, None] - depth * points
+        distance = np.linalg.norm(offsets, axis=2)
+        along = np.einsum("spx,px->sp", offsets, moments)
+        bend = radius * distance + np.einsum("spx,sx->sp", offsets, sites)
+        beside = (sites @ moments.T / radius + along / distance) / bend
+        total += weight * (2 * along / distance**3 + beside)
+    return total / (4 * np.pi)
 
 
 def _from_forward(forward: mne.Forward, names: list[str]) -> Conductor:

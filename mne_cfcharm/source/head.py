@@ -48,7 +48,7 @@ def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
     cap gets one model too, of the union of the electrodes that its recordings have.
     """
     points = np.array(list(electrodes.values()))
-    sites = np.array(list(template_electrodes().values()))
+    sites = template_sites()
     distances, rows = KDTree(sites).query(points)
     if distances.max() > 1e-4 or len(set(rows)) < len(rows):
         sites = cap_with(points)
@@ -56,12 +56,7 @@ def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
         if len(set(rows)) < len(rows):
             raise InputError("Two electrodes have the same position. Correct the montage.")
 
-    def build(path: Path) -> None:
-        with ThreadPoolExecutor(1) as pool:  # Neither part needs the other.
-            bem = pool.submit(head.bem)
-            run_task("forward", path, head.source_space(), bem.result(), sites.tolist())
-
-    path = cached_file(f"{digest(head.key, sites.round(6))}-fwd.fif", "the forward model", build)
+    path = forward_file(head, sites)
     renamed = {f"site {row}": name for row, name in zip(rows, electrodes, strict=True)}
     whole = _read_forward(path)
     # Picking makes new gain matrices, so the large ones of all sites need no copy.
@@ -71,6 +66,22 @@ def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
     mne.rename_channels(forward["info"], renamed, verbose="error")
     forward["sol"]["row_names"] = list(forward["info"]["ch_names"])
     return forward
+
+
+def forward_file(head: Head, sites: Real) -> Path:
+    """Return the cached model of some sites. Child processes build it if it is missing."""
+
+    def build(path: Path) -> None:
+        with ThreadPoolExecutor(1) as pool:  # Neither part needs the other.
+            bem = pool.submit(head.bem)
+            run_task("forward", path, head.source_space(), bem.result(), sites.tolist())
+
+    return cached_file(f"{digest(head.key, sites.round(6))}-fwd.fif", "the forward model", build)
+
+
+def template_sites() -> Real:
+    """Return the positions of all 10-05 electrodes."""
+    return np.array(list(template_electrodes().values()))
 
 
 @lru_cache(maxsize=1)

@@ -92,7 +92,7 @@ def test_event_related_pac_matches_tensorpac(copula, of_tensorpac):
     amplitude = np.exp(0.5 * np.cos(phase) + 0.3 * rng.standard_normal((40, 1, 3)))
     squared = event_related.explained(
         event_related.phase_basis(np.exp(1j * phase), copula),
-        event_related.amplitude_basis(amplitude, copula),
+        event_related.amplitude_basis(amplitude.swapaxes(0, 1), amplitude.shape[1], copula),
         np.arange(40),
     ).ravel()
     ours = -0.5 * np.log2(1 - squared) if copula else np.sqrt(squared)
