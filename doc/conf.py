@@ -35,11 +35,11 @@ html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_show_sourcelink = False
 html_theme_options = {
-    "header_links_before_dropdown": 6,
+    "header_links_before_dropdown": 7,
     "navigation_with_keys": False,
     "secondary_sidebar_items": {"**": ["page-toc"]} | {page: [] for page in _wide_pages},
 }
-html_sidebars = {"index": [], "architecture": [], "speed": []}
+html_sidebars = {"index": [], "paths": [], "speed": []}
 # Equations become MathML, which browsers draw themselves, so the site works offline.
 html_math_renderer = "mathml"
 

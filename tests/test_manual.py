@@ -21,6 +21,11 @@ def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
     }
 
 
+def test_the_citation_and_the_changelog_name_this_version():
+    assert f"\nversion: {cfc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {cfc.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+
+
 def test_the_readme_links_lead_somewhere():
     links = [link for link in re.findall(r"\]\(([^)]+)\)", README) if "://" not in link]
     assert links and [link for link in links if not (ROOT / link).exists()] == []

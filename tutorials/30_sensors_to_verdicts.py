@@ -83,4 +83,6 @@ analysis.tli.plot("caudalmiddlefrontal-rh")
 #
 #    analysis.save("sub-01-cfc.h5")  # cfc.read_analysis opens it
 #    analysis.report().save("report.html")
-#    analysis.plot().savefig("figure.pdf")
+#    print(analysis.methods())
+#    for name, figure in analysis.figures().items():
+#        figure.savefig(f"{name}.pdf")

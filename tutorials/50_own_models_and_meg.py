@@ -43,7 +43,8 @@ raw.resample(100)
 # Through source space
 # --------------------
 # Magnetometers and gradiometers are whitened before they mix. For another subject than fsaverage,
-# add ``subjects_dir=``, so that the subject's own atlas is found.
+# add ``subjects_dir=``, so that the subject's own atlas is found. ``noise_cov=`` takes an empty
+# room's covariance, and ``method="lcmv"`` a beamformer.
 analysis = cfc.analyze(raw, slow=(8, 12), forward=forward, maps=False, vertex_map=True, rng=0)
 cfc.viz.plot_cortex(analysis.vertex_map, label="Local 1:2 coherence")
 

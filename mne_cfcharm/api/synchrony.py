@@ -141,7 +141,7 @@ def analytic_signal(
         The broadband data.
     band, slow, fast : tuple of float | str
         The band in Hz or a rhythm's name, under any one of these names. The filter is a
-        fourth-order Butterworth band-pass (four poles) that runs forward and backward.
+        fourth-order Butterworth band-pass that runs forward and backward.
     wavenumber : float | None
         Use a Morlet wavelet of this wavenumber at the band's centre instead.
     sfreq : float | None

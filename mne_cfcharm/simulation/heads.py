@@ -78,8 +78,8 @@ def _in_spheres(template: mne.Forward, electrodes: dict[str, Real]) -> tuple[Rea
     brain = np.quantile(np.linalg.norm(points - origin, axis=1), 0.97)
     radius = (brain + 0.003) / _RADII[0]
     inside = np.linalg.norm(points - origin, axis=1) < brain
-    # This leaves out the lowest and hindmost third, as MNE's own test of the sphere does. The
-    # measured errors and every seed rest on this set.
+    # This leaves out the lowest and hindmost third, as MNE's own test of the sphere does.
+    # What each seed gives rests on this set.
     places = source_points(template)[::3]
     inside &= np.linalg.norm(places - origin, axis=1) <= _RADII[0] * radius
     offsets = np.random.default_rng(0).standard_normal((len(electrodes), 3))

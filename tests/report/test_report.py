@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 import subprocess
+from urllib.parse import unquote
 
 import mne
 import numpy as np
@@ -17,7 +18,11 @@ PROBE = """<script>addEventListener("load", () => {
   const found = {
     widths: [...document.querySelectorAll("figure img")].map(image => image.naturalWidth),
     text: document.querySelector("#content").innerText,
+    overflow: document.documentElement.scrollWidth - innerWidth,
+    below: document.querySelector(".cfc-summary").getBoundingClientRect().bottom - innerHeight,
   };
+  [...document.querySelectorAll("#toc a")].find(link => link.textContent == "Methods").click();
+  found.opened = document.querySelector("#content").innerText;
   document.body.textContent = encodeURIComponent(JSON.stringify(found));
 });</script></body>"""
 
@@ -47,9 +52,7 @@ def test_the_report_tells_the_answer_the_limits_and_the_method(analysis, page):
     assert page.stat().st_size < 10e6 * (68 / 100)
 
 
-def test_a_browser_shows_every_section_and_image(page, tmp_path):
-    from urllib.parse import unquote
-
+def in_browser(page, size, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
         pytest.skip("Chromium is not installed")
@@ -63,7 +66,7 @@ def test_a_browser_shows_every_section_and_image(page, tmp_path):
         "--disable-background-networking",
         "--disable-component-update",
         "--disable-sync",
-        "--window-size=1400,900",
+        f"--window-size={size}",
         "--dump-dom",
     ]
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
@@ -75,6 +78,53 @@ def test_a_browser_shows_every_section_and_image(page, tmp_path):
         timeout=200,
         check=True,
     ).stdout
-    found = json.loads(unquote(re.search(r"<body[^>]*>(%7B[^<]*)", dom)[1]))
+    return json.loads(unquote(re.search(r"<body[^>]*>(%7B[^<]*)", dom)[1]))
+
+
+SCREENS = pytest.mark.parametrize("size", ["1366,768", "500,900"])
+
+
+@SCREENS
+def test_the_first_screen_answers_and_the_rest_is_folded(page, size, tmp_path):
+    found = in_browser(page, size, tmp_path)
     assert len(found["widths"]) >= 10 and min(found["widths"]) > 300
     assert [line for line in found["text"].splitlines() if line in SECTIONS] == SECTIONS
+    assert all(text in found["text"] for text in ("1 genuine interaction", "Fp1 (marked bad)"))
+    assert found["overflow"] <= 0 and found["below"] < 0
+    assert "Butterworth" not in found["text"] and "Butterworth" in found["opened"]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    for person in range(8):
+        for task, number in (("a", 1), ("b", 3)):
+            raw = cfc.simulation.toy_scenario(number, duration=20, rng=2 * person + number)[0]
+            raw.save(folder / f"sub-{person}_task-{task}_raw.fif", verbose="error")
+    options = {"slow": (8, 12), "parc": None, "maps": False, "report": False, "verbose": "error"}
+    return cfc.run_cohort(folder, folder / "out", contrasts=[("task", "a", "b")], rng=0, **options)
+
+
+@SCREENS
+def test_a_group_report_opens_with_each_contrast(study, size, tmp_path):
+    save_report(study.report(), tmp_path / "group.html", overwrite=False)
+    found = in_browser(tmp_path / "group.html", size, tmp_path)
+    assert re.match(r"Summary\s+Contrast: task b - a\s+In 8 people, [1-9]", found["text"].strip())
+    assert found["overflow"] <= 0 and found["below"] < 0
+    assert "The effect of task b - a was tested in 8 people" in found["opened"]
+
+
+def test_every_figure_of_a_report_saves_as_vectors(study, tmp_path):
+    figures = study.figures()
+    assert len(figures) == "".join(study.report().html).count("<figure>") > 3
+    for name, figure in list(figures.items())[:2]:
+        for suffix in ("svg", "pdf"):
+            figure.savefig(tmp_path / f"{name}.{suffix}")
+        assert "<path" in (tmp_path / f"{name}.svg").read_text()
+
+
+def test_the_methods_name_what_was_run_and_nothing_else(analysis):
+    raw = cfc.simulation.toy_scenario(1, duration=20, rng=0)[0]
+    plain = cfc.analyze(raw, parc=None, maps=False, screen=False, rng=0).methods()
+    for step in ("eLORETA", "Jurkiewicz", "PREP", "mapped over pairs", "Desikan"):
+        assert step in analysis.methods() and step not in plain
