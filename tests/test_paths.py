@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from nibabel import freesurfer
 
 import mne_cfcharm as cfc
 from tests.recordings import sleep
@@ -36,8 +37,10 @@ def meg(data):
     raw.info["bads"] = [name for name in noise["bads"] if name in raw.ch_names]
     raw.save("meg_raw.fif")
     mne.write_forward_solution("meg-fwd.fif", assumed)
-    for side in ("lh", "rh"):
-        shutil.copy(data / f"atlas/{side}.aparc.annot", ".")
+    (folder := Path("subjects/sample/label")).mkdir(parents=True)
+    for side, space in zip(("lh", "rh"), assumed["src"], strict=True):
+        values, *table = freesurfer.read_annot(data / f"atlas/{side}.aparc.annot")
+        freesurfer.write_annot(folder / f"{side}.aparc.annot", values[: space["np"]], *table)
     return ("meg.html",)
 
 

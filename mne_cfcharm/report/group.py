@@ -21,17 +21,22 @@ def group_blocks(group: Any) -> Iterator[Block]:
     """Yield the results' own blocks, the contrasts first, and who is in the group."""
     n_people = group.people["subject"].nunique()
     failed = group.recordings.status == "failed"
-    faults = [f"{counted(failed.sum(), 'recording')} failed."] * bool(failed.any())
+    faults = [f"{counted(int(failed.sum()), 'recording')} failed."] if failed.any() else []
     if warned := (~failed & (group.recordings.message.fillna("") != "")).sum():
         faults.append(
-            f"{counted(warned, 'recording')} came with warnings, listed under Recordings."
+            f"{counted(int(warned), 'recording')} came with warnings, listed under Recordings."
         )
     faults = ["These files are simulated."] * bool(group.parameters.get("simulated")) + faults
     used = f"{(~failed).sum()} recordings of {n_people} people were analysed."
     # A place in the summary is taken by the first block with its title.
     yield from (
-        Block(SUMMARY, f"Contrast: {name}", []) for name in group.effects if len(group.pairs) == 1
+        Block(SUMMARY, f"Contrast: {name}", [""]) for name in group.effects if len(group.pairs) == 1
     )
+    if not group.parameters["parc"]:
+        edges = group.people.filter(regex="_genuine$").sum(axis=1)
+        having = group.people["subject"][edges > 0].nunique()
+        text = f"{having} of {n_people} people have a genuine edge between channels."
+        yield Block(SUMMARY, "Edges", [text])
     yield from chain(_overview(group, n_people), group.blocks(), _recordings(group))
     yield fault_block(used, [*faults, *group.warnings], "Overview")
     yield Block("Methods", "Ready to paste", list(group_methods_text(group)))

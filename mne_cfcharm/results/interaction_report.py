@@ -108,7 +108,8 @@ class GroupInteractions(Result):
             f"interaction. By chance, up to {100 * analysis.parameters['alpha']:g}% of recordings "
             f"have one. The rows of all recordings: {count_in_words(self.table)}."
         )
-        yield Block(SUMMARY, "Interactions", [answer])
+        if analysis.parameters["parc"] or len(genuine):  # Channels alone rarely show one.
+            yield Block(SUMMARY, "Interactions", [answer])
         listed = genuine[["recording"]].join(short_table(genuine).drop(columns="verdict"))
         yield Block(
             "Interactions", "In each recording", [answer, listed[:200] if len(listed) else ""]

@@ -167,7 +167,7 @@ def _edge_values(networks: Real, edges: Mask, fisher: bool, zscore: bool) -> Rea
 def _varies(a: Real, b: Real, paired: bool) -> Mask:
     """Tell which edges differ anywhere: a t-value would blow up mere rounding."""
     low, high = np.minimum(a.min(axis=0), b.min(axis=0)), np.maximum(a.max(axis=0), b.max(axis=0))
-    blocks = row_blocks(len(a), max(a.shape[1], 1))
+    blocks = row_blocks(len(a), a.shape[1])
     change = np.max([np.abs(b[r] - a[r]).max(axis=0) for r in blocks], 0) if paired else high - low
     return change > _ROUNDING * np.maximum(-low, high)
 

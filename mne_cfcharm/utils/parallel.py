@@ -109,7 +109,7 @@ def meanwhile(warm_up: Callable[[], object], n_jobs: int | None) -> Iterator[Non
 
 def row_blocks(n_signals: int, n_samples: int) -> list[slice]:
     """Split the signals into blocks whose transforms take little memory."""
-    size = max(_BLOCK_BYTES // (8 * n_samples), 1)
+    size = max(_BLOCK_BYTES // (8 * n_samples or 1), 1)
     return [slice(start, start + size) for start in range(0, n_signals, size)]
 
 

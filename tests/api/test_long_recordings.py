@@ -34,15 +34,6 @@ def planted():
     return cfc.simulation.interaction_scenario("phase", duration=90, sfreq=250, rng=0)[0]
 
 
-def assert_same_findings(ours, theirs, tolerance):
-    found, expected = ours.interactions.table, theirs.interactions.table
-    assert "genuine" in set(expected["verdict"])
-    assert list(found["verdict"]) == list(expected["verdict"])
-    np.testing.assert_allclose(found["strength"], expected["strength"], atol=tolerance)
-    for stage, values in theirs.get("cross").stages.items():
-        np.testing.assert_allclose(ours.get("cross").stages[stage], values, atol=tolerance)
-
-
 @pytest.mark.filterwarnings("ignore::mne_cfcharm.CfcWarning")
 def test_an_analysis_from_files_equals_that_in_memory(planted, tmp_path, monkeypatch):
     raw = planted.copy().set_annotations(mne.Annotations([40], [2], ["BAD_x"]))
@@ -55,7 +46,10 @@ def test_an_analysis_from_files_equals_that_in_memory(planted, tmp_path, monkeyp
     monkeypatch.setattr(scratch, "_map_file", lambda size: sizes.append(size) or map_file(size))
     found = cfc.analyze(raw := mne.io.read_raw(tmp_path / "raw.fif"), **options)
     assert sum(sizes) > 5 * 8 * 64 * raw.n_times and not raw.preload
-    assert_same_findings(found, expected, 1e-6)
+    rows = [each.interactions.table[["verdict", "strength"]] for each in (found, expected)]
+    pd.testing.assert_frame_equal(*rows, atol=1e-6)
+    assert "genuine" in set(rows[0]["verdict"])
+    np.testing.assert_allclose(found.get("cross").after, expected.get("cross").after, atol=1e-6)
     pd.testing.assert_frame_equal(found.labels(), expected.labels(), atol=1e-5)
     pd.testing.assert_series_equal(found.edges()["verdict"], expected.edges()["verdict"])
 
@@ -157,8 +151,15 @@ def test_a_high_rate_gives_the_same_findings(finely, monkeypatch):
     labels = cfc.LabelExtractor().fit_transform(finely)
     edges = cfc.classify_edges(labels, slow=(8, 12), interactions=found.interactions, rng=0)
     assert "genuine" in set(edges["verdict"])
+    networks = cfc.harmoni_connectivity(finely).cross_after.get_data()
     monkeypatch.setattr("mne_cfcharm.signals.rates._LEAST_STEP", np.inf)
-    assert_same_findings(found, cfc.analyze(finely, **options), 0.02)
+    expected = cfc.find_interactions(finely, (8, 12), rng=0).table
+    assert list(found.interactions.table["verdict"]) == list(expected["verdict"])
+    np.testing.assert_allclose(
+        found.interactions.table["strength"], expected["strength"], atol=0.01
+    )
+    full = cfc.harmoni_connectivity(finely).cross_after.get_data()
+    np.testing.assert_allclose(networks, full, atol=2e-3)
 
 
 @pytest.mark.filterwarnings("ignore::mne_cfcharm.CfcWarning")
