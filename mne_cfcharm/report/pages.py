@@ -31,6 +31,7 @@ _CSS = """
   margin-bottom: 0.3rem;
 }
 .accordion-button .badge[data-mne-tag="custom-html"] { display: none; }
+.accordion-button, .accordion-button::after { transition: none; }
 @media (max-width: 800px) {
   #toc, #filter-by-tags-dropdown-menu, #top-bar img { display: none; }
   #top-bar .fs-3 { font-size: 1rem !important; white-space: normal; }

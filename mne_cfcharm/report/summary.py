@@ -11,6 +11,8 @@ from ..results.interaction_report import named_rows
 from ..utils.errors import list_names
 
 _LISTED = 4
+_NETWORKS = {"cross": "slow to fast phase", "harmonic": "within the fast band"}
+_NETWORKS["pac"] = "slow phase to fast power"
 _CAVEAT = (
     "The test is this package's own, checked on simulations and not peer reviewed. It errs most "
     "where a rhythm is lost in noise and its harmonic is not."
@@ -52,7 +54,7 @@ def findings(analysis: Any) -> Iterator[Block]:
 def _edges(analysis: Any) -> pd.DataFrame:
     edges = analysis.edges()
     edges = edges.query("condition == 'all'") if "condition" in edges else edges
-    table = edges[["verdict", "network", "source", "target"]]
+    table = edges[["verdict", "network", "source", "target"]].replace({"network": _NETWORKS})
     return table.assign(strength=edges["after"].fillna(edges["before"]), p=edges["p_genuine"])
 
 
@@ -66,9 +68,11 @@ def data_faults(analysis: Any) -> Iterator[Block]:
         used += f" {lost:.3g} s were bad or too short."
     if analysis.screening is None:
         used += " The data were not screened."
-    elif kinds := analysis.screening.table.query("not bad")["kind"].value_counts().to_dict():
-        listed = (kind + f" ({count})" * (count > 1) for kind, count in kinds.items())
-        faults.append(f"Screening noted: {', '.join(listed)}.")
+    else:
+        kinds = analysis.screening.table.query("not bad")["kind"].value_counts()
+        kinds = kinds.drop([getattr(text, "code", "") for text in analysis.warnings], errors="ignore")
+        listed = ", ".join(kind + f" ({count})" * (count > 1) for kind, count in kinds.items())
+        faults = [f"Screening noted: {listed}."] * bool(listed)
     yield fault_block(used, [*analysis.warnings, *faults], "Data quality")
 
 

@@ -96,12 +96,9 @@ class ConditionTest(Result):
         section = f"Conditions: {self.second} - {self.first}"
         facts = self._summary()
         parts: list[Any] = [f"Over {facts['Trials']} trials, {facts['Differences']}."]
-        yield Block(
-            SUMMARY,
-            section,
-            [f"{self.measure.replace('_', ' ').capitalize()}: {facts['Differences']}."],
-        )
         if len(self.table):
+            measure = self.measure.replace("_", " ").capitalize()
+            yield Block(SUMMARY, section, [f"{measure}: {facts['Differences']}."])
             shown = self.table.sort_values(["p_controlled", "p_value"]).head(_LISTED)
             parts += [shown, *([self.plot()] if len(self.table) > _LISTED else [])]
         caption = "Only a difference that survives is evidence of a change in coupling."
