@@ -99,5 +99,6 @@ explain(epochs)
 
 # %%
 # A seventh way is a change of power between conditions, which has
-# :ref:`a tutorial of its own <sphx_glr_auto_tutorials_40_epochs_and_conditions.py>`. For a recording
-# in which something does interact, see :ref:`sphx_glr_auto_tutorials_30_sensors_to_verdicts.py`.
+# :ref:`a tutorial of its own <sphx_glr_auto_tutorials_40_epochs_and_conditions.py>`. For a
+# recording in which something does interact, see
+# :ref:`sphx_glr_auto_tutorials_30_sensors_to_verdicts.py`.

@@ -25,7 +25,7 @@ _UNSEEN = {
 }
 
 
-def find_obstacle(signals: Signals, data: Components) -> tuple[str, str] | None:
+def search_obstacle(signals: Signals, data: Components) -> tuple[str, str] | None:
     """Return the name and the words of what breaks the method's assumptions, if anything does."""
     hum = signals.hum
     for band in (data.slow_band, data.fast_band):

@@ -36,7 +36,7 @@ from .bands import (
     request_pairs,
     without_empty,
 )
-from .interaction_limits import find_obstacle, state_limits
+from .interaction_limits import search_obstacle, state_limits
 from .interaction_rows import as_arrays, as_table
 from .labels import read_for_source_space
 from .pac_steps import choose_gamma, gamma_band
@@ -263,7 +263,7 @@ def search_signals(
     # Inside thread_map, BLAS sums in one order whatever the number of cores.
     ((data, outcome),) = thread_map(run, [None])
     with reporting() as kept:
-        obstacle = find_obstacle(signals, data) or _clipping(signals, names)
+        obstacle = search_obstacle(signals, data) or _clipping(signals, names)
         if np.isnan(held := signals.held([pair.slow, pair.fast], rows or slice(None))).any():
             obstacle = "empty band", "a filter has emptied one of the bands."
         if (held != 1).all(axis=0).any():

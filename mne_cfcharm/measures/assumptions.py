@@ -18,6 +18,11 @@ def within_measure(asked: str, mixed: bool) -> str:
     return asked if asked != "auto" else "imcoh" if mixed else "coh"
 
 
+def suspect_orders(n: int) -> list[int]:
+    """Return the harmonics that a fast band at ``n`` times the slow one is checked for being."""
+    return sorted({2 * n, 2, 3, 4, 5})
+
+
 def are_periodic(slow: Complex, n_jobs: int | None) -> Mask:
     """Tell which rhythms repeat so exactly that time shifts cannot break their coupling."""
     return self_similarity(slow, n_jobs) > _PERIODIC

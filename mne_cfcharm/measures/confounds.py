@@ -9,12 +9,11 @@ from scipy import fft
 from ..dsp.cross_spectra import cross_spectrum
 from ..utils.parallel import by_rows
 from ..utils.typing import Band, Complex, Integers, Mask
+from .assumptions import suspect_orders
 from .interactions.locking import locking_score
 from .interactions.signs import LOCKED
 from .synchrony import accelerate, norm, phasor
 
-#: The harmonics that a fast band is checked for being.
-_ORDERS = (2, 3, 4, 5)
 #: In standard errors. It takes "genuine" from one true edge in fifty at most.
 _RIDGE_ERRORS = 2.0
 #: The share of an edge that a rhythm's flanks, or a mismatch of epochs, leaves at most.
@@ -23,7 +22,7 @@ _RIDGE_SHARE, _EVOKED_SHARE = 0.2, 0.25
 
 def other_fundamentals(fast: Band, n: int) -> dict[int, Band]:
     """Return the bands, other than the slow one, that have a harmonic in ``fast``, by its order."""
-    return {k: (fast[0] / k, fast[1] / k) for k in sorted({2 * n, *_ORDERS} - {n})}
+    return {k: (fast[0] / k, fast[1] / k) for k in suspect_orders(n) if k != n}
 
 
 def hold_a_harmonic(fast: Complex, slower: Complex, order: int) -> Mask:

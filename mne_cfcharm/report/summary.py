@@ -70,7 +70,9 @@ def data_faults(analysis: Any) -> Iterator[Block]:
         used += " The data were not screened."
     else:
         kinds = analysis.screening.table.query("not bad")["kind"].value_counts()
-        kinds = kinds.drop([getattr(text, "code", "") for text in analysis.warnings], errors="ignore")
+        kinds = kinds.drop(
+            [getattr(text, "code", "") for text in analysis.warnings], errors="ignore"
+        )
         listed = ", ".join(kind + f" ({count})" * (count > 1) for kind, count in kinds.items())
         faults = [f"Screening noted: {listed}."] * bool(listed)
     yield fault_block(used, [*analysis.warnings, *faults], "Data quality")

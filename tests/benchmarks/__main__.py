@@ -31,7 +31,7 @@ def main(names):
     tables = {
         "speed": [*RACES, *FURTHER_RACES],
         "cores": [cores],
-        "scaling": [*SCALINGS, *LENGTHS],
+        "scaling": [*LENGTHS, *SCALINGS],
         "kernels": [kernels],
     }
     for table, benchmarks in tables.items():

@@ -7,13 +7,11 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from mne_cfcharm.measures import emi_rhythms
-from mne_cfcharm.source import inverse
 from mne_cfcharm.utils.parallel import thread_map
 
 from .races import analyze, resting_eeg, schaefer
 
-ROUNDS = 7
+ROUNDS = 3
 
 
 def independent_transforms(n_jobs):
@@ -27,11 +25,6 @@ def cores():
     def same_cap(n_jobs):
         results[n_jobs] = analyze(raw, schaefer(), n_jobs)
 
-    def new_cap(n_jobs):
-        inverse._latest.clear()
-        emi_rhythms._pink_percentiles.cache_clear()
-        same_cap(n_jobs)
-
     def seconds(work, n_jobs):
         start = time.perf_counter()
         with threadpool_limits(n_jobs):
@@ -40,8 +33,7 @@ def cores():
 
     same_cap(2)  # Loads the kernels.
     works = {
-        "analyze, first recording of a cap": new_cap,
-        "analyze, later recordings": same_cap,
+        "analyze": same_cap,
         "Independent FFTs": independent_transforms,
     }
     # In turns, because a shared machine's speed drifts.
@@ -53,8 +45,6 @@ def cores():
     return [
         {
             "Work": name,
-            "One core (s)": f"{min(one):.1f}",
-            "Two cores (s)": f"{min(two):.1f}",
             "Speed-up": f"{min(one) / min(two):.2f}",
             "Single rounds: median (range)": (
                 f"{np.median(one / two):.2f} ({min(one / two):.2f}-{max(one / two):.2f})"

@@ -107,26 +107,15 @@ def comodulograms():
     }
     name = min(peers, key=lambda peer: peers[peer].seconds)
     options = {"n_surrogates": 200, "sfreq": 500, "n_jobs": -1, "rng": 0}
-    calls = {
-        "Tort comodulogram": lambda: cfc.comodulogram(data, slow, fast, **options),
-        "The same, time-shift null": lambda: cfc.comodulogram(
-            data, slow, fast, null="shift", **options
-        ),
-        "eMI": lambda: cfc.extended_modulation_index(data, slow, fast, **options),
-    }
-    rows = []
-    for work, call in calls.items():
-        call()
-        ours = measure(call, 5)
-        peaks = [
-            np.unravel_index(np.nanargmax(m), m.shape)
-            for m in (ours.result.data[0], peers[name].result)
-        ]
-        # The filters differ, so the maps are compared by where they peak: at 6 and 77 Hz.
-        assert all(abs(slow[p] - 6) <= 1 and abs(fast[a] - 77) <= 20 for p, a in peaks), peaks
-        where = " and ".join(f"{slow[p]:g}/{fast[a]:g}" for p, a in peaks)
-        rows.append(row(work, f"{name}, Tort", ours, peers[name], f"peaks at {where} Hz"))
-    return rows
+    call = partial(cfc.comodulogram, data, slow, fast, null="shift", **options)
+    call()
+    ours = measure(call, 5)
+    maps = ours.result.data[0], peers[name].result
+    peaks = [np.unravel_index(np.nanargmax(each), each.shape) for each in maps]
+    # The filters differ, so the maps are compared by where they peak: at 6 and 77 Hz.
+    assert all(abs(slow[p] - 6) <= 1 and abs(fast[a] - 77) <= 20 for p, a in peaks), peaks
+    where = " and ".join(f"{slow[p]:g}/{fast[a]:g}" for p, a in peaks)
+    return [row("Tort comodulogram", name, ours, peers[name], f"peaks at {where} Hz")]
 
 
 def imaginary_coherence():

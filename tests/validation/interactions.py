@@ -20,7 +20,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 import mne_cfcharm as cfc
-from mne_cfcharm.api.interaction_limits import find_obstacle
+from mne_cfcharm.api.interaction_limits import search_obstacle
 from mne_cfcharm.source.cache import digest
 from mne_cfcharm.utils.files import cache_folder
 
@@ -44,7 +44,7 @@ SOURCES = {
         *sorted(PACKAGE.glob("measures/interactions/*.py")),
         PACKAGE / "source/lead_field.py",
         PACKAGE / "api/interaction_rows.py",
-        find_obstacle,
+        search_obstacle,
         *SIMULATION,
     ],
     run_baselines: [HERE / "interaction_baselines.py", *SIMULATION],

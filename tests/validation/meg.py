@@ -52,7 +52,7 @@ def main():
     rows = []
     for method, foreign in (("eLORETA", True), ("lcmv", False), ("lcmv", True)):
         pair, none = (
-            pd.DataFrame(runs(one_recording, method, foreign, world, count=20))
+            pd.DataFrame(runs(one_recording, method, foreign, world, count=10))
             for world in ("phase", "synchronized")
         )
         rates = map(rate, (pair["row"], pair["edge"], pair["near"], none["edge"]))

@@ -101,8 +101,6 @@ CHANGES = {
         "if imaginary else": ["if False else"],
     },
     "measures/confounds.py": {
-        "(2, 3, 4, 5)": ["(2, 3, 4)"],
-        "{2 * n, *_ORDERS}": ["{*_ORDERS}"],
         "_RIDGE_ERRORS = 2.0": ["_RIDGE_ERRORS = 1.2", "_RIDGE_ERRORS = 2.8"],
         "= 0.2, 0.25": ["= 0.15, 0.25", "= 0.25, 0.25", "= 0.2, 0.2", "= 0.2, 0.3"],
         "(ridge * phasor(peak).conj()).real": ["np.abs(ridge)"],
@@ -118,6 +116,7 @@ CHANGES = {
         "max(2 * scores.size, 1)": ["2"],
     },
     "measures/assumptions.py": {
+        "{2 * n, 2, 3, 4, 5}": ["{2 * n, 2, 3, 4}", "{2, 3, 4, 5}"],
         "_PERIODIC = 0.5": ["_PERIODIC = 0.4", "_PERIODIC = 0.6"],
         "_FILTERED_OUT = 0.02": ["_FILTERED_OUT = 0.005", "_FILTERED_OUT = 0.05"],
         "_NOISE_FREE = 1e-3": ["_NOISE_FREE = 0", "_NOISE_FREE = 1e-2"],

@@ -5,6 +5,7 @@ from scipy import fft
 
 from ...dsp.bands import width
 from ...utils.typing import Band, Complex, Integers
+from ..assumptions import suspect_orders
 from ..synchrony import accelerate
 from .algebra import apply, beamformers, covariance, regress, standardize, without
 from .components import Components
@@ -16,8 +17,6 @@ from .rhythms import candidate_drivers, find_rhythms
 LOCKED = 7.0
 #: And this score of its imaginary part once in a hundred.
 _LAGGED = 3.3
-#: The harmonics that the fast band is checked for being.
-_ORDERS = (2, 3, 4, 5)
 #: The flanks of a rhythm carry far less of its coupling than this, and those of an impulse all.
 _BROADBAND = 0.2
 #: The mean fourth power of an envelope of unit power: 2 for noise, and more for rare events.
@@ -147,5 +146,5 @@ def follows_slow(setting: Setting, ends: list[End], but: int | None = None) -> S
 def _fundamental_bands(data: Components) -> dict[int, Band]:
     """Return the bands that have a harmonic in the fast band, by its order."""
     low, high = data.fast_band
-    bands = {order: (low / order, high / order) for order in sorted({2 * data.n, *_ORDERS})}
+    bands = {order: (low / order, high / order) for order in suspect_orders(data.n)}
     return bands | {data.n: (data.slow_band[0] / data.m, data.slow_band[1] / data.m)}
