@@ -114,7 +114,8 @@ def for_every_rhythm(
             request._replace(slow=name, name=request.name.replace("all", name, 1))
             for name in names or ["alpha"]
         ]
-    return listed
+    # A rhythm that was named too counts once.
+    return list({request.name: request for request in listed}.values())
 
 
 def request_pairs(slow: Any, fast: Any, n: Any) -> list[BandRequest]:
@@ -166,6 +167,8 @@ def choose_pair(
     slow, slow_from = find_slow(signals, request.own or request.slow, n_jobs)
     fast, fast_from, same_width = request.fast, "given", isinstance(request.slow, str)
     m, n = request.m, request.n or round(centre(fast or slow) / centre(slow))
+    if request.n == _ANY_ORDER:
+        logger.info(f"The fast band is wide, so its phase is compared at the nearest ratio, 1:{n}.")
     if fast is None and multiple_of(slow, n / m, same_width)[0] < slow[1]:
         slow, slow_from, same_width = _narrowed(signals, slow, n / m, n_jobs), "narrowed", True
     if fast is None:

@@ -188,7 +188,8 @@ def _as_pairs(indices: Any, antisymmetric: bool) -> list[Any] | None:
     if indices is None:
         return None
     if (
-        len(indices) != 2
+        not hasattr(indices, "__len__")
+        or len(indices) != 2
         or np.ndim(indices[0]) != 1
         or np.shape(indices[0]) != np.shape(indices[1])
     ):

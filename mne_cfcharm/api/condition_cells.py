@@ -13,7 +13,7 @@ from ..results.bands import BandPair
 from ..results.interactions import Interactions
 from ..signals import Signals
 from ..signals.filtering import band_signals, rhythm_decim, sample_numbers
-from ..signals.spectra import spectra_of
+from ..signals.spectra import spectra_resolving
 from ..signals.trials import trial_starts
 from ..utils.limits import check_size
 from ..utils.typing import Band, Complex, Integers, Mask, Real
@@ -45,7 +45,7 @@ class Trials:
 
     def shares(self, band: Band) -> Real:
         """Return how much of each signal's band stands above its background."""
-        spectra = spectra_of(self.signals, max(2.0, 8 / centre(band)), self.n_jobs)
+        spectra = spectra_resolving(self.signals, band, self.n_jobs)
         return rhythm_share(*spectra, self.signals.sfreq, band, self.signals.top)
 
     def power(self, band: Band, exponent: float) -> PowerChange:
@@ -95,6 +95,10 @@ def swing_within(power: Real, starts: Integers) -> Complex:
     """Return (n_signals, n_samples) values less each trial's mean."""
     lengths = np.diff(starts, append=power.shape[1])
     return power - np.repeat(by_trial(power, starts).T / lengths, lengths, axis=1) + 0j
+
+
+#: How steeply the coupling of a band's power rises with its share.
+_POWER_EXPONENT = 1.1
 
 
 def _exponent(order: int) -> float:
@@ -187,7 +191,7 @@ def phase_amplitude(
     )
     rows, columns = trials.band(slow), trials.swing(fast)
     changes, names = (
-        (trials.power(slow, _exponent(1)), trials.power(fast, 1.1)),
+        (trials.power(slow, _exponent(1)), trials.power(fast, _POWER_EXPONENT)),
         (signals.names, signals.names),
     )
     reshaped = 1.0 * trials.reshaped(slow)
@@ -230,7 +234,10 @@ def of_interactions(found: Interactions, conditions: list[str], second: str) -> 
     for row, each in zip(
         found.table.query("verdict == 'genuine'").itertuples(), products, strict=True
     ):
-        exponents = _exponent(row.n), 1.1 if row.kind == "amplitude" else _exponent(row.m)
+        exponents = (
+            _exponent(row.n),
+            _POWER_EXPONENT if row.kind == "amplitude" else _exponent(row.m),
+        )
         # An end is no signal with a spectrum, and is taken to be half noise.
         first, last = (
             PowerChange.of(end[None].astype(complex), starts, is_second, np.array([0.5]), exponent)

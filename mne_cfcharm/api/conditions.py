@@ -20,14 +20,14 @@ from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, check_alpha, check_integer, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
-from ..utils.parallel import thread_map
+from ..utils.parallel import in_fixed_order
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, Mask, PathLike, Picks, Rng, Verbose
 from . import condition_cells as cells
 from .bands import choose_pair, find_slow, highest_band, request_pair
-from .interactions import KINDS, is_on_scalp, lead_field_for, search_signals
+from .interactions import EDGE_KINDS, is_on_scalp, lead_field_for, search_signals
 from .labels import LabelExtractor, fit_and_mix, read_for_source_space
-from .pac_steps import choose_gamma
+from .pac_steps import choose_gamma, unpack_pair
 
 __all__ = ["compare_conditions"]
 
@@ -135,6 +135,8 @@ def compare_conditions(
     ]
     if names[0] == names[1]:
         raise InputError(f"first and second are both {names[0]!r}. Name two conditions.")
+    if measure != "pac_map" and (phase_freqs is not None or amp_freqs is not None):
+        raise InputError('phase_freqs and amp_freqs need measure="pac_map". Use slow and fast.')
     options = HeadOptions(head, forward, None, subjects_dir, noise_cov, method).checked(parc)
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
     with reporting(verbose) as kept:
@@ -150,7 +152,7 @@ def compare_conditions(
         found = None
         if measure == "interactions":
             lead = lead_field_for(inst, signals, parc, options)
-            kinds = ("phase", "amplitude") if pairs[0].is_wide else KINDS
+            kinds = ("phase", "amplitude") if pairs[0].is_wide else EDGE_KINDS
             found = search_signals(
                 signals,
                 pairs[0],
@@ -200,8 +202,9 @@ def _choose_bands(
                 "and Nyquist."
             )
     else:
-        rhythm = find_slow(signals, bands[0], n_jobs)[0]
-        both = [(rhythm, choose_gamma(signals, rhythm, bands[1]))]
+        slow, fast = unpack_pair(*bands[:2])
+        rhythm = find_slow(signals, slow, n_jobs)[0]
+        both = [(rhythm, choose_gamma(signals, rhythm, fast))]
     signals = without_hum(
         signals.with_cycles_of(centre(both[0][0])), 1.2 * max(f[1] for _, f in both), n_jobs
     )[0]
@@ -244,7 +247,7 @@ def compare_trials(
     )
     known = places[["source_power", "target_power"]].notna().all(axis=1).to_numpy()
     options = products * known, is_second, allowed, n_permutations, np.random.default_rng(seed)
-    (columns,) = thread_map(lambda _: compare_cells(*options), [None])
+    columns = in_fixed_order(lambda: compare_cells(*options))
     table = places.drop(columns=["source_power", "target_power"])
     table = table.assign(**{key: np.where(known, columns[key], np.nan) for key in _COLUMNS})
     table = table.assign(survives=table["p_controlled"] <= alpha).join(places.filter(like="_power"))

@@ -31,6 +31,13 @@ def as_nulls(band: Band, sfreq: float, room: float = np.inf) -> Band:
     return Nulls.around(band, min(room, band[0], sfreq / 2 - band[1]))
 
 
+def nulls_of(slow: Band, fast: Band, sfreq: float) -> tuple[Band, Band]:
+    """Return both filters. Their flanks share the gap, and overlap if the bands touch."""
+    gap = max(fast[0] - slow[1], width(slow) / 4)
+    low = as_nulls(slow, sfreq, gap / 2)
+    return low, as_nulls(fast, sfreq, gap - flank_of(low))
+
+
 @expecting("empty-band")  # A signal may give only one of the bands: see held_cells.
 def choose_row(
     signals: Signals, bands: tuple[Any, Any], nulls: tuple[Any, Any]
@@ -47,10 +54,7 @@ def choose_row(
     else:
         slow, fast = find_slow(signals, bands[0])[0], signals.check_band(bands[1], "fast")
         check_apart(slow, fast, ("slow", "fast"))
-        # The flanks share the gap. Between bands that touch they overlap, or they would ring.
-        gap = max(fast[0] - slow[1], width(slow) / 4)
-        low = as_nulls(slow, signals.sfreq, gap / 2)
-        high = as_nulls(fast, signals.sfreq, gap - flank_of(low))
+        low, high = nulls_of(slow, fast, signals.sfreq)
     return signals.with_cycles_of(centre(low)), Row(low, {0: high})
 
 

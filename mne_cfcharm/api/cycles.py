@@ -186,6 +186,8 @@ def _width_of_peaks(columns: dict[str, Any]) -> float:
 
 
 def _check_rules(given: dict[str, Any]) -> BurstRules:
+    if not isinstance(given, dict):
+        raise InputError(f'burst_rules must be a dict, such as {{"n_cycles": 4}}; got {given!r}.')
     for name, value in given.items():
         check_option("A key of burst_rules", name, BurstRules._fields)
         if name == "n_cycles":

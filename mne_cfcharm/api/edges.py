@@ -13,8 +13,8 @@ from ..utils.messages import reporting, unreported, warn
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, Picks, Rng, Verbose
 from .bands import choose_pair, highest_band, request_pair, slow_and_fast
-from .edge_checks import at_rate_of, check_same_recording
-from .interactions import KINDS, is_on_scalp, search_signals
+from .given_interactions import at_rate_of, rows_for
+from .interactions import EDGE_KINDS, is_on_scalp, search_signals
 from .ratio_verdicts import judge_any_edges
 from .verdicts import EdgeRules
 
@@ -115,7 +115,7 @@ def classify_edges(
         signals, pair = choose_pair(signals, request, n_jobs)
         rules = rules.decided(signals, pair)
         if interactions is not None:
-            check_same_recording(signals, pair, interactions)
+            interactions = rows_for(signals, pair, interactions, "phase")
 
         def search() -> Interactions:
             return interactions or _search_without_head(inst, signals, pair, rules, n_jobs)
@@ -123,14 +123,14 @@ def classify_edges(
         networks = judge_any_edges(signals, pair, rules, search, n_jobs)
     edges = edge_table(networks.values())
     edges.attrs = {"bands": by_role(pair), "leakage": rules.leakage, "within": rules.measure}
-    edges.attrs |= {"seed": rules.seed, "warnings": kept}
+    edges.attrs |= {"ratio": (pair.m, pair.n), "seed": rules.seed, "warnings": kept}
     return edges
 
 
 def _search_without_head(
     inst: Inst, signals: Signals, pair: BandPair, rules: EdgeRules, n_jobs: int | None
 ) -> Interactions:
-    options = signals, pair, None, KINDS, rules.alpha, rules.seed, n_jobs
+    options = signals, pair, None, EDGE_KINDS, rules.alpha, rules.seed, n_jobs
     with unreported():
         found = search_signals(*options, on_scalp=is_on_scalp(inst, signals))
     if not (found.table["verdict"] == "genuine").any():

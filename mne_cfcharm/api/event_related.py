@@ -18,7 +18,7 @@ from ..measures.synchrony import phasor
 from ..results.event_related import EventRelatedCoupling
 from ..signals import Signals, as_signals
 from ..stats.clusters import cluster_masses, grid_links
-from ..stats.pvalues import surrogates_needed
+from ..stats.pvalues import exceedance_pvalues, surrogates_needed
 from ..utils.errors import InputError, check_integer, check_option, check_positive
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
@@ -177,7 +177,9 @@ def event_related_pac(
             if not n_surrogates:
                 return values, values
             largest = [masses(score(order) * usable).max() for order in orders]
-            return values, steps.cluster_pvalues(masses(squared * usable), largest)
+            return values, exceedance_pvalues(
+                masses(squared * usable) * (1 - 1e-6), np.array(largest)
+            )
 
         data, pvalues = map(
             np.array,

@@ -76,6 +76,8 @@ def remove_harmonic(
     """
     check_option("solver", solver, SOLVERS)
     several = np.ndim(n) == 1
+    if not np.size(n):
+        raise InputError("n is empty. Give the order of a harmonic, or a list of them.")
     orders = [check_integer("n", order, 2) for order in np.atleast_1d(np.asarray(n, object))]
     slow, fast = slow_and_fast(slow, fast, fundamental, harmonic, None)
     slow = [check_analytic(x, "The slow signal") for x in (slow if several else [slow])]
@@ -94,7 +96,7 @@ class Harmoni(BaseEstimator):
     Parameters
     ----------
     slow : tuple of float | str | list | None
-        The slow rhythm's band in Hz. A rhythm's name ("theta", "alpha" or "beta"; "auto" is alpha)
+        The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
         finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
         all, and it follows from the first. None is 8-12 Hz.
     fast : tuple of float | None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..dsp.bands import centre, format_band, width
+from ..dsp.mains import line_in
 from ..measures.interactions.components import Components
 from ..measures.interactions.search import Outcome
 from ..measures.interactions.separation import APART
@@ -27,9 +28,8 @@ _UNSEEN = {
 
 def search_obstacle(signals: Signals, data: Components) -> tuple[str, str] | None:
     """Return the name and the words of what breaks the method's assumptions, if anything does."""
-    hum = signals.hum
     for band in (data.slow_band, data.fast_band):
-        if hum and np.ceil(band[0] / hum) * hum <= band[1]:
+        if line_in(band, signals.hum):
             return "mains", f"{format_band(band)} holds mains hum. Remove it first."
     inside = np.median(np.diag(data.covariance(data.slow_band))) / width(data.slow_band)
     for side in data.flanks(data.slow_band):

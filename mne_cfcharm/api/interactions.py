@@ -23,7 +23,7 @@ from ..source.lead_field import LeadField, build_lead_field
 from ..utils.errors import InputError, check_alpha, check_option, list_names
 from ..utils.limits import check_size
 from ..utils.messages import logger, reporting
-from ..utils.parallel import jobs_within_memory, thread_map
+from ..utils.parallel import in_fixed_order, jobs_within_memory
 from ..utils.random import as_seed
 from ..utils.scratch import take_rows
 from ..utils.typing import Inst, PathLike, Picks, Rng, Verbose
@@ -43,7 +43,8 @@ from .pac_steps import choose_gamma, gamma_band
 
 __all__ = ["find_interactions"]
 
-KINDS = ("phase", "fast")
+#: The kinds that account for the edges of Harmoni's networks.
+EDGE_KINDS = ("phase", "fast")
 
 
 def find_interactions(
@@ -123,7 +124,7 @@ def find_interactions(
     """
     asked: Any = kind if isinstance(kind, tuple | list) and kind else [kind]
     for each in asked:
-        check_option("kind", each, (*KINDS, "amplitude"))
+        check_option("kind", each, (*EDGE_KINDS, "amplitude"))
     kinds = tuple(dict.fromkeys(asked))
     alpha, seed = check_alpha(alpha), as_seed(rng)
     requests = request_pairs(slow, fast, n)
@@ -237,7 +238,7 @@ def search_signals(
     logger.info(f"Searching {len(names)} channels for interactions.")
     head = None if lead is None else _as_head(lead)
 
-    def run(_: None) -> tuple[Components, Outcome]:
+    def run() -> tuple[Components, Outcome]:
         projector = None if lead is None else lead.projector
         data = Components(
             spans,
@@ -260,8 +261,7 @@ def search_signals(
             n_families or len(kinds),
         )
 
-    # Inside thread_map, BLAS sums in one order whatever the number of cores.
-    ((data, outcome),) = thread_map(run, [None])
+    data, outcome = in_fixed_order(run)
     with reporting() as kept:
         obstacle = search_obstacle(signals, data) or _clipping(signals, names)
         if np.isnan(held := signals.held([pair.slow, pair.fast], rows or slice(None))).any():

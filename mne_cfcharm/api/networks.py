@@ -53,7 +53,7 @@ def harmoni_connectivity(
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Each signal is a node.
     slow : tuple of float | str | list | None
-        The slow rhythm's band in Hz. A rhythm's name ("theta", "alpha" or "beta"; "auto" is alpha)
+        The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
         finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
         all, and it follows from the first. None is 8-12 Hz.
     fast : tuple of float | None

@@ -8,6 +8,7 @@ import pandas as pd
 from ..dsp.bands import around, centre, width
 from ..measures.cells import Row
 from ..measures.divergence import N_BINS
+from ..measures.pac.naming import cycle_keys
 from ..measures.pac.signal import Examined, examine
 from ..signals import Signals, as_signals
 from ..signals.rates import slowed
@@ -18,7 +19,7 @@ from ..utils.random import as_seed
 from ..utils.typing import Inst, Picks, Real, Rng, Verbose
 from .bands import list_bands
 from .coupling_maps import measure_tli
-from .coupling_steps import as_nulls
+from .coupling_steps import nulls_of
 from .emi import check_design, map_emi, strongest_labels
 from .pac_steps import Prepared, gamma_band, highest_gamma, prepare
 from .peaks import RHYTHMS, find_peak, shown_rhythms
@@ -130,7 +131,9 @@ def classify_pac(
             tables.append(table.assign(**_other_views(prepared, alpha, seed, n_jobs)))
             cycles += cycle.tolist()
     table = pd.concat(tables, ignore_index=True)
-    table.attrs = {"warnings": list(kept), "seed": seed, "cycles": cycles}
+    # By what names a row, since sorting and filtering keep attrs and can renumber the rows.
+    by_row = dict(zip(cycle_keys(table), cycles, strict=True))
+    table.attrs = {"warnings": list(kept), "seed": seed, "cycles": by_row}
     return table
 
 
@@ -200,8 +203,8 @@ def _list_pairs(
 def _other_views(prepared: Prepared, alpha: float, seed: int, n_jobs: int | None) -> dict[str, Any]:
     """Return the papers' measures of the same bands. Their warnings concern no verdict."""
     signals, slow, fast = prepared[:3]
-    gap, middle = max(fast[0] - slow[1], width(slow) / 4), centre(slow)
-    row = Row(as_nulls(slow, signals.sfreq, gap / 2), {0: as_nulls(fast, signals.sfreq, gap / 2)})
+    (low, high), middle = nulls_of(slow, fast, signals.sfreq), centre(slow)
+    row = Row(low, {0: high})
     amp_freqs = np.geomspace(
         max(fast[0], 2 * middle), fast[1], 2 + int(5 * np.log2(fast[1] / fast[0]))
     )

@@ -19,13 +19,13 @@ from ..results.interactions import Interactions
 from ..results.networks import Network
 from ..signals import as_signals
 from ..signals.filtering import sample_numbers
-from ..signals.spectra import spectra_of
+from ..signals.spectra import spectra_resolving
 from ..utils.errors import check_alpha, check_option
 from ..utils.limits import check_size
 from ..utils.messages import reporting, unreported, warn
-from ..utils.parallel import thread_map
+from ..utils.parallel import in_fixed_order, thread_map
 from ..utils.typing import Complex, Inst, Integers, Picks, Real, Verbose
-from .edge_checks import at_rate_of, check_same_recording, shared_samples
+from .given_interactions import at_rate_of, rows_for, shared_samples
 from .interactions import is_on_scalp, search_signals
 from .pac_steps import Prepared, highest_gamma, prepare
 
@@ -77,7 +77,7 @@ def pac_network(
     -------
     network : Network
         Rows give the phase, and columns the power. The value is the length of the mean phase
-        vector, weighted by the power. Its ``to_data_frame()`` has the columns of
+        vector, weighted by the power. Its ``to_data_frame()`` has the p-values and verdicts of
         :func:`classify_edges`.
 
     Examples
@@ -98,7 +98,7 @@ def pac_network(
         if leakage == "auto":
             leakage = are_mixed(signals.spans, signals.sfreq, bands[:1], signals.top)
         if interactions is not None:
-            check_same_recording(signals, pair, interactions)
+            interactions = rows_for(signals, pair, interactions, "amplitude")
 
         def search() -> Interactions:
             with unreported():
@@ -137,7 +137,7 @@ def judge_pac_edges(
 
     found = thread_map(one_signal, range(count), n_jobs, "PAC network")
     rhythms, turning, power, supply = map(np.array, zip(*found, strict=True))
-    (coupling,) = thread_map(lambda _: BlockProducts.of(turning, power, layout.starts), [None])
+    coupling = in_fixed_order(lambda: BlockProducts.of(turning, power, layout.starts))
     known, values = np.outer(*held.T), np.abs(coupling.mean)
     p_value = where_empty(known, np.minimum(max(count * (count - 1), 1) * coupling.pvalues, 1), 1)
     sharp = supply >= values
@@ -157,7 +157,7 @@ def judge_pac_edges(
                 cause="mixing",
             )
     elif passing.any():
-        spectra = spectra_of(signals, max(2.0, 8 / centre(slow)), n_jobs)
+        spectra = spectra_resolving(signals, slow, n_jobs)
         shares = rhythm_share(*spectra, signals.sfreq, slow, signals.top)
         passing &= ~can_be_local(coupling, rhythms, shares, layout.starts)
         if signals.n_epochs_used > 1:
@@ -176,13 +176,8 @@ def judge_pac_edges(
         bands=[slow, fast],
         n_epochs_used=signals.n_epochs_used,
     )
-    columns = {
-        "p_value": p_value,
-        "p_genuine": np.where(passing, p_value, where_empty(known, 1 + 0 * values, 1)),
-    }
-    columns |= {"verdict": verdicts, "interaction": np.where(passing, accounts, -1)}
-    for name, matrix in columns.items():
-        network.set_column(name, matrix[network.edge_cells()], network.edge_cells())
+    p_genuine = np.where(passing, p_value, where_empty(known, np.ones_like(values), 1))
+    network._set_verdicts(p_value, p_genuine, verdicts, accounts)
     return network
 
 

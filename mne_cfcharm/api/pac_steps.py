@@ -63,13 +63,16 @@ def choose_gamma(signals: Signals, slow: Band, fast: Any) -> Band:
     return fast
 
 
+def unpack_pair(slow: Any, fast: Any) -> tuple[Any, Any]:
+    """Return a BandPair's slow band, and its fast one if that has room for side bands."""
+    if not isinstance(slow, BandPair):
+        return slow, fast
+    return slow.slow, slow.fast if fast is None and holds_side_bands(slow.slow, slow.fast) else fast
+
+
 def prepare(signals: Signals, slow: Any, fast: Any, n_jobs: int | None) -> Prepared:
     """Choose and check the bands, and lay out the windows and blocks."""
-    if isinstance(slow, BandPair):
-        slow, fast = (
-            slow.slow,
-            slow.fast if fast is None and holds_side_bands(slow.slow, slow.fast) else fast,
-        )
+    slow, fast = unpack_pair(slow, fast)
     with expecting("empty-band"):
         slow = find_slow(signals, slow, n_jobs)[0]
     fast = choose_gamma(signals, slow, fast)

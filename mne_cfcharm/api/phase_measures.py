@@ -51,7 +51,7 @@ def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
         The slow phase in radians.
     feature : array, shape (..., n_times)
         The fast amplitude; for "plv", the phase of that amplitude. It broadcasts with ``phase``.
-    method : "tort" | "mvl" | "plv" | "dpac" | "ndpac" | "glm" | "gc"
+    method : "tort" | "mvl" | "nmvl" | "plv" | "dpac" | "ndpac" | "glm" | "gc"
         The index. Tort's has 18 bins. The MVL has the unit of ``feature``.
 
     Returns

@@ -12,6 +12,7 @@ from ..measures.harmoni import without_harmonics
 from ..measures.interactions.algebra import standardize
 from ..measures.shifted_coherence import folded_spectra, largest_shifted_coherence
 from ..measures.synchrony import accelerate, synchrony
+from ..measures.verdicts import MAX_INFLATION
 from ..results.bands import BandPair
 from ..results.interactions import Interactions
 from ..results.networks import Network
@@ -19,8 +20,8 @@ from ..signals import Signals
 from ..signals.filtering import band_signals, rhythm_decim, sample_numbers
 from ..stats.pvalues import exceedance_pvalues
 from .bands import multiple_of
-from .edge_checks import shared_samples
-from .verdicts import EdgeRules, judge_edges
+from .given_interactions import shared_samples
+from .verdicts import EdgeRules, is_untestable, judge_edges
 
 
 def judge_any_edges(
@@ -62,6 +63,9 @@ def judge_any_edges(
     # A node whose own two bands are locked can be one waveform whose fundamental does not show.
     local = np.diag(p_value) <= rules.alpha
     passing, accounts = (p_value <= rules.alpha) & edges, np.full(held.shape, -1)
+    passing &= inflation <= MAX_INFLATION
+    if is_untestable(signals, base, n_jobs) or is_untestable(signals, pair, n_jobs):
+        passing[:] = False
     if rules.leakage and passing.any():
         found = search()
         ours, theirs = shared_samples(signals, found, decim)
@@ -91,9 +95,6 @@ def judge_any_edges(
         bands=bands[1:],
         ratio=(pair.m, pair.n),
     )
-    known = {"p_value": p_value, "p_genuine": np.where(passing, p_value, 1 + 0 * p_value)}
-    for name, matrix in (
-        known | {"verdict": verdicts, "interaction": np.where(passing, accounts, -1)}
-    ).items():
-        cross.set_column(name, matrix[cross.edge_cells()], cross.edge_cells())
+    p_genuine = np.where(passing | np.isnan(p_value), p_value, 1.0)
+    cross._set_verdicts(p_value, p_genuine, verdicts, accounts)
     return networks | {"cross": cross}

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..dsp.mains import HUM_RATIO, line_ratios
 from ..measures.screening.channels import OFTEN, find_bridges, find_faults, score_channels
-from ..measures.screening.moments import LOUD, find_heartbeat, loudness
-from ..measures.screening.windows import Windows
+from ..measures.screening.heartbeat import find_heartbeat
+from ..measures.screening.windows import LOUD, Windows, loudness
 from ..results.screening import COLUMNS, LOUD_SPAN, Screening
 from ..signals import Signals, as_signals
 from ..signals.hazards import clipped_channels, count_stalls
@@ -18,7 +18,7 @@ from ..signals.spans import runs_of
 from ..signals.spectra import spectra_of
 from ..utils.errors import list_names
 from ..utils.messages import expecting, logger, reporting, warn
-from ..utils.parallel import thread_map
+from ..utils.parallel import in_fixed_order
 from ..utils.scratch import take_rows
 from ..utils.typing import Inst, Picks, Real, Verbose
 from .screening_evidence import gather_evidence
@@ -92,7 +92,7 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
     types = np.array([known[row] if known else "misc" for row in signals.rows])
     spectra = spectra_of(signals, 2.0, n_jobs)
 
-    def look(_: None) -> tuple[list[Finding], Windows, Real, Any]:
+    def look() -> tuple[list[Finding], Windows, Real, Any]:
         found = _channel_findings(signals, types)
         bads = {each["channel"] for each in found if each.get("bad")}
         sound = signals.without(dict.fromkeys(bads, "")) if {*signals.names} - bads else signals
@@ -101,7 +101,7 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
         return found, windows, loudness(windows, signals.top), heartbeat
 
     # Inside thread_map, BLAS sums in one order whatever the number of cores.
-    ((findings, windows, levels, heartbeat),) = thread_map(look, [None])
+    findings, windows, levels, heartbeat = in_fixed_order(look)
     limits = signals.occupancy.limits(void=True)
     bandwidth = dict(zip(signals.names, map(tuple, limits.round(2).tolist()), strict=True))
     findings += _narrow_channels(signals)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..measures.screening.moments import Heartbeat
+from ..measures.screening.heartbeat import Heartbeat
 from ..measures.screening.windows import Windows
 from ..signals import Signals
 from ..utils.typing import Real

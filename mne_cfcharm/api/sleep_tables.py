@@ -1,5 +1,6 @@
 """The user's own slow waves and spindles, as one kind of table."""
 
+import re
 from typing import Any
 
 import mne
@@ -7,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ..signals import Signals
+from ..signals.stages import onsets_of
 from ..utils.errors import InputError, list_names
+from ..utils.typing import Inst
 
 _YASA = {"Channel": "name", "Start": "onset", "Duration": "duration", "Peak": "peak"}
 _YASA |= {"NegPeak": "peak", "Epoch": "epoch"}
+_NAMES = {"spindle": "spindle", "slow wave": r"slow[ _-]?(wave|osc)|^s[wo]$"}
 
 
-def read_events(given: Any, kind: str, signals: Signals) -> pd.DataFrame | None:
+def read_events(given: Any, kind: str, inst: Inst, signals: Signals) -> pd.DataFrame | None:
     """Return name (None for every signal), epoch, onset, duration and peak (NaN if unknown)."""
     if given is None:
         return None
     given = given.summary() if hasattr(given, "summary") else given  # YASA's results.
     if isinstance(given, mne.Annotations):
-        rows = [
-            (name, a["onset"], a["duration"]) for a in given for name in a.get("ch_names") or [None]
-        ]
-        given = pd.DataFrame(rows, columns=["name", "onset", "duration"])
+        given = _from_annotations(given, kind, inst)
     table = given.rename(columns=_YASA) if isinstance(given, pd.DataFrame) else pd.DataFrame()
     if "kind" in table:
         table = table[table["kind"] == kind]
@@ -38,6 +39,24 @@ def read_events(given: Any, kind: str, signals: Signals) -> pd.DataFrame | None:
     table = table.assign(name=[_name_of(name, signals) for name in table["name"]])
     _check_fit(table, kind, signals)
     return table[["name", "epoch", "onset", "duration", "peak"]]
+
+
+def _from_annotations(marks: mne.Annotations, kind: str, inst: Inst) -> pd.DataFrame:
+    """Return the marks that name this kind of event, or all if they are of one kind."""
+    words = sorted(set(marks.description))
+    named = [word for word in words if re.search(_NAMES[kind], word, re.IGNORECASE)]
+    if not named and len(words) > 1:
+        raise InputError(
+            f"Your {kind}s are annotations of several kinds ({list_names(words)}). Pass only "
+            f'those that are {kind}s, or call them "{kind}".'
+        )
+    rows = [
+        (name, onset, mark["duration"])
+        for mark, onset in zip(marks, onsets_of(marks, inst), strict=True)
+        if mark["description"] in (named or words)
+        for name in mark.get("ch_names") or [None]
+    ]
+    return pd.DataFrame(rows, columns=["name", "onset", "duration"])
 
 
 def _name_of(name: Any, signals: Signals) -> str | None:

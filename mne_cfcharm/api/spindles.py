@@ -119,8 +119,8 @@ def spindle_coupling(
             signals, bands, read_hypnogram(inst, signals, hypnogram, stage_seconds), stages
         )
         own = (
-            read_events(slow_waves, "slow wave", signals),
-            read_events(spindles, "spindle", signals),
+            read_events(slow_waves, "slow wave", inst, signals),
+            read_events(spindles, "spindle", inst, signals),
         )
         found = couple_spindles(night, own, min_amplitude, bool(within_waves), n_jobs)
     found.warnings = list(kept)
@@ -142,7 +142,7 @@ class Night:
         cls, signals: Signals, bands: tuple[Band, Band], hypnogram: Hypnogram | None, wanted: Any
     ) -> "Night":
         """Keep the ``wanted`` stages that the recording has."""
-        names = [wanted] if isinstance(wanted, str) else list(wanted)
+        names = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
         numbers = [stage_of(name) for name in names]
         if not numbers or min(numbers) < 0:
             raise InputError(f"stages must be some of {list_names(STAGES)}; got {wanted!r}.")

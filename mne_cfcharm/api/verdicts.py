@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.bands import centre, format_band
+from ..dsp.bands import format_band
 from ..dsp.cross_spectra import cospectrum
 from ..measures.assumptions import are_periodic, find_obstacle, within_measure
 from ..measures.harmonic_bound import Rhythms, rhythm_share
@@ -20,7 +20,7 @@ from ..results.interactions import Interactions
 from ..results.networks import Network
 from ..signals import Signals
 from ..signals.filtering import band_signals, rhythm_decim
-from ..signals.spectra import spectra_of
+from ..signals.spectra import spectra_resolving
 from ..stats.pvalues import surrogates_needed
 from ..utils.errors import InputError, check_option, list_names
 from ..utils.limits import check_size
@@ -83,13 +83,12 @@ def judge_edges(
             'These signals are mixed, so within="coh" takes their leakage for coupling.',
             code="leakage-as-coupling",
         )
-    freqs, power = spectra_of(signals, max(2.0, 8 / centre(pair.slow)), n_jobs)
+    freqs, power = spectra_resolving(signals, pair.slow, n_jobs)
     share = rhythm_share(freqs, power, signals.sfreq, pair.slow, top)
     rhythms, nulling = _describe(signals, pair, share, mixed, n_jobs)
     shifting = rules.alpha, rules.n_shifts, np.random.default_rng(rules.seed), n_jobs
     judged = judge_networks(rhythms, nulling, within == "imcoh", *shifting)
-    if obstacle := find_obstacle(both, signals.hum, signals.highpass, freqs, power):
-        warn(f'No edge can be "genuine": {obstacle[1]}', code="untestable", cause=obstacle[0])
+    if is_untestable(signals, pair, n_jobs):
         judged = {name: judgement.doubted(True) for name, judgement in judged.items()}
     elif nulling is not None and not nulling.nodes.any():
         warn(
@@ -123,15 +122,20 @@ def judge_edges(
             if lost := left - (left := _count_genuine(judged, cells)):
                 text = f'{lost} edge(s) can come from {cause}, and are "undetermined".'
                 warn(text, code="confounded-edges", count=lost, cause=cause)
-    for name, judgement in judged.items():
-        columns = {key: getattr(judgement, key) for key in ("p_value", "p_genuine", "verdict")}
-        columns["interaction"] = np.where(judgement.verdict == "genuine", accounts[name], -1)
-        for key, matrix in columns.items():
-            networks[name].set_column(key, matrix[cells[name]], cells[name])
+    for name, each in judged.items():
+        networks[name]._set_verdicts(each.p_value, each.p_genuine, each.verdict, accounts[name])
     if within != (careful := within_measure(rules.within, mixed=True)):
         for name, network in _networks(signals, pair, rhythms, careful).items():
             networks[name].if_mixed = network if network.method == careful else None
     return networks
+
+
+def is_untestable(signals: Signals, pair: BandPair, n_jobs: int | None) -> bool:
+    """Tell whether something keeps every edge from being genuine, and warn of it."""
+    spectra = spectra_resolving(signals, pair.slow, n_jobs)
+    if obstacle := find_obstacle([pair.slow, pair.fast], signals.hum, signals.highpass, *spectra):
+        warn(f'No edge can be "genuine": {obstacle[1]}', code="untestable", cause=obstacle[0])
+    return bool(obstacle)
 
 
 def _count_genuine(judged: dict[str, Judgement], cells: dict[str, Any]) -> int:

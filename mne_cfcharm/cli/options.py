@@ -120,9 +120,10 @@ def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
             re.fullmatch(r"(?:([\w -]+)=(?!=))?(.*)", word, re.DOTALL)
             for word in options["conditions"]
         ]
-        options["conditions"] = {
-            w[1] or w[2]: w[2].split(",") if w[1] else w[2] for w in words if w
-        }
+        options["conditions"] = {}
+        for name, key in (word.groups() for word in words if word):
+            keys = options["conditions"].setdefault(name or key, [])
+            keys += key.split(",") if name else [key]
     if "n" in options:
         ratios = [
             int(word) if word.isdigit() else word for word in ",".join(options["n"]).split(",")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
-from ..datasets.tables import fold, fold_heading
 from ..results.group_tests import Contrast
 from ..utils.errors import InputError, list_names
 from ..utils.messages import logger, warn
+from ..utils.people_tables import fold, fold_heading
 from .naming import ENTITIES, Recording
 from .people import People, level_key
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import mne
+
 from ..utils.errors import InputError, check_option, list_names
 from ..utils.messages import logger, warn
 from ..utils.typing import PathLike
@@ -116,7 +118,7 @@ def _walk(root: Path, out: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(root, followlinks=True):
         names = {name for name in (*folders, *files) if not name.startswith(".")}
         for name in sorted(names):
-            if name.lower().endswith(EXTENSIONS) and not _is_companion(name, names):
+            if name.lower().endswith(EXTENSIONS) and not _is_companion(Path(folder, name)):
                 yield Path(folder, name)
         inner = {Path(folder, name).resolve(): name for name in sorted(names.intersection(folders))}
         folders[:] = [
@@ -127,11 +129,18 @@ def _walk(root: Path, out: Path) -> Iterator[Path]:
         visited.update(inner)
 
 
-def _is_companion(name: str, names: set[str]) -> bool:
+def _is_companion(path: Path) -> bool:
     """Tell a later part of a split FIF file, or a FIF file that is no recording."""
-    first = re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", name)
-    later = (first != name and first in names) or re.search(r"_split-0*(?!1_)[1-9]\d*_", name)
-    return bool(later or _OTHER_FIF.search(name))
+    if re.search(r"_split-0*(?!1_)[1-9]\d*_", path.name) or _OTHER_FIF.search(path.name):
+        return True
+    first = path.with_name(re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name))
+    if first == path or not first.exists():
+        return False
+    try:  # A second take is named like a second part.
+        parts = mne.io.read_raw_fif(first, allow_maxshield=True, verbose="error").filenames
+    except Exception:  # Epochs, or a damaged file, which fails in its own job.
+        return True
+    return path.name in [Path(part).name for part in parts]
 
 
 def _in_bids(root: Path) -> list[Recording]:
@@ -140,7 +149,7 @@ def _in_bids(root: Path) -> list[Recording]:
     places = ("sub-*/*/sub-*", "sub-*/ses-*/*/sub-*")
     paths = [p for place in places for p in root.glob(place) if p.suffix.lower() not in _SIDE_FILES]
     named = [name_recording(path, path.relative_to(root)) for path in paths]
-    recordings = [r for r in named if r.bids_root == root and not _is_companion(r.path.name, set())]
+    recordings = [r for r in named if r.bids_root == root and not _is_companion(r.path)]
     recordings = [recording for recording in recordings if _is_of_a_person(recording)]
     logger.info(f"{root} is a BIDS data set with {len(recordings)} recordings.")
     return recordings

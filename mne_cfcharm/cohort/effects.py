@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..datasets.tables import fold_heading
 from ..results.group_tests import Contrast
 from ..results.studies import GroupEffects
 from ..stats.effects import measure_effect
 from ..utils.errors import InputError, list_names
 from ..utils.messages import warn
 from ..utils.parallel import by_rows
+from ..utils.people_tables import fold_heading
 from ..utils.scratch import stacked
 from ..utils.typing import Real
 from .contrasts import Design, Sample

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..dsp.bands import width
+from ..dsp.bands import centre, width
 from ..pipeline.result import read_analysis
 from ..results.bands import BandPair
 from ..results.collection import Key
@@ -14,9 +14,11 @@ from ..utils.parallel import with_progress
 from .naming import Recording
 from .pools import POOLS
 
-_SHARED_SETTINGS = ("head", "alpha")
+_SHARED_SETTINGS = ("head", "alpha", "method", "noise_cov", "sources")
 #: A fast band that is this much wider for its slow one lowers the coherence by several percent.
 _UNLIKE_WIDTHS = 1.4
+#: People's alpha peaks differ by less than this factor.
+_UNLIKE_RHYTHMS = 1.75
 
 
 @dataclass
@@ -60,7 +62,8 @@ def gather(results: list[Recording]) -> Gathered:
         nodes.update(analysis.names)
         gathered.messages.append(" ".join(analysis.warnings))
         for name in _SHARED_SETTINGS:
-            if analysis.parameters[name] != gathered.first.parameters[name]:
+            usual = gathered.first.parameters.get(name, analysis.parameters.get(name))
+            if analysis.parameters.get(name, usual) != usual:  # Format 1 lacks some.
                 text = f"The results were not all made with the same {name}."
                 warn(text, code="unlike-settings", setting=name)
     for key, pool in list(gathered.pools.items()):
@@ -87,6 +90,13 @@ def _match_pairs(own: list[BandPair], first: list[BandPair]) -> dict[Any, str] |
 
 
 def _warn_of_unlike_bands(pairs: list[BandPair], results: list[Recording]) -> None:
+    centres = [centre(pair.slow) for pair in pairs]
+    if len({pair.name for pair in pairs}) > 1 and max(centres) > _UNLIKE_RHYTHMS * min(centres):
+        warn(
+            f"The slow bands lie between {min(centres):.3g} and {max(centres):.3g} Hz, so the "
+            "group averages different rhythms. Analyse all recordings in the same one.",
+            code="unlike-bands",
+        )
     ratios = [width(pair.fast) / width(pair.slow) for pair in pairs]
     limit = _UNLIKE_WIDTHS * min(ratios)
     wide = sorted({r.subject for r, ratio in zip(results, ratios, strict=True) if ratio > limit})

@@ -1,69 +1,39 @@
 """Group statistics from saved results."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import ttest_rel
 
 from ..pipeline.group import GroupAnalysis
 from ..pipeline.result import read_analysis
 from ..pipeline.views import BAND_COLUMNS
+from ..report.methods import methods_text
 from ..results.bands import BandPair
 from ..results.collection import Key
 from ..results.group_networks import Asymmetry, GroupNetwork, asymmetry_columns
-from ..results.group_tests import HARMONI, GroupTest
-from ..stats.baseline import tu_test
-from ..stats.edges import CORRECTIONS, edge_test
 from ..stats.networks import asymmetry_index
-from ..utils.errors import InputError, check_alpha, check_integer, check_option, list_names
+from ..utils.errors import list_names
 from ..utils.messages import reporting, warn
 from ..utils.random import as_seed
 from ..utils.typing import Rng, Verbose
 from .contrasts import Design, Sample, by_person
 from .discovery import Inputs, Labels, select
+from .edge_tests import Settings, asymmetry_tests, network_tests
 from .effects import measure_effects
 from .folder import find_results, recordings_table
 from .gathering import Gathered, gather
 from .naming import Recording
 from .people import Participants, match_people
 from .pools import NetworkPool
-from .quantities import Quantity, long_table, quantities_of, read_regions
+from .quantities import Quantity, check_regions, long_table, quantities_of, read_regions
 from .questions import Questions
 from .recurring import find_recurring
 
 __all__ = ["analyze_group"]
-
-_ASYMMETRY_TESTS = [
-    "diagonal",
-    "before",
-    "after",
-    "t",
-    "df",
-    "p_value",
-    "r",
-    "r_null",
-    "tu_p_value",
-]
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How the group is tested."""
-
-    correction: str
-    diagonal: bool
-    alpha: float
-    n_permutations: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        check_option("correction", self.correction, CORRECTIONS)
-        check_alpha(self.alpha)
-        check_integer("n_permutations", self.n_permutations, 1)
 
 
 def analyze_group(
@@ -146,6 +116,7 @@ def analyze_group(
         questions = Questions.of(contrasts, predictors, covariates)
         people = match_people(participants, [r.subject for r in found], questions.contrasts)
         designs = questions.designs(found, people, read_analysis(found[0].path).conditions)
+        check_regions(regions, designs)
         group = summarize(found, designs, settings, regions)
     group.warnings = kept
     return group
@@ -198,10 +169,10 @@ def summarize(
         pair = replace(pairs[0], slow=tuple(edges[:2]), fast=tuple(edges[2:]), name=name)
         group.pairs.append(pair)
         tables.append(people.assign(pair=name) if len(gathered.pairs) > 1 else people)
-        for key, test in _tests(networks, everyone, designs, settings, gathered.pools):
+        for key, test in network_tests(networks, everyone, designs, settings, gathered.pools):
             test.title += f" ({key.pair})" if key.pair and len(gathered.pairs) > 1 else ""
             group.results[key] = test
-        group.results[Key("asymmetry", name)] = Asymmetry(_asymmetry_tests(people, settings))
+        group.results[Key("asymmetry", name)] = Asymmetry(asymmetry_tests(people, settings))
         group.results |= _across_people(group, gathered, name, designs, settings, places, results)
     group.results[Key("long")] = long_table(gathered, results)
     group.people = pd.concat(tables, ignore_index=True)
@@ -211,6 +182,8 @@ def summarize(
         "head": first.parameters["head"],
         "source_subject": getattr(group.get("vertex_map"), "subject", None),
         "versions": first.versions,
+        "recording_methods": methods_text(first)[0],
+        "has_covariates": any(design.covariates for design in designs),
     }
     return group
 
@@ -276,99 +249,3 @@ def _describe_people(
             row[rule] = ", ".join(dict.fromkeys(getattr(pair, rule) for pair in own))
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def _tests(
-    networks: dict[Key, tuple[GroupNetwork, NetworkPool]],
-    everyone: Sample,
-    designs: list[Design],
-    settings: Settings,
-    pools: dict[Key, Any],
-) -> Iterator[tuple[Key, GroupTest]]:
-    """Test what Harmoni changes in each network, and then each contrast in each of its stages."""
-    harmoni = Design(HARMONI, everyone, everyone, paired=True)
-    for key, (network, pool) in networks.items():
-        if network.after is not None and len(everyone) > 1:
-            samples = [pool.person_means(stage, everyone, network.names) for stage in (0, 1)]
-            diagonal = settings.diagonal and network.directed
-            if _lacks_values(network, samples):
-                continue
-            # Two nodes have one undirected edge, which has no z-score.
-            for zscore in (False, True) if len(network.names) > 2 else (False,):
-                test = _test(network, network.name, harmoni, samples, settings, zscore, diagonal)
-                yield key._replace(measure=test.title), test
-    for design in (design for design in designs if design.second):
-        for key, (network, _) in reversed(networks.items()):
-            for stage, name in enumerate(network.matrices):
-                sides = zip((design.first, design.second), design.conditions, strict=True)
-                samples = [
-                    pools[key._replace(condition=own)].person_means(stage, side, network.names)
-                    for side, own in sides
-                ]
-                # A node's coupling with its own harmonic is data, until Harmoni removes it.
-                diagonal = network.directed and stage == 0
-                if not _lacks_values(network, samples):
-                    test = _test(network, name, design, samples, settings, False, diagonal)
-                    yield key._replace(measure=test.title), test
-
-
-def _lacks_values(network: GroupNetwork, samples: list[Any]) -> bool:
-    """Tell whether every edge is empty in somebody."""
-    empty = np.isnan(sum(sample.sum(axis=0) for sample in samples))[network.edge_cells()]
-    return bool(empty.size and empty.all())
-
-
-def _test(
-    network: GroupNetwork,
-    name: str,
-    design: Design,
-    samples: list[Any],
-    settings: Settings,
-    zscore: bool,
-    diagonal: bool,
-) -> GroupTest:
-    with reporting() as kept:
-        test = edge_test(
-            *samples,
-            paired=design.paired,
-            fisher=False,
-            zscore=zscore,
-            diagonal=diagonal,
-            correction=settings.correction,
-            alpha=settings.alpha,
-            n_permutations=settings.n_permutations,
-            rng=settings.seed,
-        )
-    return GroupTest(
-        title=f"{name}: {design.contrast.name}" + ", z-scored" * zscore,
-        names=network.names,
-        directed=network.directed,
-        paired=design.paired,
-        zscore=zscore,
-        n_people=(len(samples[0]), len(samples[1])),
-        correction=test.correction,
-        alpha=settings.alpha,
-        difference=test.difference,
-        t=test.t,
-        pvalues=test.pvalues,
-        warnings=kept,
-        network=name,
-        contrast=design.contrast,
-    )
-
-
-def _asymmetry_tests(people: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    rows = []
-    for diagonal in (True, False):
-        before, after = people[asymmetry_columns(diagonal)].to_numpy().T
-        row = {"diagonal": diagonal, "before": before.mean(), "after": after.mean()}
-        if np.ptp(after - before) > 1e-12:
-            paired = ttest_rel(after, before)
-            row |= {"t": paired.statistic, "df": paired.df, "p_value": paired.pvalue}
-        try:
-            tu = tu_test(before, after, n_permutations=settings.n_permutations, rng=settings.seed)
-            row |= {"r": tu.r, "r_null": tu.r_null, "tu_p_value": tu.p_value}
-        except InputError:
-            pass  # Too few people, or copies of one: the cells stay NaN.
-        rows.append(row)
-    return pd.DataFrame(rows, columns=_ASYMMETRY_TESTS)

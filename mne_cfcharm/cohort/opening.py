@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..datasets import lemon
 from ..datasets.lemon.layout import PREPROCESSED_NAME
-from ..pipeline.reading import read_recording
-from ..pipeline.stated_filters import bids_filters, with_filters
 from ..signals.picks import BRAIN_TYPES
 from ..signals.spans import kind_of
 from ..utils.errors import InputError
 from ..utils.messages import warn
 from .naming import Recording
+from .reading import read_recording
+from .stated_filters import bids_filters, with_filters
 
 
 def open_recording(recording: Recording) -> Any:

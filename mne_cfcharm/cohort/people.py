@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ..datasets.tables import ID, fold, fold_heading, read_people_table
 from ..results.group_tests import Contrast
 from ..utils.errors import InputError, list_names
 from ..utils.messages import warn
+from ..utils.people_tables import ID, fold, fold_heading, read_people_table
 from ..utils.typing import Band, PathLike
 from .naming import as_label
 

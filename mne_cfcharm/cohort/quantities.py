@@ -87,19 +87,35 @@ def quantities_of(
             )
 
 
-def read_regions(regions: Any, names: list[str]) -> dict[str, list[tuple[int, ...]]]:
-    """Return each region's labels, as ``(node,)``, and its edges, as ``(source, target)``."""
+def check_regions(regions: Any, designs: list[Any]) -> None:
+    """Refuse regions that are malformed, or that no test would use."""
+    if _members_of(regions) and not designs:
+        raise InputError("Regions are tested in a contrast or a predictor. Name one.")
+
+
+def _members_of(regions: Any) -> dict[str, list[tuple[str, ...]]]:
+    wanted = (
+        'regions must name lists of labels or of edges, as in {"motor": ["C3", "C4"], "path": '
+        f'[("Oz", "Fz")]}}; got {regions!r}.'
+    )
     if not isinstance(regions or {}, dict):
-        raise InputError(
-            'regions must name lists of labels or of edges, as in {"motor": ["C3", "C4"], "path": '
-            f'[("Oz", "Fz")]}}; got {regions!r}.'
-        )
-    found = {}
-    for region, members in (regions or {}).items():
-        listed = [
-            (each,) if isinstance(each, str) else tuple(each)
+        raise InputError(wanted)
+    found = {
+        region: [
+            tuple(np.ravel(each).tolist())
             for each in ([members] if isinstance(members, str) else members)
         ]
+        for region, members in (regions or {}).items()
+    }
+    if any(not listed or {len(each) for each in listed} - {1, 2} for listed in found.values()):
+        raise InputError(wanted)
+    return found
+
+
+def read_regions(regions: Any, names: list[str]) -> dict[str, list[tuple[int, ...]]]:
+    """Return each region's labels, as ``(node,)``, and its edges, as ``(source, target)``."""
+    found = {}
+    for region, listed in _members_of(regions).items():
         if unknown := [name for each in listed for name in each if name not in names]:
             raise InputError(
                 f"The region {region} holds {list_names(unknown)}, but the nodes are "

@@ -53,4 +53,6 @@ class Questions(NamedTuple):
                     f"A contrast was left out, since recordings failed. {error}",
                     code="contrast-left-out",
                 )
+        if self.covariates and not designs and not forgiving:
+            raise InputError("Covariates are allowed for in a contrast or a predictor. Name one.")
         return designs

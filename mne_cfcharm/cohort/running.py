@@ -25,10 +25,12 @@ from ..utils.parallel import count_jobs, with_progress
 from ..utils.typing import PathLike, Rng, Verbose
 from . import folder
 from .discovery import Inputs, Labels, as_paths, find_bids_root, find_recordings, select
-from .group import Settings, summarize
+from .edge_tests import Settings
+from .group import summarize
 from .jobs import MODELS, Job, Outcome, finished, recording_seed
 from .naming import Recording
 from .people import Participants, match_people, own_bands
+from .quantities import check_regions
 from .questions import Questions
 from .records import describe_option
 from .workers import dask_client, run_locally, run_on_dask
@@ -133,7 +135,8 @@ def run_cohort(
         people = match_people(_table_for(paths, participants), found, questions.contrasts)
         bands = {subject: own_bands(subject, row) for subject, row in people.items()}
         conditions = list(read_conditions(options["conditions"])) if options["conditions"] else []
-        questions.designs(recordings, people, conditions)  # A slip must not wait for the run's end.
+        # A slip must not wait for the run's end.
+        check_regions(regions, questions.designs(recordings, people, conditions))
         with dask_client(scheduler) as client:
             seed = folder.claim_folder(out, rng, overwrite)
             jobs = _plan(recordings, available, out, options, bands, seed, overwrite)
@@ -182,7 +185,7 @@ def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
     options["slow"] = request_pairs(
         *slow_and_fast(slow, fast, fundamental, harmonic, "auto"), options.pop("n")
     )
-    choose_extras(options["also"])
+    choose_extras(options["also"], options["maps"], options["slow"])
     for request in options["slow"]:
         check_slow(request.slow)  # With "all", people would be measured in different rhythms.
     return options

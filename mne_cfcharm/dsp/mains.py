@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..utils.typing import Real, Spans
+from ..utils.typing import Band, Real, Spans
 from .spectra import welch
 
 MAINS = (50.0, 60.0)
@@ -11,6 +11,12 @@ MAINS = (50.0, 60.0)
 HUM_RATIO = 5.0
 #: The seconds of a window. Each gives the hum's drift one more polynomial term.
 _STEADY = 2.0
+
+
+def line_in(band: Band, mains: float | None) -> float | None:
+    """Return the lowest multiple of the mains frequency that a band holds, if it holds any."""
+    line = mains and float(np.ceil(band[0] / mains) * mains)
+    return line if line and line <= band[1] else None
 
 
 def line_ratios(freqs: Real, power: Real, line: float) -> Real:

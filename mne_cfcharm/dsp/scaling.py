@@ -12,6 +12,12 @@ def demeaned(spans: Spans) -> tuple[list[Real], float]:
     return centred, float(np.sqrt(sum(span @ span for span in centred) / sum(map(len, spans))))
 
 
+def unit_variance(spans: Spans) -> list[Real]:
+    """Return the demeaned spans over their standard deviation. A constant becomes zeros."""
+    centred, deviation = demeaned(spans)
+    return [span / (deviation or 1.0) for span in centred]
+
+
 @kernel(fastmath={"reassoc"})
 def scale_near_one(signals: Complex) -> None:
     """Scale each complex64 row in place, since the squares of tiny units would underflow."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..dsp.bands import centre
+from ..dsp.mains import line_in
 from ..utils.typing import Band, Complex, Mask, Real
 from .shifted_coherence import self_similarity
 
@@ -32,9 +33,9 @@ def find_obstacle(
     bands: list[Band], hum: float | None, highpass: float, freqs: Real, power: Real
 ) -> tuple[str, str] | None:
     """Return what keeps every edge from being genuine, if anything does: a word, and a sentence."""
-    if hum and any(low <= hum <= high for low, high in bands):
+    for line in filter(None, (line_in(band, hum) for band in bands)):
         return "mains", (
-            f"a band holds mains hum at {hum:g} Hz, which all channels share. Remove it first."
+            f"a band holds mains hum at {line:g} Hz, which all channels share. Remove it first."
         )
     slow, fast = map(centre, bands)
     below = power[:, (freqs >= 0.3 * slow) & (freqs <= 0.6 * slow)].mean(axis=1)

@@ -94,7 +94,7 @@ class Plan:
             return fir_gain(band, self.sfreq), (0.0, self.sfreq / 2)
         return hann_gain(band), band
 
-    def memory(self, band: Band) -> float:
+    def settling_time(self, band: Band) -> float:
         """Return for how many seconds a band's filter feels the end of a span."""
         if self.filters == "fir":
             return fir_order(band, self.sfreq) / self.sfreq
@@ -109,14 +109,14 @@ class Plan:
         if self.trim is not None:
             return np.full((len(fast), len(durations)), self.trim)
         spare = np.minimum(durations / 4, durations / 2 - 2 / centre(slow))
-        return np.minimum.outer([self.memory(band) for band in fast], np.maximum(spare, 0))
+        return np.minimum.outer([self.settling_time(band) for band in fast], np.maximum(spare, 0))
 
     def bank(self, spans: Spans) -> ResamplingBank:
         """Return the transforms of ``spans``, padded for the longest filter."""
         bands = {band for row in self.rows for band in (row.slow, *row.fast.values())}
         # Side bands take a filter for each cell, whose weights would fill the memory.
         known = None if self.method.kinds else self._known
-        narrowest = 2 / max(map(self.memory, bands))
+        narrowest = 2 / max(map(self.settling_time, bands))
         return ResamplingBank(spans, self.sfreq, narrowest, np.float32, known)
 
     def banks(self, slow: Spans, fast: Spans) -> tuple[ResamplingBank, ResamplingBank]:

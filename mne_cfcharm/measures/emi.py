@@ -15,7 +15,7 @@ from ..dsp.bands import around
 from ..dsp.gains import butterworth_gain, morlet_gain
 from ..dsp.periodograms import mean_periodograms
 from ..dsp.resampling import ResamplingBank
-from ..dsp.scaling import demeaned
+from ..dsp.scaling import unit_variance
 from ..dsp.sections import average_at, binned_sums, prominent_maxima, spaced
 from ..dsp.sidebands import passes_side_bands
 from ..stats.pvalues import exceedance_pvalues
@@ -199,9 +199,9 @@ class _Transforms:
             return ResamplingBank(spans, design.sfreq, narrowest, np.float32, design.known)
 
         self.design = design
-        scaled = _standardised(fast)
+        scaled = _unit_float32(fast)
         bank = transformed(scaled)
-        self.slow_bank = bank if slow is fast else transformed(_standardised(slow))
+        self.slow_bank = bank if slow is fast else transformed(_unit_float32(slow))
         self.raw, self.raw_bounds = join(scaled), span_bounds(scaled)
         self.bounds = span_bounds([span[:: design.decim] for span in scaled])
         self.energy = allocate((self.bounds[-1], design.amp_freqs.size), np.float32)
@@ -368,9 +368,8 @@ def _store_energy(analytic: Complex, energy: Real, first: int) -> None:
             energy[time, np.uintp(first + row)] = value.real**2 + value.imag**2
 
 
-def _standardised(spans: Spans) -> list[Real]:
-    centred, deviation = demeaned(spans)
-    return [(span / (deviation or 1.0)).astype(np.float32) for span in centred]
+def _unit_float32(spans: Spans) -> list[Real]:
+    return [span.astype(np.float32) for span in unit_variance(spans)]
 
 
 def _shares(values: Real) -> Real:

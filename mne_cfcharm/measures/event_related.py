@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
-from ..stats.pvalues import exceedance_pvalues
 from ..utils.scratch import stacked
 from ..utils.typing import Complex, Integers, Real
 from .regression import circular_basis, unit_norm
@@ -64,8 +63,3 @@ def locking(slow: Complex, fast: Complex, ratios: Integers, order: Integers) -> 
 def forming_threshold(n_trials: int, is_locking: bool) -> float:
     """Return the squared coupling that one cell passes by chance once in a hundred times."""
     return -np.log(_FORMING) / n_trials if is_locking else 1 - _FORMING ** (2 / (n_trials - 3))
-
-
-def cluster_pvalues(observed: Real, surrogates: list[float]) -> Real:
-    """Return each cell's p-value from its cluster's mass and each surrogate's largest."""
-    return exceedance_pvalues(observed * (1 - 1e-6), np.array(surrogates))

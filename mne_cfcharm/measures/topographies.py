@@ -46,6 +46,17 @@ def flanks(band: Band, sfreq: float) -> tuple[Band, Band]:
     return (top * 4 / 7, top), (min(bottom, 0.9 * end), end)
 
 
+def position_between(band: Band, sides: tuple[Band, Band]) -> float:
+    """Return how far a band lies from the lower flank to the upper one, in log frequency."""
+    low, high = map(centre, sides)
+    return float(np.log(centre(band) / low) / np.log(high / low))
+
+
+def largest_noise_ratio(in_band: float, in_flanks: float) -> float:
+    """Return the largest ratio of variances in noise, from dimensions a sample (Wachter 1980)."""
+    return ((1 + np.sqrt(in_band + in_flanks - in_band * in_flanks)) / (1 - in_flanks)) ** 2
+
+
 def describe_background(
     covariances: list[Real], sides: tuple[Band, Band], band: Band, duration: float
 ) -> Background:
@@ -53,8 +64,7 @@ def describe_background(
     below, above = (
         c * width(band) / width(side) for c, side in zip(covariances, sides, strict=True)
     )
-    low, high = map(centre, sides)
-    position = float(np.log(centre(band) / low) / np.log(high / low))
+    position = position_between(band, sides)
     return Background(
         below, above, position, (2 * duration * width(band), 2 * duration * sum(map(width, sides)))
     )
@@ -73,11 +83,9 @@ def nulling_filters(rhythms: Rhythms, background: Background) -> Nulling:
     filters = whitener @ rotation
     below, above = (np.sum(filters * (flank @ filters), axis=0) for flank in background[:2])
     expected = np.abs(below) ** (1 - background.position) * np.abs(above) ** background.position
-    # The largest ratio that noise alone gives (Wachter 1980). Removing noise is harmless and
-    # missing a rhythm is not, so directions are removed from well below it.
-    chance = (
-        (1 + np.sqrt(aspect_ratios.sum() - aspect_ratios.prod())) / (1 - aspect_ratios[1])
-    ) ** 2
+    # Removing noise is harmless and missing a rhythm is not, so directions are removed from well
+    # below chance.
+    chance = largest_noise_ratio(*aspect_ratios)
     scatter = np.sqrt(2 * np.sum(1 / np.array(background.samples)))
     possible = slow_power > min(np.sqrt(chance), chance - 4 * scatter) * expected
     # A weak source that follows a strong one with a lag shows in the imaginary part.

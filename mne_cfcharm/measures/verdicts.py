@@ -21,7 +21,7 @@ VERDICTS = ("genuine", "harmonic", "undetermined", "none")
 _MAX_SHRINKAGE = 25.0
 #: Past this, an edge rests on under a quarter of the data. A blink is a non-sinusoidal source too,
 #: but has no spectral peak by which its harmonics could be bounded.
-_MAX_INFLATION = 2.0
+MAX_INFLATION = 2.0
 
 
 class Judgement(NamedTuple):
@@ -106,7 +106,7 @@ def _judge(
     alpha: float,
 ) -> Judgement:
     p_value = exceedance_pvalues(before / inflation, null)
-    transient = (inflation > _MAX_INFLATION) & (p_value <= alpha)
+    transient = (inflation > MAX_INFLATION) & (p_value <= alpha)
     p_genuine = exceedance_pvalues(
         np.where(transient, 0, np.minimum(left, before) / inflation), null
     )

@@ -131,7 +131,7 @@ def analyze(
         test take 1000 time shifts, which cost nothing.
     alpha : float
         The family-wise error of the interactions, of each network and of each map, in each pair of
-        bands.
+        bands. The rhythms of ``slow="all"`` share it.
     within, leakage
         As for :func:`classify_edges`. Labels always count as mixed, unless ``leakage`` is False.
     screen : bool
@@ -183,7 +183,7 @@ def analyze(
     if parc is None and vertex_map:
         raise InputError("vertex_map needs source space, which parc=None skips.")
     models = HeadOptions(head, forward, inverse, subjects_dir, noise_cov, method).checked(parc)
-    measures = MEASURES | choose_extras(also)
+    measures = MEASURES | choose_extras(also, maps, requests)
     if conditions is None and (tmin, tmax) != (None, None):
         raise InputError("tmin and tmax cut the trials of conditions. Name those too (--events).")
     named = {} if conditions is None else read_conditions(conditions)
@@ -230,6 +230,10 @@ def analyze(
             "n_surrogates": n_surrogates,
             "n_shifts": rules.n_shifts,
             "alpha": alpha,
+            "pair_alpha": rules.alpha,
+            "conditions": named,
+            "trial_window": [tmin, tmax],
+            "require_rhythm": bool(require_rhythm),
             "seed": rules.seed,
             "screen": screening is not None,
         }

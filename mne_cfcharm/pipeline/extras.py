@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..api.bands import BandRequest
 from ..api.coupling_maps import MapOptions, map_signals
 from ..api.cycles import SMOOTH_ABOVE, has_no_sign, measure_signals
 from ..api.networks import measure_networks, where_held
@@ -30,11 +31,15 @@ _CYCLES = (
 )
 
 
-def choose_extras(also: Any) -> dict[str, Measure]:
+def choose_extras(also: Any, maps: bool, requests: list[BandRequest]) -> dict[str, Measure]:
     """Return the measures that a name or a list of names asks for."""
     names = list(also) if isinstance(also, list | tuple) else [] if also is None else [also]
     for name in names:
         check_option("also", name, EXTRAS)
+        if name in METHODS and not maps:
+            raise InputError(f"also={name!r} asks for a map, which maps=False leaves out.")
+    if "envelopes" in names and any(request.m > 1 for request in requests):
+        raise InputError("Envelopes are corrected for a harmonic, and need a whole number as n.")
     return {name: measure for name, measure in EXTRAS.items() if name in names}
 
 
@@ -55,8 +60,6 @@ def _cycles(work: Work, pair: BandPair) -> NodeTable:
 
 def _envelopes(work: Work, pair: BandPair) -> dict[str, Network]:
     signals, bands = work.signals, [pair.slow, pair.fast]
-    if pair.m > 1:
-        raise InputError("Envelopes are corrected for a harmonic, and need a whole number as n.")
     decim = rhythm_decim(signals.sfreq, bands, 1 if pair.is_wide else pair.n)
     analytic = band_signals(signals, bands, decim, None, work.n_jobs)
     options = ("envelope", "envelope"), "exact", settled_samples(signals, decim, bands), work.n_jobs
@@ -97,9 +100,10 @@ def _spindles(work: Work, pair: BandPair) -> dict[str, Any] | None:
 
 def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Any]:
     """Map one method, and give each node the mean of its cells at the slow rhythm's frequency."""
-    if work.grid is None:
-        raise InputError(f"also={method!r} asks for a map, which maps=False leaves out.")
+    assert work.grid is not None
     slow, fast = work.grid
+    if not ((slow >= pair.slow[0]) & (slow <= pair.slow[1])).any():  # It is the first pair's grid.
+        slow = np.linspace(*pair.slow, 3)
     n_surrogates = 0 if work.condition else work.n_surrogates
     options = MapOptions(n_surrogates=n_surrogates, seed=work.rules.seed)
     with expecting(*["unresolved-cells"] * work.default_grid):

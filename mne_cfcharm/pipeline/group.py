@@ -11,7 +11,7 @@ from ..results.group_networks import GroupNetwork, asymmetry_columns
 from ..results.group_tests import GroupTest
 from ..results.studies import GroupEffects
 from ..utils.typing import Integers, Real
-from . import views
+from . import adoption, views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,7 +100,7 @@ class GroupAnalysis(Collection):
     comparison: pd.DataFrame | None = None
     sensors: pd.DataFrame | None = None
 
-    _adopt = views.adopt_group
+    _adopt = adoption.adopt_group
 
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:

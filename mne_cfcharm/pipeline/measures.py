@@ -14,7 +14,7 @@ from ..api.conditions import compare_trials
 from ..api.coupling_maps import map_signals, measure_tli
 from ..api.emi import check_design, map_emi, strongest_labels
 from ..api.harmonic_structure import assess_signals, check_rules
-from ..api.interactions import KINDS, is_on_scalp, search_signals
+from ..api.interactions import EDGE_KINDS, is_on_scalp, search_signals
 from ..api.pac import judge_signals
 from ..api.pac_network import judge_pac_edges
 from ..api.pac_steps import gamma_band, prepare
@@ -34,7 +34,7 @@ from ..results.nodes import ESTIMATES, NodeTable, VertexMap, waveform_table
 from ..results.pac import PacTable
 from ..signals import Signals
 from ..signals.hum import without_hum
-from ..signals.spectra import spectra_of
+from ..signals.spectra import spectra_resolving
 from ..source.inverse import Model
 from ..source.lead_field import LeadField
 from ..utils.messages import expecting, logger, reporting, unreported
@@ -75,10 +75,18 @@ class Work:
         if self.grid is None or not self.default_grid:
             return self.signals
         # A default grid cannot step around hum, whose spectral peak makes an eMI "reliable".
-        signals, self.analysis.quality["hum_removed"] = without_hum(
-            self.signals, 1.5 * self.grid[1][-1], self.n_jobs
-        )
+        return self.without_hum(self.signals, 1.5 * self.grid[1][-1])
+
+    def without_hum(self, signals: Signals, top: float) -> Signals:
+        """Subtract the hum up to ``top`` Hz, and note its lines in the analysis."""
+        signals, lines = without_hum(signals, top, self.n_jobs)
+        quality = self.analysis.quality
+        quality["hum_removed"] = sorted({*quality.get("hum_removed", []), *lines})
         return signals
+
+    def for_pair(self, signals: Signals, pair: BandPair) -> Signals:
+        """Return the signals, without their hum if the fast band is too wide to avoid it."""
+        return self.without_hum(signals, 1.2 * pair.fast[1]) if pair.is_wide else signals
 
 
 class Measure(NamedTuple):
@@ -93,12 +101,8 @@ class Measure(NamedTuple):
 
 
 def _interactions(work: Work, pair: BandPair) -> Interactions:
-    signals, kinds = work.recorded, KINDS
-    if pair.is_wide:
-        signals, kinds = (
-            without_hum(signals, 1.2 * pair.fast[1], work.n_jobs)[0],
-            ("phase", "amplitude"),
-        )
+    signals = work.for_pair(work.recorded, pair)
+    kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
     options = signals, pair, work.lead, kinds, work.rules.alpha, work.rules.seed, work.n_jobs
     # Unmixed signals have their edges judged on their own, so what limits the search limits no
     # verdict. It stays with the interactions, and is no warning of the analysis.
@@ -158,6 +162,7 @@ def _pac(work: Work, pair: BandPair) -> dict[str, Any] | None:
     usual = work.grid and gamma_band(work.signals, pair.slow)
     if not (fast := pair.fast if pair.is_wide else usual):
         return None
+    work.without_hum(work.signals, 1.5 * fast[1])  # The signals keep it for the next step.
     prepared, alpha = prepare(work.signals, pair.slow, fast, work.n_jobs), work.rules.alpha
     results: dict[str, Any] = {
         "local_pac": PacTable.of(
@@ -173,7 +178,7 @@ def _pac(work: Work, pair: BandPair) -> dict[str, Any] | None:
 
 
 def _power(work: Work, pair: BandPair) -> NodeTable:
-    freqs, power = spectra_of(work.signals, max(2.0, 8 / centre(pair.slow)), work.n_jobs)
+    freqs, power = spectra_resolving(work.signals, pair.slow, work.n_jobs)
     # One unit for all nodes and conditions makes recordings of any gain comparable.
     work.unit = work.unit or float(np.median(power[:, (freqs >= 2) & (freqs <= 40)].mean(axis=1)))
     table: dict[str, Any] = {"name": work.signals.names}
@@ -205,11 +210,7 @@ def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
     """Test each condition against the first."""
     tests, rules = {}, work.rules
     found = work.analysis.select(pair).interactions
-    signals = (
-        without_hum(work.signals, 1.2 * pair.fast[1], work.n_jobs)[0]
-        if pair.is_wide
-        else work.signals
-    )
+    signals = work.for_pair(work.signals, pair)
     for second in work.conditions[1:]:
         names = [work.conditions[0], second]
         for measure in (

@@ -20,7 +20,7 @@ from ..results.networks import Network, places_of
 from ..results.screening import Screening
 from ..utils.errors import InputError
 from ..utils.typing import Band, Integers, PathLike, Real
-from . import views
+from . import adoption, views
 
 if TYPE_CHECKING:
     import mne
@@ -93,11 +93,11 @@ class Analysis(Collection):
     vertex_values: View[dict[str, Any] | None] = View(views.vertex_values)
     sensors: pd.DataFrame | None = None
 
-    _adopt = views.adopt_recording
+    _adopt = adoption.adopt_recording
 
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:
-        return cls(**fields, pairs=[views.pair_of_format_one(fields)])
+        return cls(**fields, pairs=[adoption.pair_of_format_one(fields)])
 
     @property
     def interactions(self) -> Interactions | None:

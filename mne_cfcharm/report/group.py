@@ -70,10 +70,12 @@ def _overview(group: Any, n_people: int) -> Iterator[Block]:
     listed = failed[["recording", "message"]].head(_LISTED_RECORDINGS)
     yield Block(section, "The cohort", [text, list(group.warnings), listed if len(failed) else ""])
     if group.tests:
-        note = (
-            f"Two-sided t-tests of each edge's Fisher z, at {group.parameters['alpha']:g}. Each "
-            "row is corrected over its own edges, and not for the other rows."
+        note = f"Two-sided t-tests of each edge's Fisher z, at {group.parameters['alpha']:g}. " + (
+            "No row is corrected."
+            if group.parameters["correction"] == "none"
+            else "Each row is corrected over its own edges, and not for the other rows."
         )
+        note += " They do not allow for covariates." * group.parameters.get("has_covariates", False)
         tests = pd.DataFrame([test.summary() for test in group.tests.values()])
         yield Block(section, "All tests", [note, tests])
 

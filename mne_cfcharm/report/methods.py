@@ -1,5 +1,6 @@
 """A methods paragraph with an analysis's real parameters."""
 
+from pathlib import Path
 from typing import Any
 
 from ..results.bands import BandPair
@@ -17,6 +18,7 @@ _REFERENCES = {
     "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
     "Hipp": "Hipp JF et al. (2012). Nature Neuroscience 15:884-890.",
     "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
+    "Ince": "Ince RAA, Paton AT, Kay JW, Schyns PG (2021). eLife 10:e62461.",
     "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2020). Neuroinformatics 19:319-345.",
     "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
     "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
@@ -62,13 +64,19 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
     rate = quality.get("analysed_sfreq", quality["sfreq"])
     ratio = "m:n" if any(pair.m > 1 for pair in analysis.pairs) else "1:n"
     accounted = settings["leakage"] and analysis.interactions is not None
+    level = settings.get("pair_alpha", settings["alpha"])
+    shared = f", since the rhythms shared {settings['alpha']:g}" * (level != settings["alpha"])
+    other_rule = (
+        "to be accounted for by a genuine interaction"
+        if settings["leakage"]
+        else "to end in a signal whose fast band was locked to no slower band of its own"
+    )
     sentences = [
         f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
         f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
         f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
         f"The data were low-passed and decimated to {rate:g} Hz." * (rate != quality["sfreq"]),
-        f"Only the trials of {list_names(analysis.conditions, 99)} were used."
-        * bool(analysis.conditions),
+        _trials(analysis),
         _screening(analysis),
         _source_space(analysis),
         "Signals were filtered (fourth-order Butterworth band-pass, forward and "
@@ -78,15 +86,19 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
         "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
         f"{', allowing for leakage,' if settings['leakage'] else ''} by more than the maximum over "
         f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
-        f"family-wise α = {settings['alpha']:g} for each network; seed {settings['seed']})"
+        f"family-wise α = {level:g} for each network{shared}; seed {settings['seed']})"
         f"{', and a genuine interaction accounted for at least half of it' * accounted}.",
+        "At m:n, that rule and Harmoni took the slow band divided by m as the fundamental. An edge "
+        "between the slow and the fast band had instead to exceed those shifts as it was, and "
+        f"{other_rule}." * (ratio == "m:n"),
     ]
     ran = {key.measure for key in analysis.results}
     sentences += [text for measure, text in _IF_RUN.items() if measure in ran]
     if lines := quality.get("hum_removed"):
         listed = ", ".join(f"{hz:g}" for hz in lines)
         sentences.append(
-            f"For the maps, sinusoids at {listed} Hz were fitted in 2 s windows and subtracted."
+            f"For maps and wide fast bands, mains hum at {listed} Hz was fitted in 2 s windows and "
+            "subtracted."
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
     return _with_references(sentences)
@@ -95,13 +107,20 @@ def methods_text(analysis: Any) -> tuple[str, list[str]]:
 def group_methods_text(group: Any) -> tuple[str, list[str]]:
     """Return the paragraph on the group step, and its references."""
     settings = group.parameters
+    own, version = settings.get("recording_methods"), settings["versions"]["mne-cfcharm"]
+    adjusted = settings.get("has_covariates", False)
     corrections = dict.fromkeys(_CORRECTIONS[test.correction] for test in group.tests.values())
     sentences = [
-        f"Each recording was analysed with mne-cfcharm {settings['versions']['mne-cfcharm']}, as "
-        "the methods paragraph of its own report describes. A person's recordings were averaged "
-        "first, networks in Fisher's z.",
+        f"Each recording was analysed as the first was, with its own length, bands and seed. {own}"
+        if own
+        else f"Each recording was analysed with mne-cfcharm {version}.",
+        "A person's recordings were averaged first, networks in Fisher's z.",
         "Edges were compared with two-sided t-tests, after Idaji et al. (2022), "
-        f"{' or '.join(corrections)}." * bool(corrections),
+        f"{' or '.join(corrections)}{' and without the covariates' * adjusted}. The change by "
+        "Harmoni was also tested in z-scores over each person's edges, and in the asymmetry index, "
+        "whose dependence on its baseline was given Tu's test." * bool(corrections),
+        "The share of people with an interaction was corrected for chance (Ince et al. 2021)."
+        * any(key.measure == "recurring" for key in group.results),
         *dict.fromkeys(effect.methods() for effect in group.effects.values()),
         f"The level was α = {settings['alpha']:g}, and permutation tests drew "
         f"{settings['n_permutations']} times (seed {settings['seed']})."
@@ -113,6 +132,22 @@ def group_methods_text(group: Any) -> tuple[str, list[str]]:
 def _with_references(sentences: list[str]) -> tuple[str, list[str]]:
     text = " ".join(filter(None, sentences))
     return text, [entry for name, entry in _REFERENCES.items() if f"{name} " in text]
+
+
+def _trials(analysis: Any) -> str:
+    if not analysis.conditions:
+        return ""
+    events = analysis.parameters.get("conditions", {})
+    names = [
+        name + f" ({', '.join(events[name])})" if events.get(name, [name]) != [name] else name
+        for name in analysis.conditions
+    ]
+    ends = zip(("from", "until"), analysis.parameters.get("trial_window", []), strict=False)
+    window = "".join(f" {word} {time:g} s" for word, time in ends if time is not None)
+    return (
+        f"Only the trials of {list_names(names, 99)} were used{window}. Each condition's own "
+        "values came from equal amounts of data."
+    )
 
 
 def _screening(analysis: Any) -> str:
@@ -141,7 +176,7 @@ def _source_space(analysis: Any) -> str:
     if parc is None:
         return ""
     atlas = "a custom atlas"
-    if "schaefer" in parc.lower():
+    if "schaefer" in Path(parc).name.lower():
         atlas = "the Schaefer atlas (Schaefer et al. 2018)"
     elif parc == "aparc" or parc.endswith("h.aparc.annot"):
         atlas = "the Desikan-Killiany atlas (Desikan et al. 2006)"

@@ -165,6 +165,8 @@ class Collection(Result):
             for each in tables
             for name, values in each.table.set_index("name").select_dtypes("number").items()
         }
+        if not columns:
+            raise InputError("This result has no values for its nodes to plot.")
         column = next(iter(columns)) if column is None else column
         check_option("column", column, columns)
         return plot_nodes(self, columns[column], column.replace("_", " "))

@@ -221,11 +221,13 @@ class EMIMap(_LabelledMaps):
 
     def methods(self) -> str:
         slow, fast = (format_band((f[0], f[-1])) for f in (self.phase_freqs, self.amp_freqs))
+        jitter = self.parameters["null"] == "jitter"
+        moves = "move and stretch each cycle" if jitter else "rotate the phase in blocks of cycles"
         return (
             "Phase-amplitude coupling was mapped with the extended modulation index (Jurkiewicz et "
             f"al. 2020) for phases at {slow} and amplitudes at {fast} (Morlet wavenumber "
             f"{self.parameters['wavenumber']:g}, {self.parameters['n_surrogates']} surrogates that "
-            "rotate the phase in blocks of cycles, corrected over each map but not over signals)."
+            f"{moves}, corrected over each map but not over signals)."
         )
 
     def _analysed(self, row: int) -> Mask:

@@ -188,7 +188,8 @@ def joined(cross: Network, harmonic: Network, fundamental: Network) -> HarmoniNe
     """Undo :meth:`HarmoniNetworks.split`."""
     return HarmoniNetworks(
         cross.names,
-        {"fundamental": fundamental.bands[0], "harmonic": harmonic.bands[0]},
+        {"fundamental": fundamental.bands[0], "harmonic": harmonic.bands[0]}
+        | ({"slow": cross.bands[0]} if cross.ratio[0] > 1 else {}),
         fundamental.matrices | harmonic.matrices | cross.matrices,
         harmonic.method,
         cross.method,

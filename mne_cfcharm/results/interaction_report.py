@@ -50,11 +50,15 @@ def named_rows(found: Any) -> pd.DataFrame:
     return short_table(found.to_data_frame().replace({"slow_label": words, "fast_label": words}))
 
 
+def _bands(found: Any) -> str:
+    return ", and at ".join(map(str, [found.pair, *found.other_pairs]))
+
+
 def interaction_blocks(found: Any) -> Iterator[Block]:
     """Yield the list of rows, a card for each, and what the search could not have seen."""
     section, rows = "Interactions", found.to_data_frame()
     answer = (
-        f"Found at {found.pair}: {count_in_words(rows)}. The chance of any genuine row in a "
+        f"Found at {_bands(found)}: {count_in_words(rows)}. The chance of any genuine row in a "
         f"recording without an interaction is held to {100 * found.alpha:g}%."
     )
     parts: list[Any] = [answer]
@@ -84,7 +88,7 @@ def interaction_methods(found: Any) -> str:
             f"tested on the other. {places}"
         )
     return (
-        f"Interactions between sources at {found.pair} were sought on the channels with "
+        f"Interactions between sources at {_bands(found)} were sought on the channels with "
         "mne-cfcharm's own procedure: fast activity was tested for locking to each rhythm, through "
         "filters that null every slow rhythm's topography, against the maximum in circular time "
         f"shifts (family-wise α = {found.alpha:g}; seed {found.seed}). {places}"

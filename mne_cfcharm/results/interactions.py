@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..measures.interactions.search import ROW_ORDER
 from ..utils.errors import InputError, check_integer, check_option
 from ..utils.typing import Complex, Integers, Real
 from .bands import BandPair
@@ -84,6 +85,8 @@ class Interactions(Result):
         The places that were scanned, if they are not on fsaverage.
     sfreq : float | None
         The rate at which the recording was searched, which may lie below its own.
+    row_pairs : array, shape (n_rows,) | None
+        Of several pairs of bands, each row's: 0 is ``pair``, and 1 the first of ``other_pairs``.
     """
 
     table: pd.DataFrame
@@ -106,6 +109,7 @@ class Interactions(Result):
     cortex: Real | None = None
     other_pairs: list[BandPair] = field(default_factory=list)
     sfreq: float | None = None
+    row_pairs: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -182,7 +186,8 @@ class Interactions(Result):
             if row.slow_label in names and row.fast_label in names:
                 edge = names.index(row.slow_label), names.index(row.fast_label)
                 values[edge] = max(values[edge], row.strength)
-        directed = kind != "fast"
+        directed, pairs = kind != "fast", [self.pair, *self.other_pairs]
+        pair = next((each for each in pairs if each.is_wide == (kind == "amplitude")), self.pair)
         return Network(
             kind,
             f"{verdict} interactions",
@@ -190,8 +195,8 @@ class Interactions(Result):
             names=names,
             directed=directed,
             method={"phase": "coh", "amplitude": "pac", "fast": "lagged coherence"}[kind],
-            bands=[self.pair.slow, self.pair.fast][not directed :],
-            ratio=(self.pair.m, self.pair.n) if kind == "phase" else (1, 1),
+            bands=[pair.slow, pair.fast][not directed :],
+            ratio=(pair.m, pair.n) if kind == "phase" else (1, 1),
             n_epochs_used=len(np.unique(self.epochs)),
             warnings=self.warnings,
         ).to_connectivity("before")
@@ -257,7 +262,7 @@ def joined(parts: list[Interactions]) -> Interactions:
     if len(parts) == 1:
         return parts[0]
     table = pd.concat([part.table for part in parts], ignore_index=True)
-    ranks = table["verdict"].map(("genuine", "undetermined", "harmonic", "artefact").index)
+    ranks = table["verdict"].map(ROW_ORDER.index)
     order = np.lexsort((-table["strength"], ranks))
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])[order]
@@ -270,5 +275,6 @@ def joined(parts: list[Interactions]) -> Interactions:
         kinds=list(dict.fromkeys(kind for part in parts for kind in part.kinds)),
         limits=list(dict.fromkeys(limit for part in parts for limit in part.limits)),
         other_pairs=pairs[1:],
+        row_pairs=np.repeat([pairs.index(p.pair) for p in parts], list(map(len, parts)))[order],
         **arrays,
     )

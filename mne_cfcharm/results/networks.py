@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..dsp.bands import format_band
-from ..utils.errors import check_option
+from ..utils.errors import InputError, check_option
 from ..utils.typing import Band, Integers, Real
 from .base import Block, Result
 from .selection import mean_of_known
@@ -109,6 +109,16 @@ class Network(Result):
         """
         cells = ~np.eye(len(self.names), dtype=bool)
         return np.nonzero(cells if self.directed else np.triu(cells))
+
+    def _set_verdicts(
+        self, p_value: Real, p_genuine: Real, verdict: Any, accounts: Integers
+    ) -> None:
+        """Enter the edges' verdicts, from matrices. Only a genuine edge names its interaction."""
+        columns = {"p_value": p_value, "p_genuine": p_genuine, "verdict": verdict}
+        columns["interaction"] = np.where(verdict == "genuine", accounts, -1)
+        cells = self.edge_cells()
+        for name, matrix in columns.items():
+            self.set_column(name, matrix[cells], cells)
 
     def set_column(self, name: str, values: np.ndarray, cells: tuple[Integers, ...]) -> None:
         """Enter something that is known of each edge.
@@ -228,7 +238,8 @@ class Network(Result):
         from .. import viz
         from ..viz.sensors import plot_sensor_edges
 
-        verdicts = self.columns["verdict"]
+        if (verdicts := self.columns.get("verdict")) is None:
+            raise InputError(f"The network {self.name} has no verdicts. Use plot().")
         title = f"{'From' if self.directed else 'Within'} {self._bands()}"
         options: dict[str, Any] = {"directed": self.directed, "verdicts": verdicts, "ax": ax}
         strength = list(self.stages.values())[-1] * (verdicts != "none")  # As the table ranks.

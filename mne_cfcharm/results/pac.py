@@ -47,8 +47,8 @@ class PacTable(NodeTable):
         parts: list[Any] = [
             f"The power at {format_band(self.bands[1])} follows the phase at "
             f"{format_band(self.bands[0])} in {len(coupled)} of {len(self.table)} signals: "
-            f"{counts}. Each signal is tested by itself, so {self.alpha:.0%} show coupling by "
-            "chance. Genuine is nested activity, and harmonic is what sharp events can supply."
+            f"{counts}. Each signal is tested by itself, so {100 * self.alpha:g}% show coupling "
+            "by chance. Genuine is nested activity, and harmonic is what sharp events can supply."
         ]
         yield Block(SUMMARY, "Phase-amplitude coupling within signals", parts[:1])
         if len(coupled):

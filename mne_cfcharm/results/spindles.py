@@ -181,10 +181,16 @@ class SpindleCoupling(Result):
 
     def methods(self) -> str:
         slow, fast = map(format_band, self.bands)
+        own = [self.parameters[f"own_{kind}"] for kind in ("slow_waves", "spindles")]
+        waves, spindles = (
+            "were the study's own" if given else "were detected (after Staresina et al. 2015)"
+            for given in own
+        )
+        which = " that peaked in a slow wave" * self.parameters["within_waves"]
         return (
-            f"Slow waves ({slow}) and spindles ({fast}) were found as events (after Staresina et "
-            "al. 2015). The slow phases of spindles that peaked in a slow wave were ranked among "
-            "those of all such moments, and given a Rayleigh test."
+            f"Slow waves ({slow}) {'and' if own[0] == own[1] else f'{waves}, and'} spindles "
+            f"({fast}) {spindles}. The slow phases of spindles{which} were ranked among those of "
+            f"all {'such ' * bool(which)}moments, and given a Rayleigh test."
         )
 
     def _summary(self) -> dict[str, str]:

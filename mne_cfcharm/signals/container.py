@@ -13,7 +13,7 @@ import numpy as np
 from ..dsp.analytic import span_bounds
 from ..dsp.bands import centre, check_band, format_band
 from ..dsp.bandwidth import Occupancy, find_occupancy
-from ..dsp.mains import detect_mains
+from ..dsp.mains import detect_mains, line_in
 from ..utils.errors import InputError, TooShortError, check_positive, list_names
 from ..utils.limits import check_size
 from ..utils.messages import warn
@@ -204,7 +204,7 @@ class Signals:
                 code="above-lowpass",
                 band=band,
             )
-        if self.mains and (hum := np.ceil(band[0] / self.mains) * self.mains) <= band[1]:
+        if hum := line_in(band, self.mains):
             warn(
                 f"{described} holds mains hum at {hum:g} Hz, which can fake or mask coupling.",
                 code="mains-in-band",

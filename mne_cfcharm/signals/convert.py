@@ -47,7 +47,7 @@ def as_signals(
             signals,
             highpass=float(opened.info["highpass"]),
             lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
-            mains=opened.info["line_freq"] or signals.hum,
+            mains=signals.hum or opened.info["line_freq"],  # Headers are often wrong.
         )
     if opened.channels_left_out:
         logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..dsp.bands import centre
 from ..dsp.spectra import welch
 from ..utils.parallel import row_blocks, thread_map
-from ..utils.typing import Real
+from ..utils.typing import Band, Real
 from .container import Signals
 
 
@@ -17,6 +18,11 @@ def spectra_of(signals: Signals, seconds: float, n_jobs: int | None = None) -> t
         )
         signals.derived[key] = parts[0][0], np.concatenate([power for _, power in parts])
     return signals.derived[key]
+
+
+def spectra_resolving(signals: Signals, band: Band, n_jobs: int | None) -> tuple[Real, Real]:
+    """Return :func:`spectra_of` in segments of eight cycles of a band, or else two seconds."""
+    return spectra_of(signals, max(2.0, 8 / centre(band)), n_jobs)
 
 
 def mean_spectrum(

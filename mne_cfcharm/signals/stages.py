@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..utils.errors import InputError, check_positive, list_names
+from ..utils.messages import logger
 from ..utils.typing import Inst, Integers, Real
 from .container import Signals
 
@@ -47,20 +48,14 @@ def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> 
     if hasattr(given, "hypno"):  # YASA's Hypnogram.
         given, seconds = given.hypno.astype(str), 1 / given.sampling_frequency
     if given is None and signals.conditions:
-        found = Hypnogram(None, np.array([stage_of(name) for name in signals.conditions]))
+        found = Hypnogram(None, _stages_of(signals.conditions, True))
     elif given is None and isinstance(inst, mne.io.BaseRaw):
         starts, stops = inst.get_annotation_spans()
         found = _from_spans(starts, stops, inst.annotations.description)
     elif given is None:
         return None
     elif isinstance(given, mne.Annotations) and not signals.epoched:
-        onsets = given.onset
-        if given.orig_time and isinstance(inst, mne.io.BaseRaw) and inst.info["meas_date"]:
-            onsets = (
-                onsets
-                + (given.orig_time - inst.info["meas_date"]).total_seconds()
-                - inst.first_time
-            )
+        onsets = onsets_of(given, inst)
         found = _from_spans(onsets, onsets + given.duration, given.description)
     else:
         found = _from_list(given, signals, check_positive("stage_seconds", seconds))
@@ -73,11 +68,29 @@ def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> 
     return None
 
 
+def onsets_of(marks: mne.Annotations, inst: Inst) -> Real:
+    """Return the seconds from the first sample. A Raw's own marks count from before its crop."""
+    if not isinstance(inst, mne.io.BaseRaw):
+        return marks.onset
+    if marks.orig_time and inst.info["meas_date"]:
+        late = (marks.orig_time - inst.info["meas_date"]).total_seconds()
+        return marks.onset + late - inst.first_time
+    return marks.onset - inst.first_time * np.isin(marks.onset, inst.annotations.onset).all()
+
+
+def _stages_of(words: Any, are_brief: Any) -> Integers:
+    """Return the stages. A brief "S1" or "R" is a task's marker, unless others are stages."""
+    stages = np.array([stage_of(word) for word in words], int)
+    stimulus, letter = (
+        np.array([bool(re.fullmatch(pattern, word)) for word in words], bool) & are_brief
+        for pattern in (r"[Ss]\s*\d", r"[RrWw]")
+    )
+    stages[stimulus] = -1
+    return stages if (stages[~letter] >= 0).any() else np.full_like(stages, -1)
+
+
 def _from_spans(starts: Real, stops: Real, descriptions: Any) -> Hypnogram:
-    stages = np.array([stage_of(text) for text in descriptions], int)
-    # A bare "S1" or "S  2" is BrainVision's stimulus.
-    bare = np.array([bool(re.fullmatch(r"[Ss]\s*\d", text)) for text in descriptions], bool)
-    stages[bare & (stops - starts < 1)] = -1
+    stages = _stages_of(descriptions, stops - starts < 1)
     order = np.flatnonzero(stages >= 0)[np.argsort(starts[stages >= 0], kind="stable")]
     starts, stops, following = starts[order], stops[order], np.r_[starts[order][1:], np.inf]
     # A stage with no duration lasts until the next.
@@ -103,7 +116,11 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
                 "3, 4 (REM), or -1 or -2 (not scored). For any other code, pass the stages' names."
             )
         values = np.array([_NUMBERS[value] for value in values.tolist()])
-    stages = np.array([stage_of(value) for value in values], int)[codes]
+    digits = {str(number): name for number, name in _NUMBERS.items()}
+    stages = np.array([stage_of(digits.get(str(value), value)) for value in values], int)
+    if unscored := [value for value in values[stages < 0].tolist() if value]:
+        logger.info(f"The hypnogram's {list_names(unscored)} count as not scored.")
+    stages = stages[codes]
     n_epochs, n_times = signals.extent
     if signals.epoched:
         if len(stages) != n_epochs:

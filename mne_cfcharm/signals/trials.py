@@ -8,13 +8,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..utils.errors import InputError, list_names
+from ..utils.errors import InputError, check_finite, list_names
 from ..utils.messages import logger, warn
 from ..utils.typing import Inst, Integers
 from .container import Signals
 from .spans import kind_of
 
-Window = tuple[float | None, float | None]
+TrialWindow = tuple[float | None, float | None]
 
 
 def read_conditions(conditions: Any) -> dict[str, list[str]]:
@@ -40,12 +40,16 @@ def read_conditions(conditions: Any) -> dict[str, list[str]]:
 
 
 def in_trials(
-    inst: Inst, signals: Signals, conditions: dict[str, list[str]], window: Window = (None, None)
+    inst: Inst,
+    signals: Signals,
+    conditions: dict[str, list[str]],
+    window: TrialWindow = (None, None),
 ) -> Signals:
     """Return only the trials of these conditions, each as an epoch that knows its condition.
 
     ``window`` is in seconds from each event. Without it, a trial is its epoch or its annotation.
     """
+    check_finite(tmin=window[0] or 0, tmax=window[1] or 0)
     if isinstance(inst, mne.BaseEpochs):
         trials = _of_epochs(inst, signals, conditions, window)
     elif isinstance(inst, mne.io.BaseRaw):
@@ -83,7 +87,7 @@ def in_trials(
 
 
 def _of_epochs(
-    epochs: Any, signals: Signals, conditions: dict[str, list[str]], window: Window
+    epochs: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
 ) -> list[tuple[str, int, int, int]]:
     places = {sample: index for index, sample in enumerate(signals.events)}
     # Selecting from a copy without data leaves the user's epochs alone, and costs no memory.
@@ -118,11 +122,17 @@ def _of_epochs(
         for time, end in zip(window, (0, signals.extent[1]), strict=True)
     )
     _check_window(start, stop)
+    if start < -1 or stop > signals.extent[1] + 1:
+        last = signals.tmin + (signals.extent[1] - 1) / signals.sfreq
+        raise InputError(
+            f"tmin and tmax must lie within the epochs, from {signals.tmin:g} to {last:g} s; got "
+            f"{window[0]} and {window[1]}."
+        )
     return [(name, index, start, stop) for index, name in sorted(chosen.items())]
 
 
 def _of_annotations(
-    raw: Any, signals: Signals, conditions: dict[str, list[str]], window: Window
+    raw: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
 ) -> list[tuple[str, int, int, int]]:
     marks, trials = raw.annotations, []
     known = sorted({text for text in marks.description if kind_of(text) is None})

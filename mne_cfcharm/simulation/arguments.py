@@ -26,10 +26,3 @@ def check_share(name: str, value: float) -> float:
     if not isinstance(value, Number) or not 0 <= value <= 1:
         raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
     return value
-
-
-def check_finite(**values: float) -> None:
-    """Refuse any value that is not a finite number."""
-    for name, value in values.items():
-        if not isinstance(value, Number) or not np.isfinite(value):
-            raise InputError(f"{name} must be a finite number; got {value!r}.")

@@ -7,7 +7,7 @@ from scipy import signal
 
 from ..dsp.bands import around, check_band
 from ..dsp.noise import pink_noise
-from ..utils.errors import check_nonnegative, check_positive
+from ..utils.errors import check_finite, check_nonnegative, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
 from .arguments import check_share, time_axis
@@ -79,6 +79,7 @@ def coupled_bursts(
     times = time_axis(duration, sfreq, phase_freq=phase_freq, amp_freq=amp_freq)
     cycles = np.arange(np.ceil(duration * phase_freq))
     cycles = generator.permutation(cycles)[: round(check_share("filling", filling) * cycles.size)]
+    check_finite(phase=phase)
     centres = (cycles + (0.25 + phase / (2 * np.pi)) % 1) / phase_freq
     starts = np.zeros(cycles.size) if locked else generator.uniform(0, 2 * np.pi, cycles.size)
     fast = _atoms(times, centres, _BURST_SIGMA, amp_freq, starts)

@@ -8,7 +8,7 @@ from ..utils.typing import Real
 from .oscillations import ALPHA, BETA, band_limited, harmonic_of
 from .scene import Planted, Scene
 
-THETA = (4.0, 6.0)
+_ENVELOPE_BAND = (4.0, 6.0)
 NARROW_BETA = (18.0, 22.0)
 EPOCH_SECONDS = 2.0
 
@@ -51,7 +51,7 @@ def _sawtooth(scene: Scene, count: int = 1) -> None:
     orders = np.arange(1, int(0.45 * scene.sfreq / 5))[:, None]
     for source in scene.places(count):
         wave = np.sum(np.sin(orders * (phase + scene.angle())) / orders, axis=0)
-        envelope = np.abs(band_limited(scene.duration, scene.sfreq, THETA, rng=scene.rng))
+        envelope = np.abs(band_limited(scene.duration, scene.sfreq, _ENVELOPE_BAND, rng=scene.rng))
         scene.add(scene.field(source), wave * (1 + envelope), ALPHA, 0)
 
 

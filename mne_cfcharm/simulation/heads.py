@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..source.electrodes import locate_electrodes
 from ..source.head import get_head, template_forward
 from ..source.inverse import load_model
 from ..source.lead_field import source_points
 from ..utils.errors import InputError, list_names
 from ..utils.typing import Real
-from .recording import default_channels
+from .recording import default_channels, named_electrodes
 
 #: In metres: how far each electrode of the spherical head is from where the recording says.
 _MISPLACED = 0.003
@@ -60,9 +59,7 @@ def get_conductor(head: Any, ch_names: Any) -> Conductor:
 
 @lru_cache(maxsize=2)
 def _template_conductor(head: str, names: tuple[str, ...]) -> Conductor:
-    electrodes = locate_electrodes(mne.create_info(list(names), 1000.0, "eeg"))
-    if unknown := [name for name in names if name not in electrodes]:
-        raise InputError(f"ch_names must be 10-05 electrodes, and {list_names(unknown)} are not.")
+    electrodes = named_electrodes(names)
     template = template_forward(get_head("builtin"), electrodes)
     if head == "builtin":
         return _from_forward(template, list(names))._replace(info=_eeg_info(electrodes))
@@ -78,8 +75,7 @@ def _in_spheres(template: mne.Forward, electrodes: dict[str, Real]) -> tuple[Rea
     brain = np.quantile(np.linalg.norm(points - origin, axis=1), 0.97)
     radius = (brain + 0.003) / _RADII[0]
     inside = np.linalg.norm(points - origin, axis=1) < brain
-    # This leaves out the lowest and hindmost third, as MNE's own test of the sphere does.
-    # What each seed gives rests on this set.
+    # In MRI coordinates too, which leaves out the lowest and hindmost third.
     places = source_points(template)[::3]
     inside &= np.linalg.norm(places - origin, axis=1) <= _RADII[0] * radius
     offsets = np.random.default_rng(0).standard_normal((len(electrodes), 3))

@@ -7,11 +7,11 @@ import mne
 import numpy as np
 
 from ..signals import as_signals
-from ..utils.errors import InputError, check_nonnegative, check_option
+from ..utils.errors import InputError, check_finite, check_nonnegative, check_option
 from ..utils.limits import check_size
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_finite, time_axis
+from .arguments import time_axis
 from .contents import EPOCH_SECONDS, WITH_INTERACTION, WITHOUT_INTERACTION
 from .heads import get_conductor
 from .pac_contents import WITHOUT_PAC, amplitude_pair
@@ -102,8 +102,9 @@ def interaction_scenario(
         - "tremor": a muscle at a temple contracts in each cycle.
     head : "spherical" | "builtin" | mne.Forward | path-like
         "builtin" is the head that analyses use by default, so it flatters them. "spherical" puts
-        its cortex into four spherical shells and misplaces each electrode by 3 mm. Your own forward
-        model, for EEG or MEG, has its sources along the normals of its source space.
+        its cortex, without the lowest third and the occipital pole, into four spherical shells and
+        misplaces each electrode by 3 mm. Your own forward model, for EEG or MEG, has its sources
+        along the normals of its source space.
     snr : float
         The level of each interaction's fast sources, in dB.
     duration : float

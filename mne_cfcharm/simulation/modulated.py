@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
-from ..utils.errors import check_nonnegative, check_positive
+from ..utils.errors import check_finite, check_nonnegative, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_finite, check_share, time_axis
+from .arguments import check_share, time_axis
 
 __all__ = ["modulated_signal"]
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..dsp.analytic import band_pass
 from ..dsp.bands import ALPHA, check_band
 from ..dsp.noise import pink_noise as unit_pink_noise
-from ..utils.errors import InputError, check_integer, check_positive
+from ..utils.errors import InputError, check_finite, check_integer, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Band, Complex, Real, Rng
 from .arguments import time_axis
@@ -217,6 +217,7 @@ def in_pink_noise(
     powers = {band: band_power(noise, sfreq, band) for band in {tuple(c[1]) for c in components}}
     data = noise.copy()
     for rhythm, band, snr in components:
+        check_finite(snr=snr)
         power = powers[tuple(band)] * 10 ** (snr / 10)
         variance = np.real(rhythm).var(axis=-1)
         data += np.real(rhythm) * np.sqrt(power / np.where(variance > 0, variance, 1))[..., None]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.signal import resample_poly
 
-from ..utils.errors import InputError, check_nonnegative, check_option, check_positive
+from ..utils.errors import InputError, check_finite, check_nonnegative, check_option, check_positive
 from ..utils.kernels import kernel
 from ..utils.limits import check_size
 from ..utils.random import as_generator
 from ..utils.typing import Real, Rng
-from .arguments import check_finite, check_share, time_axis
+from .arguments import check_share, time_axis
 
 __all__ = ["ei_network", "parametric_oscillator", "van_der_pol"]
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 
 from ..dsp.noise import pink_noise
-from ..utils.errors import InputError, check_option, check_positive
+from ..utils.errors import InputError, check_finite, check_option, check_positive
 from ..utils.random import as_generator
 from ..utils.typing import Band, Real, Rng
-from .arguments import check_finite, time_axis
+from .arguments import time_axis
 from .oscillations import band_limited
 
 __all__ = ["pac_scenario"]
@@ -159,10 +159,12 @@ def pac_scenario(
     check_finite(snr=snr, slow_snr=slow_snr)
     if 3 * check_positive("slow_freq", slow_freq) > check_positive("fast_freq", fast_freq):
         raise InputError(f"fast_freq must be at least 3 times slow_freq; got {fast_freq:g}.")
-    n_times, generator = (
-        time_axis(duration, sfreq, fast_freq=1.45 * fast_freq).size,
-        as_generator(rng),
-    )
+    n_times, generator = time_axis(duration, sfreq, fast_freq=fast_freq).size, as_generator(rng)
+    if 1.45 * fast_freq >= sfreq / 2:
+        raise InputError(
+            f"The fast activity reaches 1.45 times fast_freq, so sfreq must be above "
+            f"{2.9 * fast_freq:g} Hz; got {sfreq:g}."
+        )
     cycles = Cycles(
         n_times, sfreq, slow_freq, generator, 0.0 if name == "periodic_spikes" else 0.06
     )

@@ -98,11 +98,13 @@ def simulate_recording(
     for label, course, band, snr in sources:
         pattern = anatomy.lead_field[:, anatomy.sources[label]]
         power = np.real(course).var() * pattern @ pattern
+        if not power > 0:
+            raise InputError(f"The time course in {label} is constant or NaN, so it has no level.")
         data += np.outer(pattern, np.real(course)) * np.sqrt(
             powers[tuple(band)] * 10 ** (snr / 10) / power
         )
     info = mne.create_info(list(names), sfreq, "eeg")
-    montage = mne.channels.make_dig_montage(_electrodes(names), coord_frame="head")
+    montage = mne.channels.make_dig_montage(named_electrodes(names), coord_frame="head")
     info.set_montage(montage, verbose="error")
     return mne.io.RawArray(data * (_RMS_VOLTS / data.std()), info, verbose="error")
 
@@ -115,7 +117,7 @@ def default_channels() -> tuple[str, ...]:
 @lru_cache(maxsize=2)
 def builtin_anatomy(ch_names: tuple[str, ...]) -> Anatomy:
     """Return what a simulation needs of the built-in head."""
-    forward = template_forward(get_head("builtin"), _electrodes(ch_names))
+    forward = template_forward(get_head("builtin"), named_electrodes(ch_names))
     fixed = mne.convert_forward_solution(forward, force_fixed=True, verbose="error")
     lead_field = fixed["sol"]["data"][[fixed.ch_names.index(name) for name in ch_names]]
     cortex = Cortex.from_source_space(forward["src"], forward["mri_head_t"])
@@ -128,7 +130,8 @@ def builtin_anatomy(ch_names: tuple[str, ...]) -> Anatomy:
     return Anatomy((lead_field - lead_field.mean(axis=0)).astype(float), sources, centres)
 
 
-def _electrodes(ch_names: tuple[str, ...]) -> dict[str, Real]:
+def named_electrodes(ch_names: tuple[str, ...]) -> dict[str, Real]:
+    """Return the positions of 10-05 electrodes."""
     electrodes = locate_electrodes(mne.create_info(list(ch_names), 1000.0, "eeg"))
     if unknown := [name for name in ch_names if name not in electrodes]:
         raise InputError(f"ch_names must be 10-05 electrodes, and {list_names(unknown)} are not.")

@@ -9,6 +9,7 @@ import numpy as np
 from ..utils.errors import InputError, check_option
 from ..utils.random import as_generator
 from ..utils.typing import Mask, Real, Rng
+from .contents import NARROW_BETA
 from .oscillations import (
     ALPHA,
     BETA,
@@ -40,7 +41,6 @@ _OUTER = [
     "supramarginal",
 ]
 _MIN_DISTANCE = 0.05
-_NARROW_BETA = (18.0, 22.0)
 
 
 class GroundTruth(NamedTuple):
@@ -188,7 +188,7 @@ def realistic_scenario(
     pairs = {kind: (places[2 * i], places[2 * i + 1]) for i, kind in enumerate(kinds)}
     if not genuine:
         del pairs[kinds[1]]
-    levels = {ALPHA: snr, _NARROW_BETA: harmonic_snr}
+    levels = {ALPHA: snr, NARROW_BETA: harmonic_snr}
     sources = []
     where: tuple[str, ...]
     for kind, pair in pairs.items():
@@ -196,13 +196,13 @@ def realistic_scenario(
             parts = nonsinusoidal_sources(duration, sfreq, rng=generator)
             courses, bands, where = (
                 np.concatenate(parts),
-                [ALPHA, ALPHA, _NARROW_BETA, _NARROW_BETA],
+                [ALPHA, ALPHA, NARROW_BETA, NARROW_BETA],
                 pair * 2,
             )
         else:
             bands = [
-                _NARROW_BETA if kind == "beta" else ALPHA,
-                ALPHA if kind == "alpha" else _NARROW_BETA,
+                NARROW_BETA if kind == "beta" else ALPHA,
+                ALPHA if kind == "alpha" else NARROW_BETA,
             ]
             leader = band_limited(duration, sfreq, bands[0], rng=generator)
             follower = locked_to(

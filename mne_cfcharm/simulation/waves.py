@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..utils.errors import InputError, check_integer, check_positive
+from ..utils.errors import InputError, check_finite, check_integer, check_positive
 from ..utils.kernels import kernel
 from ..utils.typing import Real
-from .arguments import check_finite, time_axis
+from .arguments import time_axis
 
 __all__ = ["abreu_wave", "fitzhugh_nagumo", "sawtooth_wave", "square_wave", "triangle_wave"]
 

@@ -85,19 +85,20 @@ def build_model(info: mne.Info, options: HeadOptions, covariance: Covariance) ->
     projectors = [(p["data"]["col_names"], p["data"]["data"].tobytes()) for p in eeg["projs"]]
     places = np.array(list(electrodes.values()))
     key = digest(template.key, list(electrodes), places, projectors, options.method)
+    options = options._replace(subjects_dir=template.subjects_dir or options.subjects_dir)
     shared = options.noise_cov is None and options.method != "lcmv"
     if not shared or (model := _latest.get(key)) is None:
         model = _from_forward(
             _pick(eeg, list(electrodes)),
             template_forward(template, electrodes),
             options.head,
-            options._replace(subjects_dir=template.subjects_dir or options.subjects_dir),
+            options,
             covariance,
         )
         if shared:
             _latest.clear()
             _latest[key] = model
-    return model._replace(inverse=model.inverse.copy())
+    return model._replace(inverse=model.inverse.copy(), subjects_dir=options.subjects_dir)
 
 
 def load_model(model: Any, kind: str) -> Any:
@@ -144,14 +145,8 @@ def _from_forward(
 ) -> Model:
     modelled = set(forward.ch_names) - set(forward["info"]["bads"])
     names = [name for name in info["ch_names"] if name in modelled]
-    if len(names) < 2:
-        raise InputError(
-            f"The forward model's channels ({list_names(forward.ch_names, 4)}) are not the data's "
-            f"({list_names(info['ch_names'], 4)}). Compute it for this recording."
-        )
     if origin == "forward":
-        warn_of_misfit(info, names, forward["info"])
-    check_compensation(info, forward["info"], "forward")
+        check_fit(info, names, forward["info"], origin)
     noise = None if options.noise_cov is None else _noise_of(options.noise_cov, names)
     identity = _identity(info, names)
     if options.method == "lcmv":
@@ -207,6 +202,17 @@ def _forward_of(beamformer: Beamformer, options: HeadOptions) -> mne.Forward:
             'pick_ori="max-power" or "normal".'
         )
     return load_model(options.forward, "forward")
+
+
+def check_fit(info: mne.Info, names: list[str], modelled: mne.Info, origin: str) -> None:
+    """Refuse a model of other sensors, and warn of one that fits them badly."""
+    if len(names) < 2:
+        raise InputError(
+            f"The {origin} model's channels ({list_names(modelled['ch_names'], 4)}) are not the "
+            f"data's ({list_names(info['ch_names'], 4)}). Compute it for this recording."
+        )
+    check_compensation(info, modelled, origin)
+    warn_of_misfit(info, names, modelled)
 
 
 def warn_of_misfit(info: mne.Info, names: list[str], modelled: mne.Info) -> None:

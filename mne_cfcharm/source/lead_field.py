@@ -6,7 +6,6 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..utils.errors import InputError, list_names
 from ..utils.typing import Integers, PathLike, Real
 from .atlas import Cortex, assign_sources, load_labels
 from .cache import digest
@@ -14,11 +13,10 @@ from .electrodes import locate_electrodes
 from .head import get_head, template_forward
 from .inverse import (
     HeadOptions,
-    check_compensation,
+    check_fit,
     load_model,
     template_channels,
     warn_if_sparse,
-    warn_of_misfit,
 )
 from .kernels import is_prepared
 
@@ -99,7 +97,7 @@ def _from_model(
     usable = set(modelled) - set(model["info"]["bads"])
     names = [name for name in info["ch_names"] if name in usable]
     if origin in ("forward", "inverse"):
-        _check_fit(info, names, model["info"], origin)
+        check_fit(info, names, model["info"], origin)
     cortex = Cortex.from_source_space(model["src"], model["mri_head_t"])
     _, label_names, label_rows = assign_sources(load_labels(parc, cortex, subjects_dir), cortex)
     points = source_points(model)
@@ -143,16 +141,6 @@ def _gain_of_inverse(inverse: Any) -> tuple[list[str], Real]:
     gain = inverse["colorer"] @ whitened
     gain /= np.maximum(np.linalg.norm(whitened, axis=0), np.finfo(float).tiny)
     return list(inverse["noise_cov"].ch_names), gain
-
-
-def _check_fit(info: mne.Info, names: list[str], modelled: mne.Info, origin: str) -> None:
-    if len(names) < 2:
-        raise InputError(
-            f"The {origin} model's channels ({list_names(modelled['ch_names'], 4)}) are not the "
-            f"data's ({list_names(info['ch_names'], 4)}). Compute it for this recording."
-        )
-    check_compensation(info, modelled, origin)
-    warn_of_misfit(info, names, modelled)
 
 
 def _projector(info: mne.Info, names: list[str], projectors: Any = None) -> Real:

@@ -13,7 +13,7 @@ from ..utils.random import as_seed
 from ..utils.scratch import allocate
 from ..utils.typing import Integers, Real, Rng
 from .clusters import cluster_masses, edge_links, grid_links
-from .networks import as_networks, edge_mask
+from .networks import as_networks, edge_mask, is_container
 from .pvalues import exceedance_pvalues
 
 __all__ = ["Effect", "effect_test", "prevalence"]
@@ -95,7 +95,8 @@ def effect_test(
     """
     if isinstance(adjacency, str):
         check_option("adjacency", adjacency, ("grid", "network"))
-    if is_network := isinstance(adjacency, str) and adjacency == "network":
+    is_network = isinstance(adjacency, str) and adjacency == "network"
+    if is_network or (isinstance(values, list | tuple) and any(map(is_container, values))):
         values = as_networks(values, "values", 3)
     values = np.asarray(values, float)
     if values.ndim < 2:
@@ -116,7 +117,7 @@ def effect_test(
             )
         links = np.transpose(sparse.coo_array(adjacency).nonzero()).astype(int)
     settings = (
-        check_alpha(threshold),
+        check_alpha(threshold, "threshold"),
         check_alpha(alpha),
         check_integer("n_permutations", n_permutations, 1),
         as_seed(rng),
@@ -207,6 +208,8 @@ def _design(n_people: int, predictor: Any, covariates: Any) -> tuple[Real, Real]
     """Return the tested column, free of the others, and an orthonormal basis of those."""
     try:
         given = np.asarray([] if covariates is None else covariates, float)
+        if given.size and given.shape[:1] != (n_people,):
+            raise ValueError  # Reshaping would deal one person's numbers to another.
         others = given.reshape(n_people, given.size // n_people)
         tested = (
             np.ones(n_people)
@@ -215,7 +218,8 @@ def _design(n_people: int, predictor: Any, covariates: Any) -> tuple[Real, Real]
         )
     except ValueError:
         raise InputError(
-            f"The predictor and each covariate need one number for each of {n_people} people."
+            f"The predictor and each covariate need one number for each of {n_people} people. "
+            "Give several covariates as columns, as in np.column_stack([age, sex])."
         ) from None
     if not np.isfinite(np.c_[tested, others]).all():
         raise InputError("The predictor or a covariate holds NaN. Leave those people out.")

@@ -12,6 +12,7 @@ __all__ = ["asymmetry_index"]
 
 #: Keeps the Fisher z of a perfect coherence finite.
 _NEARLY_ONE = 1 - 1e-12
+_UNDIRECTED = ("coh", "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli", "wpli2_debiased")
 
 
 def asymmetry_index(network: Any, *, diagonal: bool = True, fisher: bool = False) -> Any:
@@ -112,10 +113,30 @@ def edge_mask(samples: Sequence[Real], diagonal: bool) -> tuple[Mask, bool]:
     return edges, symmetric
 
 
+def is_container(network: Any) -> bool:
+    """Tell a connectivity container from an array."""
+    return hasattr(network, "get_data")
+
+
 def _dense(networks: Any) -> Any:
-    if hasattr(networks, "get_data"):
-        return networks.get_data("dense")
-    if isinstance(networks, list | tuple) and any(hasattr(n, "get_data") for n in networks):
+    if is_container(networks):
+        return _whole(networks)
+    if isinstance(networks, list | tuple) and any(map(is_container, networks)):
         check_same_nodes(networks)
         return [_dense(network) for network in networks]
     return networks
+
+
+def _whole(container: Any) -> Any:
+    """Mirror mne-connectivity's undirected results, which fill only the lower triangle."""
+    values = container.get_data("dense")
+    if (
+        getattr(container, "method", None) in _UNDIRECTED
+        and not isinstance(container.indices, tuple)
+        and hasattr(container, "freqs")
+        and values.ndim == 3
+        and not np.nan_to_num(values[upper := np.triu_indices(len(values), 1)]).any()
+    ):
+        values = values.copy()
+        values[upper] = values.swapaxes(0, 1)[upper]
+    return values

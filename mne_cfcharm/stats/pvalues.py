@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import false_discovery_control
 
-from ..utils.errors import check_option
+from ..utils.errors import InputError, check_option
 from ..utils.typing import Real
 from .clusters import cluster_masses, grid_links
 
@@ -97,6 +97,8 @@ def adjust_pvalues(pvalues: Real, correction: str) -> Real:
     """
     check_option("correction", correction, ("bonferroni", "fdr", "none"))
     adjusted = np.array(pvalues, dtype=float)
+    if ((adjusted < 0) | (adjusted > 1)).any():
+        raise InputError("pvalues must lie between 0 and 1. Use NaN for what was not tested.")
     tested = ~np.isnan(adjusted)
     if correction == "bonferroni":
         adjusted[tested] = np.minimum(adjusted[tested] * tested.sum(), 1)

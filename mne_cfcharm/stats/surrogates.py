@@ -1,4 +1,4 @@
-"""Every null of the package is drawn here."""
+"""The surrogates of single recordings."""
 
 from typing import Any
 

@@ -75,10 +75,17 @@ def check_nonnegative(name: str, value: float) -> float:
     return 0.0 if value == 0 else check_positive(name, value)
 
 
-def check_alpha(alpha: Any) -> float:
+def check_finite(**values: float) -> None:
+    """Refuse any value that is not a finite number."""
+    for name, value in values.items():
+        if not isinstance(value, Real) or not np.isfinite(value):
+            raise InputError(f"{name} must be a finite number; got {value!r}.")
+
+
+def check_alpha(alpha: Any, name: str = "alpha") -> float:
     """Return a significance level, if it lies strictly between 0 and 1."""
-    if check_positive("alpha", alpha) >= 1:
-        raise InputError(f"alpha must lie between 0 and 1, such as 0.05; got {alpha!r}.")
+    if check_positive(name, alpha) >= 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.05; got {alpha!r}.")
     return float(alpha)
 
 

@@ -58,6 +58,12 @@ def thread_map(
             return list(with_progress(values, len(items), title))
 
 
+def in_fixed_order(function: Callable[[], Value]) -> Value:
+    """Call a function with BLAS on one thread, so that its sums do not depend on the cores."""
+    with _one_blas_thread():
+        return function()
+
+
 def _on_threads(
     function: Callable[[Item], Value], items: Sequence[Item], n_threads: int
 ) -> Generator[Value, None, None]:

@@ -1,6 +1,7 @@
 """Values and edges on the fsaverage cortex, without a 3-D backend."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..utils.errors import InputError
 from ..utils.fsaverage import FSAVERAGE5_VERTICES, read_surface
 from ..utils.typing import Integers, Mask, Real
 from .colors import Limits, add_colorbar, color_scale
-from .edges import add_key, choose_edges, draw_edges, sideways
+from .edges import add_key, bowed, choose_edges, draw_edges
 from .networks import read_matrix
 from .style import equal_axes, plain
 from .surfaces import Picture, project, render
@@ -151,8 +152,7 @@ def plot_cortex_edges(
     joined = np.isin(np.arange(len(nodes)), [edges.sources, edges.targets])
     figure, ax = equal_axes(ax, (10, 3.9))
 
-    def bend(start: Real, end: Real) -> Real:
-        return (start + end) / 2 + 0.12 * directed * sideways(start, end)
+    bend = partial(bowed, directed)
 
     x = 0.0
     for view, hemis, sides in (("left", (0,), "AP"), ("top", (0, 1), "LR"), ("back", (0, 1), "LR")):

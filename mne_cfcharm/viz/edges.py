@@ -131,3 +131,8 @@ def _by_verdict(
     palette = to_rgba_array([VERDICT_COLORS[verdict] for verdict in layers])
     colors = np.repeat(palette, [chosen[verdict].size for verdict in layers], axis=0)
     return np.concatenate([chosen[verdict] for verdict in layers]), colors, handles
+
+
+def bowed(directed: bool, start: Real, end: Real) -> Real:
+    """Return the control point of an edge. A directed one bows, to pass its reverse."""
+    return (start + end) / 2 + 0.12 * directed * sideways(start, end)

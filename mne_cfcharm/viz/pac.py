@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..measures.pac.naming import cycle_keys
 from ..utils.errors import InputError, list_names
 from ..utils.typing import Real
 from .style import GREY, VERDICT_COLORS, get_axes, plain
@@ -45,9 +46,9 @@ def plot_pac_cycle(
     rows = verdicts if row is None else verdicts[chosen]
     if not len(rows):
         raise InputError(f"No row is {row!r}. The signals are {list_names(verdicts['name'])}.")
-    index = rows["pac"].fillna(0).idxmax()
-    cycle = np.array(verdicts.attrs["cycles"][index])
-    name, verdict, reason, hz = verdicts.loc[index, ["name", "verdict", "reason", "fast_freq"]]
+    index = rows["pac"].fillna(0).argmax()
+    cycle = np.array(verdicts.attrs["cycles"][cycle_keys(rows)[index]])
+    name, verdict, reason, hz = rows.iloc[index][["name", "verdict", "reason", "fast_freq"]]
     return draw_cycle(cycle, name, verdict, reason, hz, ax)
 
 

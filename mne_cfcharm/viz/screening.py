@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..measures.screening.moments import LOUD
+from ..measures.screening.windows import LOUD
 from ..utils.typing import Band, Real
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, shorten
 

@@ -1,5 +1,6 @@
 """Values and edges of channels, on a map of the head."""
 
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -11,7 +12,7 @@ from matplotlib.patches import Circle
 
 from ..utils.typing import Real
 from .colors import color_scale
-from .edges import add_key, choose_edges, draw_edges, sideways
+from .edges import add_key, bowed, choose_edges, draw_edges
 from .style import BLUE, equal_axes, get_axes, plain, shorten
 
 _TYPES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
@@ -80,8 +81,7 @@ def plot_sensor_edges(
     ax.add_patch(Circle((0, 0), 1.06, fill=False, color="0.4"))
     ax.plot([-0.12, 0, 0.12], [1.055, 1.18, 1.055], color="0.4", lw=1)
 
-    def bend(start: Real, end: Real) -> Real:
-        return (start + end) / 2 + 0.12 * directed * sideways(start, end)
+    bend = partial(bowed, directed)
 
     draw_edges(ax, edges, points, bend, 0.06 * directed)
     ax.scatter(points[:, 0], points[:, 1], 9, "0.3", linewidths=0, zorder=3)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import mne_cfcharm as cfc
+from mne_cfcharm.api.given_interactions import rows_for
 from mne_cfcharm.cli import main
 from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm.signals import as_signals
 
 sim = cfc.simulation
 QUICK = {"parc": None, "maps": False, "rng": 0, "verbose": "error"}
@@ -119,3 +121,39 @@ def test_two_to_three_between_contacts_can_be_two_harmonics(with_base, verdict):
 def test_a_ratio_that_is_none_is_refused(n):
     with pytest.raises(cfc.InputError, match=r"n must be an integer|needs n above m"):
         cfc.analyze(rhythms(), n=n, **QUICK)
+
+
+@pytest.mark.parametrize(("hum", "verdict"), [(0, "genuine"), (0.3, "undetermined")])
+def test_hum_in_a_band_keeps_an_edge_at_two_to_three_from_being_genuine(hum, verdict):
+    phase = np.unwrap(np.angle(sim.band_limited(60, 250, (19, 21), rng=0)))
+    data = np.cos([2 * phase, 3 * phase]) + np.random.default_rng(0).normal(0, 0.5, (2, 15_000))
+    data += hum * np.cos(2 * np.pi * 60 * np.arange(15_000) / 250 + np.c_[[0, 1]])
+    options = {"slow": (37, 43), "fast": (56, 64), "n": "2:3", "leakage": False, "sfreq": 250}
+    edges = cfc.classify_edges(data, **options, rng=0, verbose="error")
+    assert edges.query("network == 'cross' and source == '0'")["verdict"].item() == verdict
+
+
+def test_a_multiple_of_the_hum_keeps_edges_from_being_genuine():
+    data = np.random.default_rng(0).normal(size=(2, 10_000))
+    data += np.cos(2 * np.pi * 50 * np.arange(10_000) / 500)
+    with pytest.warns(cfc.CfcWarning, match="mains hum at 100 Hz"):
+        cfc.classify_edges(data, slow=(45.5, 49), fast=(91, 104), leakage=False, sfreq=500)
+
+
+def test_each_row_of_several_searches_knows_its_bands():
+    alpha = sim.band_limited(40, 250, (9, 11), rng=0)
+    beta = sim.harmonic_of(alpha, rng=0).real
+    data = np.random.default_rng(0).normal(0, 0.5, (4, alpha.size))
+    data[[0, 2]] += alpha.real / abs(alpha).std(), 0.5 * beta / beta.std()
+    options = {"parc": None, "sfreq": 250, "rng": 0, "verbose": "error"}
+    once = cfc.find_interactions(data, ["all", "alpha"], **options).table
+    assert (once["verdict"] == "genuine").sum() == 1
+    found = cfc.find_interactions(data, [(5, 7), (8, 12)], kind=("phase", "amplitude"), **options)
+    pairs = [found.pair, *found.other_pairs]
+    assert pairs[found.row_pairs[0]].slow == (8, 12) and "8-12 Hz" in found.methods()
+    assert np.ravel(found.to_connectivity("amplitude").attrs["band_edges"])[-1] == 100
+    given = {"interactions": found, "leakage": True, "sfreq": 250, "verbose": "error"}
+    assert cfc.pac_network(data, (5, 7), **given).bands[0] == (5, 7)
+    edges = cfc.classify_edges(data, slow=(8, 12), **given, rng=0)
+    assert set(edges["interaction"]) <= {-1, 0}
+    assert len(rows_for(as_signals(data, 250, None), pairs[0], found, "phase")) == 0

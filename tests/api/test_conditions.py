@@ -128,3 +128,16 @@ def test_a_response_of_varying_latency_must_be_removed():
 def test_coupling_over_a_trial_needs_trials():
     with pytest.raises(cfc.InputError, match="at least 8 epochs"):
         cfc.event_related_pac(trials(0, "nothing")[:5], [10], [50], sfreq=RATE)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"tmin": -200, "tmax": 500}, "within the epochs"),
+        ({"tmin": np.nan}, "finite"),
+        ({"amp_freqs": [40]}, "pac_map"),
+    ],
+)
+def test_a_window_in_milliseconds_or_an_unused_grid_is_refused(options, words):
+    with pytest.raises(cfc.InputError, match=words):
+        compare(two_conditions(0, trials=10), **options)

@@ -206,3 +206,15 @@ def test_the_command_takes_a_band_for_pac(tmp_path):
         == 0
     )
     assert "pac,0,1," in (tmp_path / "edges.csv").read_text().splitlines()[1]
+
+
+def test_a_cycle_stays_with_its_signal_when_the_table_is_sorted():
+    data = [
+        cfc.simulation.pac_scenario(name, duration=20, rng=0) for name in ("sine", "narrow_gamma")
+    ]
+    table = cfc.classify_pac(data, THETA, (40, 100), sfreq=500, rng=0)
+    heights = [
+        [bar.get_height() for ax in cfc.viz.plot_pac_cycle(each, "1").axes for bar in ax.patches]
+        for each in (table, table[::-1].reset_index(drop=True))
+    ]
+    assert heights[0] == heights[1] and len(heights[0]) > 10

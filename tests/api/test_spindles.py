@@ -93,3 +93,30 @@ def test_real_events_peak_where_yasa_finds_them(real_data, name, sfreq, kind, by
     found = cfc.spindle_coupling(data, min_amplitude=75, sfreq=sfreq, verbose="error")
     np.testing.assert_allclose(found.events.query("kind == @kind")["peak"], by_yasa, atol=0.1)
     assert "few-events" in [text.code for text in found.warnings]
+
+
+def test_own_annotations_keep_their_kind_and_their_time_in_a_cropped_raw(night):
+    raw = as_raw([night[0]])
+    found = cfc.spindle_coupling(raw)
+    marks = found.to_annotations()
+    raw.set_annotations(marks, emit_warning=False)
+    for given in (marks, raw.annotations):
+        table = cfc.spindle_coupling(raw, slow_waves=given, spindles=given).table
+        assert table["n_spindles"][0] == found.table["n_spindles"][0]
+        assert table["strength"][0] == pytest.approx(found.table["strength"][0], abs=0.03)
+    with pytest.raises(cfc.InputError, match="several kinds"):
+        cfc.spindle_coupling(raw, spindles=mne.Annotations([1, 2], 1, ["N2", "arousal"]))
+
+
+def test_stages_are_read_from_digits_and_cropped_marks_but_not_from_task_markers(night):
+    raw = as_raw([night[0]]).set_annotations(mne.Annotations([0, 900], [900, 300], ["N2", "N3"]))
+    raw.crop(600)
+    for hypnogram in (None, raw.annotations, ["2"] * 10 + ["N3"] * 10):
+        table = cfc.spindle_coupling(raw, hypnogram=hypnogram).table
+        np.testing.assert_allclose(table["minutes"], [5, 5], atol=0.01)
+    raw.set_annotations(mne.Annotations([10, 20], 0, ["R", "S1"]))
+    assert list(cfc.spindle_coupling(raw).table["stage"]) == ["all"]
+    said = cfc.spindle_coupling(
+        raw, spindles=cfc.spindle_coupling(raw).events, within_waves=False
+    ).methods()
+    assert "were the study's own" in said and "peaked in" not in said

@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import mne
+import numpy as np
 import pytest
 
 import mne_cfcharm as cfc
@@ -80,3 +82,13 @@ def test_contrasts_pair_people_where_they_can():
     ]:
         with pytest.raises(cfc.InputError, match=message):
             design_contrast(contrast, recordings, people)
+
+
+def test_a_second_take_is_a_recording_and_a_second_part_is_none(tmp_path):
+    raw = mne.io.RawArray(np.ones((2, 400_000)), mne.create_info(2, 100, "eeg"))
+    raw.save(tmp_path / "long.fif", split_size="2MB", verbose="error")
+    for name in ("rest.fif", "rest-1.fif"):
+        raw.save(tmp_path / name, verbose="error")
+    assert (tmp_path / "long-1.fif").exists()
+    found = find_recordings([tmp_path], None, tmp_path / "out")
+    assert {each.path.name for each in found} == {"long.fif", "rest.fif", "rest-1.fif"}

@@ -5,6 +5,8 @@ import pytest
 
 import mne_cfcharm as cfc
 from mne_cfcharm.cli import main
+from mne_cfcharm.cli.entry import build_parser
+from mne_cfcharm.cli.options import analysis_options
 from tests.validation.studies import two_conditions
 
 
@@ -70,3 +72,35 @@ def test_lemon_contrasts_eyes_open_with_closed(tmp_path):
     )
     power = group.effects["task EC - EO"].table.query("measure == 'slow_power'")
     assert power.set_index("place")["difference"]["lateraloccipital-lh"] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"covariates": "age"}, "Covariates are allowed"),
+        ({"regions": {"one": ["<script>"]}}, "Regions are tested"),
+        ({"regions": {"three": [("a", "b", "c")]}}, "lists of labels or of edges"),
+        ({"also": "dar"}, "maps=False"),
+    ],
+)
+def test_what_no_test_would_use_is_refused_at_once(small_cohort, quick, tmp_path, options, words):
+    with pytest.raises(cfc.InputError, match=words):
+        cfc.run_cohort(small_cohort, tmp_path / "out", **quick, **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_results_of_other_rhythms_or_inverses_are_warned_of(tmp_path):
+    for person, (slow, method) in enumerate((((8, 12), "eLORETA"), ((4, 6), "lcmv"))):
+        raw = cfc.simulation.toy_scenario(1, duration=20, rng=person)[0]
+        analysis = cfc.analyze(raw, slow=slow, parc=None, maps=False, verbose="error")
+        analysis.parameters["method"] = method
+        analysis.save(tmp_path / f"sub-{person}_cfc.h5")
+    group = cfc.analyze_group(tmp_path, verbose="error")
+    assert {"unlike-bands", "unlike-settings"} <= {each.code for each in group.warnings}
+    assert "Butterworth" in group.methods()
+
+
+def test_a_condition_that_is_named_twice_has_both_events():
+    words = ["run", "x.edf", "--out", "out", "--events", "move=T1", "move=T2", "T0"]
+    conditions = analysis_options(build_parser().parse_args(words))["conditions"]
+    assert conditions == {"move": ["T1", "T2"], "T0": ["T0"]}

@@ -17,7 +17,7 @@ from mne_cfcharm.cohort.contrasts import design_contrast
 from mne_cfcharm.cohort.discovery import find_recordings, select
 from mne_cfcharm.cohort.naming import name_recording
 from mne_cfcharm.cohort.people import match_people
-from mne_cfcharm.pipeline.reading import read_recording
+from mne_cfcharm.cohort.reading import read_recording
 from mne_cfcharm.utils.files import output_set
 from tests.recordings import eeg
 

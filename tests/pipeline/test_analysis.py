@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.pipeline.reading import read_recording
+from mne_cfcharm.cohort.reading import read_recording
 from mne_cfcharm.results.storage import write_file
 from tests.recordings import PLANTED, SFREQ, eeg
 

@@ -67,3 +67,25 @@ def test_on_channels_figures_are_topographic_maps():
     peak = left + (right - left) * column / size, bottom + (top - bottom) * row / size
     assert np.hypot(peak[0] - x, peak[1] - y) < 0.35
     assert analysis.plot().axes[0].patches
+
+
+def test_a_second_rhythm_is_mapped_at_its_own_frequency():
+    data = np.array([nested(np.random.default_rng(k), 20, 500) for k in range(2)])
+    options = OPTIONS | {"slow": [(4, 8), (18, 22)], "sfreq": 500, "verbose": "error"}
+    analysis = cfc.analyze(data, also="tort", **options)
+    maps = [analysis.select(pair).get("tort_map") for pair in analysis.pairs]
+    assert [list(each.phase_freqs) for each in maps] == [[6], [18, 20, 22]]
+
+
+def test_the_methods_name_the_trials_the_hum_and_the_rule_at_two_to_three():
+    data = np.random.default_rng(0).normal(size=(2, 20_000))
+    data += np.cos(2 * np.pi * 60 * np.arange(20_000) / 250)
+    raw = mne.io.RawArray(data, mne.create_info(2, 250, "seeg"))
+    raw.info["line_freq"] = 50  # Wrongly.
+    raw.set_annotations(mne.Annotations(np.arange(0, 80, 4), 4, ["a", "b"] * 10))
+    bands = {"slow": [(9, 11), (4, 8)], "fast": [(13, 17), (30, 80)], "n": ["2:3", 2]}
+    trials = {"conditions": {"x": "a", "b": "b"}, "tmin": 0.5, "tmax": 3.5}
+    analysis = cfc.analyze(raw, **bands, **trials, parc=None, maps=False, verbose="error")
+    for words in ("x (a), b were used from 0.5 s until 3.5 s", "hum at 60 Hz", "At m:n, that rule"):
+        assert words in analysis.methods()
+    assert analysis.networks.split()["cross"].bands[0] == (9, 11)

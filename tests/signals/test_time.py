@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_cfcharm as cfc
-from mne_cfcharm.pipeline.reading import read_recording
+from mne_cfcharm.cohort.reading import read_recording
 from mne_cfcharm.signals import as_signals
 from tests.recordings import eeg
 

@@ -9,6 +9,7 @@ from mne.minimum_norm import apply_inverse_raw, make_inverse_operator
 
 import mne_cfcharm as cfc
 from mne_cfcharm.source.head import get_head
+from mne_cfcharm.source.inverse import HeadOptions, build_model
 from tests.recordings import eeg
 from tests.validation import meg
 
@@ -141,3 +142,9 @@ def test_a_pair_planted_on_real_meg_sensors_is_found(real_data, method, noise):
     with mne.use_log_level("error"):
         found = meg.one_recording(0, method, noise, "phase")
     assert found["row"] and found["edge"]
+
+
+def test_a_kept_model_takes_each_call_s_own_subjects_dir(tmp_path):
+    info = eeg().info
+    for folder in (None, tmp_path):
+        assert build_model(info, HeadOptions(subjects_dir=folder), None).subjects_dir == folder

@@ -81,3 +81,30 @@ def test_prevalence_leaves_out_what_chance_gives():
 def test_a_design_that_cannot_be_tested_is_refused(predictor, words):
     with pytest.raises(cfc.InputError, match=words):
         effect_test([1.0, 3, 2, 5], predictor)
+
+
+def test_covariates_in_rows_are_refused_and_not_dealt_to_other_people():
+    rng = np.random.default_rng(0)
+    age, sex = rng.normal(size=30), np.arange(30) % 2
+    values, score = age + 0.1 * rng.normal(size=30), age + rng.normal(size=30)
+    assert effect_test(values, score, covariates=np.c_[age, sex], rng=0).pvalues > 0.05
+    with pytest.raises(cfc.InputError, match="as columns"):
+        effect_test(values, score, covariates=[age, sex])
+    with pytest.raises(cfc.InputError, match="threshold must"):
+        effect_test(values, threshold=2.5)
+    with pytest.raises(cfc.InputError, match="between 0 and 1"):
+        cfc.stats.adjust_pvalues([-1, 3], "bonferroni")
+
+
+def test_the_lower_triangles_of_mne_connectivity_are_undirected_networks():
+    from mne_connectivity import spectral_connectivity_epochs
+
+    options = {"method": "coh", "sfreq": 100, "fmin": 8, "fmax": 12, "faverage": True}
+    people = [
+        spectral_connectivity_epochs(data, **options, verbose="error")
+        for data in np.random.default_rng(0).normal(size=(6, 5, 3, 200))
+    ]
+    assert cfc.stats.asymmetry_index(people[0]) == 0
+    means = effect_test(people, rng=0).difference
+    lower = np.mean([each.get_data("dense")[..., 0] for each in people], axis=0)
+    assert_allclose(means, lower + lower.T)

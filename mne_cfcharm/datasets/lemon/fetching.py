@@ -12,9 +12,9 @@ import pooch
 from ...utils.errors import InputError, check_integer, check_option, list_names
 from ...utils.files import cache_folder
 from ...utils.messages import logger, reporting
+from ...utils.people_tables import ID, fold, read_people_table
 from ...utils.typing import PathLike, Verbose
 from ..download import download as download_file
-from ..tables import ID, fold, read_people_table
 from . import layout
 from .readers import check_fdt, read_set_header
 

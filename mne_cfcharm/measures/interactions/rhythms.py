@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from ...dsp.bands import centre, width
+from ...dsp.bands import width
 from ...utils.parallel import by_rows
 from ...utils.typing import Band, Complex, Real
+from ..topographies import largest_noise_ratio, position_between
 from .algebra import RANK_TOLERANCE, apply, covariance, unit, whitener
 from .components import Components
 
@@ -86,8 +87,7 @@ def _background(data: Components, band: Band, white: Real) -> Real:
     both = whitener(below + above)
     share, axes = np.linalg.eigh(both @ below @ both.T)
     share = np.clip(share, RANK_TOLERANCE, 1 - RANK_TOLERANCE)
-    low, high = map(centre, sides)
-    position = np.log(centre(band) / low) / np.log(high / low)
+    position = position_between(band, sides)
     patterns = (below + above) @ both.T @ axes
     return (patterns * share ** (1 - position) * (1 - share) ** position) @ patterns.T
 
@@ -97,7 +97,7 @@ def _largest_by_chance(data: Components, band: Band, ratios: Real) -> float:
     a, b = np.minimum(len(ratios) / (2 * data.duration * widths), 0.8)
     # Among many directions, the typical one shows how far the spectrum is from a power law.
     typical = np.clip(np.median(ratios), 1, 3) if len(ratios) >= 12 else 1.0
-    return float(typical * ((1 + np.sqrt(a + b - a * b)) / (1 - b)) ** 2)
+    return float(typical * largest_noise_ratio(a, b))
 
 
 def _followed(lagged: Real, data: Components, band: Band) -> Real:

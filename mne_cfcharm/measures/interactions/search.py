@@ -25,7 +25,7 @@ _N_SHIFTS = 2000
 _SAME_DRIVER, _SAME_EVENTS = 0.7, 0.3
 #: Rows whose fast end is no part of a rhythm, and must not leak into one as its harmonic.
 _ELSEWHERE = ("apart", "no dipole", "no head")
-_ORDER = ("genuine", "undetermined", "harmonic", "artefact")
+ROW_ORDER = ("genuine", "undetermined", "harmonic", "artefact")
 
 
 class Outcome(NamedTuple):
@@ -70,7 +70,7 @@ def search(
     for row in sorted(found, key=lambda row: VERDICTS[row.cause] != "artefact"):
         if not any(_repeats(row, earlier) for earlier in rows):
             rows.append(row)
-    rows.sort(key=lambda row: (_ORDER.index(VERDICTS[row.cause]), -row.strength))
+    rows.sort(key=lambda row: (ROW_ORDER.index(VERDICTS[row.cause]), -row.strength))
     drivers = {kind: (fast if kind == "fast" else slow).courses for kind in kinds}
     return Outcome(
         rows,

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ...dsp.analytic import FilterBank, choose_decim, join
 from ...dsp.bands import centre, width
 from ...dsp.gains import butterworth_gain
-from ...dsp.scaling import demeaned
+from ...dsp.scaling import unit_variance
 from ...dsp.spectra import welch
 from ...stats.blocks import block_means, block_starts
 from ...stats.surrogates import count_blocks
@@ -45,8 +45,7 @@ class Layout:
 
     def bank(self, spans: Spans) -> FilterBank:
         """Return the transform of a signal at unit variance."""
-        centred, deviation = demeaned(spans)
-        scaled = [span / (deviation or 1.0) for span in centred]
+        scaled = unit_variance(spans)
         return FilterBank(scaled, self.sfreq, min(width(self.slow), self.frequency), np.float32)
 
     def rhythm(self, bank: FilterBank) -> Complex:

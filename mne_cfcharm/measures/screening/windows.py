@@ -13,6 +13,10 @@ from ...utils.typing import Complex, Mask, Real, Spans
 #: In Hz. Faults reach below or above this range, while a strong rhythm within it is no fault.
 RHYTHMS = (7.0, 30.0)
 _HIGHEST = 100.0
+#: A window is loud if a tenth of the channels have this many times their usual amplitude, or any
+#: one has twice that.
+LOUD = 5.0
+_MANY = 0.1
 _BATCH_SAMPLES = 2**20
 
 
@@ -57,3 +61,16 @@ class Windows(NamedTuple):
             batch = self.starts[first : first + size]
             cut: Real = np.stack([self.spans[i][:, at : at + self.length] for i, at in batch], 1)
             yield tapered_spectrum(cut, "hann")[..., bins]
+
+
+def loudness(windows: Windows, top: float) -> Real:
+    """Return each window's amplitude over the usual one, scaled so that :data:`LOUD` is loud."""
+    ranges = [bins for bins in windows.ranges(top) if bins.any()]
+    if not ranges:
+        return np.ones(len(windows.starts))
+    used = np.any(ranges, axis=0)
+    weights = np.transpose(ranges)[used].astype(float)
+    power = np.concatenate([np.abs(part) ** 2 @ weights for part in windows.spectra(used)], axis=1)
+    usual = np.median(power, axis=1, keepdims=True)
+    ratios = np.sqrt(power / np.where(usual > 0, usual, np.inf)).max(axis=2)
+    return np.maximum(np.quantile(ratios, 1 - _MANY, axis=0, method="lower"), ratios.max(0) / 2)

@@ -1,4 +1,4 @@
-"""The times at which a recording is loud, and the heartbeat in it."""
+"""The heartbeat in a recording."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,7 @@ from ...dsp.gains import butterworth_gain
 from ...utils.typing import Complex, Integers, Real, Spans
 from ..interactions.algebra import apply, covariance, whitener
 from ..interactions.waveforms import impulsive_topographies
-from .windows import Windows
 
-#: A window is loud if a tenth of the channels have this many times their usual amplitude, or any
-#: one has twice that.
-LOUD = 5.0
-_MANY = 0.1
 #: The band of the QRS complex, and the seconds and principal components in which it is sought.
 #: Among many components a weak one stands out, and among few a strong one has no rivals.
 _QRS, _SEARCHED, _DIMENSIONS = (12.0, 30.0), 120.0, (2, 8, 40)
@@ -39,19 +34,6 @@ class _Train(NamedTuple):
     regular: float
     interval: float
     beats: list[Integers]
-
-
-def loudness(windows: Windows, top: float) -> Real:
-    """Return each window's amplitude over the usual one, scaled so that :data:`LOUD` is loud."""
-    ranges = [bins for bins in windows.ranges(top) if bins.any()]
-    if not ranges:
-        return np.ones(len(windows.starts))
-    used = np.any(ranges, axis=0)
-    weights = np.transpose(ranges)[used].astype(float)
-    power = np.concatenate([np.abs(part) ** 2 @ weights for part in windows.spectra(used)], axis=1)
-    usual = np.median(power, axis=1, keepdims=True)
-    ratios = np.sqrt(power / np.where(usual > 0, usual, np.inf)).max(axis=2)
-    return np.maximum(np.quantile(ratios, 1 - _MANY, axis=0, method="lower"), ratios.max(0) / 2)
 
 
 def find_heartbeat(spans: Spans, sfreq: float, top: float) -> Heartbeat | None:

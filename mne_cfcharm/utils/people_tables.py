@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..utils.errors import InputError
-from ..utils.messages import warn
-from ..utils.typing import PathLike
+from .errors import InputError
+from .messages import warn
+from .typing import PathLike
 
 ID = "participant_id"
 

@@ -12,8 +12,8 @@ from scipy.io import loadmat, savemat
 import mne_cfcharm as cfc
 from mne_cfcharm.cohort.naming import name_recording
 from mne_cfcharm.cohort.opening import open_recording
-from mne_cfcharm.pipeline.reading import read_recording
-from mne_cfcharm.pipeline.stated_filters import filters_in_history
+from mne_cfcharm.cohort.reading import read_recording
+from mne_cfcharm.cohort.stated_filters import filters_in_history
 from tests.recordings import eeg
 
 COUNTS = np.random.default_rng(0).integers(-999, 999, (500, 3))
