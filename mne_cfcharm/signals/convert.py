@@ -42,12 +42,19 @@ def as_signals(
         if opened.epoched:
             rows = [opened.names.index(name) for name in signals.names]
             warn_of_overlap(opened.epochs, opened.events, rows)
-        lowpass = float(opened.info["lowpass"])
+        lowpass, stated = float(opened.info["lowpass"]), opened.info["line_freq"]
+        if stated and signals.hum and stated != signals.hum:
+            warn(
+                f"The header puts the mains at {stated:g} Hz, and the spectra have a line at "
+                f'{signals.hum:g} Hz. If that is hum, correct info["line_freq"].',
+                code="other-mains",
+                hz=signals.hum,
+            )
         signals = replace(
             signals,
             highpass=float(opened.info["highpass"]),
             lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
-            mains=signals.hum or opened.info["line_freq"],  # Headers are often wrong.
+            mains=stated or signals.hum,
         )
     if opened.channels_left_out:
         logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")

@@ -125,10 +125,10 @@ def test_a_ratio_that_is_none_is_refused(n):
 
 @pytest.mark.parametrize(("hum", "verdict"), [(0, "genuine"), (0.3, "undetermined")])
 def test_hum_in_a_band_keeps_an_edge_at_two_to_three_from_being_genuine(hum, verdict):
-    phase = np.unwrap(np.angle(sim.band_limited(60, 250, (19, 21), rng=0)))
+    phase = np.unwrap(np.angle(sim.band_limited(60, 250, (17, 19), rng=0)))
     data = np.cos([2 * phase, 3 * phase]) + np.random.default_rng(0).normal(0, 0.5, (2, 15_000))
     data += hum * np.cos(2 * np.pi * 60 * np.arange(15_000) / 250 + np.c_[[0, 1]])
-    options = {"slow": (37, 43), "fast": (56, 64), "n": "2:3", "leakage": False, "sfreq": 250}
+    options = {"slow": (33, 39), "fast": (50.5, 61), "n": "2:3", "leakage": False, "sfreq": 250}
     edges = cfc.classify_edges(data, **options, rng=0, verbose="error")
     assert edges.query("network == 'cross' and source == '0'")["verdict"].item() == verdict
 
@@ -137,7 +137,7 @@ def test_a_multiple_of_the_hum_keeps_edges_from_being_genuine():
     data = np.random.default_rng(0).normal(size=(2, 10_000))
     data += np.cos(2 * np.pi * 50 * np.arange(10_000) / 500)
     with pytest.warns(cfc.CfcWarning, match="mains hum at 100 Hz"):
-        cfc.classify_edges(data, slow=(45.5, 49), fast=(91, 104), leakage=False, sfreq=500)
+        cfc.classify_edges(data, slow=(41, 47), fast=(84, 102), leakage=False, sfreq=500)
 
 
 def test_each_row_of_several_searches_knows_its_bands():

@@ -81,7 +81,6 @@ def test_the_methods_name_the_trials_the_hum_and_the_rule_at_two_to_three():
     data = np.random.default_rng(0).normal(size=(2, 20_000))
     data += np.cos(2 * np.pi * 60 * np.arange(20_000) / 250)
     raw = mne.io.RawArray(data, mne.create_info(2, 250, "seeg"))
-    raw.info["line_freq"] = 50  # Wrongly.
     raw.set_annotations(mne.Annotations(np.arange(0, 80, 4), 4, ["a", "b"] * 10))
     bands = {"slow": [(9, 11), (4, 8)], "fast": [(13, 17), (30, 80)], "n": ["2:3", 2]}
     trials = {"conditions": {"x": "a", "b": "b"}, "tmin": 0.5, "tmax": 3.5}
@@ -89,3 +88,6 @@ def test_the_methods_name_the_trials_the_hum_and_the_rule_at_two_to_three():
     for words in ("x (a), b were used from 0.5 s until 3.5 s", "hum at 60 Hz", "At m:n, that rule"):
         assert words in analysis.methods()
     assert analysis.networks.split()["cross"].bands[0] == (9, 11)
+    raw.info["line_freq"] = 50
+    with pytest.warns(cfc.CfcWarning, match="line at 60 Hz"):
+        cfc.harmoni_connectivity(raw)

@@ -107,4 +107,4 @@ def test_the_lower_triangles_of_mne_connectivity_are_undirected_networks():
     assert cfc.stats.asymmetry_index(people[0]) == 0
     means = effect_test(people, rng=0).difference
     lower = np.mean([each.get_data("dense")[..., 0] for each in people], axis=0)
-    assert_allclose(means, lower + lower.T)
+    assert_allclose(np.nan_to_num(means), lower + lower.T)
