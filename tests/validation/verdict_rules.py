@@ -17,7 +17,7 @@ TESTS = ["tests/measures/test_edge_checks.py", "tests/measures/test_verdict_rule
 CHANGES = {
     "measures/verdicts.py": {
         "_MAX_SHRINKAGE = 25.0": ["_MAX_SHRINKAGE = 20.0", "_MAX_SHRINKAGE = 30.0"],
-        "_MAX_INFLATION = 2.0": ["_MAX_SPREAD = 1.8", "_MAX_SPREAD = 2.2"],
+        "MAX_INFLATION = 2.0": ["MAX_INFLATION = 1.8", "MAX_INFLATION = 2.2"],
         "~np.eye(len(rhythms.fast), dtype=bool)": ["np.ones((len(rhythms.fast),) * 2, bool)"],
         "np.maximum(by_weights, bound.cross_beyond_size(rhythms))": [
             "by_weights",
@@ -31,7 +31,7 @@ CHANGES = {
         "linked | linked.T": ["linked", "linked.T", "linked | True"],
         "has_harmonic[:, None] & linked": ["linked", "has_harmonic[:, None] | 0 * linked"],
         "through_harmonic | through_harmonic.T": ["through_harmonic", "through_harmonic.T"],
-        "_inflation(_power(rhythms.templates, n_jobs),": ["_shared_bursts(fast_power,"],
+        "_inflation(_power(rhythms.templates, n_jobs),": ["_inflation(fast_power,"],
         "_inflation(fast_power, fast_power, n_jobs)": ["inflation"],
         "(before / inflation, null)": ["(before, null)"],
         " & (p_value <= alpha)": [""],
@@ -82,7 +82,7 @@ CHANGES = {
         "c * width(band) / width(side)": ["c"],
         "aspect_ratios.max() > 0.5": ["aspect_ratios.max() > 0.45", "aspect_ratios.max() > 0.55"],
         "** (1 - background.position)": ["** background.position"],
-        " - aspect_ratios.prod()": [""],
+        " - in_band * in_flanks": [""],
         "min(np.sqrt(chance), chance - 4 * scatter)": [
             "np.sqrt(chance)",
             "(chance - 4 * scatter)",
@@ -121,7 +121,7 @@ CHANGES = {
         "_FILTERED_OUT = 0.02": ["_FILTERED_OUT = 0.005", "_FILTERED_OUT = 0.05"],
         "_NOISE_FREE = 1e-3": ["_NOISE_FREE = 0", "_NOISE_FREE = 1e-2"],
         '"imcoh" if mixed else "coh"': ['"coh"'],
-        "if hum and any(": ["if False and any(", "if hum and 1 or any("],
+        "line_in(band, hum)": ["None", "hum"],
         "highpass > 0.6 * slow": ["highpass > 0.55 * slow", "highpass > 0.65 * slow"],
         "filtered.mean() > 0.5": ["filtered.any()", "False"],
     },
