@@ -107,14 +107,22 @@ class VertexMap(Result):
         return {"Vertices": str(self.values.size), "Measure": self.measure}
 
 
+#: Shares of a cycle, which say little on a scale from zero: 0.5 is symmetric.
+_SYMMETRIES = ("peak_trough", "rise_decay")
+
+
 def plot_nodes(analysis: Any, values: pd.Series, label: str) -> Any:
     """Draw a value of each node on the cortex, on the scalp, or else as a bar."""
     from ..viz import plot_cortex, sensors
 
+    numbers, scale = values.to_numpy(float), dict[str, Any](vlim=(None, None), cmap=None)
+    if values.name in _SYMMETRIES:
+        reach = np.fmax.reduce(np.abs(numbers - 0.5), initial=0.01)
+        scale = {"vlim": (0.5 - reach, 0.5 + reach), "cmap": "RdBu_r"}
     if analysis.vertex_labels is not None:
-        return plot_cortex(values.to_numpy(float), analysis.vertex_labels, label=label)
+        return plot_cortex(numbers, analysis.vertex_labels, label=label, **scale)
     if analysis.sensors is not None:
-        return sensors.plot_topographies(values, analysis.sensors, label)
+        return sensors.plot_topographies(values, analysis.sensors, label, **scale)
     return sensors.plot_bars(values, label)
 
 

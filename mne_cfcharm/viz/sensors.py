@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ..utils.typing import Real
-from .colors import color_scale
+from .colors import Limits, color_scale
 from .edges import add_key, bowed, choose_edges, draw_edges
 from .style import BLUE, equal_axes, get_axes, plain, shorten
 
@@ -33,13 +33,13 @@ def draw_topography(ax: Axes, values: Real, places: Real, cmap: Any, limits: Any
     mne.viz.plot_topomap(values, places, axes=ax, **options)
 
 
-def plot_topographies(values: Any, sensors: Any, label: str) -> Figure:
+def plot_topographies(values: Any, sensors: Any, label: str, vlim: Limits, cmap: Any) -> Figure:
     """Draw a Series by channel, with a map for each type. Sensors at one place are averaged."""
     known = sensors.assign(value=values.reindex(sensors["name"]).to_numpy(float)).dropna()
     types = {kind: rows for kind, rows in known.groupby("type") if len(rows) > 6}
     if not types:
         return plot_bars(values, label)
-    scale, size = color_scale(known["value"].to_numpy(), (None, None), None), len(types)
+    scale, size = color_scale(known["value"].to_numpy(), vlim, cmap), len(types)
     figure, axes = plt.subplots(1, size, figsize=(1.2 + 3.4 * size, 3.6), layout="compressed")
     for ax, (kind, rows) in zip(np.ravel(axes), types.items(), strict=True):
         mean = rows.groupby(["x", "y"])["value"].mean()
