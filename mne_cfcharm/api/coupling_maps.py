@@ -1,6 +1,7 @@
 """Comodulograms, and the Time Locked Index."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ..utils.errors import (
 )
 from ..utils.limits import check_size
 from ..utils.messages import reporting, warn
+from ..utils.parallel import jobs_within_memory
 from ..utils.random import as_seed
 from ..utils.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
 from .coupling_steps import (
@@ -339,6 +341,9 @@ def _compute_maps(
     n_jobs: int | None,
 ) -> list[Real]:
     """Return the values, p-values, amplitudes by phase and phase errors of all pairs."""
+    # With fewer pairs than threads, the spare threads take rows.
+    threads = jobs_within_memory(n_jobs, signals.n_samples)
+    plan = replace(plan, n_jobs=max(threads // len(indices), 1))
 
     def finish(filled: Cells, cells: Real) -> tuple[Real, ...]:
         for part in filled:

@@ -86,6 +86,8 @@ class Plan:
     dar_order: int = 10
     #: Whether all rows are cut into the same blocks, which keeps their surrogates as alike as they.
     same_blocks: bool = False
+    #: The threads that share one map's rows.
+    n_jobs: int = 1
     _known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def filter(self, band: Band) -> tuple[Gain, Band]:

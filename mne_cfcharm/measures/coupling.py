@@ -8,6 +8,7 @@ import numpy as np
 from ..dsp.bands import centre, width
 from ..dsp.resampling import ResamplingBank
 from ..stats import surrogates
+from ..utils.parallel import thread_map
 from ..utils.typing import Band, Complex, Integers, Real, Spans
 from .cells import SECOND_ORDER_KINDS, Cells, Plan, Row, modulation_frequency
 from .divergence import N_BINS
@@ -54,9 +55,9 @@ def coupling_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
 def fill_rows(slow_bank: ResamplingBank, fast_bank: ResamplingBank, plan: Plan) -> Cells:
     """Return :func:`coupling_map` from the two signals' transforms."""
     cells, durations = plan.empty_map(), np.array(slow_bank.lengths) / plan.sfreq
-    for at, row in enumerate(plan.rows):
-        if not row.fast:
-            continue
+
+    def fill(at: int) -> None:
+        row = plan.rows[at]
         rate = slow_bank.fast_rate(working_rate(row, plan))
         bands, columns = list(row.fast.values()), list(row.fast)
         # An m:n ratio multiplies the slow phase's errors at the ends, so there its filter counts.
@@ -70,6 +71,8 @@ def fill_rows(slow_bank: ResamplingBank, fast_bank: ResamplingBank, plan: Plan) 
             cells.profiles[at, columns], cells.phase_errors[at, columns] = phase_profiles(
                 phase, features, sampling.count_blocks(phase.size)
             )
+
+    thread_map(fill, [at for at, row in enumerate(plan.rows) if row.fast], plan.n_jobs)
     return cells
 
 

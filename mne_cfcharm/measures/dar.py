@@ -14,6 +14,7 @@ from ..dsp.analytic import join
 from ..dsp.bands import centre
 from ..dsp.resampling import ResamplingBank
 from ..dsp.spectra import welch
+from ..utils.parallel import thread_map
 from ..utils.typing import Real, Spans
 from .cells import Cells, Plan, standardized
 from .coupling import Sampling, fill_rows, score_row
@@ -176,8 +177,9 @@ def dar_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
     carriers = {at: centre(band) / rate for row in plan.rows for at, band in row.fast.items()}
     columns, cycles = list(carriers), np.array(list(carriers.values()))
     index = VectorIndex(influences(lags, cycles)) if plan.n_surrogates else None
-    for at, row in enumerate(plan.rows):
-        sampling = Sampling(plan, row, rate, np.full(len(spans), margin))
+
+    def fill(at: int) -> None:
+        sampling = Sampling(plan, plan.rows[at], rate, np.full(len(spans), margin))
         driver = join(sampling.slow_band(slow_bank))
         driver /= np.sqrt(np.vdot(driver, driver).real / driver.size)
         model = fit(lags, np.array([np.ones_like(driver.real), driver.real, driver.imag]))
@@ -186,6 +188,8 @@ def dar_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
             phase = np.angle(driver)
             cells.scores[at, columns] = score_row(index, phase, slow_bank, sampling).T
         cells.scores[at, columns, 0] = _SCALE * modulation_index(profiles)
+
+    thread_map(fill, range(len(plan.rows)), plan.n_jobs)
     filled = np.array([[at in row.fast for at in range(plan.n_columns)] for row in plan.rows])
     cells.scores[~filled] = np.nan
     return cells

@@ -1,7 +1,6 @@
 """The Kullback-Leibler modulation index of a phase histogram (Tort et al. 2010)."""
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..utils.typing import Real
 
@@ -18,6 +17,6 @@ def modulation_index(means: Real, axis: int = -1) -> Real:
     heights = np.fmax(means, 0.0, dtype=np.float64)
     total = heights.sum(axis, keepdims=True)
     relative = heights * (n_bins / np.where(total > 0, total, 1.0))
-    divergence = np.sum(xlogy(relative, relative), axis)
+    divergence = np.sum(relative * np.log(np.maximum(relative, np.finfo(float).tiny)), axis)
     n_bins = np.maximum(n_bins.squeeze(axis), 2)
     return np.maximum(divergence, 0.0) / (n_bins * np.log(n_bins))

@@ -170,6 +170,12 @@ def test_nothing_crosses_a_bad_span_and_constant_spans_are_skipped(method):
     np.testing.assert_allclose(run(epochs, method=method).data[0], outer.data[0], rtol=1e-5)
 
 
+@pytest.mark.parametrize("method", ["tort", "mvl", "dar"])
+def test_threads_that_share_one_map_do_not_change_it(method):
+    x = wave(8) + (1 + wave(8)) * wave(63.3) + np.random.default_rng(0).standard_normal(TIMES.size)
+    assert run(x, method=method, n_jobs=2) == run(x, method=method)
+
+
 def test_pairs_threads_and_order():
     noise = 0.2 * np.random.default_rng(0).standard_normal((2, TIMES.size))
     x = np.array([wave(8), (1 + wave(8)) * wave(63.3)]) + noise

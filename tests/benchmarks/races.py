@@ -102,8 +102,8 @@ def comodulograms():
     slow, fast = PHASE_FREQS, np.linspace(50, 145, 20)
 
     peers = {
-        "tensorpac": by_peer("tensorpac_map", data, 500, slow, fast, 2, 200, -1),
-        "pactools": by_peer("pactools_map", data, 500, slow, fast, "tort", 200, -1),
+        "tensorpac": by_peer("tensorpac_map", data, 500, slow, fast, 2, 200, -1, repeats=2),
+        "pactools": by_peer("pactools_map", data, 500, slow, fast, "tort", 200, -1, repeats=2),
     }
     name = min(peers, key=lambda peer: peers[peer].seconds)
     options = {"n_surrogates": 200, "sfreq": 500, "n_jobs": -1, "rng": 0}
