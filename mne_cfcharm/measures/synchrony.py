@@ -1,9 +1,11 @@
 """Coherence and phase locking of analytic signals, within a frequency and across two."""
 
+from functools import partial
+
 import numpy as np
 
 from ..dsp.cross_spectra import cross_spectrum, quadrature_spectrum
-from ..utils.parallel import by_rows, map_rows
+from ..utils.parallel import by_rows, in_fixed_order, map_rows
 from ..utils.typing import Complex, Real
 from .envelopes import envelope_correlation
 
@@ -29,11 +31,8 @@ def accelerate(signal: Complex, n: int) -> Complex:
 def inner(first: Complex, second: Complex) -> Complex:
     """Return the sum over time of each row of ``first`` times that of ``second``, conjugated."""
     # In one piece, a large array's pages would stay in memory until the end.
-    return (
-        by_rows(np.vecdot, second, first)
-        if first.shape == second.shape
-        else np.vecdot(second, first)
-    )
+    summed = partial(by_rows, np.vecdot) if first.shape == second.shape else np.vecdot
+    return in_fixed_order(lambda: summed(second, first))
 
 
 def norm(signal: Complex) -> Real:
