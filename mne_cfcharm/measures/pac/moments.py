@@ -121,22 +121,25 @@ class FastBands:
 
     def moments(self, turning: Complex, windows: tuple[Window, ...]) -> Moments:
         """Return the moments of some windows, by the phase of :meth:`Layout.turning`."""
-        rows, means = [], self.layout.means
-        for window in windows:
-            power, wide = self.power(window.band), self.analytic(window.wide)
-            flanks = np.array([*map(self.power, window.flanks)] or [power * np.nan] * 2)
-            wide_power = wide.real**2 + wide.imag**2
-            third = wide * wide_power
-            rows.append(
-                (
-                    *(means(power), means(power * turning), means(flanks), means(flanks * turning)),
-                    [means(third), means(third * turning), means(third * turning.conj())],
-                    means(third * wide),
-                    means(wide_power**1.5),
-                    self._limits(window),
-                )
-            )
+        rows = [
+            (*self._of_power(turning, each), *self._of_wave(turning, each), self._limits(each))
+            for each in windows
+        ]
         return Moments(*map(np.array, zip(*rows, strict=True)))
+
+    def _of_power(self, turning: Complex, window: Window) -> tuple[Any, ...]:
+        means, power = self.layout.means, self.power(window.band)
+        flanks = [*map(self.power, window.flanks)] or [power * np.nan] * 2
+        modulations = [means(each * turning) for each in flanks]
+        return means(power), means(power * turning), [*map(means, flanks)], modulations
+
+    def _of_wave(self, turning: Complex, window: Window) -> tuple[Any, ...]:
+        means, wide = self.layout.means, self.analytic(window.wide)
+        power = wide.real**2 + wide.imag**2
+        cubed, third = means(power**1.5), wide * power
+        fourth = means(np.multiply(third, wide, out=wide))
+        del wide, power  # A long signal needs their memory below.
+        return [means(third), means(third * turning), means(third * turning.conj())], fourth, cubed
 
     def _limits(self, window: Window) -> Real:
         """Return :func:`event_limits`, loosened by what notch filters have taken."""

@@ -40,16 +40,18 @@ def examine(spans: Spans, layout: Layout, alpha: float) -> Examined:
     moments = bands.moments(turning, layout.windows[: None if p_value <= alpha else 1])
     verdict = Verdict("none", "none", 0, float(p_value), 1.0, 0.0)
     verdict = judge_pac(moments, alpha) if p_value <= alpha else verdict
+    whole, power = (bands.power(layout.windows[each].band) for each in (0, verdict.window))
+    del bank, bands, turning  # A long signal needs their memory below.
     bins = ((np.angle(rhythm) + np.pi) * (N_BINS / 2 / np.pi)).astype(int) % N_BINS
     counts = np.bincount(bins, minlength=N_BINS)
 
     def by_phase(values: Real) -> Real:
         return np.bincount(bins, values, N_BINS) / np.where(counts, counts, np.nan)
 
-    wave, power = layout.samples(spans), bands.power(layout.windows[verdict.window].band)
+    wave = layout.samples(spans)
     return Examined(
         verdict,
-        float(modulation_index(by_phase(np.sqrt(bands.power(layout.windows[0].band))))),
+        float(modulation_index(by_phase(np.sqrt(whole)))),
         float(np.angle(moments.modulation[verdict.window].mean())),
         float(abs(moments.third[0, 0].mean()) / (moments.cubed[0].mean() or np.inf)),
         sharpness_ratio(wave, rhythm.real, max(round(_SHARP * layout.rate), 1)),
