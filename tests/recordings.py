@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 
 SFREQ = 160.0
 #: Without their neighbours' 10-10 sites, these are too sparse for source space without a warning.

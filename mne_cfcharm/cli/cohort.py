@@ -1,18 +1,18 @@
-"""``mne-cfcharm cohort``."""
+"""``mne-cfcharm cohort`` and ``lemon``."""
 
 import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from .options import add_analysis_options, analysis_options
+from .run import add_analysis_options, analysis_options
 
 if TYPE_CHECKING:
-    from ..pipeline.group import GroupAnalysis
+    from ..group.result import GroupAnalysis
 
 _BYTES_A_PROCESS = 1.5e9
 
 
-def add_command(subparsers: Any) -> None:
+def add_cohort_command(subparsers: Any) -> None:
     """Add the command and its options."""
     parser = subparsers.add_parser(
         "cohort",
@@ -59,7 +59,7 @@ def add_command(subparsers: Any) -> None:
         "--diagonal", action="store_true", help="test Harmoni's effect on the diagonal too"
     )
     add_analysis_options(parser)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run_cohort)
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -93,12 +93,12 @@ def _default_jobs() -> int:
     """Return a process for each core, as far as the memory goes."""
     import joblib
 
-    from ..utils.limits import free_memory
+    from .._core.memory import free_memory
 
     return max(min(joblib.cpu_count(), int(free_memory() / _BYTES_A_PROCESS)), 1)
 
 
-def _run(args: argparse.Namespace) -> int:
+def _run_cohort(args: argparse.Namespace) -> int:
     from ..cohort.running import run_cohort
 
     group = run_cohort(
@@ -117,4 +117,44 @@ def _run(args: argparse.Namespace) -> int:
         diagonal=args.diagonal,
         **run_options(args),
     )
+    return conclude(group)
+
+
+def add_lemon_command(subparsers: Any) -> None:
+    """Add the command and its options."""
+    parser = subparsers.add_parser(
+        "lemon",
+        help="repeat the Harmoni paper's analysis of the LEMON data set",
+        description="Download the eyes-closed recordings of the Harmoni paper's 81 people (about "
+        "2.5 GB), analyse them as the paper does, and compare with its figures. This has been run "
+        "on simulated files only.",
+    )
+    add_run_options(parser)
+    data = parser.add_argument_group("the data set")
+    data.add_argument("--data", metavar="DIR", help="the local copy (default: in the cache)")
+    data.add_argument("--url", help="download from this mirror")
+    data.add_argument("--no-download", action="store_true", help="use the local copy only")
+    data.add_argument("--limit", type=int, metavar="N", help="only the first N people")
+    data.add_argument(
+        "--eyes-open", action="store_true", help="also contrast eyes open with closed"
+    )
+    add_analysis_options(parser)
+    parser.set_defaults(run=_run_lemon, parc="schaefer100")
+
+
+def _run_lemon(args: argparse.Namespace) -> int:
+    from ..cohort.lemon import reanalyze_lemon
+    from ..datasets.lemon.readers import URL
+
+    group = reanalyze_lemon(
+        args.out,
+        path=args.data,
+        limit=args.limit,
+        eyes_open=args.eyes_open,
+        download=not args.no_download,
+        url=args.url or URL,
+        **run_options(args),
+    )
+    assert group.comparison is not None
+    print(group.comparison.to_string(index=False, na_rep="", float_format="{:g}".format))
     return conclude(group)

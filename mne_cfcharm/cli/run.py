@@ -1,28 +1,158 @@
-"""``mne-cfcharm run``: one recording."""
+"""``mne-cfcharm run`` and ``demo``: one recording, and the flags that stand for ``analyze``."""
 
 import argparse
+import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..utils.files import check_writable, output_set, write_csv
-from ..utils.messages import logger, reporting
-from .options import add_analysis_options, analysis_options
+from .._core.files import check_writable, output_set, write_csv
+from .._core.messages import logger, reporting
 
 if TYPE_CHECKING:
-    from ..pipeline.result import Analysis
+    from ..analysis.result import Analysis
 
-
+_PASSED_ON = [
+    "slow",
+    "fast",
+    "fundamental",
+    "harmonic",
+    "n",
+    "conditions",
+    "tmin",
+    "tmax",
+    "parc",
+    "head",
+    "forward",
+    "inverse",
+    "subjects_dir",
+    "noise_cov",
+    "method",
+    "also",
+    "phase_freqs",
+    "amp_freqs",
+    "n_surrogates",
+    "alpha",
+    "within",
+    "leakage",
+    "screen",
+    "maps",
+    "require_rhythm",
+    "vertex_map",
+    "picks",
+    "n_jobs",
+    "rng",
+]
+_LEAKAGE = {"auto": "auto", "yes": True, "no": False}
 _OPTIONAL = ("comparisons.csv", "strengths.csv", "spindles.csv", "sleep_events.csv")
 
 
-def add_command(subparsers: Any) -> None:
+def add_analysis_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags. One that is not given leaves the default of ``analyze``."""
+    group = parser.add_argument_group("analysis", argument_default=argparse.SUPPRESS)
+    add = group.add_argument
+    band: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("LOW", "HIGH")}
+    freqs: dict[str, Any] = {"nargs": "+", "type": float, "metavar": "HZ"}
+    add(
+        "--slow",
+        nargs="+",
+        action="append",
+        metavar="BAND",
+        help="LOW HIGH in Hz; delta, theta, alpha (default), mu or beta for the person's peak; or "
+        "all. Repeat it for several pairs of bands",
+    )
+    add(
+        "--fast",
+        **band,
+        action="append",
+        help="in Hz (default: from the slow band and --n); a wide, high one is searched for PAC",
+    )
+    add("--fundamental", **band, help="another name of --slow")
+    add("--harmonic", **band, help="another name of --fast")
+    add(
+        "--n",
+        action="append",
+        help="which harmonic to study (default: 2), or a ratio such as 2:3; give several as 2,3",
+    )
+    add(
+        "--events",
+        dest="conditions",
+        nargs="+",
+        metavar="EVENT",
+        help="compare these annotations or events, each with the first; name and "
+        "join them as in rest=T0 move=T1,T2",
+    )
+    add("--tmin", type=float, metavar="S", help="where each trial starts, from its event")
+    add("--tmax", type=float, metavar="S", help="where it ends (default: with its annotation)")
+    add("--parc", help="aparc (default), schaefer100, an .annot, .mgz or .nii file, or none")
+    add("--head", choices=("builtin", "fsaverage"), help="the template head (default: builtin)")
+    add("--forward", metavar="FILE", help="your own forward model; MEG needs this or --inverse")
+    add("--inverse", metavar="FILE", help="your own inverse operator")
+    add("--noise-cov", metavar="FILE", help="the sensors' noise covariance (default: white)")
+    add("--method", help="eLORETA (default), sLORETA, dSPM, MNE or lcmv")
+    add("--subjects-dir", metavar="DIR", help="FreeSurfer's folder of subjects")
+    add("--picks", nargs="+", metavar="NAME", help="the channels or channel types to use")
+    add("--phase-freqs", **freqs, help="the maps' slow frequencies")
+    add("--amp-freqs", **freqs, help="the maps' fast frequencies")
+    add("--n-surrogates", type=int, metavar="N", help="the eMI's surrogates (default: 200)")
+    add("--alpha", type=float, help="the family-wise error (default: 0.05)")
+    add("--within", choices=("auto", "imcoh", "coh"), help="the measure within a band")
+    add("--leakage", choices=tuple(_LEAKAGE), help="whether channels are mixed (default: auto)")
+    add("--no-screen", dest="screen", action="store_false", help="do not look for faulty channels")
+    add("--no-maps", dest="maps", action="store_false", help="leave out the TLI and eMI maps")
+    add(
+        "--no-rhythm-test",
+        dest="require_rhythm",
+        action="store_false",
+        help="map the eMI at every slow frequency",
+    )
+    add("--vertex-map", action="store_true", help="also map the local coupling of every vertex")
+    add(
+        "--also",
+        nargs="+",
+        metavar="MEASURE",
+        help="cycles, envelopes, spindles, or a comodulogram's method such as tort, glm or dar",
+    )
+    add("--n-jobs", type=int, metavar="N", help="the cores to use; -1 is all")
+    add("--seed", "--rng", dest="rng", type=int, metavar="N", help="the seed of the surrogates")
+    add("--quiet", action="store_true", help="print no progress")
+
+
+def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for ``analyze``."""
+    options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
+    options |= {key: tuple(options[key]) for key in ("fundamental", "harmonic") if key in options}
+    if "slow" in options:
+        options["slow"] = [words[0] if len(words) == 1 else words for words in options["slow"]]
+    if "conditions" in options:
+        words = [
+            re.fullmatch(r"(?:([\w -]+)=(?!=))?(.*)", word, re.DOTALL)
+            for word in options["conditions"]
+        ]
+        options["conditions"] = {}
+        for name, key in (word.groups() for word in words if word):
+            keys = options["conditions"].setdefault(name or key, [])
+            keys += key.split(",") if name else [key]
+    if "n" in options:
+        ratios = [
+            int(word) if word.isdigit() else word for word in ",".join(options["n"]).split(",")
+        ]
+        options["n"] = ratios[0] if len(ratios) == 1 else ratios
+    if "leakage" in options:
+        options["leakage"] = _LEAKAGE[options["leakage"]]
+    if options.get("parc", "").lower() == "none":
+        options["parc"] = None
+    return options | ({"verbose": "warning"} if hasattr(args, "quiet") else {})
+
+
+def add_run_command(subparsers: Any) -> None:
     """Add the command."""
     parser = subparsers.add_parser("run", help="analyse one recording")
     parser.add_argument("file", type=Path, help="FIF, EDF, BDF, BrainVision, EEGLAB, ...")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     add_analysis_options(parser)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run_recording)
 
 
 def output_paths(out: Path, stem: str, overwrite: bool) -> list[Path]:
@@ -40,7 +170,7 @@ def output_paths(out: Path, stem: str, overwrite: bool) -> list[Path]:
 
 def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite: bool) -> None:
     """Write the result, its tables and its report, as a set or not at all."""
-    from ..report.pages import save_report
+    from ..analysis.pages import save_report
 
     result, *_, report = paths
     with output_set(
@@ -55,7 +185,7 @@ def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite
 
 def print_summary(analysis: "Analysis") -> None:
     """Print the interactions, and the count of each verdict among the edges."""
-    from ..results.interaction_report import count_in_words, short_table
+    from ..interactions.result import count_in_words, short_table
 
     for pair in analysis.pairs:
         rows = analysis.select(pair).get("interactions").to_data_frame()
@@ -69,10 +199,10 @@ def print_summary(analysis: "Analysis") -> None:
     print(f"\n{counts.to_string()}")
 
 
-def _run(args: argparse.Namespace) -> None:
-    from ..cohort.naming import name_recording
+def _run_recording(args: argparse.Namespace) -> None:
+    from ..analysis.analyze import analyze
     from ..cohort.opening import open_recording
-    from ..pipeline.analysis import analyze
+    from ..io.naming import name_recording
 
     paths = output_paths(args.out, Path(args.file.name.removesuffix(".gz")).stem, args.overwrite)
     options: dict[str, Any] = {"n_jobs": -1} | analysis_options(args)
@@ -83,3 +213,68 @@ def _run(args: argparse.Namespace) -> None:
         write_outputs(analysis, paths, args.file.name, args.overwrite)
     print_summary(analysis)
     print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")
+
+
+def add_demo_command(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser("demo", help="analyse a simulated 64-channel recording")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="where to write (default: a new cfcharm-demo folder)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier demo")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="another simulation")
+    parser.set_defaults(run=_run_demo)
+
+
+def _run_demo(args: argparse.Namespace) -> None:
+    paths = output_paths(args.out or _new_folder(args.overwrite), "demo", args.overwrite)
+    print("Simulating two minutes of 64-channel EEG, on another head than analyses it.", flush=True)
+    _get_ready()
+    import numpy as np
+
+    from ..analysis.analyze import analyze
+    from ..simulation.interactions import interaction_scenario
+
+    raw, truth = interaction_scenario("phase", duration=120, sfreq=256, rng=args.seed)
+    analysis = analyze(raw, slow=(8, 12), n_jobs=-1, rng=args.seed)
+    write_outputs(analysis, paths, "mne-cfcharm demo", args.overwrite)
+    print_summary(analysis)
+    assert analysis.interactions is not None
+    verdicts, places = analysis.interactions.table["verdict"], analysis.interactions.positions
+    print("\nPlanted: an alpha rhythm that drives a beta source elsewhere")
+    if len(places):
+        errors = 1000 * np.linalg.norm(places - truth.positions[0], axis=2)
+        row = int(errors.sum(axis=1).argmin())
+        slow, fast = errors[row]
+        print(
+            f"Found:   {verdicts[row]} (row {row}; its ends are {slow:.0f} and {fast:.0f} mm off)"
+        )
+    print("Planted: three alpha rhythms, each with a harmonic of its own")
+    print(f"Found:   harmonic ({(verdicts == 'harmonic').sum()} rows)")
+    print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")
+
+
+def _get_ready() -> None:
+    """On a first run, import and compile while child processes build the head model."""
+    from ..source.head import forward_file, get_head, template_sites
+
+    with ThreadPoolExecutor(1) as pool:
+        head = pool.submit(forward_file, get_head("builtin"), template_sites())
+        from ..analysis.analyze import analyze
+        from ..simulation.scenarios import toy_scenario
+
+        if not head.done():
+            raw = toy_scenario(1, duration=20, rng=0)[0]
+            analyze(raw, slow=(8, 12), parc=None, rng=0, verbose="error")
+        head.result()
+
+
+def _new_folder(overwrite: bool) -> Path:
+    folder, number = Path("cfcharm-demo"), 1
+    while folder.exists() and not overwrite:
+        number += 1
+        folder = Path(f"cfcharm-demo-{number}")
+    return folder

@@ -1,1 +1,1 @@
-"""Many recordings, and their group results."""
+"""Many recordings: finding them, running them, and resuming a run."""

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import mne
 
-from ..utils.errors import InputError, check_option, list_names
-from ..utils.messages import logger, warn
-from ..utils.typing import PathLike
-from .naming import (
+from .._core.errors import InputError, check_option, list_names
+from .._core.messages import logger, warn
+from .._core.typing import PathLike
+from ..io.naming import (
     DATATYPES,
     ENTITIES,
     Recording,
@@ -32,7 +32,6 @@ _OTHER_FIF = re.compile(
     r"[-_](fwd|inv|cov|trans|src|bem|sol|ave|ica|eve|proj|annot|fiducials|head|dig|montage|info)"
     r"\.fif(\.gz)?$"
 )
-
 Inputs = PathLike | Iterable[PathLike]
 Labels = str | int | Iterable[str | int] | None
 

@@ -1,17 +1,20 @@
-"""The output folder, which is a BIDS derivative."""
+"""The output folder, which is a BIDS derivative, and the records by which a rerun resumes."""
 
+import json
+import os
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..utils.errors import InputError, list_names
-from ..utils.files import check_writable
-from ..utils.random import as_seed
-from ..utils.typing import Rng
+from .._core.errors import InputError, as_seed, list_names
+from .._core.files import atomic_write, check_writable
+from .._core.typing import PathLike, Rng
+from ..io.naming import SUFFIX, Recording, name_recording
+from ..source.cache import checksum, digest
 from .discovery import Inputs, as_paths
-from .naming import ENTITIES, SUFFIX, Recording, name_recording
-from .records import read_json, write_json
 
 DESCRIPTION = "dataset_description.json"
 RECORDINGS, GROUP, REPORT = "recordings.csv", f"group_{SUFFIX}.h5", "group_report.html"
@@ -32,7 +35,6 @@ SUMMARIES = (
     FAILED,
     *(f"group_{name}.csv" for name in ("comparisons", "effects", "long", "recurring")),
 )
-
 _PROGRAM = "mne-cfcharm"
 
 
@@ -76,10 +78,77 @@ def find_results(inputs: Inputs) -> list[Recording]:
     return found
 
 
-def recordings_table(recordings: list[Recording]) -> pd.DataFrame:
-    """Return each recording's name, and the entities that any has."""
-    table = {"name": [recording.name for recording in recordings]}
-    for entity in ENTITIES:
-        if any(labels := [recording.entities.get(entity, "") for recording in recordings]):
-            table[entity] = labels
-    return pd.DataFrame(table)
+def read_json(path: Path) -> dict[str, Any]:
+    """Return a file's object, or an empty one if it is missing or damaged."""
+    try:
+        content = json.loads(path.read_text("utf-8-sig"))
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Replace a file whole."""
+    with atomic_write(path, overwrite=True) as draft:
+        draft.write_text(json.dumps(content, indent=2) + "\n", "utf-8")
+
+
+def describe_files(files: list[Path], folder: Path) -> dict[str, dict[str, Any]]:
+    """Describe files by their path from ``folder``, so that a cohort can be moved."""
+    return {_relative(file, folder): {**_stamp(file), "sha256": checksum(file)} for file in files}
+
+
+def are_unchanged(described: dict[str, dict[str, Any]], files: list[Path], folder: Path) -> bool:
+    """Tell whether ``files`` are all described, and all that are described hold the same bytes.
+
+    A file with its old size and time is not read again.
+    """
+    if not {_relative(file, folder) for file in files} <= described.keys():
+        return False
+    for name, then in described.items():
+        if not (file := folder / name).is_file() or (now := _stamp(file))["size"] != then["size"]:
+            return False
+        if now["modified"] != then["modified"] and checksum(file) != then["sha256"]:
+            return False
+    return True
+
+
+def describe_option(value: Any) -> Any:
+    """Return an argument as JSON that is equal whenever the argument means the same."""
+    if isinstance(value, np.ndarray | np.generic):
+        return describe_option(value.tolist())
+    if isinstance(value, dict):
+        return [[str(key), describe_option(part)] for key, part in value.items()]
+    if isinstance(value, list | tuple | range):
+        return [describe_option(part) for part in value]
+    if isinstance(value, str | os.PathLike):
+        return _describe_path(value) if os.sep in str(value) else str(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    if hasattr(value, "lh"):
+        return [value.name, *describe_option([value.lh, value.rh])]
+    if hasattr(value, "hemi"):
+        return f"{value.name} {value.hemi} {digest(value.vertices.tolist())}"
+    return repr(value)
+
+
+def _describe_path(value: PathLike) -> str:
+    path = Path(value)
+    if not path.is_file():
+        return str(path)
+    files = [path]
+    if path.suffix == ".annot":  # One hemisphere's file stands for the pair.
+        files = [path.with_name(f"{side}{path.name[2:]}") for side in ("lh", "rh")]
+    return " ".join([path.name, *(checksum(file) for file in files if file.is_file())])
+
+
+def _stamp(file: Path) -> dict[str, int]:
+    status = file.stat()
+    return {"size": status.st_size, "modified": status.st_mtime_ns}
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return file.absolute().as_posix()

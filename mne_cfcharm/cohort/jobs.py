@@ -1,27 +1,37 @@
 """The work on one recording, which is the same in this process and on a cluster."""
 
 import hashlib
+import os
+import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from contextvars import Context
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import joblib
 import mne
+import psutil
 from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
-from ..pipeline.analysis import analyze
+from .._core.band_pairs import BandRequest
+from .._core.errors import InputError
+from .._core.files import atomic_write, check_writable
+from .._core.messages import reporting, unreported, warn
+from .._core.parallel import count_jobs
+from .._core.peaks import RHYTHMS, Spectrum, peak_in, showing
+from .._core.typing import Picks
+from ..analysis.analyze import analyze
+from ..io.convert import as_signals
+from ..io.naming import Recording
 from ..source.cache import checksum
-from ..utils.errors import InputError
-from ..utils.files import atomic_write, check_writable
-from ..utils.messages import reporting
-from .naming import Recording
+from .folder import are_unchanged, describe_files, read_json, write_json
 from .opening import input_files, open_recording
-from .peaks import with_own_peaks
-from .records import are_unchanged, describe_files, read_json, write_json
 
 #: The options that name a file, which may be another for each recording.
 MODELS = ("forward", "inverse", "noise_cov")
@@ -132,3 +142,139 @@ def _analyze(job: Job) -> Outcome:
         }
         write_json(job.record, record)
     return Outcome("done", seconds, " ".join(analysis.warnings))
+
+
+def with_own_peaks(
+    requests: list[BandRequest], recordings: list[Recording], picks: Picks
+) -> list[BandRequest]:
+    """Give the named rhythms the band of the recordings' mean spectrum."""
+    spectra: dict[str, list[Spectrum]] = {
+        r.slow: [] for r in requests if isinstance(r.slow, str) and not r.own
+    }
+    for recording in recordings:
+        # A recording that cannot be read fails in its own job, and says why there.
+        with suppress(InputError, OSError), unreported():
+            signals = as_signals(open_recording(recording), None, picks)
+            for name, found in spectra.items():
+                found.append(Spectrum.of(showing(signals, name), RHYTHMS[name][0], None))
+    bands = {name: peak_in(found, RHYTHMS[name][0]) for name, found in spectra.items() if found}
+    for name in (name for name, band in bands.items() if band is None):
+        warn(
+            f"This person's recordings have no clear {name} peak, so it gets its usual band.",
+            code="no-peak",
+            rhythm=name,
+        )
+    return [
+        request._replace(
+            own=bands[slow] or RHYTHMS[slow][1], own_from="person" if bands[slow] else "fallback"
+        )
+        if isinstance(slow := request.slow, str) and slow in bands and not request.own
+        else request
+        for request in requests
+    ]
+
+
+_DIED = Outcome(
+    "failed",
+    message="Its worker was killed, most often for lack of memory. Run again with fewer workers, "
+    "or with more memory for each.",
+)
+#: The place of each job in its list, with its outcome, as they finish.
+Outcomes = Iterator[tuple[int, Outcome]]
+
+
+@contextmanager
+def dask_client(scheduler: str | None) -> Iterator[Any]:
+    """Yield a client of ``scheduler``, or the user's active client, or None."""
+    if scheduler is None:
+        yield _active_client()
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask: pip install "mne-cfcharm[dask]".') from None
+    try:
+        client = Client(scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Give the address that it prints "
+            "at its start, such as tcp://HOST:8786."
+        ) from error
+    with client:
+        yield client
+
+
+def run_on_dask(jobs: list[Job], client: Any) -> Outcomes:
+    """Run jobs on a cluster. Dask hands the job of a lost worker to another."""
+    from distributed import KilledWorker, as_completed
+
+    futures = client.map(run_job, jobs, pure=False)
+    places = {future.key: place for place, future in enumerate(futures)}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield places[future.key], future.result()
+            except KilledWorker:
+                yield places[future.key], _DIED
+            except Exception as error:
+                raise OSError(
+                    f"The cluster stopped working ({type(error).__name__}: {error}). Finished "
+                    "recordings are kept, so run it again to go on."
+                ) from error
+    finally:
+        if client.status == "running":
+            client.cancel(futures)
+
+
+def run_locally(jobs: list[Job], n_jobs: int | None) -> Outcomes:
+    """Run jobs through joblib. If a process dies, find the job that killed it and go on."""
+    waiting = dict(enumerate(jobs))
+    while waiting:
+        try:
+            for place, outcome in _in_parallel(waiting, n_jobs):
+                del waiting[place]
+                yield place, outcome
+        except BrokenExecutor:
+            # The pool does not say whose process it was. Those that had started try again alone.
+            for place in list(waiting)[: joblib.effective_n_jobs(n_jobs)]:
+                try:
+                    yield from _in_parallel({place: waiting.pop(place)}, n_jobs)
+                except BrokenExecutor:
+                    yield place, _DIED
+
+
+def _in_parallel(jobs: dict[int, Job], n_jobs: int | None) -> Outcomes:
+    parallel = joblib.Parallel(
+        n_jobs and count_jobs(n_jobs),
+        batch_size=1,
+        return_as="generator_unordered",
+        initializer=_end_with_parent,
+    )
+    return parallel([joblib.delayed(_numbered)(place, job) for place, job in jobs.items()])
+
+
+def _end_with_parent() -> None:
+    """Let a worker stop once its command is gone. A killed command cannot tell it to."""
+    parent = psutil.Process().parent()
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    if parent is not None:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _numbered(place: int, job: Job) -> tuple[int, Outcome]:
+    return place, run_job(job)
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None

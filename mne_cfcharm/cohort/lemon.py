@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.messages import reporting
+from .._core.typing import PathLike, Verbose
 from ..datasets import lemon
-from ..datasets.lemon import layout
-from ..pipeline.group import GroupAnalysis
-from ..results.group_tests import HARMONI
-from ..utils.messages import reporting
-from ..utils.typing import PathLike, Verbose
+from ..datasets.lemon.readers import SIMULATED, URL
+from ..group.networks import HARMONI
+from ..group.result import GroupAnalysis
 from . import folder
 from .discovery import as_paths
 from .running import run_cohort, write_group
-
-__all__ = ["reanalyze_lemon"]
 
 #: The paper's settings, where they are not the package's defaults.
 PAPER: dict[str, Any] = {
@@ -36,7 +34,7 @@ def reanalyze_lemon(
     limit: int | None = None,
     eyes_open: bool = False,
     download: bool = True,
-    url: str = layout.URL,
+    url: str = URL,
     report: bool = True,
     verbose: Verbose = None,
     **options: Any,
@@ -89,7 +87,7 @@ def reanalyze_lemon(
         if eyes_open:
             files += _eyes_open(files, path, download, url)
             options = {"contrasts": [("task", "EO", "EC")]} | options
-        simulated = layout.SIMULATED in lemon.participants(path, download=False)
+        simulated = SIMULATED in lemon.participants(path, download=False)
         group = run_cohort(files, out, report=False, **options)
         group.parameters["simulated"] = simulated
         group.comparison = compare_with_paper(group, simulated)

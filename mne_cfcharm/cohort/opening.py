@@ -10,20 +10,18 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._core.errors import InputError
+from .._core.messages import warn
 from ..datasets import lemon
-from ..datasets.lemon.layout import PREPROCESSED_NAME
-from ..signals.picks import BRAIN_TYPES
-from ..signals.spans import kind_of
-from ..utils.errors import InputError
-from ..utils.messages import warn
-from .naming import Recording
-from .reading import read_recording
-from .stated_filters import bids_filters, with_filters
+from ..io.gaps import kind_of
+from ..io.inputs import BRAIN_TYPES
+from ..io.naming import LEMON_NAME, Recording
+from ..io.recordings import bids_filters, read_recording, with_filters
 
 
 def open_recording(recording: Recording) -> Any:
     """Read a recording. Its BIDS side files, if it has any, add to the file's own marks."""
-    if PREPROCESSED_NAME.fullmatch(recording.path.name):
+    if LEMON_NAME.fullmatch(recording.path.name):
         return lemon.read_preprocessed(recording.path)
     plain = read_recording(recording.path)  # It knows a cut-off file, and mne-bids does not.
     if recording.bids_root is None:

@@ -1,4 +1,4 @@
-"""From many recordings to a group report."""
+"""From many recordings, or their saved results, to a group report."""
 
 import difflib
 import inspect
@@ -11,31 +11,37 @@ from typing import Any
 
 import pandas as pd
 
-from ..api.bands import BandRequest, check_slow, request_pairs, slow_and_fast
-from ..pipeline.analysis import analyze
-from ..pipeline.extras import choose_extras
-from ..pipeline.group import GroupAnalysis
-from ..report.pages import save_report
-from ..signals.trials import read_conditions
-from ..source.volumes import VOLUME_FILES
-from ..utils.errors import InputError, list_names
-from ..utils.files import output_set, write_csv
-from ..utils.messages import logger, reporting, warn
-from ..utils.parallel import count_jobs, with_progress
-from ..utils.typing import PathLike, Rng, Verbose
+from .._core.band_pairs import BandRequest, check_slow, request_pairs, slow_and_fast
+from .._core.errors import InputError, as_seed, list_names
+from .._core.files import output_set, write_csv
+from .._core.messages import logger, reporting, warn
+from .._core.parallel import count_jobs, with_progress
+from .._core.typing import PathLike, Rng, Verbose
+from ..analysis.analyze import analyze
+from ..analysis.measures import choose_extras
+from ..analysis.pages import save_report
+from ..analysis.result import read_analysis
+from ..group.design import Participants, match_people, own_bands
+from ..group.edge_tests import Settings
+from ..group.effects import Questions, check_regions
+from ..group.result import GroupAnalysis
+from ..group.summarize import summarize
+from ..io.naming import Recording, recordings_table
+from ..io.trials import read_conditions
+from ..source.atlas import VOLUME_FILES
 from . import folder
 from .discovery import Inputs, Labels, as_paths, find_bids_root, find_recordings, select
-from .edge_tests import Settings
-from .group import summarize
-from .jobs import MODELS, Job, Outcome, finished, recording_seed
-from .naming import Recording
-from .people import Participants, match_people, own_bands
-from .quantities import check_regions
-from .questions import Questions
-from .records import describe_option
-from .workers import dask_client, run_locally, run_on_dask
-
-__all__ = ["run_cohort"]
+from .folder import describe_option, find_results
+from .jobs import (
+    MODELS,
+    Job,
+    Outcome,
+    dask_client,
+    finished,
+    recording_seed,
+    run_locally,
+    run_on_dask,
+)
 
 
 def run_cohort(
@@ -260,7 +266,7 @@ def _run(jobs: list[Job], client: Any, n_jobs: int | None) -> list[Outcome]:
 
 def _status_table(jobs: list[Job], outcomes: list[Outcome]) -> pd.DataFrame:
     recordings = [job.recording for job in jobs]
-    table = folder.recordings_table(recordings).join(pd.DataFrame(outcomes))
+    table = recordings_table(recordings).join(pd.DataFrame(outcomes))
     table["input"] = [str(recording.path) for recording in recordings]
     table["result"] = [recording.result.as_posix() for recording in recordings]
     table.loc[table.status == "failed", "result"] = ""
@@ -284,3 +290,89 @@ def _usable_results(jobs: list[Job], table: pd.DataFrame, out: Path) -> list[Rec
         )
     usable = [job for job, status in zip(jobs, table.status, strict=True) if status != "failed"]
     return [replace(job.recording, path=job.result) for job in usable]
+
+
+def analyze_group(
+    results: Inputs,
+    *,
+    participants: Participants = None,
+    contrasts: Any = None,
+    predictors: Labels = None,
+    covariates: Labels = None,
+    regions: dict[str, Any] | None = None,
+    subjects: Labels = None,
+    sessions: Labels = None,
+    tasks: Labels = None,
+    datatype: str | None = None,
+    correction: str = "auto",
+    diagonal: bool = False,
+    alpha: float = 0.05,
+    n_permutations: int = 2000,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> GroupAnalysis:
+    """Average and test saved analyses across people. It writes nothing.
+
+    Results are read one at a time, and only their networks are kept in memory.
+
+    Parameters
+    ----------
+    results : path-like | list of path-like
+        The output folder of :func:`run_cohort`, or files of :meth:`Analysis.save`. BIDS entities
+        in their names say whose they are. Otherwise each file is a person.
+    participants : path-like | DataFrame | None
+        A table with a row a person, and a column ``participant_id``.
+    contrasts : list of Contrast | list of tuple | None
+        Each is ``(column, first, second)``, and tests ``second - first`` in every measure.
+        The column is "condition", an entity such as "task" or "session", or one of
+        ``participants``. If people are on both sides, the test is paired. None compares each
+        condition, if the recordings have any, with the first.
+    predictors, covariates : str | list of str | None
+        Columns of ``participants``: numbers to test in every measure, and what to allow for in
+        :attr:`GroupAnalysis.effects`.
+    regions : dict | None
+        Places to test that were chosen in advance: by name, a list of labels or of ``(source,
+        target)`` edges.
+    subjects, sessions, tasks : str | list of str | None
+        Use only these.
+    datatype : "eeg" | "meg" | "ieeg" | None
+        Use only this kind. It is needed if anybody has recordings of several.
+    correction : "auto" | "bonferroni" | "fdr" | "permutation" | "none"
+        As for :func:`~mne_cfcharm.stats.edge_test`. It covers the edges of one test.
+    diagonal : bool
+        Whether the tests of Harmoni's effect on the cross-frequency network include the diagonal,
+        as in the paper. Contrasts of ``cross_before`` always do.
+    alpha : float
+        The significance level.
+    n_permutations : int
+        The relabellings of each permutation test.
+    rng : None | int | Generator
+        Their source.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    group : GroupAnalysis
+        Mean networks, tests and counts of verdicts.
+
+    Examples
+    --------
+    >>> for person in range(3):
+    ...     raw, _ = cfc.simulation.toy_scenario(1, duration=20, rng=person)
+    ...     _ = raw.save(f"sub-{person}_raw.fif")
+    >>> _ = cfc.run_cohort(".", "out", parc=None, maps=False, report=False)
+    >>> cfc.analyze_group("out", subjects=["0", "2"]).people["subject"].tolist()
+    ['0', '2']
+    """
+    settings = Settings(correction, bool(diagonal), alpha, n_permutations, as_seed(rng))
+    wanted = {"subject": subjects, "session": sessions, "task": tasks}
+    with reporting(verbose) as kept:
+        found = select(find_results(results), wanted, datatype)
+        questions = Questions.of(contrasts, predictors, covariates)
+        people = match_people(participants, [r.subject for r in found], questions.contrasts)
+        designs = questions.designs(found, people, read_analysis(found[0].path).conditions)
+        check_regions(regions, designs)
+        group = summarize(found, designs, settings, regions)
+    group.warnings = kept
+    return group

@@ -7,13 +7,13 @@ from .bursts import random_bursts as random_bursts
 from .bursts import random_spikes as random_spikes
 from .interactions import InteractionTruth as InteractionTruth
 from .interactions import interaction_scenario as interaction_scenario
-from .modulated import modulated_signal as modulated_signal
 from .oscillations import band_limited as band_limited
 from .oscillations import harmonic_of as harmonic_of
 from .oscillations import in_pink_noise as in_pink_noise
 from .oscillations import locked_to as locked_to
 from .oscillations import nonsinusoidal_sources as nonsinusoidal_sources
 from .oscillators import ei_network as ei_network
+from .oscillators import modulated_signal as modulated_signal
 from .oscillators import parametric_oscillator as parametric_oscillator
 from .oscillators import van_der_pol as van_der_pol
 from .pac import pac_scenario as pac_scenario

@@ -5,22 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from ..dsp.bands import around, check_band
-from ..dsp.noise import pink_noise
-from ..utils.errors import check_finite, check_nonnegative, check_positive
-from ..utils.random import as_generator
-from ..utils.typing import Real, Rng
-from .arguments import check_share, time_axis
-
-__all__ = [
-    "amplitude_modulation",
-    "coupled_bursts",
-    "filtered_noise",
-    "multimodal_coupling",
-    "periodic_spikes",
-    "random_bursts",
-    "random_spikes",
-]
+from .._core.bands import around, check_band
+from .._core.errors import as_generator, check_finite, check_nonnegative, check_positive
+from .._core.spectra import pink_noise
+from .._core.typing import Real, Rng
+from .oscillations import check_share, time_axis
 
 _BURST_SIGMA = 0.01
 _SPIKE_SIGMA = 0.015 / np.sqrt(8 * np.log(2))

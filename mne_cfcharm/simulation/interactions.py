@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..signals import as_signals
-from ..utils.errors import InputError, check_finite, check_nonnegative, check_option
-from ..utils.limits import check_size
-from ..utils.random import as_generator
-from ..utils.typing import Real, Rng
-from .arguments import time_axis
-from .contents import EPOCH_SECONDS, WITH_INTERACTION, WITHOUT_INTERACTION
-from .heads import get_conductor
-from .pac_contents import WITHOUT_PAC, amplitude_pair
-from .scene import Scene, pink_background
-
-__all__ = ["InteractionTruth", "interaction_scenario"]
+from .._core.errors import InputError, as_generator, check_finite, check_nonnegative, check_option
+from .._core.memory import check_size
+from .._core.typing import Real, Rng
+from ..io.convert import as_signals
+from .contents import (
+    EPOCH_SECONDS,
+    WITH_INTERACTION,
+    WITHOUT_INTERACTION,
+    WITHOUT_PAC,
+    Scene,
+    amplitude_pair,
+    pink_background,
+)
+from .oscillations import time_axis
+from .recording import get_conductor
 
 #: The root mean square of the background, in each type's SI unit.
 _SIZES = {"eeg": 10e-6, "grad": 4e-12, "mag": 2e-13}

@@ -1,16 +1,15 @@
 """Band-limited, coupled and non-sinusoidal rhythms, as Idaji et al. (2022) built them."""
 
+from numbers import Real as Number
+
 import numpy as np
 
-from ..dsp.analytic import band_pass
-from ..dsp.bands import ALPHA, check_band
-from ..dsp.noise import pink_noise as unit_pink_noise
-from ..utils.errors import InputError, check_finite, check_integer, check_positive
-from ..utils.random import as_generator
-from ..utils.typing import Band, Complex, Real, Rng
-from .arguments import time_axis
-
-__all__ = ["band_limited", "harmonic_of", "in_pink_noise", "locked_to", "nonsinusoidal_sources"]
+from .._core.analytic import band_pass
+from .._core.bands import ALPHA, check_band, check_freqs
+from .._core.errors import InputError, as_generator, check_finite, check_integer, check_positive
+from .._core.memory import check_size
+from .._core.spectra import pink_noise as unit_pink_noise
+from .._core.typing import Band, Complex, Real, Rng
 
 BETA = (16.0, 24.0)
 _BURST_BAND = (0.2, 1.0)
@@ -244,3 +243,21 @@ def _with_phase(
 
 def _unit(rhythm: Complex) -> Complex:
     return rhythm / rhythm.real.std()
+
+
+def time_axis(duration: float, sfreq: float, **freqs: float) -> Real:
+    """Return the time of each sample, if the signal fits in memory and ``freqs`` below Nyquist."""
+    n_times = round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
+    check_size(64.0 * n_times, "The simulation", "Shorten it.", {"samples": n_times})
+    if n_times < 2:
+        raise InputError(f"{duration:g} s at {sfreq:g} Hz are under two samples. Lengthen it.")
+    for name, frequency in freqs.items():
+        check_freqs(check_positive(name, frequency), sfreq, name)
+    return np.arange(n_times) / sfreq
+
+
+def check_share(name: str, value: float) -> float:
+    """Return ``value``, if it lies from 0 to 1."""
+    if not isinstance(value, Number) or not 0 <= value <= 1:
+        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
+    return value

@@ -5,17 +5,20 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from ..dsp.noise import pink_noise
-from ..utils.errors import InputError, check_finite, check_option, check_positive
-from ..utils.random import as_generator
-from ..utils.typing import Band, Real, Rng
-from .arguments import time_axis
-from .oscillations import band_limited
-
-__all__ = ["pac_scenario"]
+from .._core.errors import InputError, as_generator, check_finite, check_option, check_positive
+from .._core.spectra import pink_noise
+from .._core.typing import Band, Real, Rng
+from .oscillations import band_limited, time_axis
 
 #: Waveforms are drawn at this multiple of the rate, so that their edges do not alias.
 _FINER = 8
+#: The slow waveform, the width of the fast band as a share of its centre, and if that is nested.
+_WITH_GAMMA = {
+    "narrow_gamma": ("sine", 0.2, True),
+    "broadband_gamma": ("sine", 0.9, True),
+    "gamma_on_sawtooth": ("sawtooth", 0.2, True),
+    "gamma_beside_sawtooth": ("sawtooth", 0.2, False),
+}
 
 
 class Cycles:
@@ -91,13 +94,6 @@ _WAVES: dict[str, Callable[[Cycles, float], Real]] = {
     "biphasic_spikes": lambda cycles, width: cycles.spikes(width, 0.03, 1),
     "triphasic_spikes": lambda cycles, width: cycles.spikes(width, 0.03, 2),
     "two_signed_spikes": lambda cycles, width: cycles.spikes(width, 0.03, signs=True),
-}
-#: The slow waveform, the width of the fast band as a share of its centre, and if that is nested.
-_WITH_GAMMA = {
-    "narrow_gamma": ("sine", 0.2, True),
-    "broadband_gamma": ("sine", 0.9, True),
-    "gamma_on_sawtooth": ("sawtooth", 0.2, True),
-    "gamma_beside_sawtooth": ("sawtooth", 0.2, False),
 }
 
 

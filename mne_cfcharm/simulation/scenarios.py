@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..utils.errors import InputError, check_option
-from ..utils.random import as_generator
-from ..utils.typing import Mask, Real, Rng
+from .._core.bands import ALPHA
+from .._core.errors import InputError, as_generator, check_option
+from .._core.typing import Mask, Real, Rng
 from .contents import NARROW_BETA
 from .oscillations import (
-    ALPHA,
     BETA,
     band_limited,
     harmonic_of,
@@ -20,8 +19,6 @@ from .oscillations import (
     nonsinusoidal_sources,
 )
 from .recording import builtin_anatomy, default_channels, simulate_recording
-
-__all__ = ["GroundTruth", "realistic_scenario", "toy_scenario"]
 
 #: Desikan-Killiany regions on the brain's outer surface.
 _OUTER = [

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..utils.errors import InputError, check_finite, check_integer, check_positive
-from ..utils.kernels import kernel
-from ..utils.typing import Real
-from .arguments import time_axis
-
-__all__ = ["abreu_wave", "fitzhugh_nagumo", "sawtooth_wave", "square_wave", "triangle_wave"]
+from .._core.compiled import kernel
+from .._core.errors import InputError, check_finite, check_integer, check_positive
+from .._core.typing import Real
+from .oscillations import time_axis
 
 #: The longest step of the integrator, in the model's own time, which runs in milliseconds.
 _MAX_STEP = 0.05

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from ..utils.errors import InputError
-from ..utils.files import atomic_write, cache_folder, check_writable
-from ..utils.messages import logger
+from .._core.errors import InputError
+from .._core.files import atomic_write, cache_folder, check_writable
+from .._core.messages import logger
 
 
 def digest(*parts: object) -> str:

@@ -8,14 +8,13 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..utils.errors import InputError, list_names
-from ..utils.messages import logger, warn
-from ..utils.typing import Real
-from .surfaces import mne_fsaverage_file
+from .._core.errors import InputError, list_names
+from .._core.messages import logger, warn
+from .._core.typing import Real
+from .anatomy import mne_fsaverage_file
 
 MIN_ELECTRODES = 8
 ADVISED_ELECTRODES = 32
-
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 #: The template has no mastoids. TP9 and TP10 lie over them; ear lobes (A1, A2) are off the head.
 _NEAREST = {"m1": "tp9", "m2": "tp10"}

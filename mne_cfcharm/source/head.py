@@ -1,7 +1,9 @@
 """Forward models on a template head."""
 
+import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from copy import deepcopy
 from functools import lru_cache, partial
 from importlib.metadata import version
@@ -10,20 +12,23 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from filelock import FileLock
 from scipy.spatial import KDTree
 
-from ..utils.errors import InputError, check_option
-from ..utils.typing import PathLike, Real
-from .cache import cached_file, checksum, digest
-from .caps import cap_with
+from .._core.errors import InputError, check_option
+from .._core.files import atomic_write, cache_folder
+from .._core.typing import PathLike, Real
+from .anatomy import mne_fsaverage_file, run_task
+from .cache import cached_file, check_cache_writable, checksum, digest
 from .electrodes import template_electrodes
-from .head_tasks import run_task
-from .surfaces import mne_fsaverage_file
 
 #: Raise this whenever the built-in head changes, so that no cache serves the old one.
 _RECIPE = 1
 _FSAVERAGE_BEM = "bem/fsaverage-5120-5120-5120-bem-sol.fif"
 _FSAVERAGE_CORTEX = [f"surf/{hemi}.{name}" for hemi in ("lh", "rh") for name in ("white", "sphere")]
+#: In metres: what single precision does to one position in two files.
+_SAME_PLACE = 1e-7
+_KEPT_CAPS = 16
 
 
 class Head(NamedTuple):
@@ -122,3 +127,34 @@ def _fsaverage_head(subjects_dir: PathLike | None) -> Head:
         lambda: subject / _FSAVERAGE_BEM,
         subject.parent,
     )
+
+
+def cap_with(points: Real) -> Real:
+    """Return positions that include ``points``: their union with a known cap that has most of them.
+
+    People lack different electrodes, so the union is complete after the first few recordings.
+    """
+    file = cache_folder() / "heads" / "caps.json"
+    # A known cap needs no lock, so a cache that others filled may be read-only.
+    for cap in _read_caps(file):
+        if (KDTree(cap).query(points)[0] <= _SAME_PLACE).all():
+            return cap
+    check_cache_writable(file)
+    with FileLock(file.with_suffix(".lock")):
+        caps, grown = _read_caps(file), np.unique(points, axis=0)
+        for index, cap in enumerate(caps):
+            new = points[KDTree(cap).query(points)[0] > _SAME_PLACE]
+            if not len(new):
+                return cap
+            if 2 * len(new) < len(points):
+                grown = np.unique(np.concatenate([caps.pop(index), new]), axis=0)
+                break
+        with atomic_write(file, overwrite=True) as draft:
+            draft.write_text(json.dumps([cap.tolist() for cap in [grown, *caps][:_KEPT_CAPS]]))
+    return grown
+
+
+def _read_caps(file: Path) -> list[Real]:
+    with suppress(OSError, ValueError, TypeError):  # Without the file, only time is lost.
+        return [np.array(cap, float).reshape(-1, 3) for cap in json.loads(file.read_text())]
+    return []

@@ -9,10 +9,10 @@ import numpy as np
 from mne.beamformer import Beamformer
 from mne.minimum_norm import InverseOperator
 
-from ..signals.picks import MEG_TYPES
-from ..utils.errors import InputError, check_option, list_names
-from ..utils.messages import warn
-from ..utils.typing import PathLike, Real
+from .._core.errors import InputError, check_option, list_names
+from .._core.messages import warn
+from .._core.typing import PathLike, Real
+from ..io.inputs import MEG_TYPES
 from . import kernels
 from .atlas import Cortex
 from .cache import digest
@@ -26,6 +26,8 @@ _KINDS = {
     "inverse": (InverseOperator | Beamformer, mne.minimum_norm.read_inverse_operator),
     "noise_cov": (mne.Covariance, mne.read_cov),
 }
+#: From channels' names to their covariance in the clean data.
+Covariance = Callable[[list[str]], Real]
 
 
 class HeadOptions(NamedTuple):
@@ -63,9 +65,6 @@ class Model(NamedTuple):
     #: One of ``METHODS``, or "prepared" for an operator that holds its own.
     method: str
 
-
-#: From channels' names to their covariance in the clean data.
-Covariance = Callable[[list[str]], Real]
 
 # eLORETA iterates for a second, and recordings of one study mostly share their electrodes.
 _latest: dict[str, Model] = {}

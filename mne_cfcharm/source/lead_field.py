@@ -6,18 +6,12 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..utils.typing import Integers, PathLike, Real
+from .._core.typing import Integers, PathLike, Real
 from .atlas import Cortex, assign_sources, load_labels
 from .cache import digest
 from .electrodes import locate_electrodes
 from .head import get_head, template_forward
-from .inverse import (
-    HeadOptions,
-    check_fit,
-    load_model,
-    template_channels,
-    warn_if_sparse,
-)
+from .inverse import HeadOptions, check_fit, load_model, template_channels, warn_if_sparse
 from .kernels import is_prepared
 
 #: In metres: one source is kept in each cube of this size. Head models err by more.

@@ -1,12 +1,12 @@
-from .baseline import TuTest as TuTest
-from .baseline import tu_test as tu_test
 from .edges import EdgeTest as EdgeTest
+from .edges import TuTest as TuTest
 from .edges import edge_test as edge_test
+from .edges import tu_test as tu_test
 from .effects import Effect as Effect
 from .effects import effect_test as effect_test
 from .effects import prevalence as prevalence
+from .networks import Curve as Curve
 from .networks import asymmetry_index as asymmetry_index
+from .networks import false_positive_curve as false_positive_curve
+from .networks import weighted_roc as weighted_roc
 from .pvalues import adjust_pvalues as adjust_pvalues
-from .roc import Curve as Curve
-from .roc import false_positive_curve as false_positive_curve
-from .roc import weighted_roc as weighted_roc

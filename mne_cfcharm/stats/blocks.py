@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..utils.typing import Complex, Integers, Real
+from .._core.typing import Complex, Integers, Real
 
 
 def block_starts(n_samples: int, n_blocks: int) -> Integers:

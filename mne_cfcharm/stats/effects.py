@@ -6,17 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from ..utils.errors import InputError, check_alpha, check_integer, check_option
-from ..utils.limits import check_size
-from ..utils.parallel import row_blocks
-from ..utils.random import as_seed
-from ..utils.scratch import allocate
-from ..utils.typing import Integers, Real, Rng
-from .clusters import cluster_masses, edge_links, grid_links
+from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
+from .._core.memory import allocate, check_size
+from .._core.parallel import row_blocks
+from .._core.typing import Integers, Real, Rng
 from .networks import as_networks, edge_mask, is_container
-from .pvalues import exceedance_pvalues
-
-__all__ = ["Effect", "effect_test", "prevalence"]
+from .pvalues import cluster_masses, edge_links, exceedance_pvalues, grid_links
 
 _BATCH_VALUES = 2**20
 

@@ -8,14 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ..utils.typing import Real
-from .colors import Limits
-from .edges import Edges, add_key, choose_edges, draw_edges, sideways
+from .._core.typing import Real
+from .edges import Edges, add_key, choose_edges, draw_edges, read_matrix, sideways
 from .names import Layout, arrange
-from .networks import read_matrix
-from .style import GREY, MIN_FONT, equal_axes, get_axes, plain, shorten, size_in_points
-
-__all__ = ["plot_bipartite", "plot_circle"]
+from .style import GREY, MIN_FONT, Limits, equal_axes, get_axes, plain, shorten, size_in_points
 
 #: The width of an average letter, in units of the font size.
 _LETTER = 0.56

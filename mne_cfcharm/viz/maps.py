@@ -1,5 +1,6 @@
-"""Maps over phase frequency and amplitude frequency."""
+"""Maps over two frequencies and values around a slow cycle, of the signals that a user chooses."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,11 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ..utils.errors import InputError
-from ..utils.typing import Mask, Real
-from .colors import Limits
-from .style import GREY, SEQUENTIAL, VERMILION, get_axes, plain
+from .._core.errors import InputError, list_names
+from .._core.typing import Mask, Real
+from .style import GREY, SEQUENTIAL, SKY, VERMILION, Limits, get_axes, plain
 
-__all__ = ["plot_map"]
+_LANDMARKS = ["0\npeak", "π/2, falling", "±π\ntrough", "−π/2, rising"]
 
 
 def plot_map(
@@ -114,3 +114,81 @@ def _hatch(ax: Axes, cells: Mask, x: Real, y: Real) -> None:
     ]
     hatching = PatchCollection(boxes, facecolor="none", edgecolor=GREY, linewidth=0, hatch="///")
     ax.add_collection(hatching, autolim=False)
+
+
+def plot_phases(
+    heights: Real, phase: float, error: float, title: str, ax: Any, expected: Real | None = None
+) -> Figure:
+    """Draw bins from -π to π, what ``expected`` no coupling gives, and a phase ± ``error``."""
+    figure, ax = get_axes(ax, (4.8, 4.6), projection="polar")
+    if ax.name != "polar":
+        raise InputError('This figure needs polar axes: plt.subplot(projection="polar").')
+    edges, top = np.linspace(-np.pi, np.pi, len(heights) + 1), np.nanmax(heights) or 1.0
+    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=SKY, edgecolor="white")
+    circle = np.linspace(-np.pi, np.pi, 181)
+    level = np.full(len(heights), np.nanmean(heights)) if expected is None else expected
+    level = np.interp(circle, (edges[1:] + edges[:-1]) / 2, level, period=2 * np.pi)
+    ax.plot(circle, level, "--", color="0.2", lw=1, label="No coupling")
+    if error >= np.pi or np.isnan(phase):
+        title += "\nNo phase is preferred"
+    else:
+        label = f"{phase:.2f}" + (f" ± {error:.2f} (95%)" if error > 0 else "")
+        ax.plot([phase, phase], [0, 1.08 * top], color=VERMILION, lw=2, label=label)
+        ax.plot(phase + np.linspace(-error, error, 40), [1.08 * top] * 40, color=VERMILION, lw=3)
+    ax.set_xticks(np.arange(4) * np.pi / 2, _LANDMARKS, size=9)
+    ax.set(yticks=[], ylim=(0, 1.14 * top))
+    ax.tick_params(pad=7)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False, fontsize=9)
+    ax.set_title(plain(title), size=10)
+    return figure
+
+
+def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
+    """Return the positions that a name, a position or None (all) stands for, and a title."""
+    if signal is None and len(names) > 1:
+        return list(range(len(names))), f"Mean of {len(names)} signals"
+    if signal is None or (isinstance(signal, Integral) and -len(names) <= int(signal) < len(names)):
+        position = int(signal or 0)
+    elif isinstance(signal, str) and signal in names:
+        position = names.index(signal)
+    else:
+        raise InputError(f"No signal is {signal!r}. There are {len(names)}: {list_names(names)}.")
+    return [position], f"Signal {names[position]}" if names[position].isdigit() else names[position]
+
+
+def choose_one(names: list[str], signal: Any) -> int:
+    """Return the position of the one signal that a figure can show."""
+    rows, _ = choose_signals(names, signal)
+    if len(rows) > 1:
+        raise InputError(f"This figure shows one signal. Choose from {list_names(names)}.")
+    return rows[0] % len(names)
+
+
+def mean_of_known(values: Real) -> Real:
+    """Return the mean over signals of what is not NaN."""
+    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
+
+
+def z_over_signals(values: Real) -> Real:
+    """Return the z-scores along the first axis, of what is not NaN."""
+    if len(values) < 3:
+        raise InputError(f"z-scores over signals need at least 3 signals; got {len(values)}.")
+    known = np.ma.masked_invalid(values)
+    return ((known - known.mean(axis=0)) / known.std(axis=0, ddof=1)).filled(np.nan)
+
+
+def plot_overview(maps: Any, signals: list[str]) -> Any:
+    """Draw the map of all signals, and those of up to three."""
+    import matplotlib.pyplot as plt
+
+    from . import readable_names
+    from .style import plain
+
+    figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
+    for signal, ax in zip([None, *signals], axes.flat, strict=False):
+        maps.plot(signal, ax=ax)
+        if signal is not None:
+            ax.set_title(plain(readable_names([signal])[0]))
+    for ax in axes.flat[1 + len(signals) :]:
+        ax.remove()
+    return figure

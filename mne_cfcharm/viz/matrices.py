@@ -12,14 +12,22 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..utils.errors import InputError
-from ..utils.typing import Real
-from .colors import Limits, add_colorbar, color_scale
+from .._core.errors import InputError
+from .._core.typing import Real
+from .edges import check_names, read_matrix, read_verdicts
 from .names import Layout, arrange
-from .networks import check_names, read_matrix, read_verdicts
-from .style import MIN_FONT, VERDICT_COLORS, equal_axes, get_axes, plain, shorten, size_in_points
-
-__all__ = ["plot_before_after", "plot_matrix", "plot_verdict_matrix"]
+from .style import (
+    MIN_FONT,
+    VERDICT_COLORS,
+    Limits,
+    add_colorbar,
+    color_scale,
+    equal_axes,
+    get_axes,
+    plain,
+    shorten,
+    size_in_points,
+)
 
 _MISSING, _RULE = "0.85", "0.6"
 _BAR = (1.03, 0.2, 0.035, 0.6)

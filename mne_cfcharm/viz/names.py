@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..utils.typing import Integers
+from .._core.typing import Integers
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
-
-__all__ = ["readable_names"]
 
 #: Desikan-Killiany regions by lobe, front to back. Without spaces, they are FreeSurfer's names.
 _LOBES = {

@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ..utils.typing import Real
-from .colors import Limits, color_scale
+from .._core.typing import Real
 from .edges import add_key, bowed, choose_edges, draw_edges
-from .style import BLUE, equal_axes, get_axes, plain, shorten
+from .style import BLUE, Limits, color_scale, equal_axes, get_axes, plain, shorten
 
 _TYPES = {"eeg": "EEG", "mag": "Magnetometers", "grad": "Gradiometers"}
 _MAX_BARS = 40

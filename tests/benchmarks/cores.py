@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from mne_cfcharm.utils.parallel import thread_map
+from mne_cfcharm._core.parallel import thread_map
 
 from .races import analyze, resting_eeg, schaefer
 

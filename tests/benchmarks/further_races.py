@@ -3,7 +3,7 @@
 import numpy as np
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 from tests.recordings import nested
 
 from .measuring import measure

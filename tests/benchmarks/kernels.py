@@ -7,10 +7,10 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from mne_cfcharm.dsp import sections
-from mne_cfcharm.dsp.convolution import convolve, short_taps
-from mne_cfcharm.dsp.gains import butterworth_gain
-from mne_cfcharm.measures import tli
+from mne_cfcharm._core.convolution import convolve, short_taps
+from mne_cfcharm._core.gains import butterworth_gain
+from mne_cfcharm.comodulograms import tli
+from mne_cfcharm.emi import sections
 
 from .measuring import measure
 from .races import analyze, resting_eeg, schaefer

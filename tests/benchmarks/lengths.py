@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 import mne_cfcharm as cfc
-from mne_cfcharm.utils.files import cache_folder
+from mne_cfcharm._core.files import cache_folder
 
 from .measuring import measure, quiet
 from .scaling import row

@@ -8,7 +8,7 @@ import venv
 from functools import cache
 from pathlib import Path
 
-from mne_cfcharm.utils.files import cache_folder
+from mne_cfcharm._core.files import cache_folder
 
 from .measuring import Cost
 

@@ -12,7 +12,7 @@ import numpy as np
 from mne.minimum_norm import apply_inverse_raw, prepare_inverse_operator
 
 import mne_cfcharm as cfc
-from mne_cfcharm.datasets.lemon.layout import CHANNELS
+from mne_cfcharm.datasets.lemon.readers import CHANNELS
 
 from .measuring import measure
 from .peers import by_peer, python_of

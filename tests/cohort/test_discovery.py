@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.contrasts import design_contrast
 from mne_cfcharm.cohort.discovery import find_recordings, select
-from mne_cfcharm.cohort.naming import name_recording
 from mne_cfcharm.cohort.opening import input_files
+from mne_cfcharm.group.design import design_contrast
+from mne_cfcharm.io.naming import name_recording
 
 
 def find(root, names, pattern=None, **wanted):

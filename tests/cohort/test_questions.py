@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cli import main
-from mne_cfcharm.cli.entry import build_parser
-from mne_cfcharm.cli.options import analysis_options
+from mne_cfcharm.cli import build_parser, main
+from mne_cfcharm.cli.run import analysis_options
 from tests.validation.studies import two_conditions
 
 

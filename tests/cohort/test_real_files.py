@@ -12,13 +12,12 @@ import pytest
 from mne_bids import BIDSPath, mark_channels, write_raw_bids
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.files import output_set
 from mne_cfcharm.cli import main
-from mne_cfcharm.cohort.contrasts import design_contrast
 from mne_cfcharm.cohort.discovery import find_recordings, select
-from mne_cfcharm.cohort.naming import name_recording
-from mne_cfcharm.cohort.people import match_people
-from mne_cfcharm.cohort.reading import read_recording
-from mne_cfcharm.utils.files import output_set
+from mne_cfcharm.group.design import design_contrast, match_people
+from mne_cfcharm.io.naming import name_recording
+from mne_cfcharm.io.recordings import read_recording
 from tests.recordings import eeg
 
 QUICK = ["--parc", "none", "--no-maps", "--quiet", "--seed", "0", "--n-jobs", "1"]

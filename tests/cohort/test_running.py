@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import ttest_ind, ttest_rel
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.records import describe_option
+from mne_cfcharm.cohort.folder import describe_option
 
 
 def result(out, subject):

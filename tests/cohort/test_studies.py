@@ -9,12 +9,12 @@ import pytest
 from mne_bids import BIDSPath, mark_channels, write_raw_bids
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.files import cache_folder
 from mne_cfcharm.cli import main
 from mne_cfcharm.datasets import lemon
-from mne_cfcharm.datasets.lemon.layout import CHANNELS
+from mne_cfcharm.datasets.lemon.readers import CHANNELS
 from mne_cfcharm.source.electrodes import locate_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
-from mne_cfcharm.utils.files import cache_folder
 from tests.servers import serve
 
 OCCIPITAL = ("lateraloccipital", "pericalcarine", "cuneus", "lingual")

@@ -15,7 +15,7 @@ from filelock import FileLock
 from joblib.externals.loky import get_reusable_executor
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.workers import run_locally
+from mne_cfcharm.cohort.jobs import run_locally
 
 COMMAND = [sys.executable, "-m", "mne_cfcharm", "cohort"]
 QUICK = ["--parc", "none", "--no-maps", "--fundamental", "8", "12", "--seed", "0"]

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 
 import mne_cfcharm as cfc
 from mne_cfcharm.datasets import lemon
-from mne_cfcharm.datasets.lemon import fetching, layout
-from mne_cfcharm.signals import as_signals
+from mne_cfcharm.datasets.lemon import fetching
+from mne_cfcharm.datasets.lemon import readers as layout
+from mne_cfcharm.io.convert import as_signals
 from tests.servers import serve
 
 

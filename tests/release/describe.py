@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cli.entry import build_parser
+from mne_cfcharm.cli import build_parser
 
 MODULES = (cfc, cfc.stats, cfc.viz, cfc.simulation, cfc.datasets.lemon)
 #: Methods without arguments, whose values count as a result's own.

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.results.storage import read_file
+from mne_cfcharm._core.storage import read_file
 
 from .describe import content, differences, interface
 from .workload import CALLS, SAVED, run

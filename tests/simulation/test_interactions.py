@@ -5,8 +5,7 @@ from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm.simulation.contents import WITH_INTERACTION, WITHOUT_INTERACTION
-from mne_cfcharm.simulation.heads import get_conductor
-from mne_cfcharm.simulation.recording import default_channels
+from mne_cfcharm.simulation.recording import default_channels, get_conductor
 
 scenario = cfc.simulation.interaction_scenario
 

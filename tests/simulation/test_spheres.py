@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 
-from mne_cfcharm.simulation.heads import shell_potentials
+from mne_cfcharm.simulation.recording import shell_potentials
 
 
 def test_the_potentials_on_a_sphere_are_those_of_mne():

@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_cfcharm.source import head
-from mne_cfcharm.source.caps import cap_with
 from mne_cfcharm.source.electrodes import template_electrodes
+from mne_cfcharm.source.head import cap_with
 
 
 def test_a_cap_grows_to_the_union_and_stays(tmp_path, monkeypatch):
@@ -16,7 +16,7 @@ def test_a_cap_grows_to_the_union_and_stays(tmp_path, monkeypatch):
 
 
 def test_picking_from_the_union_changes_no_number(tmp_path, monkeypatch):
-    monkeypatch.setattr("mne_cfcharm.source.caps.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("mne_cfcharm.source.head.cache_folder", lambda: tmp_path)
     cap = {
         name: 1.01 * template_electrodes()[name] for name in ("Fz", "Cz", "Pz", "C3", "C4", "Oz")
     }

@@ -11,10 +11,10 @@ import pytest
 
 import mne_cfcharm as cfc
 from mne_cfcharm.source import atlas
+from mne_cfcharm.source.anatomy import write_builtin_subject
 from mne_cfcharm.source.cache import cached_file
 from mne_cfcharm.source.electrodes import template_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
-from mne_cfcharm.source.surfaces import write_builtin_subject
 from tests.recordings import ELECTRODES, eeg
 
 BUILD = """

@@ -8,7 +8,7 @@ from scipy import ndimage, stats
 
 import mne_cfcharm as cfc
 from mne_cfcharm.stats import effect_test, prevalence
-from mne_cfcharm.stats.clusters import cluster_masses, grid_links
+from mne_cfcharm.stats.pvalues import cluster_masses, grid_links
 
 
 def test_means_groups_and_slopes_match_scipy():

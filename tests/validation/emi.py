@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import signal
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 
 from .tables import rate, write_table
 

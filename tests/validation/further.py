@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 from tests.recordings import nested, sleep
 
 from .resumable import runs

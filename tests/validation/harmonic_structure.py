@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import signal
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 from tests.validation.tables import rate, write_table
 
 SFREQ, BASE, HARMONIC = 128.0, (8, 12), (16, 24)

@@ -9,10 +9,10 @@ import numpy as np
 from mne.transforms import Transform, apply_trans, invert_transform
 
 from mne_cfcharm.simulation.recording import default_channels
+from mne_cfcharm.source.anatomy import mne_fsaverage_file
 from mne_cfcharm.source.cache import cached_file
 from mne_cfcharm.source.electrodes import match_names, template_electrodes
 from mne_cfcharm.source.head import get_head
-from mne_cfcharm.source.surfaces import mne_fsaverage_file
 
 #: Each is the cap put on anew, with every electrode 3 mm from its site.
 N_CAPS = 5

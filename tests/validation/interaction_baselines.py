@@ -3,7 +3,7 @@
 import numpy as np
 
 import mne_cfcharm as cfc
-from mne_cfcharm.measures.synchrony import accelerate
+from mne_cfcharm._core.synchrony import accelerate
 
 from .interaction_runs import FAST, SLOW, simulate
 from .verdicts import significant

@@ -9,9 +9,9 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.simulation.contents import WITHOUT_INTERACTION
-from mne_cfcharm.simulation.heads import get_conductor
+from mne_cfcharm.simulation.recording import get_conductor
 from mne_cfcharm.source.electrodes import match_names, template_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
 from mne_cfcharm.source.lead_field import source_points

@@ -20,9 +20,9 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 import mne_cfcharm as cfc
-from mne_cfcharm.api.interaction_limits import search_obstacle
+from mne_cfcharm._core.files import cache_folder
+from mne_cfcharm.interactions.rows import search_obstacle
 from mne_cfcharm.source.cache import digest
-from mne_cfcharm.utils.files import cache_folder
 
 from .heads import data_folder
 from .interaction_baselines import BASELINES, run_baselines
@@ -34,16 +34,15 @@ FIRST_SEED = 500_000  # The method was designed on seeds below 1000.
 NEAR = 0.025
 PACKAGE, HERE = Path(cfc.__file__).parent, Path(__file__).parent
 SIMULATION = [
-    *(PACKAGE / f"simulation/{name}.py" for name in ("contents", "heads", "interactions", "scene")),
+    *(PACKAGE / f"simulation/{name}.py" for name in ("contents", "interactions", "recording")),
     PACKAGE / "simulation/oscillations.py",
     HERE / "heads.py",
     HERE / "interaction_runs.py",
 ]
 SOURCES = {
     run: [
-        *sorted(PACKAGE.glob("measures/interactions/*.py")),
+        *sorted(PACKAGE.glob("interactions/*.py")),
         PACKAGE / "source/lead_field.py",
-        PACKAGE / "api/interaction_rows.py",
         search_obstacle,
         *SIMULATION,
     ],

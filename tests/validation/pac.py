@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
+from mne_cfcharm.simulation.contents import WITHOUT_PAC
 from mne_cfcharm.simulation.pac import Cycles
-from mne_cfcharm.simulation.pac_contents import WITHOUT_PAC
 
 from .heads import data_folder
 from .interaction_runs import NULLS, match, shifted_components, simulate

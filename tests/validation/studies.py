@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.simulation.interactions import _as_recording, _simulated_scene
 
 from .heads import N_CAPS

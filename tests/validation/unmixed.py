@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
+from mne_cfcharm._core.spectra import pink_noise
 
 SFREQ, SECONDS = 256.0, 60
 TIMES = np.arange(int(SECONDS * SFREQ)) / SFREQ

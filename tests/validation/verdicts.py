@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.dsp.noise import pink_noise
-from mne_cfcharm.measures.shifted_coherence import folded_spectra, largest_shifted_coherence
-from mne_cfcharm.measures.synchrony import accelerate
+from mne_cfcharm._core.spectra import pink_noise
+from mne_cfcharm._core.synchrony import accelerate
+from mne_cfcharm.stats.surrogates import folded_spectra, largest_shifted_coherence
 
 from .tables import rate, write_table
 from .unmixed import NULLS, as_raw

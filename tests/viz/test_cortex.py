@@ -4,9 +4,8 @@ import pytest
 from matplotlib.collections import LineCollection
 
 import mne_cfcharm as cfc
-from mne_cfcharm.utils.fsaverage import read_surface
-from mne_cfcharm.viz.cortex import label_vertices
-from mne_cfcharm.viz.surfaces import project, render
+from mne_cfcharm.source.anatomy import read_surface
+from mne_cfcharm.viz.cortex import label_vertices, project, render
 
 FRONT = [np.flatnonzero(read_surface("pial", hemi)[0][:, 1] > 20) for hemi in range(2)]
 

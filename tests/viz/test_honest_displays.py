@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.api.emi import strongest_labels
-from mne_cfcharm.results.group_networks import GroupNetwork
+from mne_cfcharm.emi.maps import strongest_labels
+from mne_cfcharm.group.networks import GroupNetwork
 
 ABOUT = {"names": list("abc"), "directed": True, "method": "coh", "bands": [(8, 12), (16, 24)]}
 UPPER = np.array([[0, 0.9, 0.5], [0.1, 0, 0.7], [0.2, 0.3, 0]])

@@ -1,32 +1,43 @@
 """Find LEMON's files in a local copy, and download those that are missing."""
 
+import logging
 import os
 import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pooch
 
-from ...utils.errors import InputError, check_integer, check_option, list_names
-from ...utils.files import cache_folder
-from ...utils.messages import logger, reporting
-from ...utils.people_tables import ID, fold, read_people_table
-from ...utils.typing import PathLike, Verbose
-from ..download import download as download_file
-from . import layout
-from .readers import check_fdt, read_set_header
+from ..._core.errors import InputError, check_integer, check_option, list_names
+from ..._core.files import cache_folder, check_writable
+from ..._core.messages import logger, reporting
+from ..._core.typing import PathLike, Verbose
+from ...io.tables import ID, fold, read_people_table
+from .readers import (
+    NAME_MATCH,
+    PREPROCESSED,
+    RAW,
+    SPELLINGS,
+    TABLE,
+    URL,
+    check_fdt,
+    read_set_header,
+)
 
 _SEXES = {"1": "female", "2": "male"}
 _HARMONI_AGES = ("20-25", "25-30", "30-35")
+RETRIES = 3
+_TIMEOUT_SECONDS = 60
 
 
 def participants(
     path: PathLike | None = None,
     *,
     download: bool = True,
-    url: str = layout.URL,
+    url: str = URL,
     verbose: Verbose = None,
 ) -> pd.DataFrame:
     """Return LEMON's table of participants.
@@ -64,7 +75,7 @@ def fetch(
     *,
     path: PathLike | None = None,
     download: bool = True,
-    url: str = layout.URL,
+    url: str = URL,
     verbose: Verbose = None,
 ) -> Path:
     """Return the file of one recording, after downloading it if necessary.
@@ -115,7 +126,7 @@ def fetch_harmoni_cohort(
     *,
     limit: int | None = None,
     download: bool = True,
-    url: str = layout.URL,
+    url: str = URL,
     verbose: Verbose = None,
 ) -> list[Path]:
     """Return the eyes-closed recordings of the right-handed men aged 20 to 35.
@@ -162,7 +173,7 @@ def fetch_harmoni_cohort(
         if not files:
             raise FileNotFoundError(
                 f"No right-handed man aged 20 to 35 has an eyes-closed recording in {copy.places}. "
-                f"If the table and the files name people differently, add {layout.NAME_MATCH}."
+                f"If the table and the files name people differently, add {NAME_MATCH}."
             )
         if absent:
             logger.info(f"{len(absent)} people have no eyes-closed file: {list_names(absent)}.")
@@ -182,15 +193,15 @@ class _Copy:
             for name in names
         }
         self.indi_names: dict[str, str] = {}
-        if match := self.files.get(layout.NAME_MATCH):
+        if match := self.files.get(NAME_MATCH):
             table = read_people_table(match)
             self.indi_names = dict(zip(table[ID], _column(table, "indiid", match), strict=True))
         self.original_names = {indi: name for name, indi in self.indi_names.items()}
 
     def participants(self) -> pd.DataFrame:
-        file = self.files.get(Path(layout.TABLE).name)
-        if (file := file or self._download(layout.TABLE, read_people_table)) is None:
-            raise FileNotFoundError(f"There is no {Path(layout.TABLE).name} in {self.places}.")
+        file = self.files.get(Path(TABLE).name)
+        if (file := file or self._download(TABLE, read_people_table)) is None:
+            raise FileNotFoundError(f"There is no {Path(TABLE).name} in {self.places}.")
         table = read_people_table(file)
         sex, age, hand = (_column(table, key, file) for key in ("gender", "age", "handedness"))
         recorded = {name[:10] for name in self.files}
@@ -206,11 +217,11 @@ class _Copy:
         names = self._names(subject)
         if kind == "raw":
             return self._raw(names)
-        endings = [f"_{spelling}" for spelling in layout.SPELLINGS[kind]]
+        endings = [f"_{spelling}" for spelling in SPELLINGS[kind]]
         header = self._local([f"{name}{ending}.set" for name in names for ending in endings])
         if header and header.with_suffix(".fdt").exists():
             return header
-        stems = [f"{layout.PREPROCESSED}/{names[0]}{ending}" for ending in endings]
+        stems = [f"{PREPROCESSED}/{names[0]}{ending}" for ending in endings]
         # The header comes first, since it says how long the samples' file must be.
         for stem in stems:
             if fetched := self._download(f"{stem}.set", read_set_header):
@@ -224,7 +235,7 @@ class _Copy:
         header = self._local([f"{name}.vhdr" for name in names])
         if header and all(header.with_suffix(end).exists() for end in (".eeg", ".vmrk")):
             return header
-        stem = f"{layout.RAW}/{names[0]}/RSEEG/{names[0]}"
+        stem = f"{RAW}/{names[0]}/RSEEG/{names[0]}"
         if not (fetched := self._download(f"{stem}.vhdr", _check_brainvision)):
             return header
         self._download(f"{stem}.vmrk", _check_brainvision)  # The reader warns if it is absent.
@@ -242,7 +253,7 @@ class _Copy:
 
     def _download(self, name: str, check: Callable[[Path], object]) -> Path | None:
         # A mirror of the user's choice may hold other versions of the files.
-        known = _checksums().get(Path(name).name) if self.url == layout.URL else None
+        known = _checksums().get(Path(name).name) if self.url == URL else None
 
         def check_all(file: Path) -> None:
             if known and pooch.file_hash(str(file)) != known:
@@ -274,3 +285,63 @@ def _check_binary(file: Path) -> None:
     with file.open("rb") as stream:
         if stream.read(5).lower() in (b"", b"<!doc", b"<html"):
             raise InputError("it holds no samples")
+
+
+def download_file(
+    url: str, name: str, folder: Path, check: Callable[[Path], object]
+) -> Path | None:
+    """Fetch ``url/name`` to ``folder/name``, or return None if the server has no such file.
+
+    The file appears only when all the announced bytes have come and ``check`` has raised no
+    ``ValueError``. Otherwise it is tried again.
+    """
+    check_writable(folder / name, overwrite=True)
+    source = pooch.Pooch(folder, url.rstrip("/") + "/", {name: None}, retry_if_failed=RETRIES)
+
+    def fetch_whole(address: str, draft: str, _: pooch.Pooch) -> None:
+        headers: dict[str, str] = {}
+        pooch.HTTPDownloader(
+            progressbar=logger.isEnabledFor(logging.INFO),
+            chunk_size=2**18,
+            timeout=_TIMEOUT_SECONDS,
+            headers={"Accept-Encoding": "identity"},
+            hooks={"response": lambda response, **_: _note_response(response, headers)},
+        )(address, draft, source)
+        _check_length(Path(draft).stat().st_size, headers)
+        check(Path(draft))
+
+    pooch_log = pooch.get_logger()
+    level = pooch_log.level
+    pooch_log.setLevel(logger.getEffectiveLevel())
+    try:
+        return Path(source.fetch(name, downloader=fetch_whole))
+    except _AbsentError:
+        return None
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"Could not download {source.get_url(name)}: {error}. Whole files are kept, so run it "
+            "again to go on."
+        ) from error
+    finally:
+        pooch_log.setLevel(level)
+
+
+class _AbsentError(Exception):
+    """The server says that there is no such file. Pooch does not retry this."""
+
+
+def _note_response(response: Any, headers: dict[str, str]) -> None:
+    if response.status_code in (404, 410):
+        response.close()
+        raise _AbsentError
+    headers.clear()  # A redirect comes with headers of its own.
+    headers.update({name.lower(): value for name, value in response.headers.items()})
+
+
+def _check_length(size: int, headers: dict[str, str]) -> None:
+    if "chunked" in headers.get("transfer-encoding", "") or "content-encoding" in headers:
+        return  # These mark their own end, and the HTTP library checks it.
+    if "content-length" not in headers:
+        raise ValueError("the server does not state the size, so the file may be cut off")
+    if size != int(headers["content-length"]):
+        raise ValueError(f"only {size:,} of {int(headers['content-length']):,} bytes came")

@@ -1,4 +1,4 @@
-"""Read LEMON's preprocessed and raw recordings."""
+"""Where LEMON keeps its files, and how its preprocessed and raw recordings are read."""
 
 from pathlib import Path
 from typing import Any
@@ -7,11 +7,33 @@ import mne
 import numpy as np
 from pymatreader import read_mat
 
-from ...utils.errors import InputError, check_option
-from ...utils.messages import reporting, warn
-from ...utils.typing import PathLike, Verbose
-from . import layout
+from ..._core.errors import InputError, check_option
+from ..._core.messages import reporting, warn
+from ..._core.typing import PathLike, Verbose
 
+URL = "https://ftp.gwdg.de/pub/misc/MPI-Leipzig_Mind-Brain-Body-LEMON/"
+PREPROCESSED = "EEG_MPILMBB_LEMON/EEG_Preprocessed_BIDS_ID/EEG_Preprocessed"
+RAW = "EEG_MPILMBB_LEMON/EEG_Raw_BIDS_ID"
+TABLE = (
+    "Behavioural_Data_MPILMBB_LEMON/META_File_IDs_Age_Gender_Education_Drug_Smoke_SKID_LEMON.csv"
+)
+#: The INDI mirror's table of its own names against the original ones.
+NAME_MATCH = "name_match.csv"
+#: The column by which the participants table of a simulated cohort says so.
+SIMULATED = "Simulated"
+#: The pass band of the preprocessed files, which their headers do not state.
+PASS_BAND = (1.0, 45.0)
+#: How each condition is spelled in file names. One file has a zero for the O.
+SPELLINGS = {"EC": ("EC",), "EO": ("EO", "E0")}
+#: The raw files' markers. Two people have S208 for S210.
+MARKERS = {"EO": ("S200",), "EC": ("S210", "S208")}
+#: A block repeats its marker at this interval.
+MARKER_SECONDS = 2.0
+CHANNELS = (  # noqa: SIM905
+    "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 AFz P7 P3 Pz P4 P8 PO9 "
+    "O1 Oz O2 PO10 AF7 AF3 AF4 AF8 F5 F1 F2 F6 FT7 FC3 FC4 FT8 C5 C1 C2 C6 TP7 CP3 CPz CP4 TP8 P5 "
+    "P1 P2 P6 PO7 PO3 POz PO4 PO8"
+).split()
 _MAINS = 50.0
 
 
@@ -43,7 +65,7 @@ def read_preprocessed(fname: PathLike) -> Any:
         check_fdt(header, _existing(named if named.exists() else path.with_suffix(".fdt")))
     # MNE warns of the boundaries and of a renamed .fdt. Both are usual here.
     read = mne.io.read_raw_eeglab(path, preload=True, verbose="error").set_montage(None)
-    limits = dict(zip(("highpass", "lowpass"), layout.PASS_BAND, strict=True))
+    limits = dict(zip(("highpass", "lowpass"), PASS_BAND, strict=True))
     info = mne.Info({**read.info, **limits, "line_freq": _MAINS})
     return mne.io.RawArray(read.get_data(), info, verbose="error").set_annotations(read.annotations)
 
@@ -143,7 +165,7 @@ def _existing(fname: PathLike) -> Path:
 
 def _blocks(annotations: Any, end: float) -> list[tuple[float, float, str]]:
     """Join each condition's repeated markers into ``(start, stop, condition)``."""
-    conditions = {code: name for name, codes in layout.MARKERS.items() for code in codes}
+    conditions = {code: name for name, codes in MARKERS.items() for code in codes}
     blocks: list[tuple[float, float, str]] = []
     for onset, text in zip(annotations.onset, annotations.description, strict=True):
         if (name := conditions.get(text.rpartition("/")[2])) is None:
@@ -151,9 +173,9 @@ def _blocks(annotations: Any, end: float) -> list[tuple[float, float, str]]:
         start = onset
         if blocks:
             began, ended, previous = blocks.pop()
-            if previous == name and onset < ended + layout.MARKER_SECONDS / 2:
+            if previous == name and onset < ended + MARKER_SECONDS / 2:
                 start = began
             else:
                 blocks.append((began, min(ended, onset), previous))
-        blocks.append((start, min(onset + layout.MARKER_SECONDS, end), name))
+        blocks.append((start, min(onset + MARKER_SECONDS, end), name))
     return blocks

@@ -8,15 +8,14 @@ import pandas as pd
 from scipy.io import savemat
 from scipy.signal import butter, sosfiltfilt
 
+from ..._core.errors import InputError, as_seed, check_integer, check_positive
+from ..._core.files import atomic_write, write_csv
+from ..._core.messages import reporting
+from ..._core.parallel import with_progress
+from ..._core.typing import PathLike, Real, Rng, Verbose
 from ...simulation.oscillations import band_limited, harmonic_of, locked_to
 from ...simulation.recording import simulate_recording
-from ...utils.errors import InputError, check_integer, check_positive
-from ...utils.files import atomic_write, write_csv
-from ...utils.messages import reporting
-from ...utils.parallel import with_progress
-from ...utils.random import as_seed
-from ...utils.typing import PathLike, Real, Rng, Verbose
-from . import layout
+from .readers import CHANNELS, PASS_BAND, PREPROCESSED, SIMULATED, SPELLINGS, TABLE
 
 _SFREQ = 250.0
 _BLOCKS = 4
@@ -92,21 +91,21 @@ def simulate(
     table = pd.DataFrame(rows, columns=["Gender_ 1=female_2=male", "Age", "Handedness"])
     first = _MISNAMED - len(_WITHOUT_FILES)
     table.insert(0, "ID", [f"sub-{first + row:06d}" for row in range(len(rows))])
-    write_csv(table.assign(**{layout.SIMULATED: "yes"}), root / layout.TABLE, overwrite=False)
+    write_csv(table.assign(**{SIMULATED: "yes"}), root / TABLE, overwrite=False)
     return root
 
 
 def _write_person(root: Path, number: int, duration: float, rng: np.random.Generator) -> None:
     peak = rng.uniform(9, 11)
-    lacking = rng.choice(layout.CHANNELS, rng.integers(1, 5), replace=False)
-    kept = [index for index, name in enumerate(layout.CHANNELS) if name not in lacking]
+    lacking = rng.choice(CHANNELS, rng.integers(1, 5), replace=False)
+    kept = [index for index, name in enumerate(CHANNELS) if name not in lacking]
     for condition, snr in _OCCIPITAL_SNR.items():
-        spelling = layout.SPELLINGS[condition][-1 if number == _MISNAMED else 0]
+        spelling = SPELLINGS[condition][-1 if number == _MISNAMED else 0]
         data = _resting_eeg(peak, snr + rng.normal(), duration, rng)[kept]
         # In reverse order, no block continues the one before it.
         blocks = np.array_split(data, _BLOCKS, axis=1)[::-1]
-        header = root / layout.PREPROCESSED / f"sub-{number:06d}_{spelling}.set"
-        _write_eeglab(header, blocks, [layout.CHANNELS[index] for index in kept])
+        header = root / PREPROCESSED / f"sub-{number:06d}_{spelling}.set"
+        _write_eeglab(header, blocks, [CHANNELS[index] for index in kept])
 
 
 def _resting_eeg(peak: float, snr: float, duration: float, rng: np.random.Generator) -> Real:
@@ -123,11 +122,9 @@ def _resting_eeg(peak: float, snr: float, duration: float, rng: np.random.Genera
             (label, harmonic_of(rhythm, rng=rng), beta, snr - 8),
         ]
     raw = simulate_recording(
-        sources, _SFREQ, ch_names=layout.CHANNELS, n_noise_sources=300, sensor_noise=0.1, rng=rng
+        sources, _SFREQ, ch_names=CHANNELS, n_noise_sources=300, sensor_noise=0.1, rng=rng
     )
-    return sosfiltfilt(
-        butter(4, layout.PASS_BAND, "bandpass", fs=_SFREQ, output="sos"), raw.get_data()
-    )
+    return sosfiltfilt(butter(4, PASS_BAND, "bandpass", fs=_SFREQ, output="sos"), raw.get_data())
 
 
 def _write_eeglab(header: Path, blocks: list[Real], names: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""What every subject needs: signals, bands, filters, the base of results, errors and limits."""

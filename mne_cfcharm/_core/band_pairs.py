@@ -1,0 +1,331 @@
+"""From what a user asks for to a checked pair of bands, in one way for all functions."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Number
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bands import around, centre, check_apart, check_band, format_band, holds_side_bands, width
+from .errors import InputError, check_integer, list_names
+from .messages import logger, unreported, warn
+from .peaks import RHYTHMS, find_peak, showing, shown_rhythms
+from .result import Stored
+from .signals import Signals
+from .typing import Band
+
+_MAX_M = 4
+#: In place of n: whichever order puts a harmonic in the middle of the fast band.
+_ANY_ORDER = 0
+
+
+@dataclass(frozen=True)
+class BandPair(Stored):
+    """A slow and a fast band, their ratio, and how they were chosen.
+
+    Attributes
+    ----------
+    slow, fast : tuple of float
+        In Hz. At its edges, a band's filter has half its gain.
+    n, m : int
+        The slow and the fast frequency are as ``m`` to ``n``.
+    name : str
+        What was asked for, such as "alpha 1:2". It is the same for all people of a study.
+    slow_from : "given" | "peak" | "fallback" | "narrowed" | "person" | "table"
+        Whether the slow band is the caller's, lies around the spectrum's peak, is the rhythm's
+        usual band for want of a peak, is a part of the caller's, lies around the peak of all the
+        person's recordings, or is from the participants table.
+    fast_from : "given" | "same width" | "scaled"
+        Whether the fast band is the caller's, is as wide as the slow band, or is ``n`` times it.
+    """
+
+    slow: Band
+    fast: Band
+    n: int = 2
+    name: str = ""
+    slow_from: str = "given"
+    fast_from: str = "given"
+    m: int = 1
+
+    def __post_init__(self) -> None:
+        if not self.name:
+            object.__setattr__(self, "name", f"{format_band(self.slow)} {self.m}:{self.n}")
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the fast band was given as one for phase-amplitude coupling."""
+        return self.fast_from == "given" and holds_side_bands(self.slow, self.fast)
+
+    def __str__(self) -> str:
+        return f"{format_band(self.slow)} and {format_band(self.fast)}"
+
+
+def by_role(pair: BandPair) -> dict[str, Band]:
+    """Return the bands under Harmoni's names for them."""
+    return {"fundamental": pair.slow, "harmonic": pair.fast}
+
+
+class BandRequest(NamedTuple):
+    """A pair of bands as it is asked for, before the data are seen."""
+
+    slow: str | Band
+    fast: Band | None
+    n: int
+    name: str
+    #: A person's own slow band. The fast band still follows the rule that ``slow`` sets for all.
+    own: Band | None = None
+    m: int = 1
+    own_from: str = "table"
+
+
+def either(name: str, value: Any, older: str, older_value: Any, default: Any = None) -> Any:
+    """Return the argument that was given as ``name``, or else under its ``older`` name."""
+    if value is not None and not (type(older_value) is type(default) and older_value == default):
+        raise InputError(f"{name} and {older} name the same thing. Pass only {name}.")
+    return older_value if value is None else value
+
+
+def slow_and_fast(
+    slow: Any, fast: Any, fundamental: Any, harmonic: Any, default: Any = (8, 12)
+) -> tuple[Any, Any]:
+    """Return the two bands, under whichever names they came. ``default`` is the fundamental's."""
+    slow = either("slow", slow, "fundamental", fundamental, default)
+    return slow, either("fast", fast, "harmonic", harmonic)
+
+
+def request_pair(slow: Any, fast: Any, n: Any) -> BandRequest:
+    """Read one request: a rhythm's name, "auto", numbers, or a pair that was chosen before."""
+    if isinstance(slow, BandRequest):
+        return slow
+    if isinstance(slow, BandPair):
+        if fast is not None:
+            raise InputError("A BandPair holds its fast band already. Leave fast out.")
+        return request_pair(slow.slow, slow.fast, f"{slow.m}:{slow.n}")._replace(name=slow.name)
+    m, n = read_ratio(n)
+    slow = slow if isinstance(slow, str) and slow == "all" else check_slow(slow)
+    fast = None if fast is None else check_band(fast, np.inf, "fast")
+    rhythm = slow if isinstance(slow, str) else format_band(slow)
+    usual = RHYTHMS.get(slow, RHYTHMS["alpha"])[1] if isinstance(slow, str) else slow
+    if fast and (m, n) == (1, 2) and holds_side_bands(usual, fast) and 2 * usual[1] <= fast[0]:
+        # Such a band is for phase-amplitude coupling, whose harmonics are of a higher order.
+        return BandRequest(slow, fast, _ANY_ORDER, f"{rhythm} with {format_band(fast)}")
+    return BandRequest(slow, fast, n, f"{rhythm} {m}:{n}", m=m)
+
+
+def read_ratio(n: Any) -> tuple[int, int]:
+    """Return ``(m, n)`` from a whole number, a text such as "2:3", or a number such as 1.5."""
+    if isinstance(n, str) and (parts := re.fullmatch(r"(?:([1-9]\d*):)?(\d+)", n)):
+        n = Fraction(int(parts[2]), int(parts[1] or 1))
+    elif isinstance(n, float) and np.isfinite(n) and n % 1:
+        simple = Fraction(n).limit_denominator(_MAX_M)
+        n = simple if abs(simple - n) < 0.005 else n
+    if not isinstance(n, Fraction) or n.denominator == 1:
+        return 1, check_integer("n", int(n) if isinstance(n, Fraction) else n, 2)
+    if n < 1 or n.denominator > _MAX_M:
+        raise InputError(
+            f'A ratio m:n needs n above m, and m up to {_MAX_M}, as in "2:3"; got '
+            f"{n.denominator}:{n.numerator}."
+        )
+    return n.denominator, n.numerator
+
+
+def for_every_rhythm(
+    signals: Signals, requests: list[BandRequest], n_jobs: int | None
+) -> list[BandRequest]:
+    """Replace ``slow="all"`` by the rhythms that the spectrum shows, and have room for a pair."""
+    listed = []
+    for request in requests:
+        if request.slow != "all":
+            listed.append(request)
+            continue
+        names = []
+        for name in shown_rhythms(signals, n_jobs):
+            with unreported():
+                slow = find_slow(signals, name, n_jobs)[0]
+            fast = request.fast or multiple_of(slow, request.n / request.m, True)
+            fits = holds_side_bands(slow, fast) or request.n != _ANY_ORDER
+            if fits and slow[1] <= fast[0] and fast[1] < signals.top:
+                names.append(name)
+        logger.info(f"The spectrum shows these rhythms: {list_names(names) or 'none'}.")
+        listed += [
+            request._replace(slow=name, name=request.name.replace("all", name, 1))
+            for name in names or ["alpha"]
+        ]
+    # A rhythm that was named too counts once.
+    return list({request.name: request for request in listed}.values())
+
+
+def request_pairs(slow: Any, fast: Any, n: Any) -> list[BandRequest]:
+    """Read a request in which any of the three may be a list, with an entry for each pair."""
+    lists = [list_bands(slow), list_bands(fast), list(n) if np.ndim(n) == 1 else [n]]
+    count = max(map(len, lists))
+    if any(len(each) not in (1, count) for each in lists):
+        raise InputError(
+            f"slow, fast and n have {list_names(map(len, lists))} entries. Give each one entry, or "
+            "one for every pair of bands."
+        )
+    requests = list(map(request_pair, *(each * (count // len(each)) for each in lists)))
+    names = [request.name for request in requests]
+    requests = [
+        each._replace(name=f"{each.name} at {format_band(each.fast)}")
+        if each.fast and names.count(each.name) > 1
+        else each
+        for each in requests
+    ]
+    if len({request.name for request in requests}) < count:
+        raise InputError(f"A pair of bands is asked for twice: {list_names(names)}. Drop one.")
+    return requests
+
+
+def list_bands(bands: Any) -> list[Any]:
+    """Return one band or several as a list. Anything else is left for the check of bands."""
+    listed = isinstance(bands, list | tuple | np.ndarray) and not isinstance(bands, BandRequest)
+    if not listed or not len(bands) or isinstance(bands[0], Number) or str(bands[0])[:1].isdigit():
+        return [bands]
+    return list(bands)
+
+
+def highest_band(requests: list[BandRequest], gamma: bool = False) -> float:
+    """Return the highest Hz that requests can lead to, with ``gamma`` in the usual band too."""
+    tops = []
+    for request in requests:
+        slow = request.own or ("beta" if request.slow == "all" else request.slow)
+        top = (RHYTHMS[slow][0] if isinstance(slow, str) else slow)[1]
+        tops.append(request.fast[1] if request.fast else top * request.n / request.m)
+        # Alpha's usual gamma hardly passes 100 Hz, and must not double the rate.
+        tops.append(7 * top if gamma and not request.fast else 0)
+    return max(tops)
+
+
+def choose_pair(
+    signals: Signals, request: BandRequest, n_jobs: int | None = None
+) -> tuple[Signals, BandPair]:
+    """Return the spans that are long enough, and the checked bands."""
+    slow, slow_from = find_slow(signals, request.own or request.slow, n_jobs)
+    fast, fast_from, same_width = request.fast, "given", isinstance(request.slow, str)
+    m, n = request.m, request.n or round(centre(fast or slow) / centre(slow))
+    if request.n == _ANY_ORDER:
+        logger.info(f"The fast band is wide, so its phase is compared at the nearest ratio, 1:{n}.")
+    if fast is None and multiple_of(slow, n / m, same_width)[0] < slow[1]:
+        slow, slow_from, same_width = _narrowed(signals, slow, n / m, n_jobs), "narrowed", True
+    if fast is None:
+        fast = multiple_of(slow, n / m, same_width)
+        fast_from = "same width" if same_width else "scaled"
+    fast = signals.check_band(fast, "fast")
+    check_apart(slow, fast, ("slow", "fast"))
+    check_ratio(slow, fast, n / m)
+    slow_from = request.own_from if request.own else slow_from
+    pair = BandPair(slow, fast, n, request.name, slow_from, fast_from, m)
+    return signals.with_cycles_of(centre(slow)), pair
+
+
+def _narrowed(signals: Signals, slow: Band, ratio: float, n_jobs: int | None) -> Band:
+    """Return the part of a slow band, around its peak, that is clear of its own harmonic."""
+    peak = find_peak(signals, slow, n_jobs)
+    middle = centre(peak or slow)
+    low, high = around(middle, min(width(peak or slow), 0.4 * middle, 0.8 * (ratio - 1) * middle))
+    band = round(low, 2), round(high, 2)
+    warn(
+        f"The slow band of {format_band(slow)} overlaps {ratio:g} times itself, so it is narrowed "
+        f"to {format_band(band)}, around its {'peak' if peak else 'middle, for want of a peak'}.",
+        code="narrowed-band",
+        band=band,
+    )
+    return band
+
+
+def choose_cascade(
+    signals: Signals, slow: Any, fast: Any, n: Any
+) -> tuple[Signals, list[BandPair]]:
+    """Return a pair for each slow band, all with the fast band of the first."""
+    slows, orders = (list_bands(slow), list(n)) if np.ndim(n) == 1 else ([slow], [n])
+    if len(slows) != len(orders):
+        raise InputError(
+            "A cascade needs one band for each n, such as slow=[(8, 12), (6, 7.3)] with "
+            f"n=[2, 3]; got {slow!r} with {n!r}."
+        )
+    pairs: list[BandPair] = []
+    for band, order in zip(slows, orders, strict=True):
+        request = one_harmonic(band, pairs[0].fast if pairs else fast, order)
+        signals, pair = choose_pair(signals, request)
+        pairs.append(pair)
+    return signals, pairs
+
+
+def one_harmonic(slow: Any, fast: Any, n: Any) -> BandRequest:
+    """Read a request for a function that concerns a rhythm's own harmonic."""
+    request = request_pair(slow, fast, n)
+    if request.m > 1:
+        raise InputError(f"n must be an integer here, the order of a harmonic; got {n!r}.")
+    return request._replace(n=request.n or 2)
+
+
+def check_length(signals: Signals, request: BandRequest) -> None:
+    """Refuse spans that are too short for whichever band the request may lead to."""
+    slow = request.own or ("beta" if request.slow == "all" else request.slow)
+    signals.check_cycles_of(RHYTHMS[slow][0][1] if isinstance(slow, str) else centre(slow))
+
+
+def without_empty(signals: Signals, pair: BandPair) -> Signals:
+    """Leave out the few channels that lack a band, before the channels are combined.
+
+    With them, a rhythm and its harmonic would have different topographies.
+    """
+    empty = np.isnan(signals.content_of([pair.slow, pair.fast])).any(axis=1)
+    if 2 * empty.sum() >= signals.n_signals:
+        return signals
+    return signals.without(dict.fromkeys(np.array(signals.names)[empty].tolist(), "an empty band"))
+
+
+def check_slow(slow: Any) -> str | Band:
+    """Return a known rhythm's name, or a band."""
+    if not isinstance(slow, str):
+        return check_band(slow, np.inf, "slow")
+    if slow == "all":
+        raise InputError(
+            'slow="all" is for analyze, find_interactions and classify_pac of one recording. Name '
+            f"a rhythm here ({list_names(RHYTHMS)})."
+        )
+    if slow != "auto" and slow not in RHYTHMS:
+        raise InputError(
+            f'The slow band must be (low, high) in Hz, "auto" or a rhythm ({list_names(RHYTHMS)}); '
+            f"got {slow!r}."
+        )
+    return "alpha" if slow == "auto" else slow
+
+
+def find_slow(signals: Signals, slow: Any, n_jobs: int | None = None) -> tuple[Band, str]:
+    """Return the checked band that numbers or a rhythm's name stand for, and where it is from."""
+    if not isinstance(slow := check_slow(slow), str):
+        return signals.check_band(slow, "slow"), "given"
+    search, usual = RHYTHMS[slow]
+    check_band(usual, signals.sfreq, slow)
+    signals.check_cycles_of(search[1])
+    band = find_peak(showing(signals, slow), search, n_jobs)
+    if band is None:
+        warn(
+            f"The spectrum has no clear peak at {format_band(search)}, so the slow band falls back "
+            f"to {format_band(usual)}.",
+            code="no-peak",
+            rhythm=slow,
+        )
+        return signals.check_band(usual, "slow"), "fallback"
+    logger.info(f"The {slow} peak is at {centre(band):.1f} Hz: its band is {format_band(band)}.")
+    return signals.check_band(band, "slow"), "peak"
+
+
+def check_ratio(slow: Band, fast: Band, ratio: float) -> None:
+    """Refuse bands in which no two frequencies have the ``ratio`` that is to be measured."""
+    if ratio * slow[1] <= fast[0] or ratio * slow[0] >= fast[1]:
+        raise InputError(
+            f"{ratio:g} times the slow band is {format_band(multiple_of(slow, ratio))}, "
+            f"outside the fast band of {format_band(fast)}. Correct n or the bands."
+        )
+
+
+def multiple_of(band: Band, n: float, keep_width: bool = False) -> Band:
+    """Return the band of the ``n``-th harmonic."""
+    low, high = around(n * centre(band), width(band) * (1 if keep_width else n))
+    return round(low, 9), round(high, 9)

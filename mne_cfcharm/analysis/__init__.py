@@ -1,0 +1,1 @@
+"""The whole analysis of one recording: ``analyze``, its result and its report."""

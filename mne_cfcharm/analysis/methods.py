@@ -1,0 +1,169 @@
+"""A methods paragraph with an analysis's real parameters."""
+
+from pathlib import Path
+from typing import Any
+
+from .._core.band_pairs import BandPair
+from .._core.errors import list_names
+from ..source.kernels import LAMBDA2, LOADING
+
+_REFERENCES = {
+    "Bigdely-Shamlo": "Bigdely-Shamlo N et al. (2015). Frontiers in Neuroinformatics 9:16.",
+    "Dellavale": "Dellavale D et al. (2020). Physical Review E 102:062401.",
+    "Cole": "Cole S, Voytek B (2019). Journal of Neurophysiology 122:849-861.",
+    "Desikan": "Desikan RS et al. (2006). NeuroImage 31:968-980.",
+    "Fabus": "Fabus MS, Woolrich MW, Warnaby CW, Quinn AJ (2022). IEEE Open Journal of Signal "
+    "Processing 3:320-334.",
+    "Freedman": "Freedman D, Lane D (1983). Journal of Business and Economic Statistics 1:292-298.",
+    "Gramfort": "Gramfort A et al. (2013). Frontiers in Neuroscience 7:267.",
+    "Hipp": "Hipp JF et al. (2012). Nature Neuroscience 15:884-890.",
+    "Idaji": "Idaji MJ et al. (2022). NeuroImage 252:119053.",
+    "Ince": "Ince RAA, Paton AT, Kay JW, Schyns PG (2021). eLife 10:e62461.",
+    "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2020). Neuroinformatics 19:319-345.",
+    "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
+    "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
+    "Staresina": "Staresina BP et al. (2015). Nature Neuroscience 18:1679-1686.",
+    "Van Veen": "Van Veen BD et al. (1997). IEEE Transactions on Biomedical Engineering "
+    "44:867-880.",
+}
+_IF_RUN = {
+    "waveform": "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022) with "
+    "an eighth-order Butterworth band-pass, and its harmonicity was measured with the Time Locked "
+    "Index (Dellavale et al. 2020).",
+    "tli": "The index was also mapped over pairs of frequencies, without a test.",
+    "pac": "Between signals, the fast power was tested against each slow phase (mne-cfcharm's own "
+    "procedure).",
+    "vertex_map": "Each source's coherence with its own harmonic was mapped.",
+}
+_INVERSES = {
+    "eLORETA": f"eLORETA (Pascual-Marqui 2007; λ² = {LAMBDA2:g})",
+    "lcmv": f"an LCMV beamformer (Van Veen et al. 1997; unit noise gain, {LOADING:.0%} loading)",
+    **{name: f"{name} (λ² = {LAMBDA2:g})" for name in ("sLORETA", "dSPM", "MNE")},
+}
+_DIRECTIONS = {"surface": "normal to the cortex", "volume": "in each source's strongest direction"}
+_DIRECTIONS["mixed"] = "normal to the cortex, and elsewhere in the strongest direction,"
+_HEADS = {
+    "builtin": "a three-layer boundary-element model of the fsaverage template (8196 cortical "
+    "sources; outer skull derived from the inner skull and scalp)",
+    "fsaverage": "MNE's three-layer boundary-element model of the fsaverage template",
+    "forward": "the study's own forward model",
+}
+
+
+def methods_text(analysis: Any) -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it cites."""
+    settings, quality, versions = analysis.parameters, analysis.quality, analysis.versions
+    within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
+    pairs = "; and into ".join(map(_describe_pair, analysis.pairs))
+    rate = quality.get("analysed_sfreq", quality["sfreq"])
+    ratio = "m:n" if any(pair.m > 1 for pair in analysis.pairs) else "1:n"
+    accounted = settings["leakage"] and analysis.interactions is not None
+    level = settings.get("pair_alpha", settings["alpha"])
+    shared = f", since the rhythms shared {settings['alpha']:g}" * (level != settings["alpha"])
+    other_rule = (
+        "to be accounted for by a genuine interaction"
+        if settings["leakage"]
+        else "to end in a signal whose fast band was locked to no slower band of its own"
+    )
+    sentences = [
+        f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
+        f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
+        f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
+        f"The data were low-passed and decimated to {rate:g} Hz." * (rate != quality["sfreq"]),
+        _trials(analysis),
+        _screening(analysis),
+        _source_space(analysis),
+        "Signals were filtered (fourth-order Butterworth band-pass, forward and "
+        f"backward) into {pairs}. Synchrony was the {within} within a band and the {ratio} "
+        "coherence across the bands, before and after removing each signal's own harmonic with "
+        "Harmoni (Idaji et al. 2022), solved in closed form.",
+        "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
+        f"{', allowing for leakage,' if settings['leakage'] else ''} by more than the maximum over "
+        f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
+        f"family-wise α = {level:g} for each network{shared}; seed {settings['seed']})"
+        f"{', and a genuine interaction accounted for at least half of it' * accounted}.",
+        "At m:n, that rule and Harmoni took the slow band divided by m as the fundamental. An edge "
+        "between the slow and the fast band had instead to exceed those shifts as it was, and "
+        f"{other_rule}." * (ratio == "m:n"),
+    ]
+    ran = {key.measure for key in analysis.results}
+    sentences += [text for measure, text in _IF_RUN.items() if measure in ran]
+    if lines := quality.get("hum_removed"):
+        listed = ", ".join(f"{hz:g}" for hz in lines)
+        sentences.append(
+            f"For maps and wide fast bands, mains hum at {listed} Hz was fitted in 2 s windows and "
+            "subtracted."
+        )
+    sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
+    return with_references(sentences)
+
+
+def with_references(sentences: list[str]) -> tuple[str, list[str]]:
+    """Return the sentences as one paragraph, and the references that it cites."""
+    text = " ".join(filter(None, sentences))
+    return text, [entry for name, entry in _REFERENCES.items() if f"{name} " in text]
+
+
+def _trials(analysis: Any) -> str:
+    if not analysis.conditions:
+        return ""
+    events = analysis.parameters.get("conditions", {})
+    names = [
+        name + f" ({', '.join(events[name])})" if events.get(name, [name]) != [name] else name
+        for name in analysis.conditions
+    ]
+    ends = zip(("from", "until"), analysis.parameters.get("trial_window", []), strict=False)
+    window = "".join(f" {word} {time:g} s" for word, time in ends if time is not None)
+    return (
+        f"Only the trials of {list_names(names, 99)} were used{window}. Each condition's own "
+        "values came from equal amounts of data."
+    )
+
+
+def _screening(analysis: Any) -> str:
+    if analysis.screening is None:
+        return ""
+    left_out = [
+        name for name in analysis.screening.bads if name in analysis.quality["channels_left_out"]
+    ]
+    return (
+        "Channels were screened for faults with criteria adapted from PREP (Bigdely-Shamlo et al. "
+        f"2015), and {len(left_out) or 'none'} of them left out."
+    )
+
+
+def _describe_pair(pair: BandPair) -> str:
+    origin = {"peak": ", set from the spectral peak", "table": ", set for this person"}
+    origin["person"] = ", set from the peak of this person's recordings"
+    origin["narrowed"] = ", narrowed from a wider band"
+    return (
+        f"{pair} ({f'm = {pair.m}, ' * (pair.m > 1)}n = {pair.n}{origin.get(pair.slow_from, '')})"
+    )
+
+
+def _source_space(analysis: Any) -> str:
+    parc, head = analysis.parameters["parc"], analysis.parameters["head"]
+    if parc is None:
+        return ""
+    atlas = "a custom atlas"
+    if "schaefer" in Path(parc).name.lower():
+        atlas = "the Schaefer atlas (Schaefer et al. 2018)"
+    elif parc == "aparc" or parc.endswith("h.aparc.annot"):
+        atlas = "the Desikan-Killiany atlas (Desikan et al. 2006)"
+    labels = (
+        f"Each of {len(analysis.names)} labels of {atlas} was reduced to the first SVD component "
+        "of its broadband activity."
+    )
+    if head not in (*_HEADS, "inverse"):
+        return labels
+    settings = analysis.parameters
+    method = settings.get("method", "prepared" if head == "inverse" else "eLORETA")
+    direction = _DIRECTIONS["volume" if method == "lcmv" else settings.get("sources", "surface")]
+    if head == "inverse":
+        how = "as prepared" if method in ("prepared", "lcmv") else f"as {_INVERSES[method]}"
+        return f"Activity was estimated with the study's own inverse operator, {how}. {labels}"
+    noise = "a measured" if settings.get("noise_cov") else "a white"
+    return (
+        f"Activity {direction} was estimated with {_INVERSES[method]}, {noise} noise covariance "
+        f"and {_HEADS[head]}. {labels}"
+    )

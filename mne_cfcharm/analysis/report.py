@@ -1,0 +1,198 @@
+"""The report of one recording: the answer first, then why it can be trusted."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, cycle
+from typing import Any
+
+import mne
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._core.bands import format_band
+from .._core.errors import list_names
+from .._core.result import SUMMARY, Block
+from .._core.typing import Band, Real
+from ..connectivity.network import Network
+from ..interactions.result import named_rows
+from ..viz.style import PALETTE, get_axes
+from .methods import methods_text
+from .pages import build_report
+
+_SECTIONS = [
+    "Interactions",
+    "Verdicts",
+    "Data quality",
+    "Networks",
+    "Waveform",
+    "Phase-amplitude coupling",
+    "Maps",
+    ...,
+    "Methods",
+]
+_MEANINGS = [
+    "Genuine: significant, and no harmonic explains it. Between mixed signals, a genuine "
+    "interaction also accounts for it.",
+    "Harmonic: significant, and the harmonic of a non-sinusoidal rhythm explains it.",
+    "Undetermined: significant, but the data cannot tell an interaction from a harmonic.",
+]
+_LISTED_EDGES = 200
+_LISTED = 4
+_NETWORKS = {"cross": "slow to fast phase", "harmonic": "within the fast band"}
+_NETWORKS["pac"] = "slow phase to fast power"
+_CAVEAT = (
+    "The test is this package's own, checked on simulations and not peer reviewed. It errs most "
+    "where a rhythm is lost in noise and its harmonic is not."
+)
+
+
+def recording_blocks(analysis: Any) -> Iterator[Block]:
+    """Yield the results' own blocks, and those that concern them all."""
+    yield from chain(findings(analysis), data_faults(analysis), _answer(analysis))
+    yield from chain(analysis.blocks(), _genuine(analysis), _about(analysis))
+
+
+def recording_report(analysis: Any, title: str) -> mne.Report:
+    """Return the report of an Analysis."""
+    blocks = recording_blocks(analysis)
+    compared = [
+        f"Conditions: {name} - {analysis.conditions[0]}" for name in analysis.conditions[1:]
+    ]
+    return build_report(title, blocks, [_SECTIONS[0], *compared, *_SECTIONS[1:]], analysis.names)
+
+
+def _answer(analysis: Any) -> Iterator[Block]:
+    counts = analysis.counts().rename_axis(columns=None)
+    totals = counts.sum()
+    answer = (
+        f"{totals['genuine']} edges are genuine, {totals['harmonic']} are harmonic and "
+        f"{totals['undetermined']} are undetermined. The chance of calling any edge of a network "
+        f"genuine in error is held to {100 * analysis.parameters['alpha']:g}%."
+    )
+    overview = _titled(counts.rename(columns={"none": "not significant"}).reset_index(), analysis)
+    yield Block("Verdicts", "Edges between signals", [answer, overview, _MEANINGS])
+
+
+def _genuine(analysis: Any) -> Iterator[Block]:
+    genuine = analysis.edges().query("verdict == 'genuine'").drop(columns="verdict")
+    if "condition" in genuine:
+        genuine = genuine.query("condition == 'all'").drop(columns="condition")
+    if len(genuine):
+        note = "Leakage spreads an interaction over many edges: report its row, named last. "
+        note = note * analysis.parameters["leakage"] + f"At most {_LISTED_EDGES} are listed."
+        listed = _titled(genuine.head(_LISTED_EDGES), analysis)
+        yield Block("Verdicts", "Genuine edges", [note, listed])
+
+
+def _titled(rows: pd.DataFrame, analysis: Any) -> pd.DataFrame:
+    titles = {n.name: n.title for n in analysis.results.values() if isinstance(n, Network)}
+    return rows.assign(network=rows["network"].map(titles))
+
+
+def _about(analysis: Any) -> Iterator[Block]:
+    section, quality = "Data quality", analysis.quality
+    used = (
+        f"Used {quality['n_channels']} signals at {quality['sfreq']:g} Hz: "
+        f"{quality['seconds']:.1f} s in {quality['n_spans']} clean span(s)."
+    )
+    if len(conditions := quality.get("conditions", {})) > 1:
+        listed = ", ".join(f"{name} ({count})" for name, count in conditions.items())
+        used += f" These conditions are pooled, except where they are compared: {listed}."
+    left_out = [*quality["channels_left_out"].items()]
+    left_out += [(f"{seconds:.3g} s", why) for why, seconds in quality["seconds_left_out"].items()]
+    table = pd.DataFrame(left_out, columns=["left out", "reason"])
+    yield Block(section, "What was used", [used, table if left_out else "Nothing was left out."])
+    yield Block(section, "Warnings", [list(analysis.warnings) or "None."])
+    bands: dict[Any, str] = {}
+    for pair in analysis.pairs:
+        bands |= {pair.slow: "slow", pair.fast: "fast"}
+    figure = plot_spectrum(analysis.spectrum["freqs"], analysis.spectrum["power"], bands)
+    caption = "The mean over the recording's channels, each scaled to the same total power."
+    yield Block(section, "Spectrum and bands", [figure], caption)
+    yield Block("Methods", "Ready to paste", list(methods_text(analysis)))
+    versions = ", ".join(f"{name} {number}" for name, number in analysis.versions.items())
+    yield Block("Methods", "Software", [versions])
+
+
+def counted(count: int, noun: str) -> str:
+    """Return such as "No edge", "1 edge" or "2 edges"."""
+    return f"{count or 'No'} {noun}{'s' * (count > 1)}"
+
+
+def findings(analysis: Any) -> Iterator[Block]:
+    """Yield the genuine interactions or, between signals that are not mixed, the genuine edges."""
+    parts = [analysis.select(pair) for pair in analysis.pairs]
+    if analysis.parameters["leakage"] and analysis.interactions is not None:
+        noun, unit = "interaction", "a recording"
+        tables = [named_rows(part.interactions) for part in parts]
+    else:
+        noun, unit = "edge", "a network"
+        tables = [_edges(analysis)]
+    rows = pd.concat(tables)
+    genuine = rows[rows["verdict"] == "genuine"].drop(columns="verdict")
+    others = rows.query("verdict not in ('genuine', 'none')")["verdict"].value_counts()
+    listed = ", ".join(f"{count} {verdict}" for verdict, count in others.items())
+    about = f"At {'; '.join(map(str, analysis.pairs))}."
+    about += f" Coupled, but not to be reported as interactions: {listed}." * bool(listed)
+    about += f" The first {_LISTED} genuine ones follow." * (len(genuine) > _LISTED)
+    level = f"{100 * analysis.parameters['alpha']:g}%"
+    if len(genuine):
+        sure = f"In {unit} without interactions, the chance of any is held to {level}. {_CAVEAT}"
+    else:
+        sure = (
+            "That is no evidence of absence: see what could not have been seen, under Interactions."
+        )
+    shown = [about, genuine.head(_LISTED) if len(genuine) else "", sure]
+    yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), shown)
+
+
+def _edges(analysis: Any) -> pd.DataFrame:
+    edges = analysis.edges()
+    edges = edges.query("condition == 'all'") if "condition" in edges else edges
+    table = edges[["verdict", "network", "source", "target"]].replace({"network": _NETWORKS})
+    return table.assign(strength=edges["after"].fillna(edges["before"]), p=edges["p_genuine"])
+
+
+def data_faults(analysis: Any) -> Iterator[Block]:
+    """Yield how much was used, and what was left out, flagged or warned of."""
+    quality, faults = analysis.quality, []
+    used = f"{quality['seconds']:.0f} s of {quality['n_channels']} signals were used."
+    if left_out := quality["channels_left_out"]:
+        used += f" Left out: {list_names(f'{name} ({why})' for name, why in left_out.items())}."
+    if lost := sum(quality["seconds_left_out"].values()):
+        used += f" {lost:.3g} s were bad or too short."
+    if analysis.screening is None:
+        used += " The data were not screened."
+    else:
+        kinds = analysis.screening.table.query("not bad")["kind"].value_counts()
+        kinds = kinds.drop(
+            [getattr(text, "code", "") for text in analysis.warnings], errors="ignore"
+        )
+        listed = ", ".join(kind + f" ({count})" * (count > 1) for kind, count in kinds.items())
+        faults = [f"Screening noted: {listed}."] * bool(listed)
+    yield fault_block(used, [*analysis.warnings, *faults], "Data quality")
+
+
+def fault_block(about: str, faults: list[str], section: str) -> Block:
+    """Return the first sentence of the first few faults, which ``section`` has in full."""
+    shown = [re.split(r"(?<=\.) (?=[A-Z])", text)[0] for text in faults[:_LISTED]]
+    if len(faults) > _LISTED:
+        shown.append(f"{len(faults) - _LISTED} more are under {section}.")
+    title = f"The data: {counted(len(faults), 'caution').lower()}"
+    return Block(SUMMARY, title, [about, shown])
+
+
+def plot_spectrum(
+    freqs: Real, power: Real, bands: dict[Band, str], *, ax: Axes | None = None
+) -> Figure:
+    """Draw a spectrum up to a little beyond its highest band, and shade the bands."""
+    figure, ax = get_axes(ax, (7.0, 3.2))
+    shown = (freqs >= 1) & (freqs <= 2 * max(high for _, high in bands))
+    ax.semilogy(freqs[shown], power[shown], color="black")
+    for (band, name), color in zip(bands.items(), cycle(PALETTE)):
+        ax.axvspan(*band, color=color, alpha=0.25, lw=0, label=f"{name}, {format_band(band)}")
+    ax.set(xlabel="Frequency (Hz)", ylabel="Share of power (1/Hz)", xlim=freqs[shown][[0, -1]])
+    ax.legend(frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,0 +1,160 @@
+"""The steps that the coupling functions share: bands, checks, and the loop over pairs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.band_pairs import find_slow
+from .._core.bands import centre, check_apart, width
+from .._core.errors import InputError, check_option, list_names
+from .._core.gains import Nulls, flank_of
+from .._core.memory import check_size
+from .._core.messages import expecting, warn
+from .._core.parallel import count_jobs, thread_map
+from .._core.signals import Signals
+from .._core.typing import Band, Mask, Real, Spans
+from .cells import KINDS, Method, Plan, Row, varying_spans
+
+
+def as_nulls(band: Band, sfreq: float, room: float = np.inf) -> Band:
+    """Return the filter that has half its gain at the edges of ``band``, and fits its ``room``."""
+    return Nulls.around(band, min(room, band[0], sfreq / 2 - band[1]))
+
+
+def nulls_of(slow: Band, fast: Band, sfreq: float) -> tuple[Band, Band]:
+    """Return both filters. Their flanks share the gap, and overlap if the bands touch."""
+    gap = max(fast[0] - slow[1], width(slow) / 4)
+    low = as_nulls(slow, sfreq, gap / 2)
+    return low, as_nulls(fast, sfreq, gap - flank_of(low))
+
+
+@expecting("empty-band")  # A signal may give only one of the bands: see cell_content.
+def choose_row(
+    signals: Signals, bands: tuple[Any, Any], nulls: tuple[Any, Any]
+) -> tuple[Signals, Row]:
+    """Return the spans that are long enough, and the filters of ``slow, fast`` or ``low, high``."""
+    if bands[0] is None and bands[1] is None and any(each is not None for each in nulls):
+        low, high = signals.check_band(nulls[0], "low"), signals.check_band(nulls[1], "high")
+        check_apart(low, high, ("low", "high"))
+    elif any(each is not None for each in nulls):
+        raise InputError(
+            "Pass slow and fast (edges at half gain), or low and high (edges at the filters' "
+            "nulls), and no mix of them."
+        )
+    else:
+        slow, fast = find_slow(signals, bands[0])[0], signals.check_band(bands[1], "fast")
+        check_apart(slow, fast, ("slow", "fast"))
+        low, high = nulls_of(slow, fast, signals.sfreq)
+    return signals.with_cycles_of(centre(low)), Row(low, {0: high})
+
+
+def check_measure(name: str, kind: str, methods: dict[str, Method]) -> tuple[Method, str]:
+    """Return a method and the kind that it measures, if the two exist and go together."""
+    check_option("method", name, methods)
+    check_option("kind", kind, KINDS)
+    method = methods[name]
+    if not method.kinds and kind != "pac":
+        warn(
+            f"The {method.label} compares waveforms, and is the same for every kind of coupling. "
+            f"This is no map of kind={kind!r}: leave kind out.",
+            code="kind-not-used",
+        )
+        return method, "pac"
+    if method.kinds and kind not in method.kinds:
+        able = " or ".join(f'"{other}"' for other, each in methods.items() if kind in each.kinds)
+        raise InputError(f'kind="{kind}" needs method={able}; got {name!r}.')
+    return method, kind
+
+
+def check_plan_size(signals: Signals, plan: Plan, n_pairs: int, n_jobs: int | None) -> None:
+    """Refuse a plan whose working arrays would not fit in memory."""
+    scores = 8.0 * (4 * len(plan.rows) + 100) * plan.n_columns * plan.n_surrogates
+    each = 40.0 * signals.n_samples + plan.method.memory(plan) * signals.duration + scores
+    check_size(
+        each * min(count_jobs(n_jobs), n_pairs),
+        "Measuring the coupling",
+        "Use fewer fast frequencies, surrogates or jobs, or a shorter recording.",
+    )
+
+
+def resolved_cells(signals: Signals, plan: Plan) -> Mask:
+    """Return the cells that pass their side bands, with a warning about the others."""
+    resolved = plan.resolved(signals.top)
+    n_cells = sum(len(row.fast) for row in plan.rows)
+    if missed := n_cells - int(resolved.sum()):
+        warn(
+            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a "
+            "low value there is no evidence against coupling. A fast band needs half its gain at ± "
+            "the modulating frequency, between the slow band and the recording's low-pass.",
+            code="unresolved-cells",
+            count=missed,
+        )
+    return resolved
+
+
+def cell_content(
+    signals: Signals,
+    indices: list[tuple[int, int]],
+    rows: list[Row],
+    n_columns: int = 1,
+    nulls: bool = True,
+) -> Real:
+    """Return :meth:`Signals.content_of` of each cell's two bands, by pair, row and column.
+
+    Bands that end at their ``nulls`` count between their half gains.
+    """
+    cells = [
+        (at, column, (row.slow, band))
+        for at, row in enumerate(rows)
+        for column, band in row.fast.items()
+    ]
+    held = np.ones((len(indices), len(rows), n_columns))
+    at, columns, pairs = zip(*cells, strict=True)
+    for used, bands in zip(np.transpose(indices), zip(*pairs, strict=True), strict=True):
+        passed = [passed_by(band) if nulls else band for band in bands]
+        held[:, at, columns] *= signals.content_of(passed, used)
+    return held
+
+
+def passed_by(nulls: Band) -> Band:
+    """Return the edges at half gain of the filter that ends at ``nulls``."""
+    return nulls[0] + flank_of(nulls), nulls[1] - flank_of(nulls)
+
+
+def map_pairs(
+    measure: Callable[[Spans, Spans, Any], Any],
+    signals: Signals,
+    indices: list[tuple[int, int]],
+    n_jobs: int | None,
+    title: str | None = None,
+    each: Any = None,
+) -> list[Any]:
+    """Return ``measure(slow, fast, span numbers)`` on the spans where a pair varies, or None.
+
+    With ``each``, a pair's own entry takes the place of its span numbers.
+    """
+
+    def run(index: int) -> Any:
+        pair = indices[index]
+        kept = varying_spans(*map(signals.spans_of, pair))
+        spans = {signal: [signals.spans[i][signal] for i in kept] for signal in pair}
+        return (
+            measure(spans[pair[0]], spans[pair[1]], kept if each is None else each[index])
+            if kept
+            else None
+        )
+
+    return thread_map(run, range(len(indices)), n_jobs, title)
+
+
+def warn_if_missing(values: Real, names: list[str], expected: Mask | bool = False) -> None:
+    """Say which signals got NaN for want of data, beyond the NaN that are ``expected``."""
+    missing = (np.isnan(values) & np.logical_not(expected)).reshape(len(names), -1).any(axis=1)
+    if missing.any():
+        warn(
+            f"Too few whole slow cycles in {list_names(np.array(names)[missing])}, so some values "
+            "are NaN. Use longer stretches of varying data.",
+            code="missing-values",
+            names=np.array(names)[missing],
+        )

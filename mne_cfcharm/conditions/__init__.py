@@ -1,0 +1,1 @@
+"""Coupling across trials: between two conditions, and over the time of a trial."""

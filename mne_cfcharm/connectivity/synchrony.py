@@ -1,0 +1,272 @@
+"""Coherence and phase locking with no correction, on recordings and on analytic signals."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.analytic import split
+from .._core.band_pairs import check_ratio, either, find_slow, multiple_of
+from .._core.bands import centre, check_apart
+from .._core.errors import InputError, check_integer, check_option
+from .._core.filtering import band_signals, columns_of, rhythm_decim, settled_samples
+from .._core.messages import reporting
+from .._core.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
+from .._core.typing import Band, Complex, Inst, Picks, Verbose
+from ..io.convert import as_signals, blank_epochs, open_band, place_spans
+from .network import Network
+
+
+def band_connectivity(
+    inst: Inst,
+    band: Band | None = None,
+    fast_band: Band | None = None,
+    *,
+    slow: Any = None,
+    fast: Band | None = None,
+    method: str = "coh",
+    m: int = 1,
+    n: int = 1,
+    wavenumber: float | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Compute the synchrony of all pairs of signals, in one band or across two.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. The average runs over all clean time and epochs.
+    band, fast_band
+        Other names of ``slow`` and ``fast``.
+    slow : tuple of float | str
+        The band in Hz, or the slower of the two. It may be a rhythm's name.
+    fast : tuple of float | None
+        The faster band. None, with ``m`` and ``n`` equal, stays within ``slow``; otherwise it is
+        ``slow`` times ``n / m``.
+    method : "coh" | "imcoh" | "plv" | "envelope"
+        Coherence, absolute imaginary coherence (within a band only), the phase-locking value, or
+        the correlation of orthogonalised envelopes, which has a sign and needs no ratio.
+    m, n : int
+        The slow and the fast frequency are as ``m`` to ``n``.
+    wavenumber : float | None
+        Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    network : mne_connectivity.Connectivity
+        Symmetric within a band. Across bands, the row is the slow node and the column the fast.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> print(cfc.band_connectivity(raw, (8, 12)).get_data("dense")[0, 1] > 0.3)
+    True
+    """
+    m, n = check_integer("m", m, 1), check_integer("n", n, 1)
+    slow, fast = either("slow", slow, "band", band), either("fast", fast, "fast_band", fast_band)
+    directed = fast is not None or m != n
+    locked = method != "envelope"
+    if directed and m >= n and (locked or fast is None):
+        raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
+    check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        bands = [find_slow(signals, slow)[0]]
+        if directed:
+            fast = multiple_of(bands[0], n / m, isinstance(slow, str)) if fast is None else fast
+            bands.append(signals.check_band(fast, "fast"))
+            check_apart(bands[0], bands[1], ("slow", "fast"))
+            if locked:
+                check_ratio(bands[0], bands[1], n / m)
+        signals = signals.with_cycles_of(centre(bands[0]))
+        linear = not directed and method in ("coh", "imcoh")
+        decim = rhythm_decim(signals.sfreq, bands, n if locked else 1, linear)
+        analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, single_precision=True)
+        if not locked:
+            settled = settled_samples(signals, decim, bands)
+            analytic = [columns_of(band, settled) for band in analytic]
+        values = synchrony(analytic[0], analytic[-1], method, m, n, n_jobs)
+        held = signals.content_of(bands)
+        values *= np.outer(held[:, 0], held[:, -1])
+    return Network(
+        method,
+        "Synchrony",
+        values,
+        names=signals.names,
+        directed=directed,
+        method=method,
+        bands=bands,
+        ratio=(m, n),
+        n_epochs_used=signals.n_epochs_used,
+        warnings=kept,
+    ).to_connectivity()
+
+
+def analytic_signal(
+    inst: Inst,
+    band: Band | None = None,
+    *,
+    slow: Any = None,
+    fast: Band | None = None,
+    wavenumber: float | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    verbose: Verbose = None,
+) -> Complex:
+    """Filter into a band, as Harmoni does, and return the analytic signals.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data.
+    band, slow, fast : tuple of float | str
+        The band in Hz or a rhythm's name, under any one of these names. The filter is a
+        fourth-order Butterworth band-pass that runs forward and backward.
+    wavenumber : float | None
+        Use a Morlet wavelet of this wavenumber at the band's centre instead.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    analytic : complex array, shape ([n_epochs,] [n_signals,] n_times)
+        An array keeps its dimensions. Samples that were left out, and flat signals, are zero,
+        which adds nothing to :func:`coherence` or :func:`remove_harmonic`.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> print(abs(cfc.analytic_signal(sine, (8, 12), sfreq=500)[2500]).round(2))
+    1.0
+    """
+    with reporting(verbose):
+        given = either("slow", slow, "fast", either("fast", fast, "band", band))
+        signals, edges = open_band(inst, given, sfreq, picks)
+        (joined,) = band_signals(signals, [edges], 1, wavenumber)
+    analytic = blank_epochs(signals, len(signals.picked_rows), fill=0j)
+    for row, signal in zip(signals.rows, joined, strict=True):
+        epochs = analytic[:, signals.picked_rows.index(row)]
+        place_spans(epochs, split(signal, signals.spans), signals.origins)
+    if signals.epoched:
+        return analytic
+    return analytic[0, 0] if isinstance(inst, np.ndarray) and inst.ndim == 1 else analytic[0]
+
+
+def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
+    """Compute the absolute coherence of analytic signals, within a frequency or at m:n.
+
+    Parameters
+    ----------
+    first : complex array, shape ([n_epochs,] [n_signals,] n_times)
+        Analytic signals, such as those of :func:`analytic_signal`. Epochs are pooled.
+    second : complex array | None
+        The signals to pair them with. None pairs ``first`` with itself.
+    m, n : int
+        The frequencies of ``first`` and ``second`` are as ``m`` to ``n``.
+
+    Returns
+    -------
+    coherence : float | array, shape (n_first, n_second)
+        Between 0 and 1. A 1-D input has no axis in the result.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.coherence(alpha, cfc.simulation.harmonic_of(alpha, rng=0), n=2), 2))
+    1.0
+    """
+    return _of_arrays(first, second, "coh", m, n)
+
+
+def imaginary_coherence(first: Any, second: Any = None) -> Any:
+    """Compute the absolute imaginary coherence, which zero-lag mixing cannot create.
+
+    Parameters
+    ----------
+    first, second : complex array
+        Analytic signals of one band, shaped as for :func:`coherence`.
+
+    Returns
+    -------
+    coherence : float | array, shape (n_first, n_second)
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.imaginary_coherence(alpha, 1j * alpha), 2))  # a quarter cycle apart
+    1.0
+    """
+    return _of_arrays(first, second, "imcoh", 1, 1)
+
+
+def phase_locking_value(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
+    """Compute the phase-locking value over time, within a frequency or at m:n.
+
+    Parameters
+    ----------
+    first, second, m, n
+        As for :func:`coherence`.
+
+    Returns
+    -------
+    plv : float | array, shape (n_first, n_second)
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> print(round(cfc.phase_locking_value(alpha, alpha**2, n=2), 2))
+    1.0
+    """
+    return _of_arrays(first, second, "plv", m, n)
+
+
+def check_analytic(signal: Any, name: str) -> Complex:
+    """Return a finite complex array."""
+    array = np.asarray(signal)
+    if array.dtype.kind != "c" or not array.ndim or not array.size:
+        raise InputError(
+            f"{name} must be a complex analytic signal; got {array.dtype} of shape {array.shape}. "
+            "Make it with cfc.analytic_signal, or filter and apply scipy.signal.hilbert."
+        )
+    if not (finite := np.isfinite(array)).all():
+        where = tuple(np.argwhere(~finite)[0].tolist())
+        raise InputError(f"{name} holds NaN or infinity at index {where}. Set such samples to 0.")
+    return array.astype(np.complex128, copy=False)
+
+
+def _of_arrays(slow: Any, fast: Any, method: str, m: int, n: int) -> Any:
+    first = check_analytic(slow, "The first signal")
+    second = first if fast is None else check_analytic(fast, "The second signal")
+    if (
+        first.shape[-1] != second.shape[-1]
+        or first.shape[:-2] != second.shape[:-2]
+        or first.ndim > 3
+    ):
+        raise InputError(
+            "The signals must have the shape ([n_epochs,] [n_signals,] n_times), with equal epochs "
+            f"and times; got {first.shape} and {second.shape}."
+        )
+    rows = _pooled(first)
+    columns = rows if second is first else _pooled(second)
+    values = synchrony(rows, columns, method, check_integer("m", m, 1), check_integer("n", n, 1))
+    return values.reshape(first.shape[-2:-1] + second.shape[-2:-1])[()]
+
+
+def _pooled(signal: Complex) -> Complex:
+    return np.concatenate(signal, axis=-1) if signal.ndim == 3 else np.atleast_2d(signal)

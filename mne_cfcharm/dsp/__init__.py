@@ -1,1 +1,0 @@
-"""Bands, filters, analytic signals and spectra, on plain arrays."""

@@ -1,0 +1,1 @@
+"""The extended modulation index (Jurkiewicz, Hunt and Żygierewicz 2020)."""

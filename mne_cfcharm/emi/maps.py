@@ -1,0 +1,484 @@
+"""The extended modulation index, over a whole recording or in windows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.bands import around, check_band, check_freqs
+from .._core.errors import (
+    InputError,
+    TooShortError,
+    as_seed,
+    check_alpha,
+    check_integer,
+    check_option,
+    check_positive,
+    list_names,
+)
+from .._core.memory import check_size
+from .._core.messages import reporting, warn
+from .._core.parallel import count_jobs, thread_map
+from .._core.signals import Signals
+from .._core.typing import Band, Inst, Mask, Picks, Real, Rng, Verbose
+from ..comodulograms.cells import Row
+from ..comodulograms.steps import cell_content
+from ..io.convert import as_signals
+from ..stats.pvalues import adjust_pvalues, surrogates_needed
+from ..stats.surrogates import count_blocks
+from .index import MIN_SECTIONS, Design, SignalMap, emi_map
+from .labels import wavelet_band
+from .result import EMIMap, EMITimeCourse
+from .sections import pink_thresholds
+
+_NEED = "the eMI's spectrum and for sections clear of the wavelets' edge effects"
+#: The ``(span, start, stop)`` pieces of data that make one map.
+_Pieces = list[tuple[int, int, int]]
+
+
+def extended_modulation_index(
+    inst: Inst,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    *,
+    phase_width: float = 1.0,
+    wavenumber: float = 5.0,
+    n_surrogates: int = 200,
+    null: str = "blocks",
+    alpha: float = 0.05,
+    require_rhythm: bool = True,
+    rules: str = "default",
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> EMIMap:
+    """Find phase-amplitude coupling, and label it as reliable or ambiguous.
+
+    Wavelet energy is averaged around the maxima of each slow rhythm, and its modulation index is
+    tested against cycles whose phase was changed at random. Significant coupling is reliable if the
+    spectrum has a peak at its amplitude frequency. Otherwise a sharp waveform could explain it.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. The sections of all epochs or clean spans are pooled. Each must last 2 s, or
+        longer for slow frequencies.
+    phase_freqs, amp_freqs : array-like
+        The slow and the fast frequencies in Hz, in rising order.
+    phase_width : float
+        The width of the slow filter in Hz. Match it to the width of the rhythm's spectral peak.
+    wavenumber : float
+        The Morlet wavelet's frequency over its standard deviation in frequency. Larger values
+        resolve frequency better, and time worse.
+    n_surrogates : int
+        The number of surrogate maps.
+    null : "blocks" | "jitter"
+        "blocks" rotates the phase at random in each block of neighbouring cycles. "jitter" is
+        the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
+    alpha : float
+        The chance of any false detection in one signal's map.
+    require_rhythm : bool
+        If True, only the phase frequencies at which the spectrum stands out are analysed.
+    rules : "default" | "paper"
+        "paper" labels on the map's own frequencies, so that a label depends on them, and misses
+        broad spectral peaks.
+    pairs : list of tuple | None
+        The ``(slow, fast)`` signals, by name or row, that give phase and energy. None takes both
+        from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | array-like | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads. The result does not depend on it.
+    rng : int | numpy.random.Generator | None
+        The seed of the surrogates.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    emi : EMIMap
+        A map for each signal or pair.
+
+    References
+    ----------
+    Jurkiewicz, Hunt and Żygierewicz (2020). Addressing pitfalls in phase-amplitude coupling
+    analysis with an extended modulation index toolbox. Neuroinformatics 19, 319-345.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> emi = cfc.extended_modulation_index(data, [6], [60, 77, 95], sfreq=500, rng=0)
+    >>> print(emi.significant[0, 0, 1])
+    True
+    """
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        design = check_design(
+            signals,
+            phase_freqs,
+            amp_freqs,
+            alpha,
+            n_surrogates,
+            rng,
+            phase_width,
+            wavenumber,
+            null,
+            rules,
+        )
+        maps = map_emi(signals, design, n_jobs, pairs, require_rhythm)
+    maps.warnings = list(kept)
+    return maps
+
+
+def map_emi(
+    signals: Signals,
+    design: Design,
+    n_jobs: int | None,
+    pairs: Sequence[Any] | None = None,
+    require_rhythm: bool = True,
+) -> EMIMap:
+    """Return the maps of a checked design. The caller enters the warnings."""
+    signals = signals.at_least(design.shortest_span, _NEED)
+    signals = signals.with_cycles_of(design.phase_freqs[0])
+    whole = [(index, 0, span.shape[1]) for index, span in enumerate(signals.spans)]
+    maps, shared = _compute(
+        signals, design, [whole], pairs, require_rhythm, n_jobs, keep_averages=True
+    )
+    return EMIMap(
+        **{name: _stack(maps, name) for name in ("data", "pvalues", "significant", "label")},
+        has_rhythm=_stack(maps, "has_rhythm"),
+        n_sections=_stack(maps, "n_sections"),
+        regions=_region_table(maps, shared["names"], design),
+        averages={name: np.stack([m.averages[name] for m in maps]) for name in maps[0].averages}
+        | {"freqs": design.spectrum_freqs},
+        **shared,
+        warnings=[],
+    )
+
+
+def emi_time_course(
+    inst: Inst,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    *,
+    window: float,
+    step: float | None = None,
+    correction: str = "fdr",
+    phase_width: float = 1.0,
+    wavenumber: float = 5.0,
+    n_surrogates: int = 200,
+    null: str = "blocks",
+    alpha: float = 0.05,
+    require_rhythm: bool = True,
+    rules: str = "default",
+    pairs: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> EMITimeCourse:
+    """Follow the extended modulation index through sliding windows.
+
+    Each window gets the map of :func:`extended_modulation_index`. Its smallest p-value, which is
+    already corrected over the map, is then corrected over the windows of its signal.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data. Epochs are pooled at each time.
+    phase_freqs, amp_freqs : array-like
+        The slow and the fast frequencies in Hz, in rising order.
+    window : float
+        The length of a window in seconds. The paper takes 20.
+    step : float | None
+        The seconds between windows. None is half a window.
+    correction : "fdr" | "bonferroni" | "none"
+        The correction over windows.
+    phase_width : float
+        The width of the slow filter in Hz.
+    wavenumber : float
+        The Morlet wavelet's frequency over its standard deviation in frequency.
+    n_surrogates : int
+        The number of surrogate maps in each window. For a lone window to survive the correction,
+        it must reach the number of windows over ``alpha``.
+    null : "blocks" | "jitter"
+        "blocks" rotates the phase at random in each block of neighbouring cycles. "jitter" is
+        the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
+    alpha : float
+        The level of the test in each map, and of the correction.
+    require_rhythm : bool
+        If True, only the phase frequencies at which a window's spectrum stands out are analysed.
+    rules : "default" | "paper"
+        "paper" labels on the map's own frequencies, so that a label depends on them, and misses
+        broad spectral peaks.
+    pairs : list of tuple | None
+        The ``(slow, fast)`` signals, by name or row. None takes both from each signal.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | array-like | slice | None
+        The channels. None takes the good data channels.
+    n_jobs : int | None
+        The number of threads. The result does not depend on it.
+    rng : int | numpy.random.Generator | None
+        The seed of the surrogates.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    course : EMITimeCourse
+        A map for each signal or pair, and each window.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.coupled_bursts(20, 500, rng=0)  # 77 Hz follows 6 Hz
+    >>> course = cfc.emi_time_course(data, [6], [60, 77, 95], window=10, sfreq=500, rng=0)
+    >>> course.times.tolist()
+    [5.0, 10.0, 15.0]
+    """
+    with reporting(verbose) as kept:
+        check_option("correction", correction, ("fdr", "bonferroni", "none"))
+        signals = as_signals(inst, sfreq, picks)
+        design = check_design(
+            signals,
+            phase_freqs,
+            amp_freqs,
+            alpha,
+            n_surrogates,
+            rng,
+            phase_width,
+            wavenumber,
+            null,
+            rules,
+        )
+        if check_positive("window", window) < design.shortest_span:
+            raise TooShortError(
+                f"A window of {window:g} s is too short: {design.shortest_span:.3g} s are needed "
+                f"for {_NEED}. Lengthen it, or use higher frequencies."
+            )
+        windows = signals.windows(window, step)
+        parts = [each.pieces for each in windows]
+        signals.check_window_cycles(windows, design.phase_freqs[0])
+        maps, shared = _compute(
+            signals, design, parts, pairs, require_rhythm, n_jobs, keep_averages=False
+        )
+        data, pvalues, significant, label = (
+            _stack(maps, name).reshape(-1, len(windows), *design.apart.shape)
+            for name in ("data", "pvalues", "significant", "label")
+        )
+        adjusted, survives = _correct_over_windows(pvalues, correction, design)
+    hop = signals.window_hop(window, step)
+    shared["parameters"] |= {"window": window, "step": hop / design.sfreq, "correction": correction}
+    return EMITimeCourse(
+        data=data,
+        pvalues=pvalues,
+        significant=significant & survives,
+        label=np.where(survives, label, ""),
+        window_pvalues=adjusted,
+        times=np.array([each.time for each in windows]),
+        **shared,
+        warnings=list(kept),
+    )
+
+
+def check_design(
+    signals: Signals,
+    phase_freqs: Any,
+    amp_freqs: Any,
+    alpha: float,
+    n_surrogates: int,
+    rng: Rng,
+    width: float = 1.0,
+    wavenumber: float = 5.0,
+    null: str = "blocks",
+    rules: str = "default",
+) -> Design:
+    """Return the eMI's settings, if they are valid."""
+    check_option("null", null, ("blocks", "jitter"))
+    check_option("rules", rules, ("default", "paper"))
+    design = Design(
+        signals.sfreq,
+        check_freqs(phase_freqs, signals.sfreq, "phase_freqs"),
+        check_freqs(amp_freqs, signals.sfreq, "amp_freqs"),
+        check_positive("phase_width", width),
+        check_positive("wavenumber", wavenumber),
+        check_alpha(alpha),
+        null,
+        check_integer("n_surrogates", n_surrogates, 1),
+        as_seed(rng),
+        None if rules == "paper" else signals.top,
+    )
+    slow, fast = design.phase_freqs, design.amp_freqs
+    check_size(0, "The eMI", "Use fewer frequencies.", {"map cells": slow.size * fast.size})
+    check_band((slow[0] - width / 2, slow[-1] + width / 2), signals.sfreq, "phase")
+    if not design.apart.any():
+        raise InputError(
+            f"Every amplitude band (up to {fast[-1]:g} Hz, wavenumber {wavenumber:g}) overlaps or "
+            f"lies below every phase band (from {slow[0]:g} Hz). Raise amp_freqs or wavenumber."
+        )
+    return design
+
+
+def _compute(
+    signals: Signals,
+    design: Design,
+    parts: list[_Pieces],
+    pairs: Sequence[Any] | None,
+    require_rhythm: bool,
+    n_jobs: int | None,
+    keep_averages: bool,
+) -> tuple[list[SignalMap], dict[str, Any]]:
+    """Return the map of each pair in each part, and the fields that both results have."""
+    indices, names = signals.resolve_pairs(pairs)
+    lengths = [[stop - start for _, start, stop in part] for part in parts]
+    longest = max(map(sum, lengths))
+    n_maps = len(indices) * len(parts)
+    _check_memory(design, longest, n_maps, count_jobs(n_jobs), keep_averages)
+    resolved = _warn_of_limits(signals, design)
+    thresholds = [
+        pink_thresholds(each, design.sfreq, design.phase_freqs) if require_rhythm else None
+        for each in lengths
+    ]
+
+    wavelets = {at: wavelet_band(f, design.wavenumber) for at, f in enumerate(design.amp_freqs)}
+    rows = [
+        Row(around(f, design.phase_width), {at: wavelets[at] for at in wavelets if apart[at]})
+        for f, apart in zip(design.phase_freqs, design.apart, strict=True)
+    ]
+    held = cell_content(signals, indices, rows, len(wavelets), nulls=False)
+
+    def one_map(job: tuple[int, int]) -> SignalMap:
+        pair, part = indices[job[0]], job[1]
+        spans = {row: [signals.spans[i][row, a:b] for i, a, b in parts[part]] for row in pair}
+        found = emi_map(spans[pair[0]], spans[pair[1]], design, thresholds[part], held[job[0]])
+        return found if keep_averages else replace(found, averages={})
+
+    jobs = [(pair, part) for pair in range(len(indices)) for part in range(len(parts))]
+    maps = thread_map(one_map, jobs, n_jobs, "eMI")
+    _warn_of_few_sections(maps, design)
+    settings = ("sfreq", "phase_width", "wavenumber", "n_surrogates", "null", "alpha", "seed")
+    parameters = {name: getattr(design, name) for name in settings}
+    parameters["require_rhythm"] = bool(require_rhythm)
+    parameters["rules"] = "paper" if design.top is None else "default"
+    grid = {"phase_freqs": design.phase_freqs, "amp_freqs": design.amp_freqs}
+    return maps, {"resolved": resolved, "names": names, **grid, "parameters": parameters}
+
+
+def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, averages: bool) -> None:
+    n_phase, n_amp = design.apart.shape
+    n_surrogates = design.n_surrogates
+    n_cycles = n_samples / design.sfreq * design.phase_freqs[-1]
+    draws = 48 * n_cycles if design.null == "jitter" else 8 * count_blocks(n_cycles)
+    working = n_samples * (160 + 4 * n_amp / design.decim) + n_surrogates * (draws + 1000 * n_amp)
+    curves = 16 * (design.half_section(design.phase_freqs[0]) + design.spectrum_freqs.size)
+    stored = n_phase * (150.0 * n_amp + averages * (400 * n_amp + curves))
+    check_size(
+        min(n_jobs, n_maps) * working + n_maps * stored,
+        f"The eMI of {n_maps:,} maps with {n_surrogates:,} surrogates",
+        "Use fewer signals, frequencies, surrogates or windows.",
+        {"surrogates": n_surrogates},
+    )
+
+
+def _warn_of_limits(signals: Signals, design: Design) -> Mask:
+    """Warn of what the map cannot show, and return the cells that are resolved."""
+    if (n_surrogates := design.n_surrogates) < (needed := surrogates_needed(design.alpha)):
+        warn(
+            f"With {n_surrogates} surrogates no eMI can be significant at alpha={design.alpha:g}. "
+            f"Use at least {needed}.",
+            code="few-surrogates",
+            needed=needed,
+        )
+    low, high = design.amp_freqs[[0, -1]]
+    signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
+    resolved = design.resolved(signals.top)
+    if cut_off := int(np.sum(design.apart & ~resolved)):
+        warn(
+            f"In {cut_off} of {design.apart.sum()} cells of the eMI map, the wavelet or the "
+            "recording cuts off the side bands of the phase frequency. They are marked as not "
+            "resolved: finding nothing there is no evidence against coupling.",
+            code="unresolved-cells",
+            count=cut_off,
+        )
+    return resolved
+
+
+def _warn_of_few_sections(maps: list[SignalMap], design: Design) -> None:
+    short = _stack(maps, "has_rhythm") & (_stack(maps, "n_sections") < MIN_SECTIONS)
+    short &= _stack(maps, "cells").any(axis=2)
+    if (affected := design.phase_freqs[short.any(0)]).size:
+        warn(
+            f"The eMI leaves out rhythms with fewer than {MIN_SECTIONS} usable cycles, at "
+            f"{list_names(f'{f:g}' for f in affected)} Hz. Use longer data.",
+            code="few-sections",
+            freqs=affected,
+        )
+
+
+def _correct_over_windows(pvalues: Real, correction: str, design: Design) -> tuple[Real, Mask]:
+    """Return each window's adjusted p-value, and the cells that survive the correction."""
+    alpha, n_surrogates = design.alpha, design.n_surrogates
+    smallest = np.fmin.reduce(pvalues, axis=(2, 3), initial=1.0)
+    adjusted = np.array([adjust_pvalues(row, correction) for row in smallest])
+    n_windows, found = smallest.shape[1], np.sum(adjusted <= alpha, axis=1)
+    # Benjamini and Hochberg's level rises with the number of discoveries.
+    allowed = {
+        "fdr": found,
+        "bonferroni": np.ones_like(found),
+        "none": np.full_like(found, n_windows),
+    }
+    level = alpha * allowed[correction] / n_windows
+    if np.any((smallest <= 1 / (n_surrogates + 1)) & (adjusted > alpha)):
+        warn(
+            f"Some windows beat all {n_surrogates} surrogates, yet do not survive the correction "
+            f"over {n_windows} windows. {int(np.ceil(n_windows / alpha))} surrogates would tell.",
+            code="few-surrogates",
+        )
+    return adjusted, pvalues <= level[:, None, None, None] * (1 + 1e-12)
+
+
+def _stack(maps: list[SignalMap], name: str) -> Any:
+    return np.stack([getattr(found, name) for found in maps])
+
+
+def _region_table(maps: list[SignalMap], names: list[str], design: Design) -> pd.DataFrame:
+    rows = [
+        (
+            index,
+            names[index],
+            design.phase_freqs[region.column],
+            *design.amp_freqs[[region.top, region.rows.start, region.rows.stop - 1]],
+            found.data[region.column, region.top],
+            found.pvalues[region.column, region.top],
+            region.spectral_peak,
+            region.label,
+            region.doubt,
+            region.stability,
+        )
+        for index, found in enumerate(maps)
+        for region in found.regions
+    ]
+    numbers = ["phase_freq", "amp_freq", "amp_low", "amp_high", "emi", "p_value", "spectral_peak"]
+    table = pd.DataFrame(rows, columns=["row", "name", *numbers, "label", "reason", "stability"])
+    return table.astype({"row": int} | dict.fromkeys([*numbers, "stability"], float))
+
+
+def strongest_labels(emi: EMIMap | None, band: Band) -> str | list[str]:
+    """Return the label of each signal's largest significant eMI at the phases of ``band``."""
+    if emi is None:
+        return "not computed"
+    inside = (emi.phase_freqs >= band[0]) & (emi.phase_freqs <= band[1])
+    return [
+        str(labels.flat[np.where(labels != "", values, -np.inf).argmax()])
+        if np.isfinite(values).any()
+        else "not computed"
+        for values, labels in zip(emi.data[:, inside], emi.label[:, inside], strict=True)
+    ]

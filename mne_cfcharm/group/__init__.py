@@ -1,0 +1,1 @@
+"""Many analyses together: means, contrasts, effects and prevalence, with their report."""

@@ -1,0 +1,337 @@
+"""A network over many people, and what a test of its edges found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._core.result import Block, ReportContext, Result, Stored
+from .._core.typing import Integers, Mask, Real
+from ..connectivity.network import ARROWS, GO_BY_VERDICTS, Network
+from ..edges.verdict import VERDICTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COUNTED = tuple(verdict for verdict in VERDICTS if verdict != "none")
+_LISTED_EDGES = 20
+
+
+@dataclass(eq=False, repr=False)
+class GroupNetwork(Network):
+    """A mean network. Its ``columns`` count the people who have each verdict on each edge."""
+
+    @property
+    def verdict_counts(self) -> dict[str, Integers]:
+        """Those counts, by verdict."""
+        return {v: self.columns[f"n_{v}"] for v in COUNTED if f"n_{v}" in self.columns}
+
+    def blocks(self, context: ReportContext) -> Iterator[Block]:
+        if self.directed and self.after is not None:
+            panels = {f"{s.capitalize()} Harmoni": values for s, values in self.stages.items()}
+            figure = plot_panels(panels, self.names, [{"label": self._label()}] * 2)
+            caption = "The strongest edges. A vertical one is a node's coupling with itself."
+            yield Block("Mean networks", f"{self.title} graph", [figure], caption)
+        if self.listed:
+            caption = " ".join([GO_BY_VERDICTS * (self.after is not None), *self.warnings])
+            yield Block("Mean networks", f"{self.title} matrices", [self.plot()], caption)
+        if self.verdict_counts:
+            yield from self._verdict_blocks(context.people, context.places)
+
+    def _verdict_blocks(self, people: pd.DataFrame, positions: Any) -> Iterator[Block]:
+        import matplotlib.pyplot as plt
+
+        from .. import viz
+        from ..viz.sensors import plot_sensor_edges
+        from ..viz.style import SEQUENTIAL
+
+        counts = self.verdict_counts
+        row = {"network": self.title} | {v: (people[f"{self.name}_{v}"] > 0).sum() for v in counts}
+        note = f"Of {len(people)} people, this many have at least one edge with each verdict."
+        yield Block("Verdicts", "People with each verdict", [note, pd.DataFrame([row])])
+        options: dict[str, Any] = {"directed": self.directed, "vlim": (0, len(people))}
+        figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="compressed")
+        for (verdict, count), ax in zip(counts.items(), axes, strict=False):
+            viz.plot_matrix(
+                count, self.names, label="People", title=verdict, cmap=SEQUENTIAL, ax=ax, **options
+            )
+        caption = "How many people have each edge with this verdict, in any of their recordings."
+        yield Block("Verdicts", f"{self.title} verdicts", [figure], caption)
+        if not len(genuine := self.to_data_frame().query("n_genuine > 0")):
+            return
+        parts = [
+            "The edges that are genuine in the most people. An edge of one person alone may be a "
+            "false positive, and leakage makes neighbouring labels share an edge.",
+            genuine.nlargest(_LISTED_EDGES, ["n_genuine", list(self.stages)[-1]]),
+        ]
+        if positions is not None:
+            options |= {"label": "People", "n_edges": 15}
+            # Ties go to the stronger edge, as in the table.
+            ranked = counts["genuine"] * (1 + 1e-6 * list(self.stages.values())[-1])
+            parts.append(
+                plot_sensor_edges(ranked, self.names, positions, "", None, **options)
+                if isinstance(positions, pd.DataFrame)
+                else viz.plot_cortex_edges(ranked, positions, **options)
+            )
+        caption = "The edges that are genuine in the most people." + ARROWS * self.directed
+        yield Block("Verdicts", f"{self.title} genuine edges", parts, caption)
+
+    def _label(self) -> str:
+        return f"Mean {self.measure}"
+
+
+def plot_asymmetry(people: pd.DataFrame, diagonal: bool, axes: Any) -> "Figure":
+    """Draw each person's asymmetry index before and after Harmoni, and its change."""
+    from .plot import plot_change
+
+    before, after = (people[column] for column in asymmetry_columns(diagonal))
+    label = "Asymmetry index" if diagonal else "Asymmetry index, no diagonal"
+    return plot_change(before, after, label=label, leave_one_out=len(before) > 3, axes=axes)
+
+
+@dataclass(eq=False, repr=False)
+class Asymmetry(Result):
+    """The tests of how Harmoni changes a directed network's asymmetry index."""
+
+    table: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+    def blocks(self, context: ReportContext) -> Iterator[Block]:
+        import matplotlib.pyplot as plt
+
+        if len(context.people) < 2:
+            return
+        figure, axes = plt.subplots(2, 2, figsize=(8, 6.4), layout="constrained")
+        for diagonal, row in zip((True, False), axes, strict=True):
+            plot_asymmetry(context.people, diagonal, row)
+        caption = (
+            "Harmonics make the cross-frequency network symmetric. Harmoni also zeroes its "
+            "diagonal, which raises the upper index whatever the data."
+        )
+        note = (
+            "The paired t-test of the index. Tu's test compares r, the correlation of its "
+            "percentage change with its baseline, with r_null. It needs 4 people."
+        )
+        parts = [figure, note, as_text(self.table, ".4g")]
+        yield Block("What Harmoni changes", "Asymmetry", parts, caption)
+
+    def _summary(self) -> dict[str, str]:
+        return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[0])}
+
+
+def asymmetry_columns(diagonal: bool) -> list[str]:
+    """Return the columns of ``GroupAnalysis.people`` that hold the index before and after."""
+    ending = "" if diagonal else "_no_diagonal"
+    return [f"asymmetry_{stage}{ending}" for stage in ("before", "after")]
+
+
+def as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:
+    """Return a table with its floats written in ``form``, and nothing for NaN."""
+
+    def written(cell: Any) -> str:
+        if not isinstance(cell, float):
+            return str(cell)
+        return "" if np.isnan(cell) else format(cell, form)
+
+    return table.map(written)
+
+
+def plot_panels(panels: dict[str, Real], names: list[str], styles: list[dict[str, Any]]) -> Any:
+    """Draw two directed networks as bipartite graphs, one above the other."""
+    import matplotlib.pyplot as plt
+
+    from ..viz import plot_bipartite
+
+    figure, axes = plt.subplots(2, 1, figsize=(12, 9), layout="constrained")
+    for (title, matrix), style, ax in zip(panels.items(), styles, axes, strict=True):
+        plot_bipartite(matrix, names, n_edges=100, title=title, ax=ax, **style)
+    return figure
+
+
+@dataclass(frozen=True)
+class Contrast(Stored):
+    """A comparison of ``second`` with ``first``. A tuple of the three will do in its place.
+
+    Attributes
+    ----------
+    column : str
+        "condition", "task", "session" or another entity, or a column of the participants table. It
+        is empty for the change from before to after Harmoni.
+    first, second : str
+        Two of its values.
+    """
+
+    column: str
+    first: str
+    second: str
+
+    @property
+    def name(self) -> str:
+        """Such as "task EC - EO"."""
+        return (
+            f"{self.column} {self.second} - {self.first}".lstrip() if self.second else self.column
+        )
+
+
+HARMONI = Contrast("", "before", "after")
+
+
+@dataclass(eq=False, repr=False)
+class GroupTest(Result):
+    """One network, tested edge by edge across people. See :func:`~mne_cfcharm.stats.edge_test`.
+
+    Attributes
+    ----------
+    title : str
+        The network and what was compared, such as ``"cross_after: task EC - EO"``.
+    names : list of str
+        The nodes.
+    directed : bool
+        Whether the row is a slow node and the column a fast one.
+    paired, zscore : bool
+        How it was tested.
+    n_people : tuple of int
+        The people on the first and on the second side.
+    correction : str
+        The correction, over the edges of this test.
+    alpha : float
+        The significance level.
+    difference, t, pvalues : array, shape (n_nodes, n_nodes)
+        The second side less the first, in Fisher's z or its z-score; the t-value; the corrected
+        p-value. NaN where no test was made.
+    warnings : list of str
+        What limits the test.
+    network : str
+        The network's name, with its stage in a contrast: "cross" or "cross_after".
+    contrast : Contrast
+        What was compared.
+    """
+
+    title: str
+    names: list[str]
+    directed: bool
+    paired: bool
+    zscore: bool
+    n_people: tuple[int, int]
+    correction: str
+    alpha: float
+    difference: Real
+    t: Real
+    pvalues: Real
+    warnings: list[str]
+    network: str = ""
+    contrast: Contrast = HARMONI
+
+    @property
+    def significant(self) -> Mask:
+        """Where the corrected p-value is at most ``alpha``."""
+        return self.pvalues <= self.alpha
+
+    @property
+    def df(self) -> int:
+        """The degrees of freedom."""
+        return self.n_people[0] - 1 if self.paired else sum(self.n_people) - 2
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each edge that was tested.
+
+        Returns
+        -------
+        edges : pandas.DataFrame
+            ``source``, ``target``, ``difference``, ``t``, ``p_value`` and ``significant``.
+        """
+        tested = ~np.isnan(self.t)
+        cells = np.nonzero(tested if self.directed else np.triu(tested))
+        names = np.array(self.names, dtype=object)
+        return pd.DataFrame(
+            {
+                "source": names[cells[0]],
+                "target": names[cells[1]],
+                "difference": self.difference[cells],
+                "t": self.t[cells],
+                "p_value": self.pvalues[cells],
+                "significant": self.significant[cells],
+            }
+        )
+
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Draw the mean difference of the significant edges. The others are grey.
+
+        Parameters
+        ----------
+        ax : Axes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        from ..viz import plot_matrix
+
+        limit = float(np.fmax.reduce(np.abs(self.difference), axis=None, initial=0)) or 1.0
+        return plot_matrix(
+            np.where(self.significant, self.difference, np.nan),
+            self.names,
+            directed=self.directed,
+            label=f"Significant difference ({'z-score' if self.zscore else 'Fisher z'})",
+            title=f"{self.title}\n{self._summary()['Significant']}",
+            vlim=(-limit, limit),
+            ax=ax,
+        )
+
+    def rows(self) -> dict[str, Any]:
+        edges = self.to_data_frame().query("significant").drop(columns="significant")
+        return {"significant": edges.assign(test=self.title)[["test", *edges]]}
+
+    def blocks(self, context: ReportContext) -> Iterator[Block]:
+        from ..viz.style import BLUE, VERMILION
+
+        caption, section = "Grey edges are not significant.", "What Harmoni changes"
+        if self.contrast != HARMONI:
+            section, edges = f"Contrast: {self.contrast.name}", self.to_data_frame()
+            top = edges.sort_values("t", key=np.abs, ascending=False).head(5)
+            note = (
+                "The five largest t-values of each network, significant or not. Harmoni leaves "
+                "part of a harmonic behind. So where the waveform differs, the networks after "
+                "Harmoni can differ too: check such an edge against its verdicts."
+            )
+            top = top.assign(network=self.network)[["network", *top]]
+            yield Block(section, "Largest differences", [note, top])
+        if not self.significant.any():
+            return
+        if self.zscore:
+            caption += (
+                " After z-scoring, an edge rises when others fall, so this cannot tell whether "
+                "Harmoni creates an edge."
+            )
+        yield Block(section, self.network + ", z-scored" * self.zscore, [self.plot()], caption)
+        if self.zscore and self.directed:
+            change = np.where(self.significant, self.difference, 0)
+            panels = {"More prominent": np.maximum(change, 0), "Suppressed": np.maximum(-change, 0)}
+            colors = [{"color": VERMILION}, {"color": BLUE}]
+            caption = "The largest significant changes of the z-scored network."
+            figure = plot_panels(panels, self.names, colors)
+            yield Block(section, f"{self.network}, relative changes", [figure], caption)
+
+    @classmethod
+    def _migrate(cls, fields: dict[str, Any]) -> Self:
+        network, _, compared = fields["title"].partition(": ")
+        if compared.removesuffix(", z-scored") == HARMONI.name:
+            return cls(**fields, network=network)
+        # Only the title tells what was compared. The column is taken to be its first word.
+        left, _, first = compared.rpartition(" - ")
+        column, _, second = left.partition(" ")
+        return cls(**fields, network=network, contrast=Contrast(column, first, second))
+
+    def _summary(self) -> dict[str, str]:
+        edges = self.to_data_frame()
+        up, down = (int((edges.significant & (sign * edges.t > 0)).sum()) for sign in (1, -1))
+        first, second = self.n_people
+        return {
+            "Test": self.title,
+            "People": f"{first}, paired" if self.paired else f"{first} and {second}",
+            "Correction": self.correction,
+            "Significant": f"{up} up and {down} down of {len(edges)} edges",
+        }

@@ -1,0 +1,264 @@
+"""Harmoni on analytic signals, and as an estimator on recordings."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._core.analytic import FilterBank, band_pass, join, split
+from .._core.band_pairs import BandPair, by_role, choose_cascade, slow_and_fast
+from .._core.bands import centre, width
+from .._core.errors import InputError, check_integer, check_option, list_names
+from .._core.gains import butterworth_gain
+from .._core.memory import check_size
+from .._core.messages import reporting
+from .._core.parallel import row_blocks
+from .._core.signals import Signals
+from .._core.synchrony import accelerate
+from .._core.typing import Band, Complex, Inst, Picks, Real, Verbose
+from ..connectivity.synchrony import check_analytic
+from ..io.convert import as_signals, subtracted
+from ..io.inputs import has_sensors, is_source_estimate
+from .weights import SOLVERS, broadband_weights, grid_weights, weighted_sum, without_harmonics
+
+
+def remove_harmonic(
+    fundamental: Any = None,
+    harmonic: Any = None,
+    *,
+    slow: Any = None,
+    fast: Any = None,
+    n: int | Sequence[int] = 2,
+    solver: str = "exact",
+) -> Complex:
+    """Take the harmonic of a slow rhythm out of a faster band, with Harmoni.
+
+    Parameters
+    ----------
+    fundamental, harmonic
+        Other names of ``slow`` and ``fast``.
+    slow : complex array, shape (..., n_times) | list of them
+        The analytic signal of the slow band. A list, with a list as ``n``, is a cascade.
+    fast : complex array, shape (..., n_times)
+        The analytic signal of the fast band. Each row is fitted on its own.
+    n : int | list of int
+        Which harmonic of each slow rhythm lies in the fast band.
+    solver : "exact" | "grid"
+        The closed form, or the paper's grid search.
+
+    Returns
+    -------
+    corrected : complex array, shape (..., n_times)
+        What is left of ``fast``. It has no 1:n coherence with ``slow``.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> alpha = cfc.simulation.band_limited(20, 250, (8, 12), rng=0)
+    >>> beta = cfc.simulation.band_limited(20, 250, (16, 24), rng=1)
+    >>> left = cfc.remove_harmonic(alpha, beta + cfc.simulation.harmonic_of(alpha, rng=0))
+    >>> print(cfc.coherence(left, beta) > 0.98)
+    True
+    """
+    check_option("solver", solver, SOLVERS)
+    several = np.ndim(n) == 1
+    if not np.size(n):
+        raise InputError("n is empty. Give the order of a harmonic, or a list of them.")
+    orders = [check_integer("n", order, 2) for order in np.atleast_1d(np.asarray(n, object))]
+    slow, fast = slow_and_fast(slow, fast, fundamental, harmonic, None)
+    slow = [check_analytic(x, "The slow signal") for x in (slow if several else [slow])]
+    fast = check_analytic(fast, "The fast signal")
+    if len(slow) != len(orders) or any(signal.shape != fast.shape for signal in slow):
+        raise InputError(
+            f"Each n needs one slow signal of the fast one's shape, {fast.shape}; got "
+            f"{list_names(signal.shape for signal in slow)} for n={n!r}."
+        )
+    return without_harmonics(slow, fast, orders, solver)
+
+
+class Harmoni(BaseEstimator):
+    """Subtract each signal's own harmonic from a recording, and leave the rest as it is.
+
+    Parameters
+    ----------
+    slow : tuple of float | str | list | None
+        The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
+        finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
+        all, and it follows from the first. None is 8-12 Hz.
+    fast : tuple of float | None
+        The harmonic's band. None is ``n`` times the slow band or, with a rhythm's name, a band of
+        the same width at ``n`` times the peak.
+    n : int | list of int
+        Which harmonic to remove.
+    fundamental, harmonic
+        Other names of ``slow`` and ``fast``.
+    solver : "exact" | "grid"
+        The closed form, which allows for the filter that you apply later, or the paper's grid.
+    sfreq : float | None
+        The sampling rate of arrays in Hz, for a scikit-learn pipeline, which passes only the data.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Attributes
+    ----------
+    bands_ : dict
+        The "fundamental" and "harmonic" bands that were used.
+    names_ : list of str
+        The signals that were fitted.
+    weights_ : complex array, shape (n_signals, n_fundamentals)
+        The harmonic's size and phase, relative to its fundamental.
+    warnings_ : list of str
+        What ``fit`` warned of.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> cleaned = cfc.Harmoni(slow=(8, 12)).fit_transform(raw)
+    >>> left = cfc.band_connectivity(cleaned, (8, 12), (16, 24), n=2).get_data("dense")
+    >>> print(left[0, 0] < 0.01)
+    True
+    """
+
+    def __init__(
+        self,
+        fundamental: Any = (8, 12),
+        *,
+        slow: Any = None,
+        fast: Band | None = None,
+        n: int | Sequence[int] = 2,
+        harmonic: Band | None = None,
+        solver: str = "exact",
+        sfreq: float | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.fundamental = fundamental
+        self.slow = slow
+        self.fast = fast
+        self.n = n
+        self.harmonic = harmonic
+        self.solver = solver
+        self.sfreq = sfreq
+        self.verbose = verbose
+
+    def fit(
+        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+    ) -> Self:
+        """Fit one weight for each signal and fundamental, over all clean data.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+            The broadband data.
+        y : None
+            Ignored, as in scikit-learn.
+        sfreq : float | None
+            The sampling rate of an array, in Hz. None is the estimator's.
+        picks : str | list | slice | None
+            The channels to correct. Bad ones are always left out.
+
+        Returns
+        -------
+        self : Harmoni
+        """
+        check_option("solver", self.solver, SOLVERS)
+        with reporting(self.verbose) as kept:
+            bands = slow_and_fast(self.slow, self.fast, self.fundamental, self.harmonic)
+            signals = as_signals(inst, self.sfreq if sfreq is None else sfreq, picks)
+            signals, pairs = choose_cascade(signals, *bands, self.n)
+            weights = [
+                self._fit_rows(signals, pairs, rows)
+                for rows in row_blocks(signals.n_signals, signals.n_samples)
+            ]
+        self._pairs, self._sfreq, self._picks = pairs, signals.sfreq, picks
+        self.bands_, self.names_ = by_role(pairs[0]), signals.names
+        self.weights_, self.warnings_ = np.concatenate(weights), kept
+        return self
+
+    def transform(self, inst: Inst, *, sfreq: float | None = None, picks: Picks = None) -> Inst:
+        """Return a copy of the data, less the fitted harmonic.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+            Data with signals that were fitted. They are matched by name.
+        sfreq : float | None
+            The sampling rate of an array. None is the fitted one.
+        picks : str | list | slice | None
+            The channels to correct. None is those of :meth:`fit`.
+
+        Returns
+        -------
+        corrected : same type as ``inst``
+            Still broadband. Bad spans and other channels are unchanged.
+        """
+        if not hasattr(self, "weights_"):
+            raise InputError("This Harmoni is not fitted. Call fit or fit_transform first.")
+        if sfreq is None and not has_sensors(inst) and not is_source_estimate(inst):
+            sfreq = self._sfreq
+        with reporting(self.verbose):
+            signals = as_signals(inst, sfreq, self._picks if picks is None else picks)
+            signals.check_band(self._pairs[0].fast, "fast")
+            signals = signals.with_cycles_of(min(centre(pair.slow) for pair in self._pairs))
+            fitted = dict(zip(self.names_, self.weights_, strict=True))
+            if unknown := [name for name in signals.names if name not in fitted]:
+                raise InputError(
+                    f"No weight was fitted for {list_names(unknown)}. Fit on these data, or leave "
+                    "those signals out with picks=."
+                )
+            weights = np.array([fitted[name] for name in signals.names])
+            size = (signals.n_signals, signals.n_samples)
+            check_size(24.0 * np.prod(size), "A corrected copy", "Pick fewer signals, or crop.")
+            harmonics = np.empty(size)
+            for rows in row_blocks(signals.n_signals, signals.n_samples):
+                templates, _ = _templates(signals, self._pairs, rows)
+                harmonics[rows] = weighted_sum(templates, weights[rows]).real
+            return subtracted(inst, signals, split(harmonics, signals.spans))
+
+    def fit_transform(
+        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+    ) -> Inst:
+        """Call :meth:`fit`, then :meth:`transform`, on the same data.
+
+        Parameters
+        ----------
+        inst, y, sfreq, picks
+            As for :meth:`fit`.
+
+        Returns
+        -------
+        corrected : same type as ``inst``
+        """
+        return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst, sfreq=sfreq)
+
+    def _fit_rows(self, signals: Signals, pairs: list[BandPair], rows: slice) -> Complex:
+        templates, bank = _templates(signals, pairs, rows)
+        gain = butterworth_gain(pairs[0].fast, signals.sfreq)
+        harmonic = bank.analytic(gain)
+        if self.solver == "grid":
+            return grid_weights(templates, harmonic)
+
+        def filter_again(data: Real) -> Complex:
+            return join(band_pass(split(data, signals.spans), signals.sfreq, pairs[0].fast))
+
+        return broadband_weights(templates, harmonic, filter_again)
+
+
+def _templates(
+    signals: Signals, pairs: list[BandPair], rows: slice
+) -> tuple[list[Complex], FilterBank]:
+    narrowest = min(width(band) for pair in pairs for band in (pair.slow, pair.fast))
+    bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest)
+    return [
+        accelerate(bank.analytic(butterworth_gain(pair.slow, signals.sfreq)), pair.n)
+        for pair in pairs
+    ], bank

@@ -1,0 +1,273 @@
+"""Networks before and after Harmoni."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.band_pairs import (
+    BandPair,
+    by_role,
+    choose_cascade,
+    highest_band,
+    multiple_of,
+    one_harmonic,
+    slow_and_fast,
+)
+from .._core.bands import centre, check_apart
+from .._core.errors import InputError, check_integer, check_option
+from .._core.filtering import band_signals, columns_of, downsampled, rhythm_decim, settled_samples
+from .._core.memory import check_size
+from .._core.messages import reporting
+from .._core.parallel import map_rows
+from .._core.signals import Signals
+from .._core.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
+from ..io.convert import as_signals
+from .result import NETWORKS, HarmoniNetworks
+from .weights import SOLVERS, without_harmonics
+
+
+def harmoni_connectivity(
+    inst: Inst,
+    fundamental: Any = (8, 12),
+    *,
+    slow: Any = None,
+    fast: Band | None = None,
+    n: int | Sequence[int] = 2,
+    harmonic: Band | None = None,
+    within: str = "imcoh",
+    cross: str = "coh",
+    m: int = 1,
+    solver: str = "exact",
+    wavenumber: float | None = None,
+    window: float | None = None,
+    step: float | None = None,
+    average: bool = True,
+    harmonic_inst: Inst = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> HarmoniNetworks:
+    """Compute the networks within and across two bands, before and after Harmoni.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. Each signal is a node.
+    slow : tuple of float | str | list | None
+        The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
+        finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
+        all, and it follows from the first. None is 8-12 Hz.
+    fast : tuple of float | None
+        The harmonic's band. None is ``n`` times the slow band or, with a rhythm's name, a band of
+        the same width at ``n`` times the peak.
+    n : int | list of int
+        Which harmonic to remove.
+    fundamental, harmonic
+        Other names of ``slow`` and ``fast``.
+    within : "imcoh" | "coh" | "plv" | "envelope"
+        The measure within a band. "envelope" is the correlation of orthogonalised envelopes.
+    cross : "coh" | "plv" | "envelope"
+        The measure across the bands.
+    m : int
+        Above 1, the cross-frequency networks join the m-th and the n-th harmonic band, such as
+        20 and 30 Hz at 2:3 over 10 Hz, and both are corrected.
+    solver : "exact" | "grid"
+        The closed form, or the paper's grid search.
+    wavenumber : float | None
+        Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
+    window, step : float | None
+        Fit and measure in sliding windows of ``window`` seconds, ``step`` (half a window) apart.
+        Epochs are pooled at each time.
+    average : bool
+        False fits and measures each epoch on its own.
+    harmonic_inst : same type as ``inst`` | None
+        The same nodes and times, to take the harmonic bands from: label signals whose SVD was
+        fitted to that band (see :class:`LabelExtractor`).
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    networks : HarmoniNetworks
+
+    See Also
+    --------
+    classify_edges : An edge that survives Harmoni is not thereby genuine. This gives a verdict.
+
+    References
+    ----------
+    Idaji MJ et al. (2022). Harmoni: a method for eliminating spurious interactions due to the
+    harmonic components in neuronal data. NeuroImage 252:119053.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.toy_scenario(1, rng=0)  # two synchronised rhythms with harmonics
+    >>> networks = cfc.harmoni_connectivity(raw, slow=(8, 12))
+    >>> before, after = networks.cross_before, networks.cross_after
+    >>> print(after.get_data("dense")[0, 1] < before.get_data("dense")[0, 1])
+    True
+    """
+    check_option("within", within, WITHIN_METHODS)
+    check_option("cross", cross, CROSS_METHODS)
+    check_option("solver", solver, SOLVERS)
+    m = check_integer("m", m, 1)
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        bands = slow_and_fast(slow, fast, fundamental, harmonic)
+        if harmonic_inst is None and window is None and np.ndim(n) == 0:
+            signals = downsampled(signals, highest_band([one_harmonic(*bands, n)]), n_jobs)
+        fast_signals = signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks)
+        _check_same_nodes(signals, fast_signals)
+        signals, pairs = choose_cascade(signals, *bands, n)
+        named, orders = by_role(pairs[0]), [pair.n for pair in pairs]
+        slow_bands, fast_bands = [pair.slow for pair in pairs], [pairs[0].fast]
+        if m > 1:
+            named["slow"] = _lower_harmonic(signals, pairs[0], m)
+            fast_bands.append(named["slow"])
+        decim = rhythm_decim(signals.sfreq, [*slow_bands, *fast_bands], orders[0])
+        times, parts = _parts(signals, decim, window, step, average, centre(slow_bands[0]))
+        if harmonic_inst is None:
+            analytic = band_signals(signals, [*slow_bands, *fast_bands], decim, wavenumber, n_jobs)
+        else:
+            spans = dict(zip(fast_signals.origins, fast_signals.spans, strict=True))
+            fast_signals = replace(signals, spans=[spans[origin] for origin in signals.origins])
+            analytic = band_signals(signals, slow_bands, decim, wavenumber, n_jobs)
+            analytic += band_signals(fast_signals, fast_bands, decim, wavenumber, n_jobs)
+        stacks = np.full((len(NETWORKS), len(parts), *[signals.n_signals] * 2), np.nan)
+        settled = settled_samples(signals, decim, [*slow_bands, *fast_bands])
+        for index, part in enumerate(parts):
+            if (picked := [signal[:, part] for signal in analytic])[0].size:
+                stacks[:, index] = measure_networks(
+                    picked, orders, m, (within, cross), solver, settled[part], n_jobs
+                )
+        fundamental_held, fast_held = (
+            signals.content_of(slow_bands[:1]).T,
+            fast_signals.content_of(fast_bands).T,
+        )
+        held = fundamental_held[0], fast_held[1] if m > 1 else fundamental_held[0], fast_held[0]
+    matrices = dict(
+        zip(NETWORKS, stacks[:, 0] if average and times is None else stacks, strict=True)
+    )
+    return HarmoniNetworks(
+        signals.names,
+        named,
+        blank_empty_bands(matrices, held),
+        within,
+        cross,
+        (m, orders[0]),
+        signals.n_epochs_used,
+        times,
+        kept,
+        *(() if average else _events_of(inst, signals)),
+    )
+
+
+def _events_of(inst: Inst, signals: Signals) -> tuple[Integers | None, dict[str, int] | None]:
+    if not signals.events:
+        return None, None
+    events = inst.events[np.isin(inst.events[:, 0], signals.events)]
+    return events, {name: int(code) for name, code in inst.event_id.items() if code in events[:, 2]}
+
+
+def blank_empty_bands(matrices: dict[str, Real], held: Any) -> dict[str, Real]:
+    """Blank the edges of empty bands. ``held`` is of the fundamental, slow and fast band."""
+    fundamental, slow, fast = held
+    ends = [(fundamental, fundamental), (fast, fast), (fast, fast), (slow, fast), (slow, fast)]
+    return {
+        name: matrices[name] * np.outer(*both) for name, both in zip(NETWORKS, ends, strict=True)
+    }
+
+
+def measure_networks(
+    analytic: list[Complex],
+    orders: list[int],
+    m: int,
+    measures: tuple[str, str],
+    solver: str,
+    settled: Mask,
+    n_jobs: int | None,
+) -> list[Real]:
+    """Return the five networks from the fundamentals, the harmonic band and, at m:n, the slow."""
+    fundamentals, fast = analytic[: len(orders)], analytic[len(orders)]
+
+    def corrected(band: Complex, of: list[int]) -> Complex:
+        def correct(rows: slice) -> Complex:
+            slower = [signal[rows] for signal in fundamentals[: len(of)]]
+            return without_harmonics(slower, band[rows], of, solver)
+
+        return map_rows(correct, band, n_jobs)
+
+    within, cross = measures
+    slow, fast_after = analytic[-1] if m > 1 else fundamentals[0], corrected(fast, orders)
+    pairs: list[tuple[Complex, Complex, str, int, int]] = [
+        *((signal, signal, within, 1, 1) for signal in (fundamentals[0], fast, fast_after)),
+        (slow, fast, cross, m, orders[0]),
+        (corrected(slow, [m]) if m > 1 else slow, fast_after, cross, m, orders[0]),
+    ]
+
+    def measured(first: Complex, second: Complex, method: str, m: int, n: int) -> Real:
+        if method == "envelope" and settled.any():
+            same, first = second is first, columns_of(first, settled)
+            second = first if same else columns_of(second, settled)
+        return synchrony(first, second, method, m, n, n_jobs)
+
+    return [measured(*pair) for pair in pairs]
+
+
+def _lower_harmonic(signals: Signals, pair: BandPair, m: int) -> Band:
+    if m >= pair.n:
+        raise InputError(f"m must be below n, as in m=2, n=3; got {m} and {pair.n}.")
+    band = signals.check_band(multiple_of(pair.slow, m, pair.slow_from != "given"), "m-th harmonic")
+    check_apart(pair.slow, band, ("slow", "m-th harmonic"))
+    check_apart(band, pair.fast, ("m-th harmonic", "fast"))
+    return band
+
+
+def _check_same_nodes(signals: Signals, others: Signals) -> None:
+    layouts = [
+        (each.names, each.sfreq, each.origins, [span.shape for span in each.spans])
+        for each in (signals, others)
+    ]
+    if layouts[0] != layouts[1]:
+        raise InputError("harmonic_inst must have the same signals, rate and clean spans as inst.")
+
+
+def _parts(
+    signals: Signals,
+    decim: int,
+    window: float | None,
+    step: float | None,
+    average: bool,
+    frequency: float,
+) -> tuple[Real | None, Sequence[Integers | slice]]:
+    """Return the windows' times, and the columns over which each network is computed."""
+    if window is None and step is not None:
+        raise InputError("step is the distance between windows. Pass window= too.")
+    if window is None and average:
+        return None, [slice(None)]
+    if window is not None and not average:
+        raise InputError("Choose windows (window=) or single epochs (average=False), not both.")
+    if window is None:
+        if not signals.epoched:
+            raise InputError("average=False needs epochs. For continuous data, pass window=.")
+        times, windows = None, signals.epoch_windows()
+    else:
+        windows = signals.windows(window, step)
+        times = np.array([each.time for each in windows])
+    signals.check_window_cycles(windows, frequency)
+    check_size(
+        8.0 * (len(NETWORKS) + 2) * len(windows) * signals.n_signals**2,
+        f"{len(windows):,} sets of networks of {signals.n_signals:,} signals",
+        "Use fewer windows, epochs or signals.",
+    )
+    return times, [signals.columns(each, decim) for each in windows]

@@ -1,0 +1,1 @@
+"""The search for interactions between sources, on the sensors."""

@@ -1,0 +1,305 @@
+"""Interactions between sources, found on the sensors."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.band_pairs import (
+    BandPair,
+    BandRequest,
+    choose_pair,
+    find_slow,
+    for_every_rhythm,
+    highest_band,
+    request_pairs,
+    without_empty,
+)
+from .._core.bands import centre, format_band
+from .._core.errors import InputError, as_seed, check_alpha, check_option, list_names
+from .._core.filtering import downsampled, sample_numbers, without_hum
+from .._core.hazards import clipped_channels
+from .._core.memory import check_size, take_rows
+from .._core.messages import logger, reporting
+from .._core.parallel import in_fixed_order, jobs_within_memory
+from .._core.signals import Signals
+from .._core.typing import Inst, PathLike, Picks, Rng, Verbose
+from ..io.convert import as_signals
+from ..io.inputs import MEG_TYPES, has_sensors, is_source_estimate
+from ..pac.bands import choose_gamma, gamma_band
+from ..source.inverse import HeadOptions
+from ..source.labels import read_for_source_space
+from ..source.lead_field import LeadField, build_lead_field
+from .components import Components, least_rate
+from .findings import Head, Locator
+from .result import Interactions, joined
+from .rows import as_arrays, as_table, search_obstacle, state_limits
+from .search import Outcome, search
+
+#: The kinds that account for the edges of Harmoni's networks.
+EDGE_KINDS = ("phase", "fast")
+
+
+def find_interactions(
+    inst: Inst,
+    slow: Any = "auto",
+    *,
+    fast: Any = None,
+    n: Any = 2,
+    kind: str | tuple[str, ...] = "phase",
+    parc: Any = "aparc",
+    head: str = "builtin",
+    forward: Any = None,
+    subjects_dir: PathLike | None = None,
+    alpha: float = 0.05,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> Interactions:
+    """Find the pairs of sources that interact, and tell them from harmonics and artefacts.
+
+    The search asks of the sensors whether there is a rhythm, and a fast source somewhere else that
+    follows it. One interaction is one row, however many channels or labels it reaches. It is this
+    package's own method: see :doc:`/methods/interactions`.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. An array needs ``parc=None``.
+    slow : tuple of float | str | BandPair
+        The slow band in Hz. A rhythm's name ("delta", "theta", "alpha", "mu" or "beta"; "auto" is
+        alpha) finds its peak, and "all" is every rhythm that the spectrum shows. A list here, in
+        ``fast`` or in ``n`` has an entry for each of several pairs of bands, which share ``alpha``.
+    fast : tuple of float | None
+        The fast band. None is ``n`` times the slow band or, with a rhythm's name, a band of the
+        same width at ``n`` times the peak. For "amplitude", it is as for :func:`classify_pac`.
+    n : int | str
+        The ratio of the fast frequency to the slow one, such as 2 or "2:3".
+    kind : "phase" | "amplitude" | "fast" | tuple of these
+        "phase" is 1:n coupling of a slow rhythm with a fast source, and comes with rows for
+        harmonics and artefacts. "amplitude" is phase-amplitude coupling. "fast" is lagged coupling
+        of two fast sources. Several kinds share ``alpha``.
+    parc : str | path-like | list of mne.Label | None
+        The atlas that names each end's place, as for :class:`LabelExtractor`. None uses no head
+        model and names the channel that shows each end best, as is always so for a source estimate.
+    head : "builtin" | "fsaverage"
+        The template head for EEG.
+    forward : mne.Forward | path-like | None
+        Your own forward model, in place of the template. MEG needs it, or ``parc=None``.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects, for ``head="fsaverage"`` and for a subject's own atlas.
+    alpha : float
+        The chance of any genuine row in a recording that has no interaction.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    rng : int | numpy.random.Generator | None
+        The seed of the time shifts.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    found : Interactions
+        The rows, and in ``limits`` what the search could not have seen.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", rng=1)
+    >>> rows = cfc.find_interactions(raw, "alpha", rng=0).to_data_frame()
+    >>> rows.query("verdict == 'genuine'")["kind"].tolist()
+    ['phase']
+    """
+    asked: Any = kind if isinstance(kind, tuple | list) and kind else [kind]
+    for each in asked:
+        check_option("kind", each, (*EDGE_KINDS, "amplitude"))
+    kinds = tuple(dict.fromkeys(asked))
+    alpha, seed = check_alpha(alpha), as_seed(rng)
+    requests = request_pairs(slow, fast, n)
+    options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
+    with reporting(verbose) as kept:
+        read = as_signals if parc is None else read_for_source_space
+        highest = highest_band(requests, "amplitude" in kinds)
+        signals, searches = downsampled(read(inst, sfreq, picks), highest, n_jobs), []
+        for request in for_every_rhythm(signals, requests, n_jobs):
+            signals, planned = _plan_searches(signals, request, kinds, n_jobs, request in requests)
+            searches += planned
+        if not searches:
+            raise InputError(
+                "No rhythm that the spectrum shows has room for gamma above it. Name the bands."
+            )
+        lead = lead_field_for(inst, signals, parc, options)
+        shared: dict[str, Any] = {"on_scalp": is_on_scalp(inst, signals)}
+        shared["n_families"] = sum(len(each) for _, each in searches)
+        shared["rate"] = max(_rate(*each) for each in searches)
+        parts = [
+            search_signals(signals, pair, lead, some, alpha, seed, n_jobs, **shared)
+            for pair, some in searches
+        ]
+        found = joined(parts)
+    found.warnings = kept
+    return found
+
+
+def _plan_searches(
+    signals: Signals,
+    request: BandRequest,
+    kinds: tuple[str, ...],
+    n_jobs: int | None,
+    is_named: bool,
+) -> tuple[Signals, list[tuple[BandPair, tuple[str, ...]]]]:
+    """Return the usable signals, and the kinds to search for in each pair of bands.
+
+    A rhythm that the user has not named may do without a band of gamma.
+    """
+    searches = []
+    if of_phase := tuple(kind for kind in kinds if kind != "amplitude"):
+        signals, pair = choose_pair(signals, request, n_jobs)
+        searches.append((pair, of_phase))
+    if "amplitude" in kinds:
+        slow, origin = find_slow(signals, request.slow, n_jobs)
+        if not (is_named or request.fast or gamma_band(signals, slow)):
+            return (without_empty(signals, pair) if searches else signals), searches
+        fast = choose_gamma(signals, slow, request.fast)
+        signals = without_hum(signals.with_cycles_of(centre(slow)), 1.2 * fast[1], n_jobs)[0]
+        signals.check_band(fast, "fast")
+        rhythm = request.slow if isinstance(request.slow, str) else format_band(slow)
+        name = f"{rhythm} with {format_band(fast)}"
+        searches.append(
+            (BandPair(slow, fast, round(centre(fast) / centre(slow)), name, origin), ("amplitude",))
+        )
+    for pair, _ in searches:
+        signals = without_empty(signals, pair)
+    return signals, searches
+
+
+def _rate(pair: BandPair, kinds: tuple[str, ...]) -> float:
+    return least_rate(pair.slow, pair.fast, (1, 1) if kinds == ("amplitude",) else (pair.m, pair.n))
+
+
+def lead_field_for(
+    inst: Inst, signals: Signals, parc: Any, options: HeadOptions | None = None
+) -> LeadField | None:
+    """Return the lead field of the usable channels, or None if there is to be no head model.
+
+    ``parc`` may be labels that are already loaded. An inverse operator holds its own lead field.
+    """
+    if parc is None or is_source_estimate(inst):
+        return None
+    info = mne.pick_info(inst.info, signals.rows, verbose="error")
+    return build_lead_field(info, parc, options or HeadOptions())
+
+
+def is_on_scalp(inst: Inst, signals: Signals) -> bool:
+    """Tell whether the channels are EEG or MEG, which no source reaches one at a time."""
+    return has_sensors(inst) and {*inst.get_channel_types(signals.rows)} <= {"eeg", *MEG_TYPES}
+
+
+def search_signals(
+    signals: Signals,
+    pair: BandPair,
+    lead: LeadField | None,
+    kinds: tuple[str, ...],
+    alpha: float,
+    seed: int,
+    n_jobs: int | None,
+    *,
+    on_scalp: bool = False,
+    n_families: int | None = None,
+    rate: float | None = None,
+) -> Interactions:
+    """Return the rows of all ``kinds`` for sensor signals and bands that are already checked.
+
+    The kinds share ``alpha``, or ``n_families`` of them in several calls do, which then need one
+    ``rate``. ``on_scalp`` is :func:`is_on_scalp`, and matters without ``lead``.
+    """
+    signals = without_empty(signals, pair) if lead is None else signals
+    names = signals.names if lead is None else lead.ch_names
+    rows = [signals.names.index(name) for name in names] if lead else []
+    spans = signals.spans if names == signals.names else take_rows(signals.spans, rows)
+    check_size(
+        60.0 * signals.n_samples,
+        f"The search of {len(names):,} signals over {signals.duration:,.0f} s",
+        "Crop or resample.",
+    )
+    n_jobs = jobs_within_memory(n_jobs, signals.n_samples)
+    logger.info(f"Searching {len(names)} channels for interactions.")
+    head = None if lead is None else _as_head(lead)
+
+    def run() -> tuple[Components, Outcome]:
+        projector = None if lead is None else lead.projector
+        data = Components(
+            spans,
+            signals.sfreq,
+            pair.slow,
+            pair.fast,
+            (pair.m, pair.n),
+            projector,
+            n_jobs,
+            rate or _rate(pair, kinds),
+        )
+        latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
+        return data, search(
+            data,
+            Locator(data, head, on_scalp),
+            kinds,
+            alpha,
+            seed,
+            latencies,
+            n_families or len(kinds),
+        )
+
+    data, outcome = in_fixed_order(run)
+    with reporting() as kept:
+        obstacle = search_obstacle(signals, data) or _clipping(signals, names)
+        if np.isnan(held := signals.content_of([pair.slow, pair.fast], rows or slice(None))).any():
+            obstacle = "empty band", "a filter has emptied one of the bands."
+        if (held != 1).all(axis=0).any():
+            outcome = outcome._replace(findings=[])
+        limits = state_limits(outcome, data, lead is not None, obstacle)
+    epochs, numbers = sample_numbers(signals, data.decim)
+    return Interactions(
+        table=as_table(outcome.findings, data, names, lead, obstacle),
+        ch_names=list(names),
+        **as_arrays(outcome.findings, data),
+        times=signals.tmin + numbers / signals.sfreq,
+        epochs=epochs,
+        pair=pair,
+        kinds=list(kinds),
+        alpha=alpha,
+        seed=seed,
+        limits=limits,
+        warnings=kept,
+        sfreq=signals.sfreq,
+        **({} if lead is None else _anatomy(lead)),
+    )
+
+
+def _clipping(signals: Signals, names: list[str]) -> tuple[str, str] | None:
+    """Return the obstacle of clipped channels. One alone gives an artefact's row instead."""
+    if len(clipped := [name for name in clipped_channels(signals) if name in names]) < 2:
+        return None
+    return "clipping", (
+        f"{list_names(clipped)} are clipped, which gives a rhythm harmonics of another topography "
+        "than its own. Mark those channels or times as bad."
+    )
+
+
+def _as_head(lead: LeadField) -> Head:
+    types = np.unique(lead.ch_types, return_inverse=True)[1]
+    return Head(lead.gain, lead.points, types, lead.error)
+
+
+def _anatomy(lead: LeadField) -> dict[str, Any]:
+    return {
+        "head": lead.origin,
+        "label_names": list(lead.label_names),
+        "ch_types": list(lead.ch_types),
+        "sensors": lead.sensors,
+        "cortex": None if lead.on_fsaverage else lead.points.astype(np.float32),
+    }

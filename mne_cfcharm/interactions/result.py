@@ -1,0 +1,362 @@
+"""The rows of a search for interactions, with each end's topography and time course."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.band_pairs import BandPair
+from .._core.errors import InputError, check_integer, check_option
+from .._core.result import Block, ReportContext, Result
+from .._core.typing import Complex, Integers, Real
+from ..connectivity.network import Network
+from .search import ROW_ORDER
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ENDS = ("slow", "fast")
+VERDICTS = ("genuine", "harmonic", "artefact", "undetermined")
+COLUMNS: dict[str, type] = {
+    "kind": str,
+    "n": int,
+    **{f"{end}_freq": float for end in ENDS},
+    **{f"{end}_label": str for end in ENDS},
+    **{f"{end}_{axis}": float for end in ENDS for axis in "xyz"},
+    **{f"{end}_radius": float for end in ENDS},
+    **dict.fromkeys(("strength", "lag", "p_value", "p_genuine"), float),
+    "verdict": str,
+    "reason": str,
+    "m": int,
+}
+_MEANINGS = [
+    "Genuine: two sources in different places, and nothing else explains it. Report these.",
+    "Harmonic: the waveform of one rhythm.",
+    "Artefact: a broken sensor, a heartbeat, muscle, transients or a response that epochs share.",
+    "Undetermined: coupled, but the data cannot tell why.",
+]
+_CARDS = 8
+
+
+@dataclass(eq=False, repr=False)
+class Interactions(Result):
+    """What :func:`~mne_cfcharm.find_interactions` found: one row for each thing that couples.
+
+    In the arrays, the first axis follows the rows, and the second holds the slow and the fast end.
+    An end's sign is arbitrary, and is chosen to make its topography's peak positive.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows: see :meth:`to_data_frame`.
+    ch_names : list of str
+        The channels that were searched.
+    topographies : array, shape (n_rows, 2, n_channels)
+        In the channels' own units, for a time course of unit variance. With a head model, EEG is
+        against the average reference.
+    filters : array, shape (n_rows, 2, n_channels)
+        Applied to the channels in an end's band, they give its time course.
+    time_courses : complex array, shape (n_rows, 2, n_times)
+        Analytic signals, whose real part has unit variance. They are sampled densely enough for
+        their envelope and their phase differences, but not for their waveform.
+    times, epochs : array, shape (n_times,)
+        Each sample's time in seconds, and its epoch (0 for continuous data).
+    pair : BandPair
+        The slow and the fast band. Of several pairs, it is the first, and the rest are in
+        ``other_pairs``.
+    kinds : list of str
+        The kinds that were searched for, and that share ``alpha``.
+    alpha : float
+        The level of the tests.
+    seed : int
+        Repeats the search when passed as ``rng``.
+    limits : list of str
+        What the search could not have seen in these data.
+    warnings : list of str
+        What was warned of.
+    head : str | None
+        "builtin", "fsaverage", "forward" or "inverse". Without a head model, it and the attributes
+        below are None.
+    label_names : list of str | None
+        The labels of the atlas.
+    ch_types : list of str | None
+        The type of each channel.
+    sensors : array, shape (n_channels, 3) | None
+        The position of each.
+    cortex : array, shape (n_places, 3) | None
+        The places that were scanned, if they are not on fsaverage.
+    sfreq : float | None
+        The rate at which the recording was searched, which may lie below its own.
+    row_pairs : array, shape (n_rows,) | None
+        Of several pairs of bands, each row's: 0 is ``pair``, and 1 the first of ``other_pairs``.
+    """
+
+    table: pd.DataFrame
+    ch_names: list[str]
+    topographies: Real
+    filters: Real
+    time_courses: Complex
+    times: Real
+    epochs: Integers
+    pair: BandPair
+    kinds: list[str]
+    alpha: float
+    seed: int
+    limits: list[str]
+    warnings: list[str] = field(default_factory=list)
+    head: str | None = None
+    label_names: list[str] | None = None
+    ch_types: list[str] | None = None
+    sensors: Real | None = None
+    cortex: Real | None = None
+    other_pairs: list[BandPair] = field(default_factory=list)
+    sfreq: float | None = None
+    row_pairs: Integers | None = None
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __bool__(self) -> bool:
+        return True  # A search that found nothing is still a result.
+
+    @property
+    def positions(self) -> Real:
+        """Both ends of each row in MRI coordinates, in metres, of shape (n_rows, 2, 3)."""
+        columns = [f"{end}_{axis}" for end in ENDS for axis in "xyz"]
+        return self.table[columns].to_numpy(float).reshape(-1, 2, 3)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return the rows: genuine ones first, and within each verdict the strongest.
+
+        Returns
+        -------
+        rows : pandas.DataFrame
+            For the kind "fast", the columns of the slow end hold one of its two fast ends. Both
+            ends of a source's own waveform have one place.
+
+            kind, n, m
+                "phase", "amplitude" or "fast". For "phase", the frequencies are as m to n.
+            slow_freq, fast_freq
+                Each end's mean frequency within its band, in Hz.
+            slow_label, fast_label
+                The label at each end's place, or the channel that shows it best.
+            slow_x, slow_y, slow_z, fast_x, fast_y, fast_z
+                The best dipole in MRI coordinates, in metres; NaN without a head model.
+            slow_radius, fast_radius
+                The distance from there within which a focal source lies at least 9 times in 10.
+            strength
+                The 1:n coherence of the ends; between two sources, on data that the fast end's
+                filter was not fitted to. For "fast", their lagged coherence. For "amplitude",
+                the mean phase vector weighted by the fast power. Noise lowers it.
+            lag
+                m times the fast end's phase less n times the slow end's, in radians; for
+                "amplitude", the slow phase of the most power. Since an end's sign is arbitrary, it
+                is known only up to π.
+            p_value
+                That the ends are coupled at all, corrected over all pairs of sources and kinds, or
+                for a source's own waveform over all sources.
+            p_genuine
+                That they are coupled beyond what a harmonic leaks; 1 if the row failed a check.
+            verdict, reason
+                "genuine", "harmonic", "artefact" or "undetermined", and why.
+        """
+        return self.table.astype(COLUMNS)
+
+    def to_connectivity(self, kind: str | None = None, *, verdict: str = "genuine") -> Any:
+        """Return the rows as a network over the labels, or without a head model the channels.
+
+        Parameters
+        ----------
+        kind : "phase" | "amplitude" | "fast" | None
+            None is the first that was searched for. All but "fast" run from slow to fast.
+        verdict : "genuine" | "harmonic" | "artefact" | "undetermined"
+            Which rows to enter.
+
+        Returns
+        -------
+        connectivity : mne_connectivity.Connectivity
+            The strength of the strongest row between each two nodes, and zero without one. A row
+            with an end that lies in no label is left out.
+        """
+        kind = self.kinds[0] if kind is None else kind
+        check_option("kind", kind, self.kinds)
+        check_option("verdict", verdict, VERDICTS)
+        names = self.label_names or self.ch_names
+        values = np.zeros((len(names), len(names)))
+        rows = self.table[(self.table["kind"] == kind) & (self.table["verdict"] == verdict)]
+        for row in rows.itertuples():
+            if row.slow_label in names and row.fast_label in names:
+                edge = names.index(row.slow_label), names.index(row.fast_label)
+                values[edge] = max(values[edge], row.strength)
+        directed, pairs = kind != "fast", [self.pair, *self.other_pairs]
+        pair = next((each for each in pairs if each.is_wide == (kind == "amplitude")), self.pair)
+        return Network(
+            kind,
+            f"{verdict} interactions",
+            values if directed else np.maximum(values, values.T),
+            names=names,
+            directed=directed,
+            method={"phase": "coh", "amplitude": "pac", "fast": "lagged coherence"}[kind],
+            bands=[pair.slow, pair.fast][not directed :],
+            ratio=(pair.m, pair.n) if kind == "phase" else (1, 1),
+            n_epochs_used=len(np.unique(self.epochs)),
+            warnings=self.warnings,
+        ).to_connectivity("before")
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw all rows on the brain, or without a head model between their channels.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes | None
+            Where to draw.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Each row has its number, and the colour of its verdict.
+        """
+        from .plot import plot_overview
+
+        return plot_overview(self, ax)
+
+    def plot_card(self, row: int = 0) -> "Figure":
+        """Draw the evidence for one row.
+
+        Parameters
+        ----------
+        row : int
+            Its position in :meth:`to_data_frame`.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Both topographies, both places, the mean slow cycle with the fast activity on it, and
+            the histogram of the phase lag.
+        """
+        from .plot import plot_card
+
+        if check_integer("row", row, 0) >= len(self):
+            raise InputError(f"There are {len(self)} rows, so there is no row {row}.")
+        return plot_card(self, int(row))
+
+    def rows(self) -> dict[str, Any]:
+        return {"interactions": self.to_data_frame()}
+
+    def blocks(self, context: ReportContext) -> Any:
+        return interaction_blocks(self)
+
+    def methods(self) -> str:
+        return interaction_methods(self)
+
+    def _summary(self) -> dict[str, str]:
+        counts = self.table["verdict"].value_counts()
+        return {
+            "Rows": ", ".join(f"{counts.get(verdict, 0)} {verdict}" for verdict in VERDICTS),
+            "Kinds": ", ".join(self.kinds),
+            "Bands": "; ".join(map(str, [self.pair, *self.other_pairs])),
+            "Head model": self.head or "none",
+        }
+
+
+def joined(parts: list[Interactions]) -> Interactions:
+    """Return the rows of several searches of the same samples as one result."""
+    if len(parts) == 1:
+        return parts[0]
+    table = pd.concat([part.table for part in parts], ignore_index=True)
+    ranks = table["verdict"].map(ROW_ORDER.index)
+    order = np.lexsort((-table["strength"], ranks))
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts])[order]
+        for name in ("topographies", "filters", "time_courses")
+    }
+    pairs = list(dict.fromkeys(part.pair for part in parts))
+    return replace(
+        parts[0],
+        table=table.iloc[order].reset_index(drop=True),
+        kinds=list(dict.fromkeys(kind for part in parts for kind in part.kinds)),
+        limits=list(dict.fromkeys(limit for part in parts for limit in part.limits)),
+        other_pairs=pairs[1:],
+        row_pairs=np.repeat([pairs.index(p.pair) for p in parts], list(map(len, parts)))[order],
+        **arrays,
+    )
+
+
+def count_in_words(rows: pd.DataFrame) -> str:
+    """Return such as "1 genuine, 2 harmonic"."""
+    counts = rows["verdict"].value_counts(sort=False)
+    others = [f"{count} {verdict}" for verdict, count in counts.items() if verdict != "genuine"]
+    return ", ".join([f"{counts.get('genuine', 0)} genuine", *others])
+
+
+def short_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return what a reader needs of each row."""
+    table = {"verdict": rows["verdict"], "kind": rows["kind"]}
+    rows = rows.copy()  # An artefact's best dipole is no place in the brain.
+    rows.loc[rows["verdict"] == "artefact", ["slow_radius", "fast_radius"]] = np.nan
+    for heading, end in (("from", "slow"), ("to", "fast")):
+        described = zip(*(rows[f"{end}_{key}"] for key in ("label", "radius", "freq")), strict=True)
+        table[heading] = [
+            f"{label}{f' (± {100 * radius:.1f} cm)' * bool(np.isfinite(radius))}, {freq:.1f} Hz"
+            for label, radius, freq in described
+        ]
+    table["strength"] = rows["strength"]
+    table["p"] = rows["p_genuine"].where(rows["verdict"] == "genuine", rows["p_value"])
+    return pd.DataFrame(table)
+
+
+def named_rows(found: Any) -> pd.DataFrame:
+    """Return :func:`short_table` of a search, with its places in words."""
+    from ..viz import readable_names
+
+    names = found.label_names or found.ch_names
+    words = dict(zip(names, readable_names(names), strict=True))
+    return short_table(found.to_data_frame().replace({"slow_label": words, "fast_label": words}))
+
+
+def _bands(found: Any) -> str:
+    return ", and at ".join(map(str, [found.pair, *found.other_pairs]))
+
+
+def interaction_blocks(found: Any) -> Iterator[Block]:
+    """Yield the list of rows, a card for each, and what the search could not have seen."""
+    section, rows = "Interactions", found.to_data_frame()
+    answer = (
+        f"Found at {_bands(found)}: {count_in_words(rows)}. The chance of any genuine row in a "
+        f"recording without an interaction is held to {100 * found.alpha:g}%."
+    )
+    parts: list[Any] = [answer]
+    if len(rows):
+        parts += [
+            named_rows(found).assign(reason=rows["reason"]).reset_index(names="row"),
+            _MEANINGS,
+        ]
+    if found.head is not None and (rows["verdict"] != "artefact").any():
+        parts.append(found.plot())
+    yield Block(section, "All rows", parts, "Each row from its slow end to its fast end.")
+    # Every genuine row gets its card, and artefacts come before what is left.
+    order = rows["verdict"].map({"genuine": 0, "artefact": 1}).fillna(2).sort_values(kind="stable")
+    for row in sorted(order.index[: max(_CARDS, (order == 0).sum())]):
+        yield Block(section, f"Row {row}: {rows['verdict'][row]}", [found.plot_card(row)])
+    yield Block(section, "What could not have been seen", [list(found.limits)])
+
+
+def interaction_methods(found: Any) -> str:
+    """Return the sentences of the methods paragraph."""
+    places = "Each end was placed by a dipole scan." if found.head else "No head model was used."
+    if "fast" in found.kinds:
+        places = f"Fast rhythms were also tested for lagged coherence with each other. {places}"
+    if "amplitude" in found.kinds:
+        places = (
+            "Fast sources whose power follows a rhythm were fitted on half of the recording and "
+            f"tested on the other. {places}"
+        )
+    return (
+        f"Interactions between sources at {_bands(found)} were sought on the channels with "
+        "mne-cfcharm's own procedure: fast activity was tested for locking to each rhythm, through "
+        "filters that null every slow rhythm's topography, against the maximum in circular time "
+        f"shifts (family-wise α = {found.alpha:g}; seed {found.seed}). {places}"
+    )

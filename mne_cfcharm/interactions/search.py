@@ -1,0 +1,179 @@
+"""The steps of the search, in order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.algebra import apply, beamformers, covariance, regress, remove, standardize, without
+from .._core.bands import width
+from .._core.memory import take_rows
+from .._core.parallel import by_rows
+from .._core.synchrony import accelerate, inner
+from .._core.typing import Integers, Real
+from ..screening.heartbeat import impulsive_topographies
+from ..stats.pvalues import surrogates_needed
+from . import signs
+from .amplitude import find_amplitude_coupling
+from .components import Components, candidate_drivers, find_rhythms
+from .findings import VERDICTS, End, Finding, Locator, Setting
+from .locking import Test, are_periodic, burst_factor, shifted_pairs
+from .phase import find_fast_coupling, find_fast_rhythms, find_phase_coupling, find_ratio_coupling
+
+_N_SHIFTS = 2000
+#: Two rows show one thing if their drivers cohere, or their artefacts' envelopes correlate, so.
+_SAME_DRIVER, _SAME_EVENTS = 0.7, 0.3
+#: Rows whose fast end is no part of a rhythm, and must not leak into one as its harmonic.
+_ELSEWHERE = ("apart", "no dipole", "no head")
+ROW_ORDER = ("genuine", "undetermined", "harmonic", "artefact")
+_MAX_ROWS = 8
+_MAX_CHANNELS = 128
+
+
+class Outcome(NamedTuple):
+    """The rows, and what limited the search."""
+
+    findings: list[Finding]
+    #: For each kind: its clear rhythms, and whether one is so periodic that shifts keep its phase.
+    n_rhythms: dict[str, int]
+    periodic: dict[str, bool]
+    #: The dimensions of the fast band that lie at no possible slow rhythm's place.
+    n_searched: int
+    test: Test
+
+
+def search(
+    data: Components,
+    locator: Locator,
+    kinds: tuple[str, ...],
+    alpha: float,
+    seed: int,
+    latencies: Integers | None,
+    n_families: int,
+) -> Outcome:
+    """Return the rows of all ``kinds``: genuine ones first, and the strongest first among them."""
+    n_shifts = max(_N_SHIFTS, 10 * surrogates_needed(max(alpha / n_families, 1e-5)))
+    test = Test(alpha, n_families, data.duration * width(data.fast_band), n_shifts, seed)
+    slow = find_rhythms(data, data.slow_band)
+    setting = Setting(data, slow, locator, test, latencies)
+    fast, white = find_fast_rhythms(setting)
+    found: list[Finding] = []
+    if "phase" in kinds and data.m > 1:
+        found = find_ratio_coupling(setting, fast)
+    elif "phase" in kinds:
+        found = find_phase_coupling(setting)
+        elsewhere = [row.second.topography for row in found if row.cause in _ELSEWHERE]
+        found = find_waveforms(setting, elsewhere) + found
+    if "fast" in kinds:
+        found += find_fast_coupling(setting, fast, white)
+    if "amplitude" in kinds:
+        found += find_amplitude_coupling(setting)
+    rows: list[Finding] = []
+    for row in sorted(found, key=lambda row: VERDICTS[row.cause] != "artefact"):
+        if not any(_repeats(row, earlier) for earlier in rows):
+            rows.append(row)
+    rows.sort(key=lambda row: (ROW_ORDER.index(VERDICTS[row.cause]), -row.strength))
+    drivers = {kind: (fast if kind == "fast" else slow).courses for kind in kinds}
+    return Outcome(
+        rows,
+        {kind: len(courses) for kind, courses in drivers.items()},
+        {
+            k: bool(k != "amplitude" and len(c) and are_periodic(c, None).any())
+            for k, c in drivers.items()
+        },
+        len(white),
+        test,
+    )
+
+
+def _repeats(row: Finding, earlier: Finding) -> bool:
+    """Tell whether a row shows an earlier row's harmonic or artefact once more."""
+    verdict, before = VERDICTS[row.cause], VERDICTS[earlier.cause]
+    if verdict == "genuine" or before not in (verdict, "artefact") or row.cause == "own harmonic":
+        return False
+    if row.cause == earlier.cause == "electrode":
+        return row.detail == earlier.detail
+    if before == "artefact":
+        if row.cause == earlier.cause == "shared response":
+            return True
+        power = np.abs([row.second.course, earlier.second.course]) ** 2
+        first, second = standardize(power - power.mean(axis=1, keepdims=True))
+        return bool(regress(first, second) > _SAME_EVENTS)
+    if "amplitude" in (row.kind, earlier.kind):  # Each fast source is removed once it has its row.
+        return False
+    return any(
+        ours.band == theirs.band and abs(regress(ours.course, theirs.course)) > _SAME_DRIVER
+        for ours in (row.first, row.second)
+        for theirs in (earlier.first, earlier.second)
+    )
+
+
+def find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
+    """Return a row for each topography that locks to itself. ``responders`` are left out."""
+    data, test = setting.data, setting.test._replace(n_kinds=1)
+    slow_white, fast_white = map(data.whitener, (data.slow_band, data.fast_band))
+    candidates = _candidates(setting, fast_white)
+    fast_white = without(fast_white, np.transpose(responders))
+    found: list[Finding] = []
+    null, explained = None, np.empty((0, data.fast.shape[1]), complex)
+    while len(found) < _MAX_ROWS and len(slow_white) and len(fast_white):
+        filters = np.array([beamformers(white, candidates) for white in (slow_white, fast_white)])
+        templates = accelerate(apply(filters[0], data.slow), data.n)
+        fast = apply(filters[1], data.fast)
+        if null is None:
+            null = test.null(shifted_pairs(fast, setting.induced(templates)).max(axis=1))
+            # Most candidates are far from any row, and need not be filtered again.
+            plain = np.abs(inner(fast, templates) / fast.shape[1]) ** 2
+            kept = plain >= min(np.median(null) / 2, plain.max())
+            candidates, filters = candidates[kept], filters[:, kept]
+            templates, fast = (take_rows([x], np.flatnonzero(kept))[0] for x in (templates, fast))
+        # What earlier rows explain may leak into any filter.
+        remove(fast, explained)
+        coherence = np.abs(inner(fast, templates)) / fast.shape[1]
+        scores = coherence**2 / burst_factor(fast, templates)
+        best = int(np.argmax(scores))
+        if (p_value := test.p_value(scores[best], null)) > test.alpha:
+            break
+        found.append(_describe(setting, filters[0, best], filters[1, best], p_value))
+        slow_white, fast_white = (
+            without(white, found[-1].first.topography[:, None])
+            for white in (slow_white, fast_white)
+        )
+        explained = np.linalg.qr(np.vstack([explained, templates[best]]).T)[0].T
+    return found
+
+
+def _candidates(setting: Setting, fast_white: Real) -> Real:
+    """Return topographies as rows: of rhythms up to the fast band, of events, and of channels."""
+    data = setting.data
+    parts = []
+    slower = (data.slow_band[0] / 2, data.slow_band[1] / 2)
+    for signals, rhythms in (
+        (data.band(slower), find_rhythms(data, slower)),
+        (data.slow, setting.slow_rhythms),
+        (data.fast, find_rhythms(data, data.fast_band, fast_white)),
+    ):
+        parts.append(candidate_drivers(rhythms, data) @ covariance(rhythms.courses, signals))
+    events = impulsive_topographies(
+        by_rows(lambda x: x / data.weights, apply(fast_white, data.fast))
+    )
+    parts.append(events @ fast_white @ data.covariance(data.fast_band))
+    channels = setting.locator.channels
+    return np.vstack([*parts, channels[:: -(-len(channels) // _MAX_CHANNELS)]])
+
+
+def _describe(setting: Setting, slow_filter: Real, fast_filter: Real, p_value: float) -> Finding:
+    data = setting.data
+    course = apply(slow_filter, data.slow)
+    place = setting.locator.place(
+        covariance(data.slow, course), setting.error(data.slow_band, course)
+    )
+    slow = End.of(data, data.slow_band, slow_filter, place)
+    fast = End.of(data, data.fast_band, fast_filter, place)
+    template = accelerate(slow.course, data.n)
+    strength = abs(coherency := regress(fast.course, template))
+    # The fast topography as it is measured, so that a reader can see that it is the slow one.
+    measured = covariance(data.fast, template * coherency) / strength**2
+    cause = signs.artefact(setting, slow, fast, data.n) or signs.no_rhythm(setting, slow, fast)
+    cause = cause or ("own harmonic", np.nan)
+    fast = fast._replace(place=place._replace(topography=measured))
+    return Finding("phase", slow, fast, float(strength), p_value, 1.0, *cause)

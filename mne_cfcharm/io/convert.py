@@ -1,0 +1,305 @@
+"""From any input to :class:`Signals`, by every rule on what is left out, and back again."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.band_pairs import find_slow
+from .._core.bands import centre
+from .._core.errors import InputError, list_names
+from .._core.hazards import warn_of_overlap, warn_of_projectors, warn_of_stalls
+from .._core.memory import check_size
+from .._core.messages import logger, warn
+from .._core.signals import Signals
+from .._core.typing import Band, Inst, Mask, Picks, Real, Spans
+from .gaps import PAUSE, find_constant, read_marks, runs_of, unmarked_pauses
+from .inputs import (
+    Opened,
+    channel_types,
+    has_sensors,
+    is_source_estimate,
+    open_input,
+    without_other_channels,
+)
+
+#: Variation this small beside a channel's own offset is rounding, not signal.
+_FLAT = 1e-13
+#: Longer spans are read a row at a time, which copies nothing.
+_LONG = 20_000
+_RECORDING_FACTS = ("highpass", "lowpass", "line_freq", "meas_date")
+
+
+def as_signals(
+    inst: Inst, sfreq: float | None = None, picks: Picks = None, *, for_source_space: bool = False
+) -> Signals:
+    """Return the clean spans of the good channels. :class:`Signals` pass through unchanged.
+
+    With ``for_source_space``, an electrode that is flat because the data were re-referenced to it
+    stays in, and projectors are left to the inverse operator.
+    """
+    if isinstance(inst, Signals):
+        return inst
+    opened = open_input(inst, sfreq, picks)
+    signals = _cut_into_spans(opened)
+    flat = _find_flat(signals)
+    if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
+        flat &= ~_is_reference(signals, flat, channel_types(opened.info))
+    signals = _without_flat(signals, flat)
+    warn_of_stalls(signals)
+    if opened.info is not None:
+        if not for_source_space:
+            warn_of_projectors(opened.info, signals.names)
+        if opened.epoched:
+            rows = [opened.names.index(name) for name in signals.names]
+            warn_of_overlap(opened.epochs, opened.events, rows)
+        lowpass, stated = float(opened.info["lowpass"]), opened.info["line_freq"]
+        if stated and signals.hum and stated != signals.hum:
+            warn(
+                f"The header puts the mains at {stated:g} Hz, and the spectra have a line at "
+                f'{signals.hum:g} Hz. If that is hum, correct info["line_freq"].',
+                code="other-mains",
+                hz=signals.hum,
+            )
+        signals = replace(
+            signals,
+            highpass=float(opened.info["highpass"]),
+            lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
+            mains=stated or signals.hum,
+        )
+    if opened.channels_left_out:
+        logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")
+    for reason, seconds in signals.seconds_left_out.items():
+        logger.info(f"Left out {seconds:.3g} s: {reason}.")
+    return signals
+
+
+def _cut_into_spans(opened: Opened) -> Signals:
+    spans, origins = [], []
+    lost = {"marked bad": 0, "constant in every channel (padding or dropout)": 0}
+    for index, data in enumerate(opened.epochs):
+        marks = opened.marks[index] if opened.marks else []
+        bad, cuts = read_marks(marks, data.shape[1], opened.sfreq)
+        constant = find_constant(data, bad, opened.sfreq)
+        for reason, mask in zip(lost, (bad, constant), strict=True):
+            lost[reason] += int(mask.sum())
+        for start, stop in runs_of(~(bad | constant), cuts):
+            span = data[:, start:stop]
+            span.flags.writeable = False
+            _check_finite(span, opened, index, start)
+            spans.append(span)
+            origins.append((index, start))
+    seconds = {reason: count / opened.sfreq for reason, count in lost.items() if count}
+    if not spans:
+        raise InputError(
+            f"All the data are {' or '.join(seconds)}. Some clean, varying data are needed."
+        )
+    return Signals(
+        spans,
+        opened.sfreq,
+        opened.names,
+        origins,
+        opened.rows,
+        (len(opened.epochs), opened.epochs[0].shape[1]),
+        opened.epoched,
+        opened.tmin,
+        picked_rows=opened.rows,
+        channels_left_out=opened.channels_left_out,
+        seconds_left_out=seconds,
+        conditions=opened.conditions,
+        events=opened.events,
+    )
+
+
+def _check_finite(span: Real, opened: Opened, epoch: int, start: int) -> None:
+    # Unlike sum, einsum reads as fast as memory allows, and does not warn of what it finds.
+    suspects = np.flatnonzero(~np.isfinite(np.einsum("ij->i", span)))
+    if not suspects.size:
+        return
+    sample = int(np.argmax(~np.isfinite(span[suspects[0]])))
+    where = f"{opened.tmin + (start + sample) / opened.sfreq:.3f} s"
+    raise InputError(
+        f"Channel {opened.names[suspects[0]]} holds {span[suspects[0], sample]} at {where}"
+        f"{f' of epoch {epoch}' if opened.epoched else ''} ({suspects.size} channel(s) hold NaN or "
+        'infinity). Cover that time with a "BAD_" annotation, or leave the channel out.'
+    )
+
+
+def _find_flat(signals: Signals) -> Mask:
+    flat = np.ones(signals.n_signals, bool)
+    # A live channel shows itself within a few samples, so most data are never read.
+    for piece in (signals.spans[0][:, :64], *signals.spans):
+        for row in np.flatnonzero(flat) if piece.shape[1] > _LONG else [flat.copy()]:
+            flat[row] = np.ptp(values := piece[row], axis=-1) <= _FLAT * np.abs(values[..., 0])
+    return flat
+
+
+def _is_reference(signals: Signals, flat: Mask, types: list[str]) -> Mask:
+    """Tell a reference from a dead electrode: the others share what was subtracted from them."""
+    eeg = np.array([types[row] == "eeg" for row in signals.rows])
+    if (flat & eeg).sum() != 1 or eeg.sum() < 2:
+        return np.zeros_like(flat)
+    others = max(signals.spans, key=np.size)[eeg & ~flat, :20_000]
+    shared = others.mean(axis=0).std() > 0.2 * np.median(others.std(axis=1))
+    return flat & eeg & shared
+
+
+def _without_flat(signals: Signals, flat: Mask) -> Signals:
+    if not flat.any():
+        return signals
+    names = [signals.names[i] for i in np.flatnonzero(flat)]
+    if flat.all():
+        raise InputError(f"Every channel is flat ({list_names(names)}). Varying data are needed.")
+    warn(f"Left out flat channels: {list_names(names)}.", code="flat-channels", names=names)
+    return signals.without(dict.fromkeys(names, "flat"))
+
+
+def subtracted(inst: Inst, signals: Signals, spans: list[Real]) -> Inst:
+    """Return a copy of ``inst`` less ``spans``. What ``signals`` left out stays as it was."""
+
+    def subtract(epochs: Any) -> Any:
+        for span, (epoch, start) in zip(spans, signals.origins, strict=True):
+            epochs[epoch][signals.rows, start : start + span.shape[1]] -= span
+        return epochs
+
+    if has_sensors(inst):
+        with mne.use_log_level("error"):
+            copy = inst.copy().load_data()
+            return copy.apply_function(
+                lambda data: subtract(data) if signals.epoched else subtract([data])[0],
+                picks=np.arange(len(copy.ch_names)),
+                channel_wise=False,
+            )
+    if is_source_estimate(inst):
+        copies = [estimate.copy() for estimate in (inst if signals.epoched else [inst])]
+        subtract([estimate.data for estimate in copies])
+        return copies if signals.epoched else copies[0]
+    data = np.array(inst, dtype=float, order="C")
+    subtract(data.reshape((1,) * (3 - data.ndim) + data.shape))
+    return data
+
+
+def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: list[str]) -> Inst:
+    """Return Raw or Epochs of new "misc" channels, with the timing and annotations of ``inst``.
+
+    An annotation on any of the ``used`` channels then concerns all the new ones.
+    """
+    with mne.use_log_level("error"):
+        if is_source_estimate(inst):
+            first = inst[0] if isinstance(inst, list | tuple) else inst
+            info = mne.create_info(names, first.sfreq, "misc")
+            if first is inst:
+                return mne.io.RawArray(epochs[0], info, round(first.tmin * first.sfreq))
+            return mne.EpochsArray(np.array(epochs), info, tmin=first.tmin)
+        if isinstance(inst, mne.BaseEpochs):
+            return _new_epochs(inst, np.array(epochs), names, used)
+        return _new_raw(inst, epochs[0], names, used)
+
+
+def with_only_spans(
+    inst: Inst, sfreq: float | None, spans: Iterable[tuple[int, float, float]], description: str
+) -> Inst:
+    """Return a Raw or Epochs copy that is annotated outside ``(epoch, start, stop)`` in seconds."""
+    if has_sensors(inst):
+        marked, tmin = inst.copy(), getattr(inst, "tmin", 0.0)
+    else:
+        opened = open_input(inst, sfreq, None)
+        info, tmin = mne.create_info(opened.names, opened.sfreq), opened.tmin
+        marked = (
+            mne.EpochsArray(np.array(opened.epochs), info, tmin=tmin, verbose="error")
+            if opened.epoched
+            else mne.io.RawArray(opened.epochs[0].copy(), info, verbose="error")
+        )
+    rate, epoched = marked.info["sfreq"], isinstance(marked, mne.BaseEpochs)
+    if epoched:
+        marked.drop_bad(verbose="error")
+    bad = np.ones((len(marked) if epoched else 1, len(marked.times)), bool)
+    for epoch, *seconds in spans:
+        start, stop = (round((time - tmin) * rate) for time in seconds)
+        if epoch >= len(bad) or start < 0 or stop >= bad.shape[1]:
+            raise InputError("Some cycles lie outside the data. Pass the data that they are from.")
+        bad[epoch, start : stop + 1] = False
+    if epoched:
+        return _with_epochs_marked(marked, bad, description)
+    starts, stops = np.array(runs_of(bad[0])).reshape(-1, 2).T / rate
+    marked.annotations.append(starts + marked.first_time, stops - starts, description)
+    return marked
+
+
+def _with_epochs_marked(epochs: Any, bad: Mask, description: str) -> Any:
+    """Annotate each epoch's own samples. MNE's annotations run in the recording's time."""
+    rate, n_times = epochs.info["sfreq"], bad.shape[1]
+    old = epochs.get_annotations_per_epoch() if epochs.annotations else [[] for _ in bad]
+    # Laid apart, overlapping epochs cannot share an annotation.
+    events = epochs.events.copy()
+    events[:, 0] = 2 * (n_times + abs(round(epochs.tmin * rate))) * np.arange(1, len(events) + 1)
+    marks = mne.Annotations([], [], [])
+    for sample, mask, found in zip(events[:, 0], bad, old, strict=True):
+        first = sample / rate + epochs.tmin
+        for onset, duration, text, *_ in found:
+            start, stop = np.clip(onset - epochs.tmin + np.array([0, duration]), 0, n_times / rate)
+            marks.append(first + start, stop - start, text)
+        starts, stops = np.array(runs_of(mask)).reshape(-1, 2).T / rate
+        marks.append(first + starts, stops - starts, description)
+    data, options = epochs.get_data(verbose="error"), {"metadata": epochs.metadata, "proj": False}
+    event_id = {name: code for name, code in epochs.event_id.items() if code in events[:, 2]}
+    marked = mne.EpochsArray(
+        data, epochs.info, events, epochs.tmin, event_id, **options, verbose="error"
+    )
+    return marked.set_annotations(marks, verbose="error")
+
+
+def _new_raw(raw: Any, data: Real, names: list[str], used: list[str]) -> Any:
+    kept_info = {key: raw.info[key] for key in _RECORDING_FACTS}
+    info = mne.Info({**mne.create_info(names, raw.info["sfreq"]), **kept_info})
+    result = mne.io.RawArray(data, info, raw.first_samp)
+    marks = raw.annotations
+    kept = np.array([not len(on) or bool(set(on) & set(used)) for on in marks.ch_names], bool)
+    onsets = raw.get_annotation_spans()[0]
+    copied = mne.Annotations(onsets[kept], marks.duration[kept], marks.description[kept])
+    for time in unmarked_pauses(raw):
+        copied.append(time, 0, PAUSE)
+    return result.set_annotations(copied)
+
+
+def _new_epochs(epochs: Any, data: Real, names: list[str], used: list[str]) -> Any:
+    # Only a copy keeps the rate that its events count in, which annotations need.
+    shell = without_other_channels(epochs, used).copy().load_data().pick([0])
+    shell.reject = shell.flat = None
+    if shell.annotations is not None:
+        shell.annotations.ch_names.fill(())
+    # The old channel is not renamed: a copy shares its projectors' names with the user's object.
+    old = shell.ch_names[0]
+    interim = {f"{old} {index}": name for index, name in enumerate(names)}
+    new = mne.EpochsArray(
+        data, mne.create_info(list(interim), shell.info["sfreq"]), tmin=shell.tmin
+    )
+    shell.add_channels([new], force_update_info=True).drop_channels(old)
+    return shell.rename_channels(interim)
+
+
+def blank_epochs(signals: Signals, *shape: int, fill: complex = np.nan) -> Any:
+    """Return ``fill`` in the shape ``(n_epochs, *shape, n_times)`` of the input."""
+    full = (signals.extent[0], *shape, signals.extent[1])
+    check_size(
+        np.array(fill).itemsize * np.prod(full, dtype=float),
+        "The result",
+        "Pick fewer channels, or crop.",
+    )
+    return np.full(full, fill)
+
+
+def place_spans(epochs: Real, spans: Spans, origins: Sequence[tuple[int, int]]) -> None:
+    """Write one signal's spans into (n_epochs, n_times), each at its epoch and first sample."""
+    for span, (epoch, first) in zip(spans, origins, strict=True):
+        epochs[epoch, first : first + len(span)] = span
+
+
+def open_band(inst: Inst, band: Any, sfreq: float | None, picks: Picks) -> tuple[Signals, Band]:
+    """Return the signals that are long enough for one band, and that band."""
+    signals = as_signals(inst, sfreq, picks)
+    named = isinstance(band, str)
+    band = find_slow(signals, band)[0] if named else signals.check_band(band, "analysed")
+    return signals.with_cycles_of(centre(band)), band

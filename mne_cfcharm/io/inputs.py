@@ -1,0 +1,304 @@
+"""Each kind of input, opened into one common form. Nothing is cleaned here."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import PurePath
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.errors import InputError, check_positive, list_names
+from .._core.memory import allocate, check_size
+from .._core.parallel import row_blocks, time_blocks
+from .._core.typing import Inst, Picks, Real
+from .gaps import PAUSE, Mark, unmarked_pauses
+
+_SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
+_VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
+_READ_AT_ONCE = 2**26
+_USE_NORMAL = (
+    'Apply the inverse with pick_ori="normal": taking a magnitude rectifies each rhythm, which '
+    "manufactures its second harmonic."
+)
+MEG_TYPES = ("mag", "grad")
+BRAIN_TYPES = (*MEG_TYPES, "eeg", "csd", "seeg", "ecog", "dbs")
+
+
+@dataclass
+class Opened:
+    """The picked rows of an input, as one (n_signals, n_times) array for each epoch."""
+
+    epochs: list[Real]
+    sfreq: float
+    names: list[str]
+    rows: list[int]
+    epoched: bool
+    tmin: float = 0.0
+    marks: list[list[Mark]] | None = None
+    info: mne.Info | None = None
+    channels_left_out: dict[str, str] = field(default_factory=dict)
+    conditions: list[str] = field(default_factory=list)
+    events: list[int] = field(default_factory=list)
+
+
+def is_source_estimate(inst: Inst) -> bool:
+    """Tell whether ``inst`` is a source estimate or a list of them."""
+    first = inst[0] if isinstance(inst, list | tuple) and len(inst) else inst
+    return not isinstance(first, np.ndarray) and isinstance(first, _SIGNED + _VECTOR)
+
+
+def has_sensors(inst: Inst) -> bool:
+    """Tell whether ``inst`` is Raw or Epochs."""
+    return not isinstance(inst, np.ndarray) and isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs)
+
+
+def open_input(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
+    """Read the picked channels that are not marked bad."""
+    if has_sensors(inst):
+        opened = _open_sensors(inst, picks)
+    elif is_source_estimate(inst):
+        opened = _open_estimates(inst, picks)
+    else:
+        return _open_array(inst, sfreq, picks)
+    if sfreq is not None and not np.isclose(check_positive("sfreq", sfreq), opened.sfreq):
+        raise InputError(
+            f"sfreq={sfreq:g} contradicts the data's own rate of {opened.sfreq:g} Hz. Leave it out."
+        )
+    return opened
+
+
+def _open_sensors(inst: Any, picks: Picks) -> Opened:
+    picked = resolve_picks(picks, inst.ch_names, channel_types(inst.info))
+    bads = set(inst.info["bads"])
+    rows = [row for row in picked if inst.ch_names[row] not in bads]
+    if not rows:
+        raise InputError('Every picked channel is in info["bads"]. At least one must be good.')
+    names = [inst.ch_names[row] for row in rows]
+    epoched = isinstance(inst, mne.BaseEpochs)
+    _check_fits(len(rows), len(inst.times) * len(inst.events) if epoched else inst.n_times, epoched)
+    if epoched and not inst.preload:
+        inst = inst.copy()  # Reading drops bad epochs in place.
+    epochs, marks = _read_epochs(inst, rows, names) if epoched else _read_raw(inst, rows, names)
+    events = inst.events.tolist() if epoched else []
+    conditions = {code: name for name, code in inst.event_id.items()} if epoched else {}
+    return Opened(
+        [_as_real(epoch) for epoch in epochs],
+        float(inst.info["sfreq"]),
+        names,
+        rows,
+        epoched,
+        float(inst.tmin) if epoched else 0.0,
+        marks,
+        inst.info,
+        {inst.ch_names[row]: "marked bad" for row in picked if inst.ch_names[row] in bads},
+        [conditions.get(code, str(code)) for _, _, code in events],
+        [sample for sample, _, _ in events],
+    )
+
+
+def _read_raw(raw: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
+    annotations = raw.annotations
+    starts, stops = raw.get_annotation_spans()
+    marks = [
+        Mark(start, stop, str(text))
+        for start, stop, text, channels in zip(
+            starts, stops, annotations.description, annotations.ch_names, strict=True
+        )
+        if not len(channels) or set(channels) & set(names)
+    ]
+    marks += [Mark(time, time, PAUSE) for time in unmarked_pauses(raw)]
+    return [_read_samples(raw, rows)], [marks]
+
+
+def _read_samples(raw: Any, rows: list[int]) -> Real:
+    """Read in pieces, so that a long recording is never in memory as a whole."""
+    shape = len(rows), raw.n_times
+    if 8 * shape[0] * shape[1] <= _READ_AT_ONCE:
+        return raw.get_data(rows, verbose="error")
+    data = allocate(shape)
+    if not raw.preload and _has_several_rates(raw, rows):
+        for some in row_blocks(shape[0], shape[1] // 16):
+            data[some] = _as_real(raw.get_data(rows[some], verbose="error"))
+        return data
+    for piece in time_blocks(max(shape[0] // 4, 1), shape[1]):
+        stop = min(piece.stop, shape[1])
+        data[:, piece] = _as_real(raw.get_data(rows, piece.start, stop, verbose="error"))
+    return data
+
+
+def _has_several_rates(raw: Any, rows: list[int]) -> bool:
+    """Tell an EDF file whose slower channels MNE would resample piece by piece, with seams."""
+    return any(
+        np.any(file["n_samps"][file["sel"][picks[rows]]] != file["max_samp"])
+        for file, picks in zip(raw._raw_extras, raw._read_picks, strict=True)
+        if {"n_samps", "sel", "max_samp"} <= file.keys()
+    )
+
+
+def _read_epochs(epochs: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
+    data = epochs.get_data(rows, verbose="error")
+    if not len(data):
+        raise InputError("Every epoch was dropped. At least one is needed: see epochs.drop_log.")
+    marks: list[list[Mark]] = [[] for _ in range(len(epochs))]
+    if epochs.annotations is not None and len(epochs.annotations):
+        marks = [
+            [
+                Mark(onset - epochs.tmin, onset + duration - epochs.tmin, str(text))
+                for onset, duration, text, *_ in found
+            ]
+            for found in without_other_channels(epochs, names).get_annotations_per_epoch()
+        ]
+    return data, marks
+
+
+def without_other_channels(epochs: Any, names: list[str]) -> Any:
+    """Return epochs without the annotations that concern unused channels only."""
+    if (annotations := epochs.annotations) is None:
+        return epochs
+    relevant = [not len(found) or bool(set(found) & set(names)) for found in annotations.ch_names]
+    if all(relevant):
+        return epochs
+    epochs = epochs.copy()
+    epochs.annotations.delete(np.flatnonzero(np.logical_not(relevant)))
+    return epochs
+
+
+def _open_estimates(inst: Any, picks: Picks) -> Opened:
+    estimates = list(inst) if isinstance(inst, list | tuple) else [inst]
+    first = estimates[0]
+    for estimate in estimates:
+        if isinstance(estimate, _VECTOR):
+            raise InputError(f"A vector source estimate has no single waveform. {_USE_NORMAL}")
+        if not (
+            isinstance(estimate, _SIGNED)
+            and estimate.shape == first.shape
+            and np.isclose(estimate.tstep, first.tstep)
+            and all(map(np.array_equal, estimate.vertices, first.vertices))
+        ):
+            raise InputError(
+                "Source estimates in a list are epochs, and must share their vertices, rate and "
+                "length. Morph and crop them alike."
+            )
+    parts = ["lh", "rh"] if isinstance(first, mne.SourceEstimate) else range(len(first.vertices))
+    names = [
+        f"{v}-{part}" for part, found in zip(parts, first.vertices, strict=True) for v in found
+    ]
+    rows = resolve_picks(picks, names, ["misc"] * len(names))
+    _check_fits(len(rows), first.shape[1] * len(estimates), picks is not None)
+    epochs = [_as_real(e.data if picks is None else e.data[rows]) for e in estimates]
+    if all(epoch.min() >= 0 for epoch in epochs) and any(epoch.any() for epoch in epochs):
+        raise InputError(f"The source estimate holds magnitudes: none is negative. {_USE_NORMAL}")
+    return Opened(
+        epochs,
+        float(first.sfreq),
+        [names[row] for row in rows],
+        rows,
+        isinstance(inst, list | tuple),
+        float(first.tmin),
+    )
+
+
+def _open_array(inst: Any, sfreq: float | None, picks: Picks) -> Opened:
+    if isinstance(inst, str | PurePath):
+        raise InputError(f"Got the path {inst}, not data. Read it first, with mne.io.read_raw.")
+    try:
+        data = np.ma.filled(inst.astype(float), np.nan) if np.ma.is_masked(inst) else inst
+        data = np.asarray(data)
+    except ValueError:
+        data = np.empty(0, object)
+    if data.dtype.kind not in "iufc":
+        raise InputError(
+            "The data must be Raw, Epochs, a SourceEstimate, a list of SourceEstimates or a "
+            f"rectangular array of numbers; got {type(inst).__name__}."
+        )
+    if not 1 <= data.ndim <= 3 or not data.size:
+        raise InputError(
+            "An array must have the shape (n_times,), (n_signals, n_times) or "
+            f"(n_epochs, n_signals, n_times); got {data.shape}."
+        )
+    if sfreq is None:
+        raise InputError("An array has no sampling rate of its own. Pass sfreq=, in Hz.")
+    stacked = data.reshape((1,) * (3 - data.ndim) + data.shape)
+    n_epochs, n_signals, n_times = stacked.shape
+    if n_signals > n_epochs * n_times and n_times < check_positive("sfreq", sfreq):
+        raise InputError(
+            f"An array of shape {data.shape} holds {n_signals} signals of {n_times} samples. "
+            "Time must be the last axis: transpose it."
+        )
+    names = [str(row) for row in range(n_signals)]
+    rows = resolve_picks(picks, names, ["misc"] * n_signals)
+    _check_fits(len(rows), n_epochs * n_times, picks is not None or data.dtype != np.float64)
+    return Opened(
+        list(_as_real(stacked if picks is None else stacked[:, rows])),
+        check_positive("sfreq", sfreq),
+        [names[row] for row in rows],
+        rows,
+        data.ndim == 3,
+    )
+
+
+def _as_real(data: Any) -> Real:
+    if np.iscomplexobj(data):
+        raise InputError("The data are complex. Pass the real, broadband signals.")
+    return np.asarray(data, dtype=np.float64)
+
+
+def _check_fits(n_signals: int, n_samples: int, copied: bool) -> None:
+    check_size(
+        8.0 * n_signals * n_samples * copied,
+        f"Reading {n_signals:,} signals of {n_samples:,} samples",
+        "Pick fewer channels, crop or resample.",
+        {"signals": n_signals, "samples": n_samples},
+    )
+
+
+def channel_types(info: mne.Info) -> list[str]:
+    """Return the type of each channel."""
+    return list(info.get_channel_types())
+
+
+def resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]:
+    """Return the rows that ``picks`` selects: names, types, indices, a mask or a slice.
+
+    The default is the brain channels or, without any, the "misc" ones, as label signals are.
+    """
+    if picks is None:
+        rows = _of_type("data", types) or _of_type("misc", types)
+        if not rows:
+            raise InputError(
+                f"There is no brain channel, only {list_names(sorted(set(types)))}. Choose "
+                "channels with picks=, or correct their types with set_channel_types."
+            )
+        return rows
+    if isinstance(picks, slice):
+        rows = list(range(len(names)))[picks]
+    elif (listed := np.atleast_1d(np.asarray(picks))).dtype == bool and len(listed) == len(names):
+        rows = np.flatnonzero(listed).tolist()
+    else:
+        entries = np.atleast_1d(np.asarray(picks, dtype=object)).tolist()
+        rows = [row for entry in entries for row in _rows_of(entry, names, types)]
+    if not rows:
+        raise InputError(f"picks={picks!r} selects no channel. There are {list_names(names)}.")
+    return list(dict.fromkeys(rows))
+
+
+def _rows_of(pick: object, names: list[str], types: list[str]) -> list[int]:
+    if isinstance(pick, str):
+        if rows := [names.index(pick)] if pick in names else _of_type(pick, types):
+            return rows
+    elif (
+        isinstance(pick, Integral)
+        and not isinstance(pick, bool)
+        and -len(names) <= int(pick) < len(names)
+    ):
+        return [int(pick) % len(names)]
+    raise InputError(
+        f"picks holds {pick!r}, which is no name, type or index of the {len(names)} channels "
+        f"({list_names(names)})."
+    )
+
+
+def _of_type(kind: str, types: list[str]) -> list[int]:
+    wanted = {"data": BRAIN_TYPES, "meg": MEG_TYPES, "all": tuple(set(types))}.get(kind, (kind,))
+    return [row for row, found in enumerate(types) if found in wanted]

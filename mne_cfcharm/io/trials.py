@@ -1,0 +1,212 @@
+"""The trials of each condition, from the events of Epochs or the annotations of a Raw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._core.errors import InputError, check_finite, list_names
+from .._core.messages import logger, warn
+from .._core.signals import Signals
+from .._core.typing import Inst, Integers
+from .gaps import kind_of
+
+TrialWindow = tuple[float | None, float | None]
+
+
+def read_conditions(conditions: Any) -> dict[str, list[str]]:
+    """Return each condition's event names or queries, from one, a list of them, or a dict."""
+    listed = [conditions] if isinstance(conditions, str) else conditions
+    try:
+        named = listed if isinstance(listed, Mapping) else {str(each): each for each in listed}
+        keys = {
+            str(name): [key] if isinstance(key, str) else list(key) for name, key in named.items()
+        }
+    except TypeError:
+        keys = {}
+    if (
+        not keys
+        or "all" in keys
+        or not all(isinstance(k, str) for each in keys.values() for k in each)
+    ):
+        raise InputError(
+            'Conditions are event names or queries, in a list or as in {"move": ["T1", "T2"], '
+            f'"rest": "T0"}}, and none is called "all"; got {conditions!r}.'
+        )
+    return keys
+
+
+def in_trials(
+    inst: Inst,
+    signals: Signals,
+    conditions: dict[str, list[str]],
+    window: TrialWindow = (None, None),
+) -> Signals:
+    """Return only the trials of these conditions, each as an epoch that knows its condition.
+
+    ``window`` is in seconds from each event. Without it, a trial is its epoch or its annotation.
+    """
+    check_finite(tmin=window[0] or 0, tmax=window[1] or 0)
+    if isinstance(inst, mne.BaseEpochs):
+        trials = _of_epochs(inst, signals, conditions, window)
+    elif isinstance(inst, mne.io.BaseRaw):
+        trials = _of_annotations(inst, signals, conditions, window)
+    else:
+        raise InputError(
+            f"Conditions need Epochs, or a Raw with annotations; got {type(inst).__name__}. Wrap "
+            "arrays or label signals in mne.EpochsArray, with their events."
+        )
+    by_epoch: dict[int, list[int]] = {}
+    for index, (epoch, _) in enumerate(signals.origins):
+        by_epoch.setdefault(epoch, []).append(index)
+    spans, origins = [], []
+    for number, (_, epoch, start, stop) in enumerate(trials):
+        for index in by_epoch.get(epoch, []):
+            first, span = signals.origins[index][1], signals.spans[index]
+            if (part := span[:, max(start - first, 0) : max(stop - first, 0)]).size:
+                spans.append(part)
+                origins.append((number, max(first - start, 0)))
+    names = [name for name, *_ in trials]
+    if lacking := set(conditions) - {names[number] for number, _ in origins}:
+        raise InputError(f"No trial of {list_names(sorted(lacking))} holds clean data.")
+    extent = len(trials), max(stop - start for *_, start, stop in trials)
+    tmin = signals.tmin if window[0] is None else window[0]
+    return replace(
+        signals,
+        spans=spans,
+        origins=origins,
+        extent=extent,
+        epoched=True,
+        tmin=tmin,
+        conditions=names,
+        events=[],
+    )
+
+
+def _of_epochs(
+    epochs: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
+) -> list[tuple[str, int, int, int]]:
+    places = {sample: index for index, sample in enumerate(signals.events)}
+    # Selecting from a copy without data leaves the user's epochs alone, and costs no memory.
+    stand_in = mne.EpochsArray(
+        np.zeros((len(epochs.events), 1, 1)),
+        mne.create_info(1, 1.0, "eeg"),
+        epochs.events,
+        event_id=epochs.event_id,
+        metadata=epochs.metadata,
+        on_missing="ignore",
+        verbose="error",
+    )
+    chosen: dict[int, str] = {}
+    for name, keys in conditions.items():
+        for key in keys:
+            try:
+                samples = stand_in[key].events[:, 0].tolist()
+            except (KeyError, ValueError):
+                columns = [] if epochs.metadata is None else list(epochs.metadata)
+                raise InputError(
+                    f"{key!r} is no event of these epochs ({list_names(epochs.event_id)}), and no "
+                    f"query of their metadata ({list_names(columns) or 'they have none'})."
+                ) from None
+            for index in (places[sample] for sample in samples if sample in places):
+                if chosen.setdefault(index, name) != name:
+                    raise InputError(
+                        f"Epoch {index} belongs to both {chosen[index]} and {name}. Make the "
+                        "conditions exclusive."
+                    )
+    start, stop = (
+        end if time is None else round((time - signals.tmin) * signals.sfreq)
+        for time, end in zip(window, (0, signals.extent[1]), strict=True)
+    )
+    _check_window(start, stop)
+    if start < -1 or stop > signals.extent[1] + 1:
+        last = signals.tmin + (signals.extent[1] - 1) / signals.sfreq
+        raise InputError(
+            f"tmin and tmax must lie within the epochs, from {signals.tmin:g} to {last:g} s; got "
+            f"{window[0]} and {window[1]}."
+        )
+    return [(name, index, start, stop) for index, name in sorted(chosen.items())]
+
+
+def _of_annotations(
+    raw: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
+) -> list[tuple[str, int, int, int]]:
+    marks, trials = raw.annotations, []
+    known = sorted({text for text in marks.description if kind_of(text) is None})
+    for key in (key for keys in conditions.values() for key in keys):
+        if not any(_is_tagged(text, key) for text in known):
+            raise InputError(f"No annotation is {key!r}. There are: {list_names(known) or 'none'}.")
+    for onset, end, text in zip(*raw.get_annotation_spans(), marks.description, strict=True):
+        names = [
+            name for name, keys in conditions.items() if any(_is_tagged(text, k) for k in keys)
+        ]
+        if len(names) > 1:
+            raise InputError(
+                f"{text!r} belongs to both {list_names(names)}. Make the conditions exclusive."
+            )
+        if names:
+            first, last = window[0] or 0.0, end - onset if window[1] is None else window[1]
+            start = round((onset + first) * signals.sfreq)
+            trials.append((names[0], 0, start, start + round((last - first) * signals.sfreq)))
+            _check_window(*trials[-1][2:])
+    shared = sum(max(a[3] - b[2], 0) for a, b in pairwise(trials))
+    if shared > 0.05 * sum(stop - start for *_, start, stop in trials):
+        text = (
+            "The trials overlap, which makes every test too liberal. Shorten them with tmin and "
+            "tmax."
+        )
+        warn(text, code="overlapping-epochs")
+    return trials
+
+
+def _is_tagged(text: str, key: str) -> bool:
+    return set(key.split("/")) <= set(text.split("/"))
+
+
+def _check_window(start: int, stop: int) -> None:
+    if stop <= start:
+        raise InputError(
+            "A trial has no length. Give tmin and a later tmax, in seconds from its event."
+        )
+
+
+def equal_parts(trials: Signals, names: list[str]) -> dict[str, Signals]:
+    """Return each condition with the same amount of data, since less data mean more coherence."""
+    members: dict[str, list[int]] = {name: [] for name in names}
+    for index, (epoch, _) in enumerate(trials.origins):
+        members[trials.conditions[epoch]].append(index)
+    lengths = np.array([span.shape[1] for span in trials.spans])
+    totals = {name: int(lengths[spans].sum()) for name, spans in members.items()}
+    if not (least := min(totals.values())):
+        raise InputError(
+            f"No trial of {min(totals, key=totals.__getitem__)} is long enough for these bands."
+        )
+    parts = {}
+    for name, spans in members.items():
+        # Trials are dropped evenly over the recording, and the others shortened alike.
+        count = min(int(np.ceil(len(spans) * least / totals[name])), len(spans))
+        kept = np.array(spans)[np.linspace(0, len(spans) - 1, count).round().astype(int)]
+        share = min(least / lengths[kept].sum(), 1.0)
+        cut = [trials.spans[i][:, : round(share * lengths[i])] for i in kept]
+        parts[name] = replace(trials, spans=cut, origins=[trials.origins[i] for i in kept])
+    logger.info(f"Each condition is measured on {least / trials.sfreq:.3g} s.")
+    return parts
+
+
+def trial_starts(epochs: Integers) -> Integers:
+    """Return where each trial begins among samples that are numbered by their epoch."""
+    return np.flatnonzero(np.diff(epochs, prepend=-1))
+
+
+def warn_of_pooling(signals: Signals) -> None:
+    """Say that epochs of several conditions are analysed as one."""
+    if len(counts := signals.count_conditions()) > 1:
+        listed = list_names(f"{name} ({count})" for name, count in counts.items())
+        text = (
+            f"The epochs of these conditions are pooled: {listed}. Pass conditions= to compare "
+            "them."
+        )
+        warn(text, code="pooled-conditions", names=list(counts))

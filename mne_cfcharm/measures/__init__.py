@@ -1,1 +1,0 @@
-"""One method a module: arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Phase-amplitude coupling: whether it is nested activity, and which way it runs."""

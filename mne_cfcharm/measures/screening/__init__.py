@@ -1,1 +1,0 @@
-"""What is wrong with a recording: its channels, its loud moments and its heartbeat."""

@@ -1,0 +1,1 @@
+"""Phase-amplitude coupling within a signal: its verdict, its direction and the bispectrum."""

@@ -1,0 +1,218 @@
+"""A verdict on the phase-amplitude coupling within each signal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.band_pairs import list_bands
+from .._core.bands import around, centre, width
+from .._core.errors import InputError, TooShortError, as_seed, check_alpha
+from .._core.filtering import downsampled
+from .._core.messages import reporting, unreported
+from .._core.parallel import thread_map
+from .._core.peaks import RHYTHMS, find_peak, shown_rhythms
+from .._core.signals import Signals
+from .._core.typing import Inst, Picks, Real, Rng, Verbose
+from ..comodulograms.cells import Row
+from ..comodulograms.indices import N_BINS
+from ..comodulograms.maps import measure_tli
+from ..comodulograms.steps import nulls_of
+from ..emi.maps import check_design, map_emi, strongest_labels
+from ..io.convert import as_signals
+from .bands import Prepared, gamma_band, highest_gamma, prepare
+from .result import cycle_keys
+from .verdict import Examined, examine
+
+_REASONS = {
+    "unlocked": "The fast frequencies lock to each other too little for sharp events to supply it.",
+    "narrow peak": "It stands out around {hz:.0f} Hz, more narrowly than a sharp event could.",
+    "locked": (
+        "The fast frequencies lock to each other enough for sharp events to supply all of it."
+    ),
+    "locked in part": "Sharp events supply some of it, and the data cannot tell whether all.",
+    "too weak": (
+        "It is too weak to tell from small sharp events. That would take about {needed:.0f} times "
+        "as much data."
+    ),
+    "none": "The fast power does not follow the slow phase.",
+}
+_NUMBERS = (
+    "pac",
+    "p_value",
+    "p_genuine",
+    "preferred_phase",
+    "fast_freq",
+    "bicoherence",
+    "sharpness",
+)
+
+
+def classify_pac(
+    inst: Inst,
+    slow: Any = "theta",
+    fast: Any = None,
+    *,
+    alpha: float = 0.05,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Say of each signal whether its phase-amplitude coupling is nested activity or its waveform.
+
+    It is this package's own method: see :doc:`/methods/pac`. :func:`mne_cfcharm.viz.plot_pac_cycle`
+    draws a row.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. Frequencies down to half the fast band and up to 1.5 times it are used.
+    slow : tuple of float | str | list
+        The slow band in Hz, or a rhythm's name. "all" is every rhythm that the spectrum shows.
+    fast : tuple of float | list | None
+        The band whose amplitude follows it. Narrower parts of it are examined too. None is 30-100
+        Hz, higher for beta, and as far as the recording reaches.
+    alpha : float
+        The chance that a signal without nested activity is called genuine. Several pairs of bands
+        share it. It is not corrected over the signals.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    rng : int | numpy.random.Generator | None
+        The seed of the eMI. The verdict does not depend on it.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    verdicts : pandas.DataFrame
+        A row for each signal and pair of bands. Its ``attrs`` hold the "warnings" and the "cycles".
+
+        name, slow_low, slow_high, fast_low, fast_high
+            The signal, and the bands in Hz.
+        pac
+            Tort's index of the whole fast band, with the spectrum's slope taken out.
+        p_value, p_genuine
+            That there is any coupling, and that it is more than sharp events can supply.
+        verdict, reason
+            "genuine" (nested activity), "harmonic" (sharp events can supply it all), "undetermined"
+            or "none" (no coupling), and why.
+        preferred_phase, fast_freq
+            The slow phase of the most power, in radians from the slow peak, and the centre in Hz of
+            the band that shows it best.
+        tli, emi_label
+            The Time Locked Index, and the label of the strongest eMI.
+        bicoherence
+            How far the fast frequencies lock to each other, from 0 to 1.
+        sharpness
+            How many times sharper the peaks are than the troughs, or the other way round.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> cfc.classify_pac(data, (4, 8), (40, 100), sfreq=500, rng=0)["verdict"].item()
+    'genuine'
+    """
+    alpha, seed = check_alpha(alpha), as_seed(rng)
+    with reporting(verbose) as kept:
+        signals = downsampled(as_signals(inst, sfreq, picks), highest_gamma(slow, fast), n_jobs)
+        tables, cycles = [], []
+        bands = _list_pairs(signals, slow, fast, n_jobs)
+        for pair in bands:
+            prepared = prepare(signals, *pair, n_jobs)
+            table, cycle = judge_signals(prepared, alpha, n_jobs, len(bands))
+            tables.append(table.assign(**_other_views(prepared, alpha, seed, n_jobs)))
+            cycles += cycle.tolist()
+    table = pd.concat(tables, ignore_index=True)
+    # By what names a row, since sorting and filtering keep attrs and can renumber the rows.
+    by_row = dict(zip(cycle_keys(table), cycles, strict=True))
+    table.attrs = {"warnings": list(kept), "seed": seed, "cycles": by_row}
+    return table
+
+
+def judge_signals(
+    prepared: Prepared, alpha: float, n_jobs: int | None, n_pairs: int = 1
+) -> tuple[pd.DataFrame, Real]:
+    """Return the verdicts, and each signal's mean cycle. ``n_pairs`` of bands share ``alpha``."""
+    signals, slow, fast, held, layout = prepared
+
+    def one_signal(index: int) -> Examined | None:
+        if (held[index] != 1).any():
+            return None
+        return examine(signals.spans_of(index), layout, alpha / n_pairs)
+
+    found = thread_map(one_signal, range(signals.n_signals), n_jobs, "PAC verdicts")
+    rows = []
+    for examined, value in zip(found, held.prod(axis=1), strict=True):
+        if examined is None:
+            rows.append({"pac": value, "p_value": value + 1, "p_genuine": value + 1})
+            rows[-1] |= {"verdict": "none", "reason": "A band holds nothing."}
+            continue
+        verdict, middle = examined.verdict, centre(layout.windows[examined.verdict.window].band)
+        reason = _REASONS[verdict.cause].format(
+            hz=middle, needed=float(f"{max(examined.needed, 2):.1g}")
+        )
+        rows.append(examined._asdict() | {"verdict": verdict.verdict, "reason": reason})
+        rows[-1] |= {
+            key: min(n_pairs * getattr(verdict, key), 1) for key in ("p_value", "p_genuine")
+        }
+        rows[-1]["fast_freq"] = middle
+    table = pd.DataFrame(rows, columns=[*_NUMBERS[:3], "verdict", "reason", *_NUMBERS[3:]])
+    edges = dict(
+        zip(("slow_low", "slow_high", "fast_low", "fast_high"), (*slow, *fast), strict=True)
+    )
+    table = pd.DataFrame({"name": signals.names, **edges}).join(
+        table.astype(dict.fromkeys(_NUMBERS, float))
+    )
+    blank = np.full((2, N_BINS), np.nan)
+    return table, np.array([blank if each is None else each.cycle for each in found])
+
+
+def _list_pairs(
+    signals: Signals, slow: Any, fast: Any, n_jobs: int | None
+) -> list[tuple[Any, Any]]:
+    slows, fasts = list_bands(slow), list_bands(fast)
+    if isinstance(slow, str) and slow == "all":
+        peaks = {
+            n: find_peak(signals, RHYTHMS[n][0], n_jobs) for n in shown_rhythms(signals, n_jobs)
+        }
+        pairs = [
+            (name, band)
+            for name, peak in peaks.items()
+            for band in fasts
+            if peak
+            and (gamma_band(signals, peak) if band is None else centre(band) >= 3 * centre(peak))
+        ]
+        return pairs or [("theta", band) for band in fasts]
+    count = max(len(slows), len(fasts))
+    if {len(slows), len(fasts)} - {1, count}:
+        raise InputError(
+            f"slow and fast have {len(slows)} and {len(fasts)} entries. Give each one entry, or "
+            "one for every pair of bands."
+        )
+    return list(zip(slows * (count // len(slows)), fasts * (count // len(fasts)), strict=True))
+
+
+def _other_views(prepared: Prepared, alpha: float, seed: int, n_jobs: int | None) -> dict[str, Any]:
+    """Return the papers' measures of the same bands. Their warnings concern no verdict."""
+    signals, slow, fast = prepared[:3]
+    (low, high), middle = nulls_of(slow, fast, signals.sfreq), centre(slow)
+    row = Row(low, {0: high})
+    amp_freqs = np.geomspace(
+        max(fast[0], 2 * middle), fast[1], 2 + int(5 * np.log2(fast[1] / fast[0]))
+    )
+    with unreported():
+        views = {"tli": measure_tli(signals, row, None, n_jobs), "emi_label": "not computed"}
+        design = check_design(
+            signals, [middle], amp_freqs, alpha, 200, seed, min(width(slow), middle / 3)
+        )
+        try:
+            emi = map_emi(signals, design, n_jobs, require_rhythm=False)
+        except TooShortError:
+            return views
+    return views | {"emi_label": strongest_labels(emi, around(middle, 1))}

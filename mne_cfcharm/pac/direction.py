@@ -1,0 +1,105 @@
+"""Whether a slow phase leads a fast amplitude, or follows it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._core.analytic import FilterBank
+from .._core.bands import centre
+from .._core.errors import check_alpha
+from .._core.messages import expecting, reporting
+from .._core.typing import Inst, Picks, Spans, Verbose
+from ..comodulograms.steps import map_pairs, warn_if_missing
+from ..io.convert import as_signals
+from .bands import prepare
+from .moments import whitened_gain
+from .phase_slope import phase_slope, segment_seconds
+
+
+def pac_direction(
+    inst: Inst,
+    slow: Any = "theta",
+    fast: Any = None,
+    *,
+    pairs: Sequence[Any] | None = None,
+    alpha: float = 0.05,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Tell by the phase-slope index whether the slow rhythm leads the fast amplitude or follows it.
+
+    A delay makes the phase between the two grow with frequency, which a preferred phase alone does
+    not. A lead in time is no proof of a cause: see :doc:`/methods/pac`.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. Each span must last 4 s over the slow band's width in Hz.
+    slow, fast
+        One pair of bands, as for :func:`classify_pac`.
+    pairs : list of tuple | None
+        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
+    alpha : float
+        The level of each signal's test.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    direction : pandas.DataFrame
+        A row for each signal or pair: ``name``; ``psi`` and the ``delay`` in seconds, both positive
+        if the slow rhythm leads; the ``coherence`` of the two; the two-sided ``p_value`` from a
+        jackknife; and ``direction``, which is "slow leads", "fast leads" or "undetermined".
+
+    References
+    ----------
+    Jiang, Bahramisharif, van Gerven and Jensen (2015). Measuring directionality between neuronal
+    oscillations of different frequencies. NeuroImage 118, 359-367.
+
+    Examples
+    --------
+    >>> data = cfc.simulation.pac_scenario("narrow_gamma", snr=10, rng=0)
+    >>> len(cfc.pac_direction(data, (4, 8), (40, 100), sfreq=500))
+    1
+    """
+    alpha = check_alpha(alpha)
+    with reporting(verbose) as kept:
+        with expecting("empty-band"):
+            signals, slow, fast, _, layout = prepare(
+                as_signals(inst, sfreq, picks), slow, fast, n_jobs
+            )
+        signals = signals.at_least(
+            segment_seconds(slow), "a slope of the phase within the slow band"
+        )
+        indices, names = signals.resolve_pairs(pairs)
+        gain = whitened_gain(layout.windows[0].band, centre(slow), 1.0)
+
+        def measure(first: Spans, second: Spans, _: Any) -> tuple[float, ...]:
+            analytic = FilterBank(second, signals.sfreq, centre(slow)).analytic_spans(gain)
+            return phase_slope(first, list(map(np.abs, analytic)), signals.sfreq, slow)
+
+        found = map_pairs(measure, signals, indices, n_jobs)
+        values = np.array([[np.nan] * 5 if each is None else each for each in found])
+        warn_if_missing(values, names)
+        for band, used in zip((slow, fast), np.transpose(indices), strict=True):
+            values[signals.content_of([band], used)[:, 0] != 1] = np.nan
+    psi, error, delay, coherence, n_blocks = values.T
+    p_value = 2 * stats.t.sf(np.abs(psi) / np.maximum(error, 1e-300), n_blocks - 1)
+    direction = np.select(
+        [~(p_value <= alpha), psi > 0], ["undetermined", "slow leads"], "fast leads"
+    )
+    columns = {"psi": psi, "delay": delay, "coherence": coherence, "p_value": p_value}
+    table = pd.DataFrame({"name": names, **columns, "direction": direction})
+    table.attrs["warnings"] = list(kept)
+    return table

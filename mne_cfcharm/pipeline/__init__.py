@@ -1,1 +1,0 @@
-"""The whole analysis of one recording."""

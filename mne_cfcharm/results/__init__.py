@@ -1,1 +1,0 @@
-"""Containers that save, plot and turn into tables."""

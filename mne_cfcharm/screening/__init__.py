@@ -1,0 +1,1 @@
+"""Faulty channels, loud spans, the heartbeat and mains hum, found before an analysis."""

@@ -1,0 +1,307 @@
+"""Screening a recording for what would mislead its analysis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.errors import list_names
+from .._core.hazards import clipped_channels, count_stalls
+from .._core.memory import take_rows
+from .._core.messages import expecting, logger, reporting, warn
+from .._core.parallel import in_fixed_order
+from .._core.signals import Signals, spectra_of
+from .._core.spectra import HUM_RATIO, line_ratios
+from .._core.typing import Inst, Picks, Real, Verbose
+from ..io.convert import as_signals
+from ..io.gaps import runs_of
+from ..io.inputs import MEG_TYPES, channel_types, has_sensors
+from .channels import LOUD, OFTEN, Windows, find_bridges, find_faults, loudness, score_channels
+from .heartbeat import Heartbeat, find_heartbeat
+from .result import COLUMNS, LOUD_SPAN, Screening
+
+Finding = dict[str, Any]
+#: More signals of one type are vertices, not sensors, and are not compared.
+_MOST_COMPARED = 1024
+#: Where more than this share of the channels is faulty, the rest are no standard to go by.
+_MOST_LEFT_OUT = 0.25
+#: A channel whose bandwidth ends below this share of the others' has a filter of its own.
+_NARROW = 0.6
+#: An analysis warns of a heartbeat of this many standard deviations, and of this share being loud.
+_STRONG_BEAT, _OFTEN_LOUD = 1.0, 1 / 3
+_MOST_CURVES, _MOST_FREQS, _MOST_TRACES, _TRACE_SECONDS = 128, 400, 6, 5.0
+
+
+def screen(
+    inst: Inst,
+    *,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Screening:
+    """Find faulty channels, loud spans, a heartbeat, mains hum and each channel's bandwidth.
+
+    A channel is judged below 7 Hz and above 30 Hz, so a strong focal rhythm is no fault. See
+    :doc:`/methods/screening`.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. Channels and spans that are marked bad already are skipped.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to screen.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    screening : Screening
+        ``screening.apply(inst)`` returns a copy with the faults marked.
+
+    References
+    ----------
+    Bigdely-Shamlo, Mullen, Kothe, Su and Robbins (2015). The PREP pipeline: standardized
+    preprocessing for large-scale EEG analysis. Frontiers in Neuroinformatics 9, 16.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> _ = raw.apply_function(lambda x: 50 * x, picks=["Cz"])
+    >>> cfc.screen(raw).bads
+    ['Cz']
+    """
+    with reporting(verbose) as kept, expecting("flat-channels", "stalled-channels"):
+        signals = as_signals(inst, sfreq, picks, for_source_space=True)
+        screening = screen_signals(inst, signals, n_jobs)
+    screening.warnings = kept
+    return screening
+
+
+def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screening:
+    """Screen the clean spans that were read from ``inst``."""
+    known = channel_types(inst.info) if has_sensors(inst) else None
+    types = np.array([known[row] if known else "misc" for row in signals.rows])
+    spectra = spectra_of(signals, 2.0, n_jobs)
+
+    def look() -> tuple[list[Finding], Windows, Real, Any]:
+        found = _channel_findings(signals, types)
+        bads = {each["channel"] for each in found if each.get("bad")}
+        sound = signals.without(dict.fromkeys(bads, "")) if {*signals.names} - bads else signals
+        windows = Windows.of(sound.spans, sound.sfreq)
+        heartbeat = find_heartbeat(sound.spans, sound.sfreq, signals.top)
+        return found, windows, loudness(windows, signals.top), heartbeat
+
+    # Inside thread_map, BLAS sums in one order whatever the number of cores.
+    findings, windows, levels, heartbeat = in_fixed_order(look)
+    limits = signals.occupancy.limits(void=True)
+    bandwidth = dict(zip(signals.names, map(tuple, limits.round(2).tolist()), strict=True))
+    findings += _narrow_channels(signals)
+    if heartbeat:
+        size = np.abs(heartbeat.wave).max()
+        reason = f"{heartbeat.rate:.0f} beats a minute, of up to {size:.1f} standard deviations."
+        findings.append({"kind": "heartbeat", "value": size, "reason": reason})
+    if signals.hum:
+        count = np.sum(line_ratios(*spectra, signals.hum) > HUM_RATIO)
+        reason = f"Hum at {signals.hum:g} Hz stands out in {count} channel(s)."
+        findings.append({"kind": "mains", "value": signals.hum, "reason": reason})
+    findings += _loud_spans(signals, windows, levels)
+    blank = {"channel": "", "bad": False, "epoch": -1}
+    table = pd.DataFrame([blank | each for each in findings], columns=list(COLUMNS)).astype(COLUMNS)
+    date = inst.info["meas_date"] if hasattr(inst, "first_time") else None
+    bads = table.loc[table["bad"], "channel"].tolist()
+    return Screening(
+        table,
+        bandwidth,
+        signals.hum,
+        heartbeat and heartbeat.rate,
+        (signals.original or signals).sfreq,
+        (signals.original or signals).extent,
+        signals.epoched,
+        (date and date.isoformat(), float(getattr(inst, "first_time", 0.0))),
+        gather_evidence(signals, types, bads, spectra, windows, levels, heartbeat),
+    )
+
+
+def apply_screening(
+    screening: Screening, signals: Signals, leave_out: bool, advice: str
+) -> Signals:
+    """Warn of what a screening found, and return the signals to go on with.
+
+    ``advice`` says what to do about faulty channels that stay in.
+    """
+    table = screening.table
+    faulty = table[table["bad"] & table["channel"].isin(signals.names)]
+    faults = dict(zip(faulty["channel"], faulty["kind"], strict=True))
+    if faults:
+        listed = list_names(f"{name} ({kind})" for name, kind in faults.items())
+        if leave_out and len(faults) <= _MOST_LEFT_OUT * signals.n_signals:
+            text = f"Left out faulty channels: {listed}. screen=False (--no-screen) keeps them."
+            signals = signals.without(faults)
+        else:
+            text = f"These channels look faulty, and stay in: {listed}. {advice}"
+        warn(
+            text,
+            code="faulty-channels",
+            names=list(faults),
+            left_out=faults.keys().isdisjoint(signals.names),
+        )
+    for row in table[table["kind"] == "heartbeat"].itertuples():
+        if row.value > _STRONG_BEAT:
+            text = (
+                f"The data hold a heartbeat: {row.reason} "
+                "Its sharp shape couples all frequencies, so it raises the networks and maps. "
+                "Remove it, as with ICA."
+            )
+            warn(text, code="heartbeat", rate=screening.heart_rate)
+    loud = table.loc[table["kind"] == LOUD_SPAN, "duration"].sum()
+    if loud > _OFTEN_LOUD * signals.duration:
+        text = (
+            f"{loud:.0f} of {signals.duration:.0f} s are loud, as with blinks or movement, and "
+            "stay in. Clean the data, or mark those times with cfc.screen(inst).apply(inst)."
+        )
+        warn(text, code="loud-spans", seconds=loud)
+    logger.info(
+        f"Screening: {len(screening.bads)} faulty channel(s), and {loud:.3g} s that are loud."
+    )
+    return signals
+
+
+def _channel_findings(signals: Signals, types: Any) -> list[Finding]:
+    """Return a row for each bad channel, with its first fault, and for each bridge."""
+    left_out = signals.channels_left_out.items()
+    faults = {name: ("flat", 1.0, "It is constant.") for name, why in left_out if why == "flat"}
+    still, total = count_stalls(signals)
+    # Only a reference electrode is still among the signals and flat throughout.
+    live = np.max([np.ptp(span, axis=1) for span in signals.spans], axis=0) > 0
+    for row in np.flatnonzero(live & (still > OFTEN * total)):
+        faults[signals.names[row]] = (
+            "flat",
+            still[row] / total,
+            f"It stands still for {still[row]} of {total} s.",
+        )
+    for name in clipped_channels(signals):
+        faults.setdefault(
+            name, ("clipped", np.nan, "It often sits at its largest or smallest value.")
+        )
+    bridges = []
+    for kind in dict.fromkeys(types):
+        rows = np.flatnonzero((types == kind) & live)
+        if not 0 < len(rows) <= _MOST_COMPARED:
+            continue
+        spans = signals.spans if len(rows) == len(types) else take_rows(signals.spans, rows)
+        names, is_meg = [signals.names[row] for row in rows], kind in MEG_TYPES
+        on_head = is_meg or kind in ("eeg", "csd")
+        scores = score_channels(
+            Windows.of(spans, signals.sfreq), signals.top, not is_meg, not on_head
+        )
+        faults = find_faults(scores, names) | faults
+        for group in find_bridges(scores):
+            if not set(joined := [names[row] for row in group]) <= faults.keys():
+                reason = (
+                    f"{list_names(joined)} are almost the same at low frequencies. "
+                    "That blurs places, and makes no coupling."
+                )
+                bridges.append(
+                    {
+                        "kind": "bridged",
+                        "value": scores.slow_distance[group].min(),
+                        "reason": reason,
+                    }
+                )
+    bads = [
+        {"kind": kind, "channel": name, "bad": True, "value": value, "reason": reason}
+        for name, (kind, value, reason) in faults.items()
+    ]
+    return bads + bridges
+
+
+def _narrow_channels(signals: Signals) -> list[Finding]:
+    highs = signals.occupancy.limits()[:, 1]
+    return [
+        {
+            "kind": "narrow band",
+            "channel": signals.names[row],
+            "value": highs[row],
+            "reason": f"It ends at {highs[row]:.3g} Hz, and most at {np.median(highs):.3g} Hz.",
+        }
+        for row in np.flatnonzero(highs < _NARROW * np.median(highs))
+    ]
+
+
+def _loud_spans(signals: Signals, windows: Windows, levels: Real) -> list[Finding]:
+    peaks: dict[int, Real] = {}
+    for (span, start), level in zip(windows.starts, levels, strict=True):
+        if level > LOUD:
+            if span not in peaks:
+                peaks[span] = np.zeros(signals.spans[span].shape[1], np.float32)
+            covered = peaks[span][start : start + windows.length]
+            np.maximum(covered, level, out=covered)
+    return [
+        {
+            "kind": LOUD_SPAN,
+            "epoch": signals.origins[span][0] if signals.epoched else -1,
+            "onset": (signals.origins[span][1] + start) / signals.sfreq,
+            "duration": (stop - start) / signals.sfreq,
+            "value": (level := float(peak[start:stop].max())),
+            "reason": f"At least {level:.0f} times the usual amplitude.",
+        }
+        for span, peak in peaks.items()
+        for start, stop in runs_of(peak > 0)
+    ]
+
+
+def gather_evidence(
+    signals: Signals,
+    types: Any,
+    bads: list[str],
+    spectra: tuple[Real, Real],
+    windows: Windows,
+    levels: Real,
+    heartbeat: Heartbeat | None,
+) -> dict[str, Any]:
+    """Return what ``plot_screening`` draws, free of the data's unit and the channels' order."""
+    freqs, power = spectra
+    sizes = np.sqrt(power[:, 2:].sum(axis=1))
+    # Types differ in their units, so each is drawn beside its own median.
+    scales = np.array([np.median(sizes[types == kind]) or 1.0 for kind in types])
+    order = np.argsort(signals.names)
+    is_bad = np.isin(signals.names, bads)[order]
+    faulty, sound = order[is_bad][:_MOST_TRACES].tolist(), order[~is_bad]
+    shown = [*sound[:: max(-(-len(sound) // _MOST_CURVES), 1)], *faulty]
+    bins = np.unique(np.geomspace(1, max(len(freqs) - 1, 1), _MOST_FREQS).round().astype(int))
+    mean = np.add.reduceat(power[shown], bins, axis=1) / np.diff(bins, append=len(freqs))
+    if faulty and sound.size:
+        faulty.append(sound[np.argsort((sizes / scales)[sound])[len(sound) // 2]])
+    starts = [
+        signals.origins[i][0] * signals.extent[1] + signals.origins[i][1] + at
+        for i, at in windows.starts
+    ]
+    beat = heartbeat.wave if heartbeat else np.empty((0, 0))
+    return {
+        "freqs": freqs[bins],
+        "spectrum_names": [signals.names[row] for row in shown],
+        "decibels": np.float32(10 * np.log10(np.maximum(mean / scales[shown, None] ** 2, 1e-12))),
+        "times": (np.array(starts) + windows.length / 2) / signals.sfreq,
+        "loudness": levels.astype(np.float32),
+        "trace_names": [signals.names[row] for row in faulty],
+        "traces": np.float32(_excerpt(signals, faulty) / scales[faulty, None]),
+        "beat": np.float32(
+            beat[np.argsort(-np.ptp(beat, axis=1))[:_MOST_CURVES]] if heartbeat else beat
+        ),
+    }
+
+
+def _excerpt(signals: Signals, rows: list[int]) -> Real:
+    """Return the seconds of the longest span in which the first of ``rows`` is largest."""
+    if not rows:
+        return np.empty((0, 0))
+    span = max(signals.spans, key=np.size)[rows]
+    length = min(round(_TRACE_SECONDS * signals.sfreq), span.shape[1])
+    pieces = span[:, : span.shape[1] // length * length].reshape(len(rows), -1, length)
+    piece = pieces[:, pieces[0].std(axis=1).argmax()]
+    return piece - np.median(piece, axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""The coupling of sleep spindles to slow waves."""

@@ -1,0 +1,317 @@
+"""The coupling of sleep spindles to slow oscillations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.analytic import ResamplingBank, join
+from .._core.bands import centre, check_apart, width
+from .._core.errors import InputError, check_positive, list_names
+from .._core.gains import hann_gain
+from .._core.messages import reporting, warn
+from .._core.parallel import thread_map
+from .._core.signals import Signals
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
+from ..comodulograms.steps import as_nulls
+from ..io.convert import as_signals
+from ..stats.pvalues import adjust_pvalues
+from . import events as sleep_events
+from .events import Events, covered, find_slow_waves, find_spindles, occupancy, phase_preference
+from .result import SpindleCoupling
+from .scoring import STAGES, Hypnogram, read_events, read_hypnogram, stage_of
+
+#: In Hz: events are timed on a grid this fine, or on the recording's.
+_RATE = 100.0
+_FLANK = 0.75
+_FEW_EVENTS = 10
+SLEEP_BANDS = (0.3, 1.5), (12, 16)
+
+
+def spindle_coupling(
+    inst: Inst,
+    slow: Band = SLEEP_BANDS[0],
+    fast: Band = SLEEP_BANDS[1],
+    *,
+    hypnogram: Any = None,
+    stages: Any = ("N2", "N3"),
+    stage_seconds: float = 30.0,
+    min_amplitude: float | None = None,
+    within_waves: bool = True,
+    slow_waves: Any = None,
+    spindles: Any = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> SpindleCoupling:
+    """Find slow oscillations and spindles, and test at which slow phase the spindles peak.
+
+    The sign of a signal and its reference set the phase. On scalp EEG against the mastoids, 0 is
+    the up state.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. No event touches a bad span.
+    slow, fast : tuple of float
+        The bands of the slow oscillation and of the spindles, in Hz.
+    hypnogram : array | mne.Annotations | yasa.Hypnogram | None
+        A stage for each ``stage_seconds``, each sample or each epoch: names such as "N2", or 0
+        (wake), 1, 2, 3 and 4 (REM). None reads the recording's annotations or its epochs' names. If
+        those hold no stage, all of it is the one stage "all".
+    stages : str | list of str
+        The stages to analyse, each on its own. They share the thresholds of detection.
+    stage_seconds : float
+        How long each stage of a ``hypnogram`` lasts.
+    min_amplitude : float | None
+        A slow wave's least height from trough to peak, in the unit of the data: ``75e-6`` is
+        the clinical rule for EEG in volts. None takes the largest quarter of each signal's waves.
+    within_waves : bool
+        Whether only spindles that peak during a slow wave are tested, or all of them.
+    slow_waves, spindles : pandas.DataFrame | mne.Annotations | None
+        Your own events, in place of those found here: YASA's results or their tables, or the
+        columns ``onset`` and ``duration`` in seconds from the first sample. Without ``name`` they
+        hold for every signal, and without ``peak`` that is found.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    coupling : SpindleCoupling
+
+    References
+    ----------
+    Staresina et al. (2015). Nature Neuroscience 18, 1679-1686.
+
+    Helfrich, Mander, Jagust, Knight and Walker (2018). Neuron 97, 221-230.
+
+    Examples
+    --------
+    >>> times = np.arange(60_000) / 100
+    >>> slow = np.cos(2 * np.pi * 0.8 * times)
+    >>> spindles = np.exp(-(((times + 2.5) % 5 - 2.5) ** 2) / 0.3) * np.cos(2 * np.pi * 13 * times)
+    >>> noise = np.random.default_rng(0).standard_normal(times.size)
+    >>> night = 50e-6 * slow + 20e-6 * spindles + 3e-6 * noise
+    >>> table = cfc.spindle_coupling(night, min_amplitude=75e-6, sfreq=100).table
+    >>> print(abs(table["phase"].item()) < 0.2)  # at the slow peak
+    True
+    """
+    if min_amplitude is not None:
+        min_amplitude = check_positive("min_amplitude", min_amplitude)
+    with reporting(verbose) as kept:
+        signals = as_signals(inst, sfreq, picks)
+        bands = signals.check_band(slow, "slow"), signals.check_band(fast, "fast")
+        check_apart(*bands, ("slow", "fast"))
+        night = Night.of(
+            signals, bands, read_hypnogram(inst, signals, hypnogram, stage_seconds), stages
+        )
+        own = (
+            read_events(slow_waves, "slow wave", inst, signals),
+            read_events(spindles, "spindle", inst, signals),
+        )
+        found = couple_spindles(night, own, min_amplitude, bool(within_waves), n_jobs)
+    found.warnings = list(kept)
+    return found
+
+
+@dataclass
+class Night:
+    """The samples on which events are timed: the spans joined, at a ``rate`` of their own."""
+
+    signals: Signals
+    bands: tuple[Band, Band]
+    hypnogram: Hypnogram | None
+    #: The name of each analysed stage, by its number.
+    stages: dict[int, str]
+
+    @classmethod
+    def of(
+        cls, signals: Signals, bands: tuple[Band, Band], hypnogram: Hypnogram | None, wanted: Any
+    ) -> "Night":
+        """Keep the ``wanted`` stages that the recording has."""
+        names = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+        numbers = [stage_of(name) for name in names]
+        if not numbers or min(numbers) < 0:
+            raise InputError(f"stages must be some of {list_names(STAGES)}; got {wanted!r}.")
+        night = cls(signals.with_cycles_of(centre(bands[0])), bands, hypnogram, {0: "all"})
+        if hypnogram is not None:
+            present = np.flatnonzero(np.bincount(night.scored + 1)[1:])
+            night.stages = {number: STAGES[number] for number in numbers if number in present}
+            if not night.stages:
+                raise InputError(
+                    f"The clean data hold no {' or '.join(names)} sleep. Choose stages= from "
+                    f"{list_names(STAGES[number] for number in present) or 'a scored part'}."
+                )
+        return night
+
+    @cached_property
+    def rate(self) -> float:
+        """The samples a second."""
+        return ResamplingBank.rate_from(self.signals.sfreq, max(_RATE, 4 * self.bands[1][1]))
+
+    @cached_property
+    def bounds(self) -> Integers:
+        """Where each span starts, followed by the total length."""
+        ratio = self.rate / self.signals.sfreq
+        return np.cumsum(
+            [0, *(int((s.shape[1] - 1) * ratio + 1e-6) + 1 for s in self.signals.spans)]
+        )
+
+    @cached_property
+    def scored(self) -> Integers:
+        """The stage of each sample."""
+        if self.hypnogram is None:
+            return np.zeros(self.bounds[-1], np.int8)
+        spans = zip(self.signals.origins, self.bounds, self.bounds[1:], strict=False)
+        return join(
+            [self.hypnogram.at(at[0], self.locate(np.arange(a, b))[1]) for at, a, b in spans]
+        )
+
+    @cached_property
+    def usable(self) -> Mask:
+        """The samples of the analysed stages, but for each span's ends."""
+        usable = np.isin(self.scored, list(self.stages))
+        usable[self.bounds[:-1]] = usable[self.bounds[1:] - 1] = False
+        return usable
+
+    def locate(self, samples: Integers) -> tuple[Integers, Real]:
+        """Return the epoch of each sample, and its seconds."""
+        spans = np.searchsorted(self.bounds, samples, "right") - 1
+        epochs, firsts = np.transpose(self.signals.origins)[:, spans]
+        seconds = firsts / self.signals.sfreq + (samples - self.bounds[spans]) / self.rate
+        return epochs, self.signals.tmin + seconds
+
+    def bands_of(self, row: int) -> tuple[Complex, Real, Real]:
+        """Return a signal's analytic slow band, and the envelopes of the fast and a broad band."""
+        sfreq, (slow, fast) = self.signals.sfreq, self.bands
+        low, high = sleep_events.BACKGROUND
+        broad = min(low, fast[0]), max(min(high, 0.45 * sfreq), fast[1])
+        nulls = [
+            as_nulls(slow, sfreq, slow[0] * 2 / 3),
+            # All of the band passes, since slow spindles lie at its very edge.
+            as_nulls((fast[0] - _FLANK, min(fast[1] + _FLANK, 0.49 * sfreq)), sfreq, _FLANK),
+            as_nulls(broad, sfreq, 1),
+        ]
+        bank = ResamplingBank(
+            self.signals.spans_of(row), sfreq, min(slow[0], width(fast)), np.float32
+        )
+        bands = (join(bank.analytic_at([(hann_gain(n), n)], self.rate))[0] for n in nulls)
+        return next(bands), np.abs(next(bands)), np.abs(next(bands))
+
+    def place(self, table: pd.DataFrame, name: str, size: Real) -> Events:
+        """Return a signal's own events that lie in one span, with a peak in the analysed stages."""
+        table = table[table["name"].isna() | (table["name"] == name)]
+        found = [np.empty((3, 0), int)]
+        for (epoch, first), begin, end in zip(
+            self.signals.origins, self.bounds, self.bounds[1:], strict=False
+        ):
+            rows = table[table["epoch"] == epoch]
+            seconds = np.array(
+                [rows["onset"], rows["peak"], rows["onset"] + rows["duration"]], float
+            )
+            at = (
+                begin
+                + ((seconds - self.signals.tmin - first / self.signals.sfreq) * self.rate).round()
+            )
+            at = at[:, (at[0] >= begin) & (np.fmax(at[1], at[2]) < end) & ~(at[1] < begin)]
+            for event in np.flatnonzero(np.isnan(at[1])):
+                start, stop = int(at[0, event]), int(at[2, event])
+                at[1, event] = start + size[start : stop + 1].argmax()
+            found.append(at.astype(int))
+        starts, peaks, stops = np.hstack(found)
+        return Events(starts, peaks, stops, np.full(peaks.size, np.nan)).where(self.usable[peaks])
+
+
+def couple_spindles(
+    night: Night,
+    own: tuple[pd.DataFrame | None, pd.DataFrame | None],
+    min_amplitude: float | None,
+    within_waves: bool,
+    n_jobs: int | None,
+) -> SpindleCoupling:
+    """Return the result of checked arguments. The caller enters the warnings."""
+    signals, rate, usable = night.signals, night.rate, night.usable
+    held = signals.content_of(night.bands).prod(axis=1)
+
+    def one_signal(row: int) -> tuple[pd.DataFrame, list[dict[str, Any]], list[Real]]:
+        name, (slow, envelope, background) = signals.names[row], night.bands_of(row)
+        allowed = usable & (held[row] == 1)
+        waves = (
+            find_slow_waves(slow.real, allowed, rate, night.bands[0], min_amplitude)
+            if own[0] is None
+            else night.place(own[0], name, -slow.real)
+        )
+        spindles = (
+            find_spindles(envelope, background, allowed, rate)
+            if own[1] is None
+            else night.place(own[1], name, envelope)
+        )
+        in_wave = covered(waves.starts, waves.stops, slow.size)
+        tested, rows, expected = (in_wave if within_waves else True) & allowed, [], []
+        for number, stage in night.stages.items():
+            scored = night.scored == number
+            moments = tested & scored
+            phases = np.angle(slow[spindles.peaks[moments[spindles.peaks]]]).astype(float)
+            expected.append(occupancy(np.angle(slow[moments])))
+            counts = {"n_spindles": spindles.peaks, "n_slow_waves": waves.peaks}
+            rows.append(
+                {"name": name, "stage": stage, "n_events": phases.size}
+                | phase_preference(phases, expected[-1])._asdict()
+                | {key: int(scored[peaks].sum()) for key, peaks in counts.items()}
+                | {"minutes": np.count_nonzero(scored) / rate / 60}
+            )
+        both = {"slow wave": waves, "spindle": spindles}
+        tables = [_as_table(night, name, *each, slow, in_wave) for each in both.items()]
+        return pd.concat(tables).sort_values(["epoch", "onset"]), rows, expected
+
+    events, rows, expected = zip(
+        *thread_map(one_signal, range(signals.n_signals), n_jobs, "Spindles"), strict=True
+    )
+    table = pd.DataFrame([row for each in rows for row in each])
+    table.insert(6, "p_corrected", adjust_pvalues(table["p_value"].to_numpy(), "bonferroni"))
+    if (most := table["n_events"].max()) < _FEW_EVENTS:
+        warn(
+            f"No signal has more than {most} spindle(s) to test in a stage, so phases are "
+            f"uncertain and the test has little power. Use more sleep"
+            f"{', or within_waves=False' * within_waves}.",
+            code="few-events",
+            count=most,
+        )
+    parameters = {"min_amplitude": min_amplitude, "within_waves": within_waves}
+    parameters |= {"own_slow_waves": own[0] is not None, "own_spindles": own[1] is not None}
+    return SpindleCoupling(
+        pd.concat(events, ignore_index=True),
+        table,
+        np.vstack(expected),
+        list(night.bands),
+        parameters,
+    )
+
+
+def _as_table(
+    night: Night, name: str, kind: str, events: Events, slow: Complex, in_wave: Mask
+) -> pd.DataFrame:
+    epochs, onsets = night.locate(events.starts)
+    stages = [night.stages[number] for number in night.scored[events.peaks].tolist()]
+    columns = {
+        "name": name,
+        "kind": kind,
+        "stage": np.array(stages, str),
+        "epoch": epochs,
+        "onset": onsets,
+        "duration": (events.stops - events.starts) / night.rate,
+        "peak": night.locate(events.peaks)[1],
+        "amplitude": events.amplitudes.astype(float),
+        "phase": np.angle(slow[events.peaks]).astype(float) if kind == "spindle" else np.nan,
+        "in_slow_wave": in_wave[events.peaks],
+    }
+    return pd.DataFrame(columns)

@@ -1,1 +1,0 @@
-"""What every layer needs: errors, warnings, limits, seeds, threads and safe writes."""

@@ -1,0 +1,265 @@
+"""A rhythm cycle by cycle, and its bursts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.analytic import FilterBank, KnownBins
+from .._core.bands import centre, format_band
+from .._core.errors import InputError, check_integer, check_option, check_positive, list_names
+from .._core.gains import hamming_gain
+from .._core.messages import reporting, warn
+from .._core.parallel import thread_map
+from .._core.signals import Signals
+from .._core.typing import Band, Inst, Picks, Real, Verbose
+from ..io.convert import open_band, with_only_spans
+from ..io.inputs import has_sensors, is_source_estimate
+from .cycle_shapes import FEATURES, BurstRules, find_bursts, measure_cycles
+
+#: The usual low-pass, in multiples of the slow band's upper edge.
+SMOOTH_ABOVE = 4
+#: In periods: 5 ms at 20 Hz, as in Cole et al. (2017).
+_SHARPNESS_LAG = 0.1
+
+
+def cycle_features(
+    inst: Inst,
+    slow: Any,
+    *,
+    lowpass: float | None = None,
+    polarity: str = "auto",
+    burst_rules: dict[str, float] | None = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Describe every cycle of a rhythm, and say whether it is in a burst.
+
+    Peaks and troughs are those of the broadband wave, between the slow band's zero crossings.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The broadband data. No cycle touches a bad span.
+    slow : tuple of float | str
+        The rhythm's band in Hz, or its name.
+    lowpass : float | None
+        Smooth the wave first, with half gain at this frequency. About four times the band's upper
+        edge keeps its shape, and keeps noise from moving its extrema. None takes it as it is.
+    polarity : "auto" | "recorded" | "narrow_peaks"
+        Turning a signal over turns each symmetry s into 1 - s. "narrow_peaks" gives each signal
+        the sign at which ``peak_trough``, weighted by amplitude, is lower. "auto" does so where the
+        sign is arbitrary: for source estimates, and for "misc" channels such as labels.
+    burst_rules : dict | None
+        What each cycle of a burst must exceed: ``amplitude_consistency`` (0.5),
+        ``period_consistency`` (0.5), ``monotonicity`` (0.8) and ``amplitude_rank`` (0, as a share
+        of the signal's cycles). ``n_cycles`` (3) in a row must do so.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    picks : str | list | slice | None
+        The channels to use. Bad ones are always left out.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    cycles : pandas.DataFrame
+        A row a cycle, from trough to trough.
+
+        ``name``, ``epoch``, ``sign``
+            The signal, the epoch (0 for continuous data), and -1 if it was turned over.
+        ``onset``, ``peak``, ``period``
+            In seconds, the first two from the recording's first sample or from the event.
+        ``amplitude``
+            The mean height of the two flanks, in the unit of the data.
+        ``rise_decay``, ``peak_trough``
+            The share of the period that is spent rising, and above the flanks' midpoints. 0.5 is
+            symmetric.
+        ``peak_sharpness``, ``trough_sharpness``
+            How far the wave moves within a tenth of the band's period, on average to both sides.
+        ``amplitude_consistency``, ``period_consistency``, ``monotonicity``, ``in_burst``
+            How alike neighbouring flanks and periods are, the share of steps that go the flank's
+            way, and whether these make the cycle part of a burst.
+
+    See Also
+    --------
+    keep_bursts : Limit any measure to the bursts.
+    mne_cfcharm.viz.plot_cycles : Look at them.
+
+    References
+    ----------
+    Cole and Voytek (2019). Journal of Neurophysiology 122, 849-861.
+
+    Cole, van der Meij, Peterson, de Hemptinne, Starr and Voytek (2017). Journal of Neuroscience 37,
+    4830-4840.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
+    >>> print(cycles["period"].median(), cycles["peak_trough"].median().round(2))
+    0.1 0.5
+    """
+    check_option("polarity", polarity, ("auto", "recorded", "narrow_peaks"))
+    rules = _check_rules(burst_rules or {})
+    with reporting(verbose) as kept:
+        signals, band = open_band(inst, slow, sfreq, picks)
+        if (
+            lowpass is not None
+            and not band[1] < check_positive("lowpass", lowpass) < signals.sfreq / 2
+        ):
+            raise InputError(
+                f"lowpass must lie between the slow band ({format_band(band)}) and the Nyquist "
+                f"frequency of {signals.sfreq / 2:g} Hz; got {lowpass:g}."
+            )
+        turn = polarity == "narrow_peaks" or (polarity == "auto" and has_no_sign(inst, signals))
+        cycles = measure_signals(signals, band, lowpass, turn, rules, n_jobs)
+        _warn_if_rough(cycles, rules, band, lowpass, signals.top)
+    cycles.attrs["warnings"] = list(kept)
+    return cycles
+
+
+def has_no_sign(inst: Inst, signals: Signals) -> bool:
+    """Tell whether the signals are sources or labels, whose sign is arbitrary."""
+    if has_sensors(inst):
+        return set(inst.get_channel_types(signals.rows)) == {"misc"}
+    return is_source_estimate(inst)
+
+
+def measure_signals(
+    signals: Signals,
+    band: Band,
+    lowpass: float | None,
+    turn: bool,
+    rules: BurstRules,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Return the table of checked arguments. ``turn`` makes the peaks the narrow side."""
+    sfreq, held = signals.sfreq, signals.content_of([band])[:, 0]
+    epochs, firsts = np.transpose(signals.origins)
+    known: KnownBins = {}
+
+    def smooth(freqs: Real) -> Real:
+        return 1 / (1 + (freqs / lowpass) ** 8)  # type: ignore[operator]
+
+    def one_signal(row: int) -> dict[str, Any]:
+        waves = signals.spans_of(row)
+        bank = FilterBank(waves, sfreq, 2 * band[0], np.float32, known)
+        slow = bank.real_spans(hamming_gain(band, sfreq))
+        waves = waves if lowpass is None else bank.real_spans(smooth)
+        options = []
+        for sign in (1, -1)[: 1 + turn]:
+            found = [
+                measure_cycles(
+                    np.multiply(wave, sign, dtype=float),
+                    sign * filtered,
+                    _SHARPNESS_LAG * sfreq / centre(band),
+                )
+                for wave, filtered in zip(waves, slow, strict=True)
+            ]
+            spans = np.repeat(np.arange(len(found)), [each.shape[1] for each in found])
+            columns = dict(zip(FEATURES, np.hstack(found), strict=True))
+            for key in ("onset", "peak"):
+                columns[key] = signals.tmin + (columns[key] + firsts[spans]) / sfreq
+            columns["period"] /= sfreq
+            extra = {"in_burst": find_bursts(columns, rules), "epoch": epochs[spans]}
+            options.append(columns | extra | {"sign": np.full(spans.size, sign)})
+        chosen = min(options, key=_width_of_peaks)
+        return chosen if held[row] == 1 else {key: part[:0] for key, part in chosen.items()}
+
+    parts = thread_map(one_signal, range(signals.n_signals), n_jobs, "Cycles")
+    rows = np.repeat(np.arange(len(parts)), [each["sign"].size for each in parts])
+    columns = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+    return pd.DataFrame({"name": pd.Index(signals.names)[rows], **columns}, copy=False)
+
+
+def _width_of_peaks(columns: dict[str, Any]) -> float:
+    weights = np.abs(columns["amplitude"])
+    return float(weights @ columns["peak_trough"] / (weights.sum() or 1))
+
+
+def _check_rules(given: dict[str, Any]) -> BurstRules:
+    if not isinstance(given, dict):
+        raise InputError(f'burst_rules must be a dict, such as {{"n_cycles": 4}}; got {given!r}.')
+    for name, value in given.items():
+        check_option("A key of burst_rules", name, BurstRules._fields)
+        if name == "n_cycles":
+            check_integer(name, value, 1)
+        elif value != 0 and check_positive(name, value) >= 1:
+            raise InputError(f"{name} must lie from 0 to below 1; got {value!r}.")
+    return BurstRules(**given)
+
+
+def _warn_if_rough(
+    cycles: pd.DataFrame, rules: BurstRules, band: Band, lowpass: float | None, top: float
+) -> None:
+    advised = SMOOTH_ABOVE * band[1]
+    rough = np.mean(cycles["monotonicity"].to_numpy() <= rules.monotonicity) if len(cycles) else 0
+    if lowpass is None and advised < top and rough > 0.75:
+        warn(
+            f"Fast activity makes {rough:.0%} of the cycles too rough for a burst, and moves their "
+            f"peaks and troughs. Pass lowpass={advised:g}.",
+            code="rough-cycles",
+            share=rough,
+        )
+
+
+def keep_bursts(
+    inst: Inst,
+    cycles: pd.DataFrame,
+    name: str | None = None,
+    *,
+    sfreq: float | None = None,
+    verbose: Verbose = None,
+) -> Inst:
+    """Mark all but one signal's bursts as bad, which limits any measure to them.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data that ``cycles`` were found in. They are not changed.
+    cycles : pandas.DataFrame
+        From :func:`cycle_features`. Edit ``in_burst`` to keep other cycles.
+    name : str | None
+        The signal whose bursts count. None does if ``cycles`` holds only one.
+    sfreq : float | None
+        The sampling rate of an array, in Hz.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    bursts : Raw | Epochs
+        A copy with all channels, and with "BAD_no_burst" annotations.
+
+    Examples
+    --------
+    >>> sine = np.sin(2 * np.pi * 10 * np.arange(5000) / 500)
+    >>> sine[2500:] = np.random.default_rng(0).standard_normal(2500)
+    >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
+    >>> set(cfc.keep_bursts(sine, cycles, sfreq=500).annotations.description.tolist())
+    {'BAD_no_burst'}
+    """
+    needed = ("name", "epoch", "onset", "period", "in_burst")
+    if not isinstance(cycles, pd.DataFrame) or not set(needed) <= set(cycles):
+        raise InputError(f"cycles must be a table of cycle_features, with {list_names(needed)}.")
+    names = cycles["name"].astype(str)
+    if name is None and names.nunique() > 1:
+        raise InputError(
+            f"Each signal has its own bursts. Name one of {list_names(names.unique())}."
+        )
+    if name is not None:
+        check_option("name", str(name), list(names.unique()))
+    chosen = cycles[cycles["in_burst"].astype(bool) & ((names == str(name)) | (name is None))]
+    if not len(chosen):
+        raise InputError(
+            "No cycle is in a burst, so nothing would be left. Pass lowpass= or looser "
+            "burst_rules= to cycle_features."
+        )
+    with reporting(verbose):
+        spans = chosen["epoch"].to_numpy(), chosen["onset"], chosen["onset"] + chosen["period"]
+        return with_only_spans(inst, sfreq, zip(*spans, strict=True), "BAD_no_burst")
