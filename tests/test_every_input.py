@@ -36,7 +36,7 @@ ENTRY_POINTS = {
     "analytic_signal": cfc.analytic_signal,
     "analyze": lambda x, slow, **o: cfc.analyze(
         x,
-        fundamental=slow,
+        slow=slow,
         parc=None,
         phase_freqs=[10],
         amp_freqs=[50],
@@ -87,7 +87,7 @@ ENTRY_POINTS = {
 SOURCE_POINTS = {
     "LabelExtractor": lambda x, slow, **o: cfc.LabelExtractor(center=True).fit(x, **o).filters_,
     "analyze in source space": lambda x, slow, **o: cfc.analyze(
-        x, fundamental=slow, maps=False, rng=0, **o
+        x, slow=slow, maps=False, rng=0, **o
     ),
     "find_interactions": partial(cfc.find_interactions, kind=("phase", "fast"), rng=0),
     "vertex_coherence": cfc.vertex_coherence,

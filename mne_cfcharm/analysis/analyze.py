@@ -19,7 +19,6 @@ from .._core.band_pairs import (
     for_every_rhythm,
     highest_band,
     request_pairs,
-    slow_and_fast,
     without_empty,
 )
 from .._core.bands import centre, check_freqs
@@ -37,7 +36,7 @@ from .._core.messages import logger, reporting, warn
 from .._core.parallel import count_jobs, jobs_within_memory, meanwhile
 from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Signals, mean_spectrum
-from .._core.typing import Band, Inst, PathLike, Picks, Real, Rng, Verbose
+from .._core.typing import Inst, PathLike, Picks, Real, Rng, Verbose
 from ..edges.judge import EdgeRules
 from ..emi.sections import pink_thresholds
 from ..interactions.find import lead_field_for
@@ -65,7 +64,7 @@ _REACH = 1.25
 def analyze(
     inst: Inst,
     *,
-    slow: Any = None,
+    slow: Any = "auto",
     fast: Any = None,
     n: Any = 2,
     conditions: Any = None,
@@ -89,8 +88,6 @@ def analyze(
     require_rhythm: bool = True,
     vertex_map: bool = False,
     also: str | Sequence[str] = (),
-    fundamental: Any = "auto",
-    harmonic: Band | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -108,9 +105,9 @@ def analyze(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband recording. It is not changed.
-    slow : tuple of float | str | BandPair | list | None
+    slow : tuple of float | str | BandPair | list
         The slow rhythm's band in Hz, or its name ("delta", "theta", "alpha", "mu" or "beta"), which
-        finds the person's peak. None and "auto" are alpha. "all" is every rhythm that the spectrum
+        finds the person's peak. "auto" is alpha. "all" is every rhythm that the spectrum
         shows, and they share ``alpha``.
     fast : tuple of float | list | None
         The fast band. None is ``n`` times the slow band or, with a rhythm's name, a band of the
@@ -157,8 +154,6 @@ def analyze(
         Further measures, which reach the tables, the report and the group tests: "cycles"
         (:func:`cycle_features`), "envelopes" (their correlations, before and after Harmoni),
         "spindles" (:func:`spindle_coupling`), or a method of :func:`comodulogram`, such as "dar".
-    fundamental, harmonic
-        Other names of ``slow`` and ``fast``.
     sfreq : float | None
         The sampling rate of an array, in Hz.
     picks : str | list | slice | None
@@ -185,7 +180,7 @@ def analyze(
     check_option("leakage", leakage, ("auto", True, False))
     mixed = leakage if parc is None or leakage != "auto" else True
     rules = EdgeRules(alpha, mixed, within, max(1000, surrogates_needed(alpha)), as_seed(rng))
-    requests = request_pairs(*slow_and_fast(slow, fast, fundamental, harmonic, "auto"), n)
+    requests = request_pairs(slow, fast, n)
     count_jobs(n_jobs)
     if vertex_map and any(request.m > 1 for request in requests):
         raise InputError("vertex_map shows a rhythm's own harmonic, and needs a whole number as n.")

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 _PASSED_ON = [
     "slow",
     "fast",
-    "fundamental",
-    "harmonic",
     "n",
     "conditions",
     "tmin",
@@ -67,8 +65,6 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="in Hz (default: from the slow band and --n); a wide, high one is searched for PAC",
     )
-    add("--fundamental", **band, help="another name of --slow")
-    add("--harmonic", **band, help="another name of --fast")
     add(
         "--n",
         action="append",
@@ -121,7 +117,6 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
 def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for ``analyze``."""
     options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
-    options |= {key: tuple(options[key]) for key in ("fundamental", "harmonic") if key in options}
     if "slow" in options:
         options["slow"] = [words[0] if len(words) == 1 else words for words in options["slow"]]
     if "conditions" in options:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.band_pairs import BandRequest, check_slow, request_pairs, slow_and_fast
+from .._core.band_pairs import BandRequest, check_slow, request_pairs
 from .._core.errors import InputError, as_seed, list_names
 from .._core.files import output_set, write_csv
 from .._core.messages import logger, reporting, warn
@@ -185,12 +185,7 @@ def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
             + (f" Did you mean {close[0]!r}?" if close else "")
         )
     options = {name: _absolute(name, value) for name, value in (defaults | options).items()}
-    slow, fast, fundamental, harmonic = map(
-        options.pop, ("slow", "fast", "fundamental", "harmonic")
-    )
-    options["slow"] = request_pairs(
-        *slow_and_fast(slow, fast, fundamental, harmonic, "auto"), options.pop("n")
-    )
+    options["slow"] = request_pairs(options["slow"], options.pop("fast"), options.pop("n"))
     choose_extras(options["also"], options["maps"], options["slow"])
     for request in options["slow"]:
         check_slow(request.slow)  # With "all", people would be measured in different rhythms.

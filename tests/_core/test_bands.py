@@ -22,7 +22,6 @@ NULLS = {"low": (8, 12), "high": (16, 24)}
 ROLES = {"fundamental": SLOW, "harmonic": FAST}
 #: The released arguments that mean SLOW and FAST, and what else the function needs.
 OTHER_NAMES = {
-    "analyze": (ROLES, {"parc": None, "maps": False, "rng": 0}),
     "assess_harmonic": ({"base": SLOW, "harmonic": FAST}, {"rng": 0}),
     "band_connectivity": ({"band": SLOW, "fast_band": FAST}, {"n": 2}),
     "classify_edges": (ROLES, {"rng": 0}),
@@ -127,7 +126,7 @@ def test_a_request_that_makes_no_sense_says_why(options, message):
 
 def test_harmoni_works_on_arrays_in_a_pipeline():
     data = eeg().get_data(["P3", "F4"])
-    expected = cfc.Harmoni(SLOW, harmonic=FAST).fit_transform(data, sfreq=SFREQ)
+    expected = cfc.Harmoni(SLOW, fast=FAST).fit_transform(data, sfreq=SFREQ)
     steps = clone(make_pipeline(cfc.Harmoni(slow=SLOW, fast=FAST, sfreq=SFREQ)))
     assert_allclose(steps.fit_transform(data), expected)
     assert_allclose(steps.fit(data).transform(data.tolist()), expected)

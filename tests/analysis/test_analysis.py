@@ -38,7 +38,7 @@ def test_networks_stay_exact_where_the_harmonic_is_nearly_all_of_its_band(within
     slow = cfc.simulation.band_limited(30, 256, (9.5, 10.5), rng=0) * np.exp([[0], [1j], [2j]])
     data = (slow + 0.3 * slow**2 / abs(slow)).real
     data += 1e-4 * np.random.default_rng(0).standard_normal(data.shape)
-    options = {"fundamental": (8, 12), "within": within, "sfreq": 256, "verbose": "error"}
+    options = {"slow": (8, 12), "within": within, "sfreq": 256, "verbose": "error"}
     found = cfc.analyze(data, parc=None, maps=False, **options).networks
     expected = cfc.harmoni_connectivity(data, **options)
     assert np.diag(expected.matrices["cross_before"]).min() > 0.99

@@ -51,10 +51,10 @@ def test_run_writes_the_analysis_and_replaces_nothing_unasked(recording, tmp_pat
     saved = cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out" / "edges.csv"), saved.edges())
     assert saved.names == ["P3", "F4"] and "genuine" in capsys.readouterr().out
-    assert main([*command, "--fundamental", "9", "11"]) == 1
+    assert main([*command, "--slow", "9", "11"]) == 1
     assert "--overwrite" in capsys.readouterr().err
     assert cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5") == saved
-    assert main([*command, "--fundamental", "9", "11", "--overwrite"]) == 0
+    assert main([*command, "--slow", "9", "11", "--overwrite"]) == 0
     assert cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5").bands["harmonic"] == (18, 22)
 
 
@@ -77,7 +77,7 @@ def test_names_stay_text_in_the_tables_and_the_report(tmp_path):
     [
         ("nothing.edf", [], "There is no file"),
         ("notes.edf", [], "no recording that MNE can read"),
-        ("rest_raw.fif", ["--fundamental", "30", "45"], "Nyquist"),
+        ("rest_raw.fif", ["--slow", "30", "45"], "Nyquist"),
         ("rest_raw.fif", ["--parc", "unknown"], "no atlas"),
         ("rest_raw.fif", ["--forward", "notes.edf"], "Cannot read"),
         ("rest_raw.fif", ["--n-surrogates", "1000000000"], "GB"),

@@ -19,4 +19,4 @@ def small_cohort(tmp_path):
 
 @pytest.fixture
 def quick():
-    return {"parc": None, "maps": False, "fundamental": (8, 12), "rng": 0, "report": False}
+    return {"parc": None, "maps": False, "slow": (8, 12), "rng": 0, "report": False}

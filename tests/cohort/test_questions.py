@@ -53,7 +53,7 @@ def test_a_person_has_one_band_in_all_recordings(tmp_path, quick):
     cfc.run_cohort(
         tmp_path,
         out := tmp_path / "derivatives",
-        **quick | {"fundamental": "auto"},
+        **quick | {"slow": "auto"},
         verbose="error",
     )
     one, two = (

@@ -115,7 +115,7 @@ def test_a_failed_rerun_leaves_the_last_group_whole(small_cohort, quick, tmp_pat
     group, before = cfc.run_cohort(small_cohort, out, **quick), contents(out)
     for band in ((12, 8), (40, 44)):
         with pytest.raises(cfc.InputError):
-            cfc.run_cohort(small_cohort, out, **quick | {"fundamental": band})
+            cfc.run_cohort(small_cohort, out, **quick | {"slow": band})
 
     def full(*_, **__):
         raise OSError("No space left on device")

@@ -30,7 +30,7 @@ def test_a_rerun_repeats_what_changed_and_nothing_else(small_cohort, quick, tmp_
 
     first = run()
     assert done(first) == "0123"
-    again = run(n=2, fundamental=[8.0, 12.0])
+    again = run(n=2, slow=[8.0, 12.0])
     assert done(again) == "" and again.tests == first.tests
     assert (
         done(run(shutil.copytree(small_cohort, tmp_path / "moved", copy_function=shutil.copy)))
@@ -60,9 +60,7 @@ def test_a_recording_does_not_depend_on_the_others(small_cohort, quick, tmp_path
     assert analyses[0] == analyses[1]
     seed = analyses[0].parameters["seed"]
     assert seed != cfc.read_analysis(result(tmp_path / "all", 2)).parameters["seed"]
-    alone = cfc.analyze(
-        mne.io.read_raw(files[3]), parc=None, maps=False, fundamental=(8, 12), rng=seed
-    )
+    alone = cfc.analyze(mne.io.read_raw(files[3]), parc=None, maps=False, slow=(8, 12), rng=seed)
     pd.testing.assert_frame_equal(alone.edges(), analyses[0].edges())
 
 
@@ -84,7 +82,7 @@ def test_bad_files_are_reported_and_the_rest_go_on(small_cohort, quick, tmp_path
     assert "sub-4.edf" in page and "&lt;script&gt;" in page and "<td><script>" not in page
     assert "'=1+1" in (out / "group_edges.csv").read_text()
     with pytest.raises(cfc.InputError, match=r"Every recording failed .*Nyquist"):
-        cfc.run_cohort(small_cohort, out, **quick | {"fundamental": (40, 44)})
+        cfc.run_cohort(small_cohort, out, **quick | {"slow": (40, 44)})
 
 
 def test_a_recordings_warnings_stay_with_it(small_cohort, quick, tmp_path):
@@ -148,7 +146,7 @@ def test_options_are_told_apart_by_their_content(tmp_path):
 @pytest.fixture
 def analyses(small_cohort):
     return [
-        cfc.analyze(mne.io.read_raw(file), parc=None, maps=False, fundamental=(8, 12), rng=0)
+        cfc.analyze(mne.io.read_raw(file), parc=None, maps=False, slow=(8, 12), rng=0)
         for file in sorted(small_cohort.iterdir())
     ]
 

@@ -18,7 +18,7 @@ import mne_cfcharm as cfc
 from mne_cfcharm.cohort.jobs import run_locally
 
 COMMAND = [sys.executable, "-m", "mne_cfcharm", "cohort"]
-QUICK = ["--parc", "none", "--no-maps", "--fundamental", "8", "12", "--seed", "0"]
+QUICK = ["--parc", "none", "--no-maps", "--slow", "8", "12", "--seed", "0"]
 
 
 def wait_for(condition):

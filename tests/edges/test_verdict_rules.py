@@ -342,7 +342,7 @@ def test_mains_hum_in_a_band_leaves_no_edge_genuine():
         return data + data.std() * np.sin(2 * np.pi * 50 * np.arange(data.shape[1]) / 256)
 
     assert genuine_pair(hum)[::2] == ("genuine", "")
-    _, p_genuine, warned = genuine_pair(hum, harmonic=(16, 52))
+    _, p_genuine, warned = genuine_pair(hum, fast=(16, 52))
     assert p_genuine == 1 and 'No edge can be "genuine": a band holds mains hum' in warned
 
 

@@ -59,7 +59,7 @@ def test_the_row_is_the_slow_node():
 
 def test_a_sawtooth_is_coherent_with_its_seventh_harmonic():
     wave = cfc.simulation.sawtooth_wave(20, 256, frequency=6)
-    networks = cfc.harmoni_connectivity(wave, (5, 7), n=7, harmonic=(41, 43), sfreq=256)
+    networks = cfc.harmoni_connectivity(wave, (5, 7), n=7, fast=(41, 43), sfreq=256)
     assert networks.cross_before.get_data()[0] > 0.95
     assert networks.cross_after.get_data()[0] < 1e-6
 
@@ -152,7 +152,7 @@ def test_a_cascade_clears_a_band_of_two_rhythms():
         (rhythm + 0.4 * cfc.simulation.harmonic_of(rhythm, n=n, rng=rng)).real
         for rhythm, n in zip(rhythms, (2, 3), strict=True)
     )
-    cleaned = cfc.Harmoni(bands, n=[2, 3], harmonic=(18, 22)).fit_transform(data, sfreq=256)
+    cleaned = cfc.Harmoni(bands, n=[2, 3], fast=(18, 22)).fit_transform(data, sfreq=256)
     for band, n in zip(bands, (2, 3), strict=True):
         before, after = (
             cfc.band_connectivity(each, band, (18, 22), n=n, sfreq=256).get_data()[0]

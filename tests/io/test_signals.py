@@ -157,10 +157,10 @@ def test_few_cycles_and_a_missing_peak_get_warnings_that_the_result_keeps():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"fundamental": (12, 8)}, "12-8 Hz, but its low edge"),
-        ({"fundamental": (4, 12), "harmonic": (8, 24)}, "8-24 Hz, overlaps .* start at 12 Hz"),
-        ({"harmonic": (30, 40)}, "16-24 Hz, outside the fast band"),
-        ({"fundamental": 10}, r"must be \(low, high\)"),
+        ({"slow": (12, 8)}, "12-8 Hz, but its low edge"),
+        ({"slow": (4, 12), "fast": (8, 24)}, "8-24 Hz, overlaps .* start at 12 Hz"),
+        ({"fast": (30, 40)}, "16-24 Hz, outside the fast band"),
+        ({"slow": 10}, r"must be \(low, high\)"),
         ({"n": 1}, "at least 2"),
     ],
 )

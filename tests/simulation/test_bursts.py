@@ -20,7 +20,14 @@ def phases_of_peaks(heights):
     return np.exp(1j * (2 * np.pi * 6 * TIMES[peaks] - np.pi / 2))
 
 
-@pytest.mark.parametrize("name", bursts.__all__)
+GENERATORS = [
+    name
+    for name in cfc.simulation.__all__
+    if getattr(cfc.simulation, name).__module__ == bursts.__name__
+]
+
+
+@pytest.mark.parametrize("name", GENERATORS)
 def test_a_seed_repeats_the_signal(name):
     generate = getattr(cfc.simulation, name)
     assert generate(3, 400, rng=1).shape == (1200,)

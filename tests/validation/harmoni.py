@@ -43,7 +43,7 @@ def realistic_areas(number, n_runs, first_seed=0, **options):
     for run in range(n_runs):
         raw, truth = cfc.simulation.realistic_scenario(number, rng=first_seed + run, **options)
         labels = cfc.LabelExtractor().fit_transform(raw)
-        matrices = cfc.harmoni_connectivity(labels, harmonic=(18, 22)).matrices
+        matrices = cfc.harmoni_connectivity(labels, fast=(18, 22)).matrices
         stages = ("before", "after")
         mask = getattr(truth, with_truth)
         roc.append(

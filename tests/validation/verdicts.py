@@ -61,12 +61,12 @@ def baselines(raw, harmonic, imaginary, seed):
     return harmoni, {"cross": significant(templates, fast, rng, ~own) & ~triangle}
 
 
-def run_once(raw, seed, harmonic=(16, 24)):
+def run_once(raw, seed, fast=(16, 24)):
     """Return the verdicts, and for each rule the edges that it reports."""
-    edges = cfc.classify_edges(raw, harmonic=harmonic, rng=seed)
+    edges = cfc.classify_edges(raw, fast=fast, rng=seed)
     verdicts = verdict_matrices(edges, raw.ch_names)
     reported = [{network: matrix == "genuine" for network, matrix in verdicts.items()}]
-    reported += baselines(raw, harmonic, edges.attrs["leakage"], seed)
+    reported += baselines(raw, fast, edges.attrs["leakage"], seed)
     return verdicts, dict(zip(RULES, reported, strict=True))
 
 
