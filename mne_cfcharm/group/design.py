@@ -18,8 +18,7 @@ from .networks import Contrast
 Participants: TypeAlias = PathLike | pd.DataFrame | None
 #: The cells of each person's row, under :func:`fold_heading` of their headings.
 People = dict[str, dict[str, str]]
-#: The band that each heading sets.
-_BANDS = {"slow": "slow", "fast": "fast", "fundamental": "slow", "harmonic": "fast"}
+_BANDS = ("slow", "fast")
 _FREQUENCY = re.compile(r"\+?(\d+(?:[.,]\d*)?|[.,]\d+)(e[+-]?\d+)?(?: ?hz)?", re.IGNORECASE)
 #: For each person, the places of their recordings in the cohort's list.
 Sample = dict[str, list[int]]
@@ -33,7 +32,7 @@ def match_people(
         return {}
     levels = [(each.column, level) for each in contrasts for level in (each.first, each.second)]
     table = read_people_table(participants, levels)
-    _warn_of_near_headings(table.columns)
+    _check_band_headings(table.columns)
     names = {
         row[ID]: {fold_heading(k): v for k, v in row.items()} for row in table.to_dict("records")
     }
@@ -67,9 +66,9 @@ def match_people(
 def own_bands(subject: str, row: dict[str, str]) -> dict[str, Band]:
     """Return the bands that the table sets for one person, as "slow" and "fast"."""
     bands: dict[str, Band] = {}
-    for band, key in _BANDS.items():
+    for band in _BANDS:
         # A column "slow" or "fast" may be a trait of the person, unless it holds a range.
-        if row.get(band) and (band != key or re.search(r"\d\s*[-–]\s*\d", row[band])):
+        if row.get(band) and re.search(r"\d\s*[-–]\s*\d", row[band]):
             raise InputError(
                 f'The participants table has a column "{band}". Give its edges in two columns, '
                 f"{band}_low and {band}_high: spreadsheets turn 8-12 into a date."
@@ -85,11 +84,7 @@ def own_bands(subject: str, row: dict[str, str]) -> dict[str, Band]:
                     f"{cells[1]!r}. {band}_low and {band}_high must be two rising numbers in Hz, "
                     "or both be empty."
                 )
-            if bands.setdefault(key, (low, high)) != (low, high):
-                raise InputError(
-                    f"The participants table gives {subject} a {key} band and another {band} band. "
-                    "They are the same thing: keep one pair of columns."
-                )
+            bands[band] = (low, high)
     return bands
 
 
@@ -106,13 +101,19 @@ def _person(name: str) -> str:
     return fold(as_label(re.sub(r"^sub[-_ ]|(?<=\d)\.0$", "", name, flags=re.IGNORECASE)))
 
 
-def _warn_of_near_headings(headings: Iterable[str]) -> None:
+def _check_band_headings(headings: Iterable[str]) -> None:
+    """Speak up about a column that seems meant to set a band, but would not."""
     known = [
         f"{band}{end}{unit}" for band in _BANDS for end in ("low", "high") for unit in ("", "hz")
     ]
     for heading in headings:
         meant = re.sub(r"(min|lo|lower|from|start|lowfreq)(hz)?$", "low", fold(heading))
         meant = re.sub(r"(max|hi|upper|to|end|stop|highfreq)(hz)?$", "high", meant)
+        if re.fullmatch(r"(fundamental|harmonic)(low|high)(hz)?", meant):
+            raise InputError(
+                f"The participants table's column \"{heading}\" sets no band. Head the bands' "
+                "edges slow_low, slow_high, fast_low and fast_high."
+            )
         if fold(heading) not in (*known, *_BANDS) and (
             close := difflib.get_close_matches(meant, known, 1, 0.85)
         ):

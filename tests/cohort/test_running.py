@@ -43,8 +43,8 @@ def test_a_rerun_repeats_what_changed_and_nothing_else(small_cohort, quick, tmp_
     result(out, 2).write_bytes(result(out, 2).read_bytes()[:-1])
     assert done(run()) == "12"
 
-    bands = pd.DataFrame({"id": range(4), "fundamental_low": [None] * 3 + [9]})
-    bands["fundamental_high"] = bands.fundamental_low + 2
+    bands = pd.DataFrame({"id": range(4), "slow_low": [None] * 3 + [9]})
+    bands["slow_high"] = bands.slow_low + 2
     assert done(run(participants=bands)) == "3"
     assert cfc.read_analysis(result(out, 3)).bands == {"fundamental": (9, 11), "harmonic": (18, 22)}
     assert done(run(subjects=[0, 1], n_surrogates=99)) == "01"

@@ -4,9 +4,7 @@ import pytest
 import mne_cfcharm as cfc
 from mne_cfcharm.group.design import level_key, match_people, own_bands
 
-PLAIN = (
-    "participant_id,group,fundamental_low,fundamental_high\n001,contrôle,8.5,12\n002,patient,,\n"
-)
+PLAIN = "participant_id,group,slow_low,slow_high\n001,contrôle,8.5,12\n002,patient,,\n"
 EUROPEAN = PLAIN.replace(",", ";").replace("8.5", "8,5")
 SAVED = {
     "plain": PLAIN.encode(),
@@ -56,10 +54,12 @@ def test_workbook_and_data_frame(tmp_path):
         (PLAIN + "sub-001,patient,,\n", "cannot be paired"),
         (PLAIN.replace("8.5", ""), "gives 001 the fundamental band '' to '12'"),
         (PLAIN.replace("8.5", "13"), "two rising numbers"),
+        (PLAIN.replace("slow", "fundamental"), "slow_low, slow_high, fast_low and fast_high"),
+        (PLAIN.replace("slow", "Harmonic"), "slow_low, slow_high, fast_low and fast_high"),
         (PLAIN.replace("_low", "").replace("8.5", "8-12"), "two columns"),
         (PLAIN.replace("participant_id", "who"), "no column that names the people"),
         (PLAIN.replace("00", "x"), "names x1, x2, but the recordings are of 001, 002"),
-        (PLAIN.replace("fundamental_low", "Group"), 'two columns "Group"'),
+        (PLAIN.replace("slow_low", "Group"), 'two columns "Group"'),
         ("PK\x03\x04", "Cannot read the workbook"),
     ],
 )
