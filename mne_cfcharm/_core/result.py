@@ -182,10 +182,12 @@ def _build(kind: str, fields: dict[str, Any], version: int) -> Stored:
             getattr(package, name)
     if (cls := Stored._kinds.get(kind)) is None:
         raise Newer(f"a result of the kind {kind!r}")
+    if version < FORMAT_VERSION:
+        return cls._migrate(fields)
     known = {each.name for each in dataclasses.fields(cls)}  # type: ignore[arg-type]
     if unknown := sorted(fields.keys() - known):
         raise Newer(f"the field {unknown[0]!r} of {kind}")
-    return cls(**fields) if version == FORMAT_VERSION else cls._migrate(fields)
+    return cls(**fields)
 
 
 def _equal(first: Any, second: Any) -> bool:

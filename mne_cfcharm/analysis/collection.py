@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -25,30 +25,6 @@ class Key(NamedTuple):
     condition: str | None = None
 
 
-class View(Generic[Value]):
-    """A field that shows results of the first pair of bands. Setting it replaces them."""
-
-    def __init__(self, read: Callable[[Any], Value]) -> None:
-        self.read = read
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, collection: Any, owner: type | None = None) -> Value:
-        return None if collection is None else self.read(collection)  # type: ignore[return-value]
-
-    def __set__(self, collection: Any, value: Value) -> None:
-        if vars(collection).get("_ready"):
-            views = [
-                name for name, part in vars(type(collection)).items() if isinstance(part, View)
-            ]
-            collection._adopt(
-                **{name: getattr(collection, name) for name in views} | {self.name: value}
-            )
-        else:  # The constructor is not finished, and adopts them all at once.
-            vars(collection).setdefault("_views", {})[self.name] = value
-
-
 @dataclass(eq=False, repr=False, kw_only=True)
 class Collection(Result):
     """The base of :class:`Analysis` and :class:`GroupAnalysis`."""
@@ -58,19 +34,6 @@ class Collection(Result):
 
     def __post_init__(self) -> None:
         self.results = {Key(*key): result for key, result in self.results.items()}
-        views = vars(self).pop("_views")
-        if any(value is not None for value in views.values()):
-            self._adopt(**views)
-        self._ready = True
-
-    def _adopt(self, *args: Any, **views: Any) -> None:
-        """Make the results that ``views`` show."""
-        raise NotImplementedError
-
-    def _put(self, results: dict[str, Any], pair: str | None) -> None:
-        """Enter results by their measure. None removes one."""
-        merged = self.results | {Key(measure, pair): each for measure, each in results.items()}
-        self.results = {key: each for key, each in merged.items() if each is not None}
 
     def get(self, measure: str) -> Any:
         """Return one result. With several pairs of bands it is the first's: see :meth:`select`.
@@ -104,12 +67,10 @@ class Collection(Result):
         narrowed : same type
             It shares its results with this one.
         """
-        narrowed, names = copy.copy(self), [each.name for each in self.pairs]
+        narrowed = copy.copy(self)
         if pair is not None:
-            name = dict(enumerate(names)).get(pair, pair) if isinstance(pair, int) else pair
-            if (name := getattr(name, "name", name)) not in names:
-                raise InputError(f"No pair of bands is {pair!r}. There are {list_names(names)}.")
-            narrowed.pairs, names = [self.pairs[names.index(name)]], [name]
+            narrowed.pairs = [self._find_pair(pair)]
+        names = [each.name for each in narrowed.pairs]
         check_option("condition", condition, {None} | {key.condition for key in self.results})
         narrowed.results = {
             key: each for key, each in self.results.items() if key.pair in (None, *names)
@@ -127,6 +88,14 @@ class Collection(Result):
     def conditions(self) -> list[str]:
         """The conditions that have results of their own."""
         return list(dict.fromkeys(key.condition for key in self.results if key.condition))
+
+    def _find_pair(self, wanted: str | int | BandPair) -> BandPair:
+        name = wanted.name if isinstance(wanted, BandPair) else wanted
+        for position, pair in enumerate(self.pairs):
+            if name in (position, pair.name):
+                return pair
+        names = list_names(pair.name for pair in self.pairs)
+        raise InputError(f"No pair of bands is {wanted!r}. There are {names}.")
 
     def _pooled(self) -> dict[Key, Any]:
         """Return the results of all conditions together."""
@@ -173,9 +142,9 @@ class Collection(Result):
 
     def blocks(self, context: ReportContext | None = None) -> Iterator[Block]:
         for key, result in self._pooled().items():
-            tags = self._tags(key).get("pair")
+            pair = self._tags(key).get("pair")
             for block in result.blocks(self.select(key.pair)._context()):
-                yield block._replace(title=f"{block.title} ({tags})") if tags else block
+                yield block._replace(title=f"{block.title} ({pair})") if pair else block
 
     def _context(self) -> ReportContext:
         """Return what the results may know of this collection in its report."""

@@ -1,6 +1,6 @@
 """Everything that ``analyze`` found in one recording."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from .._core.band_pairs import BandPair, by_role
 from .._core.errors import InputError
 from .._core.result import read_result
-from .._core.typing import Band, Integers, PathLike, Real
+from .._core.typing import Integers, PathLike, Real
 from ..comodulograms.result import Comodulogram
 from ..conditions.result import ConditionTest
 from ..connectivity.network import Network, edge_table
@@ -19,7 +19,7 @@ from ..emi.result import EMIMap
 from ..harmoni.result import HarmoniNetworks, joined
 from ..interactions.result import Interactions, count_in_words
 from ..screening.result import Screening
-from .collection import Collection, View
+from .collection import Collection, Key
 
 if TYPE_CHECKING:
     import mne
@@ -29,90 +29,12 @@ if TYPE_CHECKING:
 BAND_COLUMNS = ["fundamental_low", "fundamental_high", "harmonic_low", "harmonic_high"]
 
 
-def harmoni_networks(analysis: Any) -> HarmoniNetworks:
-    """Return ``Analysis.networks``."""
-    return joined(*map(analysis.get, ("cross", "harmonic", "fundamental")))
-
-
-def with_attrs(edges: pd.DataFrame, analysis: Any) -> pd.DataFrame:
-    """Give a table of edges the ``attrs`` of :func:`classify_edges`."""
-    networks = analysis._of_type(Network).values()
-    pair = analysis.pairs[0]
-    edges.attrs = {"bands": by_role(pair), "ratio": (pair.m, pair.n)}
-    edges.attrs |= {name: analysis.parameters[name] for name in ("leakage", "within", "seed")}
-    edges.attrs["warnings"] = list(dict.fromkeys(w for each in networks for w in each.warnings))
-    return edges
-
-
-def first_edges(analysis: Any) -> pd.DataFrame:
-    """Return ``Analysis.edge_table``."""
-    return with_attrs(edge_table(analysis._of_type(Network).values()), analysis)
-
-
-def vertex_values(analysis: Any) -> dict[str, Any] | None:
-    """Return ``Analysis.vertex_values``."""
-    if (found := analysis.get("vertex_map")) is None:
-        return None
-    left, right = found.vertices
-    return {"lh": left, "rh": right, "coherence": found.values, "subject": found.subject}
-
-
-def adopt_recording(
-    analysis: Any,
-    bands: dict[str, Any],
-    networks: HarmoniNetworks,
-    tli: Any,
-    emi: Any,
-    edge_table: pd.DataFrame,
-    label_table: pd.DataFrame,
-    vertex_values: dict[str, Any] | None,
-) -> None:
-    """Give an Analysis the results that these attributes show."""
-    slow, fast = bands["fundamental"], bands["harmonic"]
-    first = analysis.pairs[0] if analysis.pairs else BandPair(slow, fast, networks.ratio[1])
-    analysis.pairs = [replace(first, slow=slow, fast=fast), *analysis.pairs[1:]]
-    results: dict[str, Any] = networks.split()
-    for name, network in results.items():
-        if network.listed:
-            rows = edge_table[edge_table["network"] == name]
-            cells = tuple(
-                pd.Index(network.names).get_indexer(rows[e]) for e in ("source", "target")
-            )
-            for column in rows.columns.drop(["network", "source", "target", *network.stages]):
-                network.set_column(column, rows[column].to_numpy(), cells)
-            network.warnings = edge_table.attrs.get("warnings", analysis.warnings)
-        network.if_mixed = getattr(analysis.get(name), "if_mixed", None)
-    coupling = results["cross"].measure
-    results |= {"waveform": waveform_table(label_table, coupling), "vertex_map": None}
-    if (saved := vertex_values) is not None:
-        results["vertex_map"] = VertexMap(
-            saved["coherence"], [saved["lh"], saved["rh"]], saved["subject"], f"local {coupling}"
-        )
-    analysis._put(results, first.name)
-    analysis._put({"tli": tli, "emi": emi}, None)
-
-
-def pair_of_format_one(fields: dict[str, Any]) -> BandPair:
-    """Return the bands of a saved analysis, with what can be told of how they were chosen."""
-    slow, fast, n = (
-        fields["bands"]["fundamental"],
-        fields["bands"]["harmonic"],
-        fields["parameters"]["n"],
-    )
-    automatic = fields["parameters"]["fundamental"] == "auto"
-    fell_back = any("no clear peak" in text for text in fields["warnings"])
-    slow_from = "fallback" if fell_back else "peak" if automatic else "given"
-    usual = np.add(slow, (n - 1) * np.mean(slow)) if automatic else np.multiply(slow, n)
-    fast_from = "given" if not np.allclose(fast, usual) else "same width" if automatic else "scaled"
-    return BandPair(slow, fast, n, f"alpha 1:{n}" * automatic, slow_from, fast_from)
-
-
 @dataclass(eq=False, repr=False)
 class Analysis(Collection):
     """The interactions, networks, verdicts and maps of one recording, from :func:`analyze`.
 
-    It is a collection of ``results``. With several ``pairs`` of bands, the attributes from
-    ``bands`` to ``label_table`` and the figures show the first, and :meth:`select` gives another.
+    It is a collection of ``results``. With several ``pairs`` of bands, the properties and the
+    figures show the first, and :meth:`select` gives another.
 
     Attributes
     ----------
@@ -123,16 +45,6 @@ class Analysis(Collection):
     results : dict
         Each result, by ``(measure, name of the pair, condition)``. The maps serve all pairs, and
         have None there.
-    bands : dict
-        The "fundamental" and "harmonic" bands in Hz.
-    networks : HarmoniNetworks
-        The networks before and after Harmoni.
-    tli : Comodulogram | None
-        The TLI map of every label.
-    emi : EMIMap | None
-        The eMI map of every label. None if it was left out; a warning then says why.
-    edge_table, label_table : pandas.DataFrame
-        The rows of :meth:`edges`, in the order of the nodes, and of :meth:`labels`.
     spectrum : dict of array
         The "freqs" and the "power" of the recording, with every channel scaled alike.
     quality : dict
@@ -147,19 +59,11 @@ class Analysis(Collection):
         The labels' centres on fsaverage, in metres.
     vertex_labels : array of int, shape (2, 10242) | None
         The label of each vertex of fsaverage5, or -1.
-    vertex_values : dict | None
-        The arrays behind :attr:`vertex_map`.
     sensors : pandas.DataFrame | None
         With ``parc=None``, the ``name``, ``type``, ``x`` and ``y`` of EEG and MEG sensors on a map.
     """
 
     names: list[str]
-    bands: View[dict[str, Band]] = View(lambda self: by_role(self.pairs[0]))
-    networks: View[HarmoniNetworks] = View(harmoni_networks)
-    tli: View[Comodulogram | None] = View(lambda self: self.get("tli"))
-    emi: View[EMIMap | None] = View(lambda self: self.get("emi"))
-    edge_table: View[pd.DataFrame] = View(first_edges)
-    label_table: View[pd.DataFrame] = View(lambda self: self.get("waveform").table)
     spectrum: dict[str, Real] = field(default_factory=dict)
     quality: dict[str, Any] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -167,14 +71,38 @@ class Analysis(Collection):
     warnings: list[str] = field(default_factory=list)
     positions: Real | None = None
     vertex_labels: Integers | None = None
-    vertex_values: View[dict[str, Any] | None] = View(vertex_values)
     sensors: pd.DataFrame | None = None
-
-    _adopt = adopt_recording
 
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:
-        return cls(**fields, pairs=[pair_of_format_one(fields)])
+        pair = _pair_of_format_one(fields)
+        results = _results_of_format_one(fields, pair)
+        return cls(**fields, pairs=[pair], results=results)
+
+    @property
+    def networks(self) -> HarmoniNetworks:
+        """The networks before and after Harmoni."""
+        return joined(self.get("cross"), self.get("harmonic"), self.get("fundamental"))
+
+    @property
+    def tli(self) -> Comodulogram | None:
+        """The TLI map of every label. None with ``maps=False``."""
+        return self.get("tli")
+
+    @property
+    def emi(self) -> EMIMap | None:
+        """The eMI map of every label. None if it was left out; a warning then says why."""
+        return self.get("emi")
+
+    @property
+    def edge_table(self) -> pd.DataFrame:
+        """The edges in the order of the nodes, as :func:`classify_edges` returns them."""
+        return self._with_attrs(edge_table(self._of_type(Network).values()))
+
+    @property
+    def label_table(self) -> pd.DataFrame:
+        """The columns of :meth:`labels` that describe each label's waveform."""
+        return self.get("waveform").table
 
     @property
     def interactions(self) -> Interactions | None:
@@ -194,7 +122,8 @@ class Analysis(Collection):
     @property
     def vertex_map(self) -> "mne.SourceEstimate | None":
         """The local 1:n coherence of each vertex, if ``vertex_map=True`` asked for it."""
-        return found.to_estimate() if (found := self.get("vertex_map")) else None
+        found = self.get("vertex_map")
+        return None if found is None else found.to_estimate()
 
     def edges(self) -> pd.DataFrame:
         """Return every edge with its verdict: the genuine first, and the strongest of each first.
@@ -208,7 +137,7 @@ class Analysis(Collection):
         edges = self.tables()["edges"]
         rank = edges["verdict"].map({verdict: rank for rank, verdict in enumerate(VERDICTS)})
         order = np.lexsort((-edges["after"].fillna(edges["before"]), rank))
-        return with_attrs(edges.iloc[order].reset_index(drop=True), self)
+        return self._with_attrs(edges.iloc[order].reset_index(drop=True))
 
     def labels(self) -> pd.DataFrame:
         """Return what each method makes of each label's own rhythm.
@@ -321,21 +250,28 @@ class Analysis(Collection):
         text, references = methods_text(self)
         return "\n".join([text, "", *references])
 
+    def _with_attrs(self, edges: pd.DataFrame) -> pd.DataFrame:
+        """Give a table of edges the ``attrs`` of :func:`classify_edges`."""
+        pair = self.pairs[0]
+        warnings = [text for each in self._of_type(Network).values() for text in each.warnings]
+        edges.attrs = {"bands": by_role(pair), "ratio": (pair.m, pair.n)}
+        edges.attrs |= {name: self.parameters[name] for name in ("leakage", "within", "seed")}
+        edges.attrs["warnings"] = list(dict.fromkeys(warnings))
+        return edges
+
     def _summary(self) -> dict[str, str]:
-        counts = self.counts().drop(columns="none").groupby("network", sort=False).sum()
+        facts = {}
         found = [each.table for each in self.results.values() if isinstance(each, Interactions)]
-        return {
-            **({"Interactions": count_in_words(pd.concat(found))} if found else {}),
-            **{
-                f"{network.capitalize().replace('Pac', 'PAC')} edges": ", ".join(
-                    f"{n} {name}" for name, n in row.items()
-                )
-                for network, row in counts.iterrows()
-            },
-            "Labels" if self.parameters["parc"] else "Channels": str(len(self.names)),
-            "Bands": "; ".join(map(str, self.pairs)),
-            "Clean data": f"{self.quality['seconds']:.1f} s",
-        }
+        if found:
+            facts["Interactions"] = count_in_words(pd.concat(found))
+        counts = self.counts().drop(columns="none").groupby("network", sort=False).sum()
+        for network, row in counts.iterrows():
+            title = "PAC" if network == "pac" else network.capitalize()
+            facts[f"{title} edges"] = ", ".join(f"{n} {verdict}" for verdict, n in row.items())
+        facts["Labels" if self.parameters["parc"] else "Channels"] = str(len(self.names))
+        facts["Bands"] = "; ".join(map(str, self.pairs))
+        facts["Clean data"] = f"{self.quality['seconds']:.1f} s"
+        return facts
 
 
 def _is_judged(network: Network) -> bool:
@@ -366,3 +302,41 @@ def read_analysis(fname: PathLike) -> Analysis:
         kind = type(result).__name__
         raise InputError(f"{fname} holds a {kind}, not an Analysis. Open it with read_result.")
     return result
+
+
+def _pair_of_format_one(fields: dict[str, Any]) -> BandPair:
+    """Take the bands out of a file's fields, with what can be told of how they were chosen."""
+    bands, n = fields.pop("bands"), fields["parameters"]["n"]
+    slow, fast = bands["fundamental"], bands["harmonic"]
+    if fields["parameters"]["fundamental"] != "auto":
+        is_scaled = np.allclose(fast, np.multiply(slow, n))
+        return BandPair(slow, fast, n, fast_from="scaled" if is_scaled else "given")
+    fell_back = any("no clear peak" in text for text in fields["warnings"])
+    same_width = np.allclose(fast, np.add(slow, (n - 1) * np.mean(slow)))
+    slow_from = "fallback" if fell_back else "peak"
+    return BandPair(
+        slow, fast, n, f"alpha 1:{n}", slow_from, "same width" if same_width else "given"
+    )
+
+
+def _results_of_format_one(fields: dict[str, Any], pair: BandPair) -> dict[Key, Any]:
+    """Take the results out of a file's fields, where each had a name of its own."""
+    results = fields.pop("networks").split()
+    edges = fields.pop("edge_table")
+    for name, network in results.items():
+        if network.listed:
+            rows, nodes = edges[edges["network"] == name], pd.Index(network.names)
+            cells = nodes.get_indexer(rows["source"]), nodes.get_indexer(rows["target"])
+            for column in rows.columns.drop(["network", "source", "target", *network.stages]):
+                network.set_column(column, rows[column].to_numpy(), cells)
+            network.warnings = fields["warnings"]
+    coupling = results["cross"].measure
+    results["waveform"] = waveform_table(fields.pop("label_table"), coupling)
+    saved = fields.pop("vertex_values")
+    if saved is not None:
+        results["vertex_map"] = VertexMap(
+            saved["coherence"], [saved["lh"], saved["rh"]], saved["subject"], f"local {coupling}"
+        )
+    maps = {Key(name): fields.pop(name) for name in ("tli", "emi")}
+    keyed = {Key(name, pair.name): each for name, each in results.items()} | maps
+    return {key: each for key, each in keyed.items() if each is not None}

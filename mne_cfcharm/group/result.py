@@ -7,8 +7,7 @@ import pandas as pd
 
 from .._core.band_pairs import BandPair, by_role
 from .._core.typing import Integers, Real
-from ..analysis.collection import Collection, Key, View
-from ..analysis.result import BAND_COLUMNS
+from ..analysis.collection import Collection, Key
 from ..connectivity.network import Network
 from ..connectivity.nodes import VertexMap, waveform_table
 from ..harmoni.result import HarmoniNetworks
@@ -19,53 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def mean_networks(group: Any) -> dict[str, Any]:
-    """Return ``GroupAnalysis.mean``."""
-    networks = reversed(group._of_type(Network).values())
-    return {name: values for each in networks for name, values in each.matrices.items()}
-
-
-def adopt_group(
-    group: Any,
-    label_table: pd.DataFrame,
-    mean: dict[str, Any],
-    verdict_counts: dict[str, dict[str, Any]],
-    tests: dict[str, Any],
-    asymmetry: pd.DataFrame,
-    vertex_coherence: Any,
-    vertices: Any,
-) -> None:
-    """Give a GroupAnalysis the results that these attributes show."""
-    coupling, within = (group.parameters["measures"][name] for name in ("cross", "harmonic"))
-    if not group.pairs:
-        edges = group.people[BAND_COLUMNS].mean().tolist()
-        n = int(coupling.split()[0].partition(":")[2])
-        group.pairs = [BandPair((edges[0], edges[1]), (edges[2], edges[3]), n)]
-    pair = group.pairs[0]
-    networks = HarmoniNetworks(
-        group.names, by_role(pair), mean, within, "coh", (1, pair.n), 1, None, []
-    )
-    results: dict[str, Any] = {}
-    for name, network in networks.split().items():
-        network.columns = {f"n_{v}": count for v, count in verdict_counts.get(name, {}).items()}
-        results[name] = GroupNetwork(**vars(network))
-    results |= {"waveform": waveform_table(label_table, coupling), "vertex_map": None}
-    if vertex_coherence is not None:
-        subject = group.parameters.get("source_subject")
-        results["vertex_map"] = VertexMap(vertex_coherence, vertices, subject, f"local {coupling}")
-    group._put(results | {"asymmetry": Asymmetry(asymmetry)}, pair.name)
-    keys = {t.title: key for key, t in group.results.items() if isinstance(t, GroupTest)}
-    group.results = {key: each for key, each in group.results.items() if key not in keys.values()}
-    group.results |= {keys.get(title, Key(title, pair.name)): t for title, t in tests.items()}
-
-
 @dataclass(eq=False, repr=False)
 class GroupAnalysis(Collection):
     """The outcome of :func:`run_cohort` or :func:`analyze_group`.
 
     A person counts once: their recordings are averaged first, in Fisher's z. As in
-    :class:`Analysis`, the attributes from ``label_table`` to ``vertices`` and the figures show the
-    first of several ``pairs`` of bands, and :meth:`select` gives another. ``tests`` has them all.
+    :class:`Analysis`, the properties and the figures show the first of several ``pairs`` of bands,
+    and :meth:`select` gives another. ``tests`` has them all.
 
     Attributes
     ----------
@@ -81,24 +40,6 @@ class GroupAnalysis(Collection):
         A row a person (and ``pair``, if there are several): their bands, the asymmetry index of
         their cross-frequency network before and after Harmoni, how many of their edges have each
         verdict, and how their bands were chosen (``slow_from``, ``fast_from``).
-    label_table : pandas.DataFrame
-        A row a node: the means of ``local_before`` and ``tli`` of :meth:`Analysis.labels`, and the
-        number of people with each harmonic class in any recording.
-    mean : dict of array, shape (n_nodes, n_nodes)
-        The five networks of :class:`HarmoniNetworks`, averaged over people by way of Fisher's z.
-    verdict_counts : dict
-        ``verdict_counts["cross"]["genuine"]`` is the number of people in whom each edge has that
-        verdict in any recording. The other network is "harmonic".
-    tests : dict of GroupTest
-        By title: ``"cross: after - before"``, ``"cross: after - before, z-scored"``, the same for
-        "harmonic", and each network of each contrast, as in ``"cross_after: task EC - EO"``.
-        With several pairs of bands, a title ends in the pair's name, in brackets.
-    asymmetry : pandas.DataFrame
-        The paired t-test of the asymmetry index and Tu's test, with and without the diagonal.
-    vertex_coherence : array, shape (n_vertices,) | None
-        The values of :attr:`vertex_map`.
-    vertices : list of array | None
-        Its vertices.
     vertex_labels, positions : array | None
         As in :class:`Analysis`, for figures.
     parameters : dict
@@ -114,25 +55,6 @@ class GroupAnalysis(Collection):
     names: list[str]
     recordings: pd.DataFrame
     people: pd.DataFrame
-    label_table: View[pd.DataFrame] = View(lambda self: self.get("waveform").table)
-    mean: View[dict[str, Real]] = View(mean_networks)
-    verdict_counts: View[dict[str, dict[str, Integers]]] = View(
-        lambda self: {
-            name: network.verdict_counts
-            for name, network in self._of_type(GroupNetwork).items()
-            if network.verdict_counts
-        }
-    )
-    tests: View[dict[str, GroupTest]] = View(
-        lambda self: {t.title: t for t in self.results.values() if isinstance(t, GroupTest)}
-    )
-    asymmetry: View[pd.DataFrame] = View(lambda self: self.get("asymmetry").table)
-    vertex_coherence: View[Real | None] = View(
-        lambda self: getattr(self.get("vertex_map"), "values", None)
-    )
-    vertices: View[list[Integers] | None] = View(
-        lambda self: getattr(self.get("vertex_map"), "vertices", None)
-    )
     vertex_labels: Integers | None = None
     positions: Real | None = None
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -140,13 +62,45 @@ class GroupAnalysis(Collection):
     comparison: pd.DataFrame | None = None
     sensors: pd.DataFrame | None = None
 
-    _adopt = adopt_group
-
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:
-        if (comparison := fields.get("comparison")) is not None:
+        comparison = fields.get("comparison")
+        if comparison is not None:
             fields["parameters"]["simulated"] = "simulated" in comparison.columns[1]
-        return cls(**fields)
+        pair, results = _results_of_format_one(fields)
+        return cls(**fields, pairs=[pair], results=results)
+
+    @property
+    def label_table(self) -> pd.DataFrame:
+        """A row a node: its mean ``local_before`` and ``tli``, and the people with each class."""
+        return self.get("waveform").table
+
+    @property
+    def mean(self) -> dict[str, Real]:
+        """The networks of :class:`HarmoniNetworks`, averaged over people by way of Fisher's z."""
+        networks = reversed(self._of_type(Network).values())
+        return {name: values for each in networks for name, values in each.matrices.items()}
+
+    @property
+    def verdict_counts(self) -> dict[str, dict[str, Integers]]:
+        """By network and verdict, the people in whom each edge has it in any recording."""
+        networks = self._of_type(GroupNetwork).items()
+        return {name: each.verdict_counts for name, each in networks if each.verdict_counts}
+
+    @property
+    def tests(self) -> dict[str, GroupTest]:
+        """The tests of each edge, by title.
+
+        They are ``"cross: after - before"``, ``"cross: after - before, z-scored"``, the same for
+        "harmonic", and each network of each contrast, as in ``"cross_after: task EC - EO"``.
+        With several pairs of bands, a title ends in the pair's name, in brackets.
+        """
+        return {each.title: each for each in self.results.values() if isinstance(each, GroupTest)}
+
+    @property
+    def asymmetry(self) -> pd.DataFrame:
+        """The asymmetry index's paired t-test and Tu's test, with and without the diagonal."""
+        return self.get("asymmetry").table
 
     @property
     def vertex_map(self) -> Any:
@@ -279,3 +233,30 @@ class GroupAnalysis(Collection):
             "Nodes": str(len(self.names)),
             "Tests": str(len(self.tests)),
         }
+
+
+def _results_of_format_one(fields: dict[str, Any]) -> tuple[BandPair, dict[Key, Any]]:
+    """Take the results out of a file's fields, where each had a name of its own."""
+    parameters, people = fields["parameters"], fields["people"]
+    coupling, within = parameters["measures"]["cross"], parameters["measures"]["harmonic"]
+    slow, fast = (
+        (float(people[f"{band}_low"].mean()), float(people[f"{band}_high"].mean()))
+        for band in ("fundamental", "harmonic")
+    )
+    pair = BandPair(slow, fast, n=int(coupling.split()[0].partition(":")[2]))
+    networks = HarmoniNetworks(
+        fields["names"], by_role(pair), fields.pop("mean"), within, "coh", (1, pair.n), 1, None, []
+    )
+    results: dict[str, Any] = {}
+    verdict_counts = fields.pop("verdict_counts")
+    for name, network in networks.split().items():
+        network.columns = {f"n_{v}": count for v, count in verdict_counts.get(name, {}).items()}
+        results[name] = GroupNetwork(**vars(network))
+    results["waveform"] = waveform_table(fields.pop("label_table"), coupling)
+    coherence, vertices = fields.pop("vertex_coherence"), fields.pop("vertices")
+    if coherence is not None:
+        subject = parameters.get("source_subject")
+        results["vertex_map"] = VertexMap(coherence, vertices, subject, f"local {coupling}")
+    results["asymmetry"] = Asymmetry(fields.pop("asymmetry"))
+    results |= fields.pop("tests")
+    return pair, {Key(name, pair.name): each for name, each in results.items()}

@@ -54,13 +54,13 @@ def test_two_threads_give_the_very_same_analysis(analysis):
 
 def test_it_holds_what_the_single_functions_give(analysis):
     labels = cfc.LabelExtractor(center=True).fit_transform(eeg(60.0))
-    networks = cfc.harmoni_connectivity(labels, **analysis.bands)
+    networks = cfc.harmoni_connectivity(labels, analysis.pairs[0])
     assert analysis.names == labels.ch_names
     for name, matrix in networks.matrices.items():
         np.testing.assert_allclose(analysis.networks.matrices[name], matrix, atol=1e-9)
     found = cfc.find_interactions(eeg(60.0), kind=("phase", "fast"), rng=3)
     assert found == analysis.interactions
-    edges = cfc.classify_edges(labels, **analysis.bands, interactions=found, rng=3)
+    edges = cfc.classify_edges(labels, analysis.pairs[0], interactions=found, rng=3)
     pd.testing.assert_frame_equal(analysis.edge_table, edges)
     grid = analysis.tli.phase_freqs, analysis.tli.amp_freqs
     tli = cfc.comodulogram(labels, *grid, method="tli", picks=[5])
@@ -80,7 +80,7 @@ def test_it_finds_what_was_planted(analysis):
 
 
 def test_default_maps_hold_the_peak_and_its_harmonics(analysis):
-    peak = np.mean(analysis.bands["fundamental"])
+    peak = np.mean(analysis.pairs[0].slow)
     slow, fast = analysis.emi.phase_freqs, analysis.emi.amp_freqs
     assert peak == pytest.approx(10, abs=0.5) and np.isclose(slow, peak).any()
     np.testing.assert_allclose([slow[0], slow[-1], *np.diff(slow)], [4, 14, *[1] * 10], atol=0.5)
@@ -92,7 +92,7 @@ def test_default_maps_hold_the_peak_and_its_harmonics(analysis):
 def test_it_reads_back_equal(analysis, tmp_path):
     analysis.save(tmp_path / "a-cfc.h5")
     loaded = cfc.read_analysis(tmp_path / "a-cfc.h5")
-    assert loaded == analysis and loaded.bands == analysis.bands
+    assert loaded == analysis and loaded.pairs == analysis.pairs
     pd.testing.assert_frame_equal(loaded.edges(), analysis.edges())
     np.testing.assert_array_equal(loaded.vertex_map.data, analysis.vertex_map.data)
     assert loaded.parameters["seed"] == 3 and loaded.versions["mne"] == mne.__version__
@@ -104,7 +104,7 @@ def test_it_reads_back_equal(analysis, tmp_path):
 
 def test_a_file_of_format_one_opens_whole():
     old = cfc.read_analysis(FORMAT_1)
-    assert old.names == ["0", "1"] and old.bands["harmonic"] == (16, 24)
+    assert old.names == ["0", "1"] and old.pairs[0].fast == (16, 24)
     assert old.edges()["verdict"][0] == "genuine"
     assert old.networks.cross_before.get_data("dense")[0, 1] == pytest.approx(0.230026, abs=1e-6)
     assert old.tli.data.shape == old.emi.label.shape == (2, 1, 2)

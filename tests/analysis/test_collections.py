@@ -1,6 +1,5 @@
 """An analysis holds any measures, in any pairs of bands, and so does a group."""
 
-import dataclasses
 import pickle
 from collections import Counter
 from functools import partial
@@ -97,7 +96,7 @@ def test_two_pairs_of_bands_are_each_what_they_are_alone(tmp_path):
         assert_frame_equal(part.edges(), alone.edges())
         assert part.tli is both.tli
         assert_frame_equal(analyze(raw, slow=pair).edges(), alone.edges())
-    assert both.bands == both.select(0).bands != both.select(1).bands
+    assert both.networks == both.select(0).networks != both.select(1).networks
     both.save(tmp_path / "both-cfc.h5")
     assert cfc.read_analysis(tmp_path / "both-cfc.h5") == both == pickle.loads(pickle.dumps(both))
     page = "".join(both.report().html)
@@ -163,18 +162,6 @@ def test_the_input_is_read_once_and_no_band_is_filtered_twice(monkeypatch):
     public = {getattr(cfc, name) for name in cfc.__all__ if name.islower()} - {cfc.analyze}
     for module in (pipeline, __import__(Measure.__module__, fromlist=["_"])):
         assert not any(value is each for value in vars(module).values() for each in public)
-
-
-def test_the_attributes_can_still_be_given_and_set():
-    analysis = analyze(two_rhythms(0), maps=True, n_surrogates=0)
-    names = [field.name for field in dataclasses.fields(analysis) if not field.kw_only]
-    rebuilt = cfc.Analysis(*(getattr(analysis, name) for name in names))
-    assert_frame_equal(rebuilt.edges(), analysis.edges())
-    assert rebuilt.tli == analysis.tli and dataclasses.replace(analysis) == analysis
-    assert dataclasses.replace(analysis, tli=None).tli is None and analysis.tli is not None
-    rebuilt.edge_table = rebuilt.edge_table.assign(verdict="harmonic", note=1.5)
-    assert rebuilt.counts()["harmonic"].tolist() == [12, 6] and set(rebuilt.edges().note) == {1.5}
-    assert analysis.counts()["harmonic"].sum() < 18
 
 
 def test_a_saved_analysis_keeps_the_attrs_of_its_edges_and_the_codes_of_its_warnings(tmp_path):

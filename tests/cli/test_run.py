@@ -55,7 +55,7 @@ def test_run_writes_the_analysis_and_replaces_nothing_unasked(recording, tmp_pat
     assert "--overwrite" in capsys.readouterr().err
     assert cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5") == saved
     assert main([*command, "--slow", "9", "11", "--overwrite"]) == 0
-    assert cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5").bands["harmonic"] == (18, 22)
+    assert cfc.read_analysis(tmp_path / "out" / "rest_raw-cfc.h5").pairs[0].fast == (18, 22)
 
 
 def test_names_stay_text_in_the_tables_and_the_report(tmp_path):
