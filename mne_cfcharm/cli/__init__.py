@@ -11,9 +11,8 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._core.errors import CfcWarning, InputError
-from . import cohort, run
-from . import cohort as lemon
-from . import run as demo
+from .cohort import add_cohort_command, add_lemon_command
+from .run import add_demo_command, add_run_command
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,8 +28,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True)
-    for command in (demo, run, cohort, lemon):
-        command.add_command(subparsers)
+    for add_command in (add_demo_command, add_run_command, add_cohort_command, add_lemon_command):
+        add_command(subparsers)
     return parser
 
 
