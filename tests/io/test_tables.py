@@ -18,7 +18,7 @@ SAVED = {
     "zeros guarded": PLAIN.replace("001", '="001"').replace("002", "'002").encode(),
     "BIDS": PLAIN.replace("00", "sub-00").replace(",,", ",n/a,n/a").replace(",", "\t").encode(),
     "unnamed first column": PLAIN.replace("00", "sub-00").replace("participant_id", "").encode(),
-    "typed": b"Subject Group Fundamental_Low Fundamental_High\n1  Contr\xf4le 8.5Hz 12\n2  patient",
+    "typed": b"Subject Group Slow_Low Slow_High\n1  Contr\xf4le 8.5Hz 12\n2  patient",
 }
 
 
@@ -52,7 +52,7 @@ def test_workbook_and_data_frame(tmp_path):
         (PLAIN.replace("8.5", "8,5"), "Line 2 .* has 5 cells"),
         (PLAIN + "001,patient,,\n", "Line 4 .* describes 001 a second time"),
         (PLAIN + "sub-001,patient,,\n", "cannot be paired"),
-        (PLAIN.replace("8.5", ""), "gives 001 the fundamental band '' to '12'"),
+        (PLAIN.replace("8.5", ""), "gives 001 the slow band '' to '12'"),
         (PLAIN.replace("8.5", "13"), "two rising numbers"),
         (PLAIN.replace("slow", "fundamental"), "slow_low, slow_high, fast_low and fast_high"),
         (PLAIN.replace("slow", "Harmonic"), "slow_low, slow_high, fast_low and fast_high"),
