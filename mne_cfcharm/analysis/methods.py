@@ -5,7 +5,7 @@ from typing import Any
 
 from .._core.band_pairs import BandPair
 from .._core.errors import list_names
-from ..source.kernels import LAMBDA2, LOADING
+from ..source.inverse import LAMBDA2, LOADING
 
 _REFERENCES = {
     "Bigdely-Shamlo": "Bigdely-Shamlo N et al. (2015). Frontiers in Neuroinformatics 9:16.",

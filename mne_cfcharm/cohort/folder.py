@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.errors import InputError, as_seed, list_names
-from .._core.files import atomic_write, check_writable
+from .._core.files import atomic_write, check_writable, checksum, digest
 from .._core.typing import PathLike, Rng
 from ..io.naming import SUFFIX, Recording, name_recording
-from ..source.cache import checksum, digest
 from .discovery import Inputs, as_paths
 
 DESCRIPTION = "dataset_description.json"

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from .._core.band_pairs import BandRequest
 from .._core.errors import InputError
-from .._core.files import atomic_write, check_writable
+from .._core.files import atomic_write, check_writable, checksum
 from .._core.messages import reporting, unreported, warn
 from .._core.parallel import count_jobs
 from .._core.peaks import RHYTHMS, Spectrum, peak_in, showing
@@ -29,7 +29,6 @@ from .._core.typing import Picks
 from ..analysis.analyze import analyze
 from ..io.convert import as_signals
 from ..io.naming import Recording
-from ..source.cache import checksum
 from .folder import are_unchanged, describe_files, read_json, write_json
 from .opening import input_files, open_recording
 

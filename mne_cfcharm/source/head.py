@@ -16,10 +16,16 @@ from filelock import FileLock
 from scipy.spatial import KDTree
 
 from .._core.errors import InputError, check_option
-from .._core.files import atomic_write, cache_folder
+from .._core.files import (
+    atomic_write,
+    cache_folder,
+    cached_file,
+    check_cache_writable,
+    checksum,
+    digest,
+)
 from .._core.typing import PathLike, Real
 from .anatomy import mne_fsaverage_file, run_task
-from .cache import cached_file, check_cache_writable, checksum, digest
 from .electrodes import template_electrodes
 
 #: Raise this whenever the built-in head changes, so that no cache serves the old one.

@@ -6,13 +6,19 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._core.files import digest
 from .._core.typing import Integers, PathLike, Real
 from .atlas import Cortex, assign_sources, load_labels
-from .cache import digest
 from .electrodes import locate_electrodes
 from .head import get_head, template_forward
-from .inverse import HeadOptions, check_fit, load_model, template_channels, warn_if_sparse
-from .kernels import is_prepared
+from .inverse import (
+    HeadOptions,
+    check_fit,
+    is_prepared,
+    load_model,
+    template_channels,
+    warn_if_sparse,
+)
 
 #: In metres: one source is kept in each cube of this size. Head models err by more.
 _GRID = 0.006

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.files import cached_file
 from mne_cfcharm.source import atlas
 from mne_cfcharm.source.anatomy import write_builtin_subject
-from mne_cfcharm.source.cache import cached_file
 from mne_cfcharm.source.electrodes import template_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
 from tests.recordings import ELECTRODES, eeg
@@ -20,7 +20,7 @@ from tests.recordings import ELECTRODES, eeg
 BUILD = """
 import sys, time
 from pathlib import Path
-from mne_cfcharm.source.cache import cached_file
+from mne_cfcharm._core.files import cached_file
 def build(path):
     with open(sys.argv[1], "a") as log:
         log.write("built ")

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans, invert_transform
 
+from mne_cfcharm._core.files import cached_file
 from mne_cfcharm.simulation.recording import default_channels
 from mne_cfcharm.source.anatomy import mne_fsaverage_file
-from mne_cfcharm.source.cache import cached_file
 from mne_cfcharm.source.electrodes import match_names, template_electrodes
 from mne_cfcharm.source.head import get_head
 

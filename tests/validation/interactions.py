@@ -20,9 +20,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 import mne_cfcharm as cfc
-from mne_cfcharm._core.files import cache_folder
+from mne_cfcharm._core.files import cache_folder, digest
 from mne_cfcharm.interactions.rows import search_obstacle
-from mne_cfcharm.source.cache import digest
 
 from .heads import data_folder
 from .interaction_baselines import BASELINES, run_baselines

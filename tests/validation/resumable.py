@@ -6,8 +6,7 @@ from pathlib import Path
 import mne
 
 import mne_cfcharm as cfc
-from mne_cfcharm._core.files import cache_folder
-from mne_cfcharm.source.cache import digest
+from mne_cfcharm._core.files import cache_folder, digest
 
 N_RUNS = 200
 #: Every method was designed on seeds below 1000.
