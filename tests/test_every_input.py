@@ -5,7 +5,7 @@ A new measure gets all of these checks from one line in ENTRY_POINTS.
 
 import dataclasses
 import inspect
-from functools import cache, partial
+from functools import cache
 
 import joblib
 import mne
@@ -22,75 +22,54 @@ SLOW, FAST, GAMMA = (8, 12), (16, 24), (30, 65)
 CHANNELS = ["P3", "Pz", "F4"]
 
 
-def harmoni_weights(inst, slow, **options):
-    return cfc.Harmoni(slow).fit(inst, **options).weights_
+def on_bands(function, **fixed):
+    return lambda inst, slow, **options: function(inst, slow=slow, **fixed, **options)
 
 
-def grid(slow):
-    return [np.mean(slow)], [40, 50]
+def on_grid(function, **fixed):
+    return lambda inst, slow, **options: function(
+        inst, [np.mean(slow)], [40, 50], n_surrogates=20, rng=0, **fixed, **options
+    )
 
 
 # Each takes the data, the slow band and the options `sfreq` and `picks`.
 ENTRY_POINTS = {
-    "Harmoni": harmoni_weights,
+    "Harmoni": lambda x, slow, **o: cfc.Harmoni(slow=slow).fit(x, **o).weights_,
     "analytic_signal": cfc.analytic_signal,
-    "analyze": lambda x, slow, **o: cfc.analyze(
-        x,
-        slow=slow,
-        parc=None,
-        phase_freqs=[10],
-        amp_freqs=[50],
-        n_surrogates=20,
-        rng=0,
-        **o,
+    "analyze": on_bands(
+        cfc.analyze, parc=None, phase_freqs=[10], amp_freqs=[50], n_surrogates=20, rng=0
     ),
-    "assess_harmonic": lambda x, slow, **o: cfc.assess_harmonic(x, slow, FAST, rng=0, **o),
-    "band_connectivity": cfc.band_connectivity,
-    "bispectrum": lambda x, slow, **o: cfc.bispectrum(
-        x, *grid(slow), window=1, n_surrogates=20, rng=0, **o
-    ),
-    "classify_pac": lambda x, slow, **o: cfc.classify_pac(x, slow, GAMMA, rng=0, **o),
-    "pac_direction": lambda x, slow, **o: cfc.pac_direction(x, slow, GAMMA, **o),
-    "pac_network": lambda x, slow, **o: cfc.pac_network(x, slow, GAMMA, **o),
-    "classify_edges": partial(cfc.classify_edges, rng=0),
-    "comodulogram": lambda x, slow, **o: cfc.comodulogram(
-        x, *grid(slow), n_surrogates=20, rng=0, **o
-    ),
-    "coupling_time_course": lambda x, slow, **o: cfc.coupling_time_course(
-        x, slow, (25, 75), window=3, step=1, **o
-    ),
-    "comodulogram by DAR": lambda x, slow, **o: cfc.comodulogram(
-        x, *grid(slow), method="dar", n_surrogates=20, rng=0, **o
-    ),
-    "cycle_features": partial(cfc.cycle_features, polarity="recorded"),
-    "band_connectivity of envelopes": partial(cfc.band_connectivity, method="envelope"),
-    "emi_time_course": lambda x, slow, **o: cfc.emi_time_course(
-        x, *grid(slow), window=4, step=4, correction="none", n_surrogates=20, rng=0, **o
-    ),
-    "extended_modulation_index": lambda x, slow, **o: cfc.extended_modulation_index(
-        x, *grid(slow), n_surrogates=20, rng=0, **o
-    ),
-    "harmoni_connectivity": cfc.harmoni_connectivity,
-    "harmonic_decay": lambda x, slow, **o: cfc.harmonic_decay(x, slow, [1, 2, 3], **o),
+    "assess_harmonic": on_bands(cfc.assess_harmonic, fast=FAST, rng=0),
+    "band_connectivity": on_bands(cfc.band_connectivity),
+    "band_connectivity of envelopes": on_bands(cfc.band_connectivity, method="envelope"),
+    "bispectrum": on_grid(cfc.bispectrum, window=1),
+    "classify_edges": on_bands(cfc.classify_edges, rng=0),
+    "classify_pac": on_bands(cfc.classify_pac, fast=GAMMA, rng=0),
+    "comodulogram": on_grid(cfc.comodulogram),
+    "comodulogram by DAR": on_grid(cfc.comodulogram, method="dar"),
+    "coupling_time_course": on_bands(cfc.coupling_time_course, fast=GAMMA, window=3, step=1),
+    "cycle_features": on_bands(cfc.cycle_features, polarity="recorded"),
+    "emi_time_course": on_grid(cfc.emi_time_course, window=4, step=4, correction="none"),
+    "extended_modulation_index": on_grid(cfc.extended_modulation_index),
+    "harmoni_connectivity": on_bands(cfc.harmoni_connectivity),
+    "harmonic_decay": on_bands(cfc.harmonic_decay, orders=[1, 2, 3]),
     "instantaneous_frequency": lambda x, slow, **o: cfc.instantaneous_frequency(
-        x, slow, (0.5, 2), **o
+        x, fast=slow, slow=(0.5, 2), **o
     ),
     "mask_sift": lambda x, slow, **o: cfc.mask_sift(x, mask_freqs=[np.mean(slow)], **o),
-    "pairwise_phase_consistency": lambda x, slow, **o: cfc.pairwise_phase_consistency(
-        x, slow, FAST, **o
-    ),
+    "pac_direction": on_bands(cfc.pac_direction, fast=GAMMA),
+    "pac_network": on_bands(cfc.pac_network, fast=GAMMA),
+    "pairwise_phase_consistency": on_bands(cfc.pairwise_phase_consistency, fast=FAST),
     "phase_aligned_frequency": lambda x, slow, **o: cfc.phase_aligned_frequency(x, **o),
-    "phase_clustering": cfc.phase_clustering,
-    "time_locked_index": lambda x, slow, **o: cfc.time_locked_index(x, slow, FAST, **o),
-    "waveform_shape": lambda x, slow, **o: cfc.waveform_shape(x, slow, [FAST], rng=0, **o),
+    "phase_clustering": on_bands(cfc.phase_clustering),
+    "time_locked_index": on_bands(cfc.time_locked_index, fast=FAST),
+    "waveform_shape": on_bands(cfc.waveform_shape, fast=[FAST], rng=0),
 }
 SOURCE_POINTS = {
     "LabelExtractor": lambda x, slow, **o: cfc.LabelExtractor(center=True).fit(x, **o).filters_,
-    "analyze in source space": lambda x, slow, **o: cfc.analyze(
-        x, slow=slow, maps=False, rng=0, **o
-    ),
-    "find_interactions": partial(cfc.find_interactions, kind=("phase", "fast"), rng=0),
-    "vertex_coherence": cfc.vertex_coherence,
+    "analyze in source space": on_bands(cfc.analyze, maps=False, rng=0),
+    "find_interactions": on_bands(cfc.find_interactions, kind=("phase", "fast"), rng=0),
+    "vertex_coherence": on_bands(cfc.vertex_coherence),
 }
 #: These return signals, which keep the unit or the length of the data.
 WITH_UNIT = {"bispectrum", "cycle_features", "analytic_signal", "mask_sift", "harmonic_decay"}
