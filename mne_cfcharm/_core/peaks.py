@@ -11,13 +11,20 @@ from .signals import Signals, mean_spectrum
 from .spectra import find_peak_band
 from .typing import Band, Real
 
-#: Where each rhythm's peak is sought, and its band if there is none.
+
+class Rhythm(NamedTuple):
+    """Where a rhythm's peak is sought, and its band if there is none."""
+
+    search: Band
+    usual: Band
+
+
 RHYTHMS = {
-    "delta": ((1.0, 4.0), (1.5, 3.0)),
-    "theta": ((4.0, 8.5), (4.0, 8.0)),
-    "alpha": ((7.0, 14.0), ALPHA),
-    "mu": ((8.0, 14.0), (9.0, 13.0)),
-    "beta": ((14.0, 30.0), (16.0, 24.0)),
+    "delta": Rhythm((1.0, 4.0), (1.5, 3.0)),
+    "theta": Rhythm((4.0, 8.5), (4.0, 8.0)),
+    "alpha": Rhythm((7.0, 14.0), ALPHA),
+    "mu": Rhythm((8.0, 14.0), (9.0, 13.0)),
+    "beta": Rhythm((14.0, 30.0), (16.0, 24.0)),
 }
 _CENTRAL = re.compile(r"(?i)(?:^|[\s_:-])c[p]?[1-6](?![a-z\d])|p(?:re|ost)central")
 
@@ -45,7 +52,8 @@ def find_peak(signals: Signals, search: Band, n_jobs: int | None = None) -> Band
 
 def peak_in(spectra: list[Spectrum], search: Band) -> Band | None:
     """Return :func:`find_peak` of the mean of some spectra."""
-    scale, freqs = _scale(search), min((each.freqs for each in spectra), key=len)
+    scale = _scale(search)
+    freqs = min((each.freqs for each in spectra), key=len)
     power = np.mean([np.interp(freqs, each.freqs, each.power) for each in spectra], axis=0)
     top = min(max(40.0, 1.3 * search[1]), *(each.top for each in spectra))
     # A short recording has chance peaks, so its peak must stand higher.
@@ -66,18 +74,21 @@ def showing(signals: Signals, rhythm: str) -> Signals:
     if rhythm != "mu" or not rows:
         return signals
     # What all electrodes share is mostly their reference, and the occipital alpha rhythm.
-    common = signals.n_signals >= 16
-    spans = [span[rows] - common * span.mean(axis=0) for span in signals.spans]
+    rereference = signals.n_signals >= 16
+    spans = [
+        span[rows] - span.mean(axis=0) if rereference else span[rows] for span in signals.spans
+    ]
     return replace(signals, spans=spans, names=[signals.names[row] for row in rows])
 
 
-def shown_rhythms(signals: Signals, n_jobs: int | None) -> list[str]:
-    """Return the rhythms that have a clear peak of their own."""
+def shown_rhythms(signals: Signals, n_jobs: int | None) -> dict[str, Band]:
+    """Return the bands of the rhythms that have a clear peak of their own, the slowest first."""
     longest = max(span.shape[1] for span in signals.spans) / signals.sfreq
-    peaks: dict[float, str] = {}
-    for name in ("alpha", "theta", "delta", "beta"):
-        search = RHYTHMS[name][0]
+    peaks: dict[float, tuple[str, Band]] = {}
+    for name in ("alpha", "theta", "delta", "beta"):  # Alpha first, since theta overlaps it.
+        search = RHYTHMS[name].search
         fits = search[1] < signals.sfreq / 2 and longest * search[0] >= 3
-        if fits and (band := find_peak(signals, search, n_jobs)):
-            peaks.setdefault(centre(band), name)
-    return [peaks[frequency] for frequency in sorted(peaks)]
+        band = find_peak(signals, search, n_jobs) if fits else None
+        if band:
+            peaks.setdefault(centre(band), (name, band))
+    return dict(peaks[frequency] for frequency in sorted(peaks))

@@ -1,19 +1,19 @@
 """The main job: from a recording to networks, verdicts and maps."""
 
 import os
-import platform
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from importlib.metadata import version
-from typing import Any
+from platform import python_version
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.band_pairs import (
     BandPair,
+    BandRequest,
     check_length,
     choose_pair,
     for_every_rhythm,
@@ -24,35 +24,34 @@ from .._core.band_pairs import (
 from .._core.bands import centre, check_freqs
 from .._core.errors import (
     InputError,
-    TooShortError,
     as_seed,
     check_alpha,
     check_integer,
-    check_option,
 )
 from .._core.filtering import downsampled
 from .._core.memory import check_size
-from .._core.messages import logger, reporting, warn
+from .._core.messages import logger, reporting
 from .._core.parallel import count_jobs, jobs_within_memory, meanwhile
-from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Signals, mean_spectrum
-from .._core.typing import Inst, PathLike, Picks, Real, Rng, Verbose
+from .._core.typing import Inst, Integers, PathLike, Picks, Real, Rng, Verbose
 from ..edges.judge import EdgeRules
 from ..emi.sections import pink_thresholds
 from ..interactions.find import lead_field_for
 from ..io.convert import as_signals
 from ..io.inputs import has_sensors, is_source_estimate
-from ..io.trials import equal_parts, in_trials, read_conditions, warn_of_pooling
+from ..io.trials import in_trials, read_conditions, warn_of_pooling
 from ..screening.screen import apply_screening, screen_signals
 from ..source.electrodes import MIN_ELECTRODES, match_names, template_electrodes
-from ..source.inverse import HeadOptions
+from ..source.inverse import HeadOptions, Model
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
+from ..source.lead_field import LeadField
 from ..stats.pvalues import surrogates_needed
 from .collection import Key
-from .measures import MEASURES, Measure, Work, choose_extras
+from .measures import Grid, Work, choose_measures, run_measures
 from .result import Analysis
 
-_MAP_REACH = 0.75
+#: A map's fast band needs this share of the room above it that a verdict's needs.
+_MAP_ROOM = 0.75
 _PACKAGES = ("mne-cfcharm", "mne", "mne-connectivity", "nilearn", "numba", "numpy", "scipy")
 _PHASE_RANGE = (3.5, 14.5)
 _MAX_AMP_FREQS = 20
@@ -176,188 +175,209 @@ def analyze(
     >>> analysis.interactions.table["verdict"].tolist()
     ['genuine', 'harmonic', 'harmonic', 'harmonic']
     """
-    alpha, n_surrogates = check_alpha(alpha), check_integer("n_surrogates", n_surrogates, 0)
-    check_option("leakage", leakage, ("auto", True, False))
-    mixed = leakage if parc is None or leakage != "auto" else True
-    rules = EdgeRules(alpha, mixed, within, max(1000, surrogates_needed(alpha)), as_seed(rng))
-    requests = request_pairs(slow, fast, n)
+    alpha = check_alpha(alpha)
+    n_surrogates = check_integer("n_surrogates", n_surrogates, 0)
     count_jobs(n_jobs)
-    if vertex_map and any(request.m > 1 for request in requests):
-        raise InputError("vertex_map shows a rhythm's own harmonic, and needs a whole number as n.")
-    if parc is None and vertex_map:
-        raise InputError("vertex_map needs source space, which parc=None skips.")
+    to_labels = parc is not None
+    if to_labels and leakage == "auto":
+        leakage = True
+    rules = EdgeRules(alpha, leakage, within, _count_shifts(alpha), as_seed(rng))
+    requests = request_pairs(slow, fast, n)
     models = HeadOptions(head, forward, inverse, subjects_dir, noise_cov, method).checked(parc)
-    measures = MEASURES | choose_extras(also, maps, requests)
+    measures = choose_measures(also, maps, requests, vertex_map)
+    if vertex_map and not to_labels:
+        raise InputError("vertex_map needs source space, which parc=None skips.")
     if conditions is None and (tmin, tmax) != (None, None):
         raise InputError("tmin and tmax cut the trials of conditions. Name those too (--events).")
-    named = {} if conditions is None else read_conditions(conditions)
-    with reporting(verbose) as kept:
-        recorded = (as_signals if parc is None else read_for_source_space)(inst, sfreq, picks)
-        for request in requests:
-            check_length(recorded, request)
-        named_freqs: Any = (
-            [] if amp_freqs is None else check_freqs(amp_freqs, recorded.sfreq, "amp_freqs")
-        )
-        # A map's fast band needs less room above it than a verdict's.
-        highest = max([highest_band(requests), *np.multiply(named_freqs, _MAP_REACH)])
-        recorded = downsampled(recorded, highest, n_jobs)
-        n_jobs, screening = jobs_within_memory(n_jobs, recorded.n_samples), None
+    events = {} if conditions is None else read_conditions(conditions)
+    # A user's own inverse needs every channel that it was made for.
+    may_drop_channels = to_labels and inverse is None
+
+    with reporting(verbose) as warnings:
+        read = read_for_source_space if to_labels else as_signals
+        channels = _at_needed_rate(read(inst, sfreq, picks), requests, amp_freqs, n_jobs)
+        n_jobs = jobs_within_memory(n_jobs, channels.n_samples)
+
+        screening = None
         if screen and not is_source_estimate(inst):
-            screening = screen_signals(inst, recorded, n_jobs)
-            advice = "Mark them as bad" + (
-                ", and make the inverse again." if inverse is not None else "."
-            )
-            recorded = apply_screening(
-                screening, recorded, parc is not None and inverse is None, advice
-            )
-        if named:
-            recorded = in_trials(inst, recorded, named, (tmin, tmax))
+            screening = screen_signals(inst, channels, n_jobs)
+            advice = "Mark them as bad."
+            if inverse is not None:
+                advice = "Mark them as bad, and make the inverse again."
+            channels = apply_screening(screening, channels, may_drop_channels, advice)
+
+        if events:
+            channels = in_trials(inst, channels, events, (tmin, tmax))
         else:
-            warn_of_pooling(recorded)
-        spectrum = dict(zip(("freqs", "power"), mean_spectrum(recorded, n_jobs), strict=True))
-        analysis = Analysis(recorded.names, spectrum=spectrum, warnings=kept)
-        is_shared = any(request.slow == "all" for request in requests)
-        requests = for_every_rhythm(recorded, requests, n_jobs)
-        if is_shared:
-            level = alpha / len(requests)
-            rules = replace(rules, alpha=level, n_shifts=max(1000, surrogates_needed(level)))
+            warn_of_pooling(channels)
+
+        freqs, power = mean_spectrum(channels, n_jobs)
+        shares_alpha = any(request.slow == "all" for request in requests)
+        requests = for_every_rhythm(channels, requests, n_jobs)
+        if shares_alpha:
+            share = alpha / len(requests)
+            rules = replace(rules, alpha=share, n_shifts=_count_shifts(share))
+        pairs = []
         for request in requests:
-            recorded, pair = choose_pair(recorded, request, n_jobs)
-            analysis.pairs.append(pair)
-            if has_sensors(inst) and parc is not None and inverse is None:
-                recorded = without_empty(recorded, pair)
-        first = analysis.pairs[0]
-        grid = _grid(recorded, first, phase_freqs, amp_freqs, n_surrogates)
-        analysis.parameters = {
-            "fundamental": "auto" if first.slow_from in ("peak", "fallback") else first.slow,
-            "n": first.n,
-            "parc": _describe_atlas(parc),
-            "head": None,
-            "n_surrogates": n_surrogates,
-            "n_shifts": rules.n_shifts,
-            "alpha": alpha,
-            "pair_alpha": rules.alpha,
-            "conditions": named,
-            "trial_window": [tmin, tmax],
-            "require_rhythm": bool(require_rhythm),
-            "seed": rules.seed,
-            "screen": screening is not None,
-        }
-        options = grid if maps else None, n_surrogates, vertex_map, n_jobs
-        work = Work(
-            inst,
-            recorded,
-            recorded,
-            None,
-            rules,
-            *options,
-            analysis,
-            default_grid=amp_freqs is None,
-        )
-        work.require_rhythm, work.conditions = bool(require_rhythm), list(named)
-        if parc is not None:
-            extractor = LabelExtractor(parc, **models._asdict(), center=True)
-            lengths = [span.shape[1] for span in recorded.spans]
-            for_emi = partial(pink_thresholds, lengths, recorded.sfreq, grid[0])
-            with meanwhile(for_emi, n_jobs if maps and n_surrogates else None):
-                _go_to_labels(work, extractor)
-            work.lead = lead_field_for(inst, recorded, parc, models)
+            channels, pair = choose_pair(channels, request, n_jobs)
+            pairs.append(pair)
+            if may_drop_channels and has_sensors(inst):
+                channels = without_empty(channels, pair)
+        grid = None
+        if maps:
+            grid = _choose_grid(channels, pairs[0], phase_freqs, amp_freqs, n_surrogates)
+
+        if to_labels:
+            nodes = _labels(inst, channels, parc, models, grid, n_jobs)
         else:
-            analysis.sensors = map_sensors(inst, recorded)
+            nodes = _Nodes(channels, {"parc": None, "head": None}, _map_sensors(inst, channels))
+
         # The first pair decides whether the signals are mixed, so that all are measured alike.
-        work.rules = rules.decided(work.signals, first)
-        analysis.parameters |= {"within": work.rules.measure, "leakage": work.rules.leakage}
-        for name, measure in measures.items():
-            _run(name, measure, work)
-        for condition, part in equal_parts(work.signals, work.conditions).items() if named else ():
-            for name, measure in measures.items():
-                if measure.per_condition:
-                    _run(name, measure, replace(work, signals=part, condition=condition))
-        if screening:
-            analysis.results[Key("screening")] = screening
-    analysis.quality |= _quality(recorded, work.signals.channels_left_out)
-    analysis.versions = {name: version(name) for name in _PACKAGES}
-    analysis.versions["python"] = platform.python_version()
-    return analysis
+        rules = rules.decided(nodes.signals, pairs[0])
+        work = Work(
+            inst=inst,
+            channels=channels,
+            signals=nodes.signals,
+            are_labels=to_labels,
+            model=nodes.model,
+            lead=nodes.lead,
+            pairs=pairs,
+            conditions=list(events),
+            rules=rules,
+            grid=grid,
+            require_rhythm=bool(require_rhythm),
+            n_jobs=n_jobs,
+            warnings=warnings,
+        )
+        results = run_measures(measures, work)
+
+    if screening is not None:
+        results[Key("screening")] = screening
+    parameters = {
+        "n": pairs[0].n,
+        "n_surrogates": n_surrogates,
+        "n_shifts": rules.n_shifts,
+        "alpha": alpha,
+        "pair_alpha": rules.alpha,
+        "within": rules.measure,
+        "leakage": rules.leakage,
+        "conditions": events,
+        "trial_window": [tmin, tmax],
+        "require_rhythm": work.require_rhythm,
+        "seed": rules.seed,
+        "screen": screening is not None,
+    }
+    return Analysis(
+        nodes.signals.names,
+        pairs=pairs,
+        results=results,
+        spectrum={"freqs": freqs, "power": power},
+        quality=_describe_quality(work),
+        parameters=parameters | nodes.parameters,
+        versions={name: version(name) for name in _PACKAGES} | {"python": python_version()},
+        warnings=warnings,
+        positions=nodes.positions,
+        vertex_labels=nodes.vertex_labels,
+        sensors=nodes.sensors,
+    )
 
 
-def _grid(
+class _Nodes(NamedTuple):
+    """The signals that are measured, how they were made, and where they are."""
+
+    signals: Signals
+    parameters: dict[str, Any]
+    sensors: pd.DataFrame | None = None
+    model: Model | None = None
+    lead: LeadField | None = None
+    positions: Real | None = None
+    vertex_labels: Integers | None = None
+
+
+def _count_shifts(alpha: float) -> int:
+    return max(1000, surrogates_needed(alpha))
+
+
+def _at_needed_rate(
+    channels: Signals, requests: list[BandRequest], amp_freqs: Any, n_jobs: int | None
+) -> Signals:
+    """Refuse data that are too short, and lower a rate that is far above what the bands need."""
+    for request in requests:
+        check_length(channels, request)
+    highest = highest_band(requests)
+    if amp_freqs is not None:
+        highest = max(highest, _MAP_ROOM * check_freqs(amp_freqs, channels.sfreq, "amp_freqs")[-1])
+    return downsampled(channels, highest, n_jobs)
+
+
+def _labels(
+    inst: Inst, channels: Signals, parc: Any, models: HeadOptions, grid: Grid | None, n_jobs: int
+) -> _Nodes:
+    """Reduce the channels to one signal a label."""
+    from ..viz.cortex import label_vertices
+
+    def prepare_emi() -> None:
+        if grid is not None and grid.n_surrogates:
+            lengths = [span.shape[1] for span in channels.spans]
+            pink_thresholds(lengths, channels.sfreq, grid.phase_freqs)
+
+    logger.info("Fitting one spatial filter for each label.")
+    extractor = LabelExtractor(parc, **models._asdict(), center=True)
+    with meanwhile(prepare_emi, n_jobs):
+        signals, model, cortex = fit_and_mix(extractor, inst, channels, n_jobs)
+    used = set(extractor.ch_names_)
+    unused = {name: "not in the head model" for name in channels.names if name not in used}
+    parameters: dict[str, Any] = {"parc": _describe_atlas(parc), "head": "source estimate"}
+    if model is not None:
+        parameters |= {"head": model.origin, "method": model.method, "sources": cortex.kind}
+        parameters["noise_cov"] = models.noise_cov is not None
+    on_fsaverage_surface = cortex.is_fsaverage and not cortex.volumes
+    return _Nodes(
+        replace(signals, channels_left_out=channels.channels_left_out | unused),
+        parameters,
+        model=model,
+        lead=lead_field_for(inst, channels, parc, models),
+        positions=extractor.positions_ if cortex.is_fsaverage else None,
+        vertex_labels=label_vertices(extractor.labels_) if on_fsaverage_surface else None,
+    )
+
+
+def _describe_atlas(parc: Any) -> str:
+    first = parc[0] if isinstance(parc, list | tuple) else parc
+    return os.fspath(first) if isinstance(first, str | os.PathLike) else "the user's labels"
+
+
+def _describe_quality(work: Work) -> dict[str, Any]:
+    channels, left_out = work.channels, work.signals.channels_left_out
+    return {
+        "sfreq": (channels.original or channels).sfreq,
+        "analysed_sfreq": channels.sfreq,
+        "lowpass": channels.lowpass,
+        "n_channels": sum(name not in left_out for name in channels.names),
+        "seconds": channels.duration,
+        "n_spans": len(channels.spans),
+        "conditions": channels.count_conditions(),
+        "channels_left_out": left_out,
+        "seconds_left_out": channels.seconds_left_out,
+        "hum_removed": sorted(work.hum_removed),
+    }
+
+
+def _choose_grid(
     signals: Signals, pair: BandPair, phase_freqs: Any, amp_freqs: Any, n_surrogates: int
-) -> tuple[Real, Real]:
+) -> Grid:
     peak = centre(pair.slow)
-    slow = default_phase_freqs(signals, peak) if phase_freqs is None else phase_freqs
-    fast = default_amp_freqs(signals, peak) if amp_freqs is None else amp_freqs
+    slow = _default_phase_freqs(signals, peak) if phase_freqs is None else phase_freqs
+    fast = _default_amp_freqs(signals, peak) if amp_freqs is None else amp_freqs
     slow = check_freqs(slow, signals.sfreq, "phase_freqs")
     fast = check_freqs(fast, signals.sfreq, "amp_freqs")
     counts = {"map cells": slow.size * fast.size, "surrogates": n_surrogates}
     n_bytes = 8.0 * counts["map cells"] * (n_surrogates + 20 * signals.n_signals)
     check_size(n_bytes, "The maps", "Use fewer frequencies or surrogates.", counts)
-    return slow, fast
+    return Grid(slow, fast, n_surrogates, is_default=amp_freqs is None)
 
 
-def _go_to_labels(work: Work, extractor: LabelExtractor) -> None:
-    """Put the label signals in the channels' place, and tell the analysis where they are."""
-    logger.info("Fitting one spatial filter for each label.")
-    recorded, analysis = work.recorded, work.analysis
-    signals, work.model, cortex = fit_and_mix(extractor, work.inst, recorded, work.n_jobs)
-    used = set(extractor.ch_names_)
-    unused = {name: "not in the head model" for name in recorded.names if name not in used}
-    work.signals = replace(signals, channels_left_out=recorded.channels_left_out | unused)
-    analysis.names = signals.names
-    analysis.parameters["head"] = work.model.origin if work.model else "source estimate"
-    if work.model:
-        analysis.parameters |= {"method": work.model.method, "sources": cortex.kind}
-        analysis.parameters["noise_cov"] = extractor.noise_cov is not None
-    if cortex.is_fsaverage:
-        analysis.positions = extractor.positions_
-    if cortex.is_fsaverage and not cortex.volumes:
-        from ..viz.cortex import label_vertices
-
-        analysis.vertex_labels = label_vertices(extractor.labels_)
-
-
-def _run(name: str, measure: Measure, work: Work) -> None:
-    """Add a measure's results to the analysis, each with the warnings that came with it."""
-    for pair in work.analysis.pairs[: None if measure.per_pair else 1]:
-        try:
-            with reporting() as kept:
-                found = measure.run(work, pair)
-        except TooShortError as error:
-            warn(f"The {measure.title} is left out. {error}", code="measure-left-out", measure=name)
-            continue
-        if isinstance(found, Result):
-            found.warnings, found = [*dict.fromkeys([*found.warnings, *kept])], {name: found}
-        for key, result in (found or {}).items():
-            work.analysis.results[
-                Key(key, pair.name if measure.per_pair else None, work.condition)
-            ] = result
-    # The next measure has other filters, and needs the memory.
-    work.signals.derived.clear()
-    work.recorded.derived.clear()
-
-
-def _quality(recorded: Signals, channels_left_out: dict[str, str]) -> dict[str, Any]:
-    return {
-        "sfreq": (recorded.original or recorded).sfreq,
-        "analysed_sfreq": recorded.sfreq,
-        "lowpass": recorded.lowpass,
-        "n_channels": sum(name not in channels_left_out for name in recorded.names),
-        "seconds": recorded.duration,
-        "n_spans": len(recorded.spans),
-        "conditions": recorded.count_conditions(),
-        "channels_left_out": channels_left_out,
-        "seconds_left_out": recorded.seconds_left_out,
-    }
-
-
-def _describe_atlas(parc: Any) -> str | None:
-    if parc is None or isinstance(parc, str | os.PathLike):
-        return None if parc is None else os.fspath(parc)
-    paths = isinstance(parc, list | tuple) and isinstance(parc[0], str | os.PathLike)
-    return os.fspath(parc[0]) if paths else "the user's labels"
-
-
-def default_phase_freqs(signals: Signals, peak: float) -> Real:
+def _default_phase_freqs(signals: Signals, peak: float) -> Real:
     """Return frequencies 1 Hz apart, from about 4 to 14 Hz, that include the rhythm's peak."""
     low, high = _PHASE_RANGE if peak < _PHASE_RANGE[1] else (peak - 5.5, peak + 5.5)
     longest = max(span.shape[1] for span in signals.spans) / signals.sfreq
@@ -366,7 +386,7 @@ def default_phase_freqs(signals: Signals, peak: float) -> Real:
     return np.round(peak + steps, 6)
 
 
-def default_amp_freqs(signals: Signals, peak: float) -> Real:
+def _default_amp_freqs(signals: Signals, peak: float) -> Real:
     """Return up to 20 frequencies from twice the peak, as far as the recording allows.
 
     The step divides the peak, or is a multiple of it, so that harmonics fall on the grid.
@@ -378,13 +398,14 @@ def default_amp_freqs(signals: Signals, peak: float) -> Real:
     return np.round(2 * peak + step * np.arange(count), 6)
 
 
-def map_sensors(inst: Inst, signals: Signals) -> pd.DataFrame | None:
+def _map_sensors(inst: Inst, signals: Signals) -> pd.DataFrame | None:
     """Return name, type, x and y of the EEG and MEG channels, if most have a known place."""
     from ..viz.sensors import flatten
 
     if not has_sensors(inst):
         return None
-    types, tables = np.array(inst.get_channel_types(signals.rows)), []
+    types = np.array(inst.get_channel_types(signals.rows))
+    tables = []
     for kind in ("eeg", "mag", "grad"):
         rows = np.array(signals.rows)[types == kind]
         own = {inst.ch_names[row]: inst.info["chs"][row]["loc"][:3] for row in rows}

@@ -1,6 +1,6 @@
 """What ``analyze`` measures. A new measure is a function, and an entry in :data:`MEASURES`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.band_pairs import BandPair, BandRequest
+from .._core.band_pairs import BandPair, BandRequest, gamma_band
 from .._core.bands import around, centre, width
-from .._core.errors import InputError, check_option
+from .._core.errors import InputError, TooShortError, check_option
 from .._core.filtering import band_signals, rhythm_decim, settled_samples, without_hum
-from .._core.messages import expecting, logger, reporting, unreported
+from .._core.messages import expecting, logger, reporting, unreported, warn
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
-from .._core.typing import Inst, Real
+from .._core.typing import Band, Inst, Real
 from ..comodulograms.cells import Row
 from ..comodulograms.maps import MapOptions, map_signals, measure_tli
 from ..comodulograms.methods import METHODS
@@ -35,7 +35,8 @@ from ..harmoni.result import NETWORKS
 from ..harmoni.vertex_map import map_vertices
 from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
 from ..interactions.result import Interactions
-from ..pac.bands import gamma_band, prepare
+from ..io.trials import equal_parts
+from ..pac.bands import prepare
 from ..pac.classify import judge_signals
 from ..pac.result import PacTable
 from ..sleep.scoring import read_hypnogram
@@ -46,54 +47,66 @@ from ..viz.maps import mean_of_known
 from ..waveform.cycle_shapes import BurstRules
 from ..waveform.cycles import SMOOTH_ABOVE, has_no_sign, measure_signals
 from ..waveform.structure import assess_signals, check_rules
-from .result import Analysis
-
-_CYCLES = (
-    "Cycles and bursts were measured after Cole and Voytek (2019), below four times the slow "
-    "band's upper edge."
-)
+from .collection import Key
 
 
-@dataclass
+class Grid(NamedTuple):
+    """The frequencies of the maps, and their surrogates."""
+
+    phase_freqs: Real
+    amp_freqs: Real
+    n_surrogates: int
+    #: Whether the user left the choice of ``amp_freqs`` to us.
+    is_default: bool
+
+    @property
+    def expected_warnings(self) -> list[str]:
+        """No rectangle of frequencies resolves all its cells, so ours is no news."""
+        return ["unresolved-cells"] if self.is_default else []
+
+
+@dataclass(kw_only=True)
 class Work:
     """What a measure may use."""
 
     inst: Inst
-    #: The channels, and the labels that were made of them or else the channels again.
-    recorded: Signals
+    channels: Signals
+    #: The labels that were made of the channels, or else the channels again.
     signals: Signals
+    are_labels: bool
     model: Model | None
-    rules: EdgeRules
-    #: The maps' slow and fast frequencies, or None for no maps.
-    grid: tuple[Real, Real] | None
-    n_surrogates: int
-    vertex_map: bool
-    n_jobs: int | None
-    #: It holds the results of the measures before.
-    analysis: Analysis
-    lead: LeadField | None = None
-    #: Whether the grid's fast frequencies are the default ones.
-    default_grid: bool = False
-    require_rhythm: bool = True
+    lead: LeadField | None
+    pairs: list[BandPair]
     #: The conditions that are compared, and the one of ``signals`` if they are not all.
-    conditions: list[str] = field(default_factory=list)
+    conditions: list[str]
     condition: str | None = None
+    rules: EdgeRules
+    #: None leaves the maps out.
+    grid: Grid | None
+    require_rhythm: bool
+    n_jobs: int
+    #: What the measures before have found, warned of and subtracted.
+    results: dict[Key, Any] = field(default_factory=dict)
+    warnings: list[str]
+    hum_removed: set[float] = field(default_factory=set)
     #: The power that is 0 dB in every condition.
-    unit: float | None = None
+    reference_power: float | None = None
+
+    def interactions(self, pair: BandPair) -> Interactions:
+        """Return what the search found, in all conditions together."""
+        return self.results[Key("interactions", pair.name)]
 
     @cached_property
-    def mapped(self) -> Signals:
-        """The signals for the maps."""
-        if self.grid is None or not self.default_grid:
+    def signals_for_maps(self) -> Signals:
+        """A default grid cannot step around hum, whose spectral peak makes an eMI "reliable"."""
+        if self.grid is None or not self.grid.is_default:
             return self.signals
-        # A default grid cannot step around hum, whose spectral peak makes an eMI "reliable".
-        return self.without_hum(self.signals, 1.5 * self.grid[1][-1])
+        return self.without_hum(self.signals, 1.5 * self.grid.amp_freqs[-1])
 
     def without_hum(self, signals: Signals, top: float) -> Signals:
-        """Subtract the hum up to ``top`` Hz, and note its lines in the analysis."""
+        """Subtract the hum up to ``top`` Hz, and note its lines."""
         signals, lines = without_hum(signals, top, self.n_jobs)
-        quality = self.analysis.quality
-        quality["hum_removed"] = sorted({*quality.get("hum_removed", []), *lines})
+        self.hum_removed.update(lines)
         return signals
 
     def for_pair(self, signals: Signals, pair: BandPair) -> Signals:
@@ -105,46 +118,110 @@ class Measure(NamedTuple):
     """A step of ``analyze``. It returns a result, several by name, or None if it does not apply."""
 
     title: str
-    run: Callable[[Work, BandPair], Result | dict[str, Any] | None]
+    run: Callable[[Work, BandPair], Result | Mapping[str, Result] | None]
     #: If not, it runs once, and its result serves all pairs of bands.
     per_pair: bool = True
     #: Whether it runs again in each condition.
     per_condition: bool = True
 
 
+def choose_measures(
+    also: Any, maps: bool, requests: list[BandRequest], vertex_map: bool = False
+) -> dict[str, Measure]:
+    """Return the usual measures, and those that a name or a list of names asks for."""
+    names = list(also) if isinstance(also, list | tuple) else [also]
+    names = [name for name in names if name is not None]
+    for name in names:
+        check_option("also", name, EXTRAS)
+        if name in METHODS and not maps:
+            raise InputError(f"also={name!r} asks for a map, which maps=False leaves out.")
+    has_ratio = any(request.m > 1 for request in requests)
+    if has_ratio and "envelopes" in names:
+        raise InputError("Envelopes are corrected for a harmonic, and need a whole number as n.")
+    if has_ratio and vertex_map:
+        raise InputError("vertex_map shows a rhythm's own harmonic, and needs a whole number as n.")
+    usual = {name: each for name, each in MEASURES.items() if vertex_map or name != "vertex_map"}
+    return usual | {name: each for name, each in EXTRAS.items() if name in names}
+
+
+def run_measures(measures: dict[str, Measure], work: Work) -> dict[Key, Any]:
+    """Run the measures on all data, and then on equal amounts of each condition."""
+    for name, measure in measures.items():
+        _run(name, measure, work)
+    parts = equal_parts(work.signals, work.conditions) if work.conditions else {}
+    for condition, signals in parts.items():
+        for name, measure in measures.items():
+            if measure.per_condition:
+                _run(name, measure, replace(work, signals=signals, condition=condition))
+    return work.results
+
+
+def _run(name: str, measure: Measure, work: Work) -> None:
+    """Add a measure's results to the work's. A single one gets the warnings that came with it."""
+    for pair in work.pairs if measure.per_pair else work.pairs[:1]:
+        try:
+            with reporting() as warnings:
+                found = measure.run(work, pair)
+        except TooShortError as error:
+            warn(f"The {measure.title} is left out. {error}", code="measure-left-out", measure=name)
+            continue
+        if isinstance(found, Result):
+            found.warnings = list(dict.fromkeys([*found.warnings, *warnings]))
+            found = {name: found}
+        for key, result in (found or {}).items():
+            work.results[Key(key, pair.name if measure.per_pair else None, work.condition)] = result
+    # The next measure has other filters, and needs the memory.
+    work.signals.derived.clear()
+    work.channels.derived.clear()
+
+
 def _interactions(work: Work, pair: BandPair) -> Interactions:
-    signals = work.for_pair(work.recorded, pair)
+    channels, rules = work.for_pair(work.channels, pair), work.rules
     kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
-    options = signals, pair, work.lead, kinds, work.rules.alpha, work.rules.seed, work.n_jobs
+    on_scalp = is_on_scalp(work.inst, work.channels)
     # Unmixed signals have their edges judged on their own, so what limits the search limits no
     # verdict. It stays with the interactions, and is no warning of the analysis.
-    with nullcontext() if work.rules.leakage else unreported():
-        return search_signals(*options, on_scalp=is_on_scalp(work.inst, work.recorded))
+    with nullcontext() if rules.leakage else unreported():
+        return search_signals(
+            channels,
+            pair,
+            work.lead,
+            kinds,
+            rules.alpha,
+            rules.seed,
+            work.n_jobs,
+            on_scalp=on_scalp,
+        )
 
 
 def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
     logger.info(f"Computing the networks of {work.signals.n_signals} signals at {pair}.")
-    found = work.analysis.select(pair).interactions
-    assert found is not None
-    about_data = [text for text in work.analysis.warnings if text not in found.warnings]
-    with reporting() as kept:
+    found = work.interactions(pair)
+    about_data = [text for text in work.warnings if text not in found.warnings]
+    with reporting() as about_verdicts:
         networks = judge_any_edges(work.signals, pair, work.rules, lambda: found, work.n_jobs)
     for network in networks.values():
-        network.warnings = about_data + (kept if network.columns else [])
+        network.warnings = about_data + (about_verdicts if network.columns else [])
     return networks
 
 
 def _tli_map(work: Work, _: BandPair) -> Comodulogram | None:
-    return work.grid and map_signals(work.mapped, *work.grid, "tli", work.n_jobs)
+    grid = work.grid
+    if grid is None:
+        return None
+    return map_signals(work.signals_for_maps, grid.phase_freqs, grid.amp_freqs, "tli", work.n_jobs)
 
 
 def _emi_map(work: Work, _: BandPair) -> EMIMap | None:
-    if work.grid is None or not work.n_surrogates:
+    grid, rules = work.grid, work.rules
+    if grid is None or not grid.n_surrogates:
         return None
-    (slow, fast), rules = work.grid, work.rules
-    design = check_design(work.signals, slow, fast, rules.alpha, work.n_surrogates, rules.seed)
-    with expecting(*["unresolved-cells"] * work.default_grid):  # No rectangle resolves them all.
-        return map_emi(work.mapped, design, work.n_jobs, require_rhythm=work.require_rhythm)
+    design = check_design(
+        work.signals, grid.phase_freqs, grid.amp_freqs, rules.alpha, grid.n_surrogates, rules.seed
+    )
+    with expecting(*grid.expected_warnings):
+        signals = work.signals_for_maps
+        return map_emi(signals, design, work.n_jobs, require_rhythm=work.require_rhythm)
 
 
 def _waveform(work: Work, pair: BandPair) -> NodeTable:
@@ -152,66 +229,67 @@ def _waveform(work: Work, pair: BandPair) -> NodeTable:
     rules = check_rules(work.rules.alpha, work.rules.n_shifts, work.rules.seed)
     structure = assess_signals(signals, slow, fast, rules, work.n_jobs)
     # The TLI's filters end at their nulls, so its bands are twice as wide, as far as they fit.
-    room = centre(fast) - centre(slow)
-    low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * room))
-    high = around(
-        centre(fast), min(2 * width(fast), room, 0.99 * (signals.sfreq - 2 * centre(fast)))
-    )
-    coupling, emi = map(work.analysis.select(pair, work.condition).get, ("cross", "emi"))
+    gap, below_nyquist = centre(fast) - centre(slow), signals.sfreq - 2 * centre(fast)
+    low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * gap))
+    high = around(centre(fast), min(2 * width(fast), gap, 0.99 * below_nyquist))
+    cross = work.results[Key("cross", pair.name, work.condition)]
+    emi = work.results.get(Key("emi", None, work.condition))
     table = {
         "name": signals.names,
-        **{f"local_{stage}": np.diag(values) for stage, values in coupling.stages.items()},
+        **{f"local_{stage}": np.diag(values) for stage, values in cross.stages.items()},
         "tli": measure_tli(signals, Row(low, {0: high}), None, work.n_jobs),
-        "emi_label": strongest_labels(None if work.condition else emi, slow),
+        "emi_label": strongest_labels(emi, slow),
         "harmonic_class": structure["verdict"].to_numpy(),
-        **{key: structure[key].to_numpy() for key in ("frequency_ratio", "amplitude_ratio")},
+        "frequency_ratio": structure["frequency_ratio"].to_numpy(),
+        "amplitude_ratio": structure["amplitude_ratio"].to_numpy(),
     }
-    return waveform_table(pd.DataFrame(table), coupling.measure)
+    return waveform_table(pd.DataFrame(table), cross.measure)
 
 
-def _pac(work: Work, pair: BandPair) -> dict[str, Any] | None:
+def _pac(work: Work, pair: BandPair) -> dict[str, Result] | None:
     """Judge each signal in the pair's own fast band if that is wide, or else with the maps."""
-    usual = work.grid and gamma_band(work.signals, pair.slow)
-    if not (fast := pair.fast if pair.is_wide else usual):
+    fast: Band | None = pair.fast
+    if not pair.is_wide:
+        fast = None if work.grid is None else gamma_band(work.signals, pair.slow)
+    if fast is None:
         return None
     work.without_hum(work.signals, 1.5 * fast[1])  # The signals keep it for the next step.
     prepared, alpha = prepare(work.signals, pair.slow, fast, work.n_jobs), work.rules.alpha
-    results: dict[str, Any] = {
-        "local_pac": PacTable.of(
-            *judge_signals(prepared, alpha, work.n_jobs), [pair.slow, fast], alpha
-        )
+    verdicts, cycles = judge_signals(prepared, alpha, work.n_jobs)
+    results: dict[str, Result] = {
+        "local_pac": PacTable.of(verdicts, cycles, [pair.slow, fast], alpha)
     }
     if pair.is_wide:
-        found: Any = work.analysis.select(pair).interactions
-        results["pac"] = judge_pac_edges(
-            prepared, alpha, (lambda: found) if work.rules.leakage else None, work.n_jobs
-        )
+        search = partial(work.interactions, pair) if work.rules.leakage else None
+        results["pac"] = judge_pac_edges(prepared, alpha, search, work.n_jobs)
     return results
 
 
 def _power(work: Work, pair: BandPair) -> NodeTable:
     freqs, power = spectra_resolving(work.signals, pair.slow, work.n_jobs)
     # One unit for all nodes and conditions makes recordings of any gain comparable.
-    work.unit = work.unit or float(np.median(power[:, (freqs >= 2) & (freqs <= 40)].mean(axis=1)))
-    table: dict[str, Any] = {"name": work.signals.names}
+    if not work.reference_power:
+        broadband = power[:, (freqs >= 2) & (freqs <= 40)].mean(axis=1)
+        work.reference_power = float(np.median(broadband))
+    table = pd.DataFrame({"name": work.signals.names})
     for name, band in (("slow_power", pair.slow), ("fast_power", pair.fast)):
         inside = np.abs(freqs - centre(band)) <= max(width(band), freqs[1]) / 2
-        table[name] = 10 * np.log10(np.maximum(power[:, inside].mean(axis=1) / work.unit, 1e-20))
+        relative = power[:, inside].mean(axis=1) / work.reference_power
+        table[name] = 10 * np.log10(np.maximum(relative, 1e-20))
     note = "In dB over the typical signal's mean at 2-40 Hz. Coupling measures change with it."
-    return NodeTable("Power", pd.DataFrame(table), note=note)
+    return NodeTable("Power", table, note=note)
 
 
 def _strengths(work: Work, pair: BandPair) -> Strengths | None:
     """Measure the genuine interactions in each condition, and in all."""
     if not work.conditions:
         return None
-    found: Any = work.analysis.select(pair).interactions
+    found = work.interactions(pair)
     used = np.zeros(len(found.epochs), bool)
     for span, (epoch, _) in enumerate(work.signals.origins):
         first, last = work.signals.times(span)[[0, -1]]
-        used |= (
-            (found.epochs == epoch) & (found.times >= first - 1e-9) & (found.times <= last + 1e-9)
-        )
+        in_span = (found.times >= first - 1e-9) & (found.times <= last + 1e-9)
+        used |= in_span & (found.epochs == epoch)
     part = replace(found, epochs=found.epochs[used], time_courses=found.time_courses[..., used])
     rows = found.table.query("verdict == 'genuine'")[["kind", "slow_label", "fast_label"]]
     strengths = np.array([abs(each.mean()) for each in strength_products(part)[1]], float)
@@ -220,99 +298,77 @@ def _strengths(work: Work, pair: BandPair) -> Strengths | None:
 
 def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
     """Test each condition against the first."""
-    tests, rules = {}, work.rules
-    found = work.analysis.select(pair).interactions
-    signals = work.for_pair(work.signals, pair)
+    signals, rules = work.for_pair(work.signals, pair), work.rules
+    measures = ("pac", "local_pac") if pair.is_wide else ("cross", "local")
+    tests = {}
     for second in work.conditions[1:]:
         names = [work.conditions[0], second]
-        for measure in (
-            "interactions",
-            *(("pac", "local_pac") if pair.is_wide else ("cross", "local")),
-        ):
-            options = (
-                found if measure == "interactions" else None,
+        for measure in ("interactions", *measures):
+            tests[f"{measure}: {second} - {names[0]}"] = compare_trials(
+                signals,
+                names,
+                measure,
+                [pair],
+                work.interactions(pair) if measure == "interactions" else None,
                 bool(rules.leakage),
                 (rules.alpha, rules.n_shifts, rules.seed),
-            )
-            tests[f"{measure}: {second} - {names[0]}"] = compare_trials(
-                signals, names, measure, [pair], *options, work.n_jobs
+                work.n_jobs,
             )
     return tests
 
 
-def _vertex_map(work: Work, pair: BandPair) -> VertexMap | None:
-    if not work.vertex_map:
-        return None
-    found = map_vertices(work.inst, work.recorded, pair, work.model, work.n_jobs)
+def _vertex_map(work: Work, pair: BandPair) -> VertexMap:
+    found = map_vertices(work.inst, work.channels, pair, work.model, work.n_jobs)
     kind = next(kind for kind, name in ESTIMATES.items() if name == type(found).__name__)
     measure = f"local 1:{pair.n} coherence"
     return VertexMap(found.data[:, 0], found.vertices, found.subject, measure, kind=kind)
 
 
-#: By the name of their result, in the order in which they run.
-MEASURES = {
-    "interactions": Measure("search for interactions", _interactions, per_condition=False),
-    "networks": Measure("networks", _networks),
-    "tli": Measure("TLI map", _tli_map, False, False),
-    "emi": Measure("eMI", _emi_map, False, False),
-    "waveform": Measure("test of waveforms", _waveform),
-    "power": Measure("power", _power),
-    "strengths": Measure("strength of the interactions", _strengths),
-    "local_pac": Measure("verdict on phase-amplitude coupling", _pac),
-    "vertex_map": Measure("vertex map", _vertex_map, per_condition=False),
-    "comparisons": Measure("comparison of conditions", _comparisons, per_condition=False),
-}
-
-
-def choose_extras(also: Any, maps: bool, requests: list[BandRequest]) -> dict[str, Measure]:
-    """Return the measures that a name or a list of names asks for."""
-    names = list(also) if isinstance(also, list | tuple) else [] if also is None else [also]
-    for name in names:
-        check_option("also", name, EXTRAS)
-        if name in METHODS and not maps:
-            raise InputError(f"also={name!r} asks for a map, which maps=False leaves out.")
-    if "envelopes" in names and any(request.m > 1 for request in requests):
-        raise InputError("Envelopes are corrected for a harmonic, and need a whole number as n.")
-    return {name: measure for name, measure in EXTRAS.items() if name in names}
-
-
 def _cycles(work: Work, pair: BandPair) -> NodeTable:
-    signals, lowpass = work.signals, SMOOTH_ABOVE * pair.slow[1]
-    turn = work.analysis.parameters["parc"] is not None or has_no_sign(work.inst, work.recorded)
-    options = lowpass if lowpass < signals.top else None, turn, BurstRules(), work.n_jobs
+    signals = work.signals
+    cutoff = SMOOTH_ABOVE * pair.slow[1]
+    lowpass = cutoff if cutoff < signals.top else None
+    choose_sign = work.are_labels or has_no_sign(work.inst, work.channels)
     rows = []
     for row, name in enumerate(signals.names):  # All cycles of a long recording fill the memory.
-        cycles = measure_signals(signals.select(slice(row, row + 1)), pair.slow, *options)
+        one = signals.select(slice(row, row + 1))
+        cycles = measure_signals(one, pair.slow, lowpass, choose_sign, BurstRules(), work.n_jobs)
         bursts = cycles[cycles["in_burst"]]
         shape = {key: bursts[key].mean() for key in ("peak_trough", "rise_decay", "period")}
         rows.append({"name": name, **shape, "burst_share": cycles["in_burst"].mean()})
     note = "Means over the cycles in bursts. 0.5 is symmetric."
-    note += " Each signal has the sign that makes its peaks the narrow side." * turn
-    return NodeTable("Cycles", pd.DataFrame(rows), "peak-trough symmetry", note, sentence=_CYCLES)
+    if choose_sign:
+        note += " Each signal has the sign that makes its peaks the narrow side."
+    methods = (
+        "Cycles and bursts were measured after Cole and Voytek (2019), below four times the slow "
+        "band's upper edge."
+    )
+    return NodeTable("Cycles", pd.DataFrame(rows), "peak-trough symmetry", note, sentence=methods)
 
 
 def _envelopes(work: Work, pair: BandPair) -> dict[str, Network]:
     signals, bands = work.signals, [pair.slow, pair.fast]
     decim = rhythm_decim(signals.sfreq, bands, 1 if pair.is_wide else pair.n)
     analytic = band_signals(signals, bands, decim, None, work.n_jobs)
-    options = ("envelope", "envelope"), "exact", settled_samples(signals, decim, bands), work.n_jobs
-    found = measure_networks(analytic, [pair.n], 1, *options)
-    held = signals.content_of(bands).T[[0, 0, 1]]
-    slow, *fast = blank_empty_bands(dict(zip(NETWORKS, found, strict=True)), held).values()
+    settled = settled_samples(signals, decim, bands)
+    found = measure_networks(
+        analytic, [pair.n], 1, ("envelope", "envelope"), "exact", settled, work.n_jobs
+    )
+    content = signals.content_of(bands).T[[0, 0, 1]]
+    slow, *fast = blank_empty_bands(dict(zip(NETWORKS, found, strict=True)), content).values()
     network = partial(Network, names=signals.names, method="envelope", listed=False)
-    parts = {
-        "slow_envelope": ("Slow envelope", [slow], bands[:1]),
-        "fast_envelope": ("Fast envelope", fast[:2], bands[1:]),
-        "cross_envelope": ("Cross-frequency envelope", fast[2:], bands),
-    }
-    return {
-        name: network(name, title, *stages, bands=own, directed=len(own) > 1)
-        for name, (title, stages, own) in parts.items()
-    }
+    networks = [
+        network("slow_envelope", "Slow envelope", slow, bands=[pair.slow], directed=False),
+        network("fast_envelope", "Fast envelope", *fast[:2], bands=[pair.fast], directed=False),
+        network(
+            "cross_envelope", "Cross-frequency envelope", *fast[2:], bands=bands, directed=True
+        ),
+    ]
+    return {each.name: each for each in networks}
 
 
-def _spindles(work: Work, pair: BandPair) -> dict[str, Any] | None:
-    if pair is not work.analysis.pairs[0]:
+def _spindles(work: Work, pair: BandPair) -> dict[str, Result] | None:
+    if pair is not work.pairs[0]:
         return None
     signals, stages = work.signals, ("N2", "N3")
     bands = signals.check_band(SLEEP_BANDS[0], "slow"), signals.check_band(SLEEP_BANDS[1], "fast")
@@ -320,35 +376,50 @@ def _spindles(work: Work, pair: BandPair) -> dict[str, Any] | None:
     found = couple_spindles(night, (None, None), None, True, work.n_jobs)
     table = found.table.assign(density=found.table["n_spindles"] / found.table["minutes"])
     # Every recording gets the same columns, whichever stages it has.
-    columns = {
-        f"spindle_{key}{f'_{stage}' * bool(night.hypnogram)}": rows[key].reindex(signals.names)
-        for stage in (stages if night.hypnogram else ["all"])
-        for rows in [table[table["stage"] == stage].set_index("name")]
-        for key in ("strength", "density")
-    }
+    suffixes = {stage: f"_{stage}" for stage in stages} if night.hypnogram else {"all": ""}
+    columns = {}
+    for stage, suffix in suffixes.items():
+        rows = table[table["stage"] == stage].set_index("name").reindex(signals.names)
+        columns |= {f"spindle_{key}{suffix}": rows[key] for key in ("strength", "density")}
     note = "The spindles' phase consistency in slow waves, and their number a minute."
     nodes = pd.DataFrame(columns).reset_index(names="name")
     return {"spindles": found, "sleep": NodeTable("Sleep", nodes, "spindle coupling", note)}
 
 
-def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Any]:
+def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Result]:
     """Map one method, and give each node the mean of its cells at the slow rhythm's frequency."""
-    assert work.grid is not None
-    slow, fast = work.grid
+    grid = work.grid
+    assert grid is not None
+    slow, fast = grid.phase_freqs, grid.amp_freqs
     if not ((slow >= pair.slow[0]) & (slow <= pair.slow[1])).any():  # It is the first pair's grid.
         slow = np.linspace(*pair.slow, 3)
-    n_surrogates = 0 if work.condition else work.n_surrogates
+    n_surrogates = 0 if work.condition else grid.n_surrogates
     options = MapOptions(n_surrogates=n_surrogates, seed=work.rules.seed)
-    with expecting(*["unresolved-cells"] * work.default_grid):
-        maps = map_signals(work.mapped, slow, fast, method, work.n_jobs, "pac", options)
+    with expecting(*grid.expected_warnings):
+        maps = map_signals(work.signals_for_maps, slow, fast, method, work.n_jobs, "pac", options)
     row = np.abs(slow - centre(pair.slow)).argmin()
     values = mean_of_known(np.where(maps.resolved[row], maps.data[:, row], np.nan).T)
+    table = pd.DataFrame({"name": maps.names, method: values})
+    label = METHODS[method].label
     note = f"The mean over the resolved cells at {slow[row]:.3g} Hz. Harmonics raise it too."
-    said = f"Phase-amplitude coupling was also mapped by {METHODS[method].label}."
-    label, table = METHODS[method].label, pd.DataFrame({"name": maps.names, method: values})
-    return {f"{method}_map": maps, method: NodeTable(label, table, label, note, sentence=said)}
+    methods = f"Phase-amplitude coupling was also mapped by {label}."
+    return {f"{method}_map": maps, method: NodeTable(label, table, label, note, sentence=methods)}
 
 
+#: By the name of their result, in the order in which they run.
+MEASURES = {
+    "interactions": Measure("search for interactions", _interactions, per_condition=False),
+    "networks": Measure("networks", _networks),
+    "tli": Measure("TLI map", _tli_map, per_pair=False, per_condition=False),
+    "emi": Measure("eMI", _emi_map, per_pair=False, per_condition=False),
+    "waveform": Measure("test of waveforms", _waveform),
+    "power": Measure("power", _power),
+    "strengths": Measure("strength of the interactions", _strengths),
+    "local_pac": Measure("verdict on phase-amplitude coupling", _pac),
+    "vertex_map": Measure("vertex map", _vertex_map, per_condition=False),
+    "comparisons": Measure("comparison of conditions", _comparisons, per_condition=False),
+}
+#: These run only if ``also`` names them.
 EXTRAS = {
     "cycles": Measure("shape of the cycles", _cycles),
     "envelopes": Measure("correlation of envelopes", _envelopes),
@@ -359,3 +430,4 @@ EXTRAS = {
         if method.kinds
     },
 }
+choose_extras = choose_measures

@@ -1,11 +1,14 @@
 """A methods paragraph with an analysis's real parameters."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._core.band_pairs import BandPair
 from .._core.errors import list_names
 from ..source.inverse import LAMBDA2, LOADING
+
+if TYPE_CHECKING:
+    from .result import Analysis
 
 _REFERENCES = {
     "Bigdely-Shamlo": "Bigdely-Shamlo N et al. (2015). Frontiers in Neuroinformatics 9:16.",
@@ -40,8 +43,17 @@ _INVERSES = {
     "lcmv": f"an LCMV beamformer (Van Veen et al. 1997; unit noise gain, {LOADING:.0%} loading)",
     **{name: f"{name} (λ² = {LAMBDA2:g})" for name in ("sLORETA", "dSPM", "MNE")},
 }
-_DIRECTIONS = {"surface": "normal to the cortex", "volume": "in each source's strongest direction"}
-_DIRECTIONS["mixed"] = "normal to the cortex, and elsewhere in the strongest direction,"
+_DIRECTIONS = {
+    "surface": "normal to the cortex",
+    "volume": "in each source's strongest direction",
+    "mixed": "normal to the cortex, and elsewhere in the strongest direction,",
+}
+_BAND_ORIGINS = {
+    "peak": ", set from the spectral peak",
+    "table": ", set for this person",
+    "person": ", set from the peak of this person's recordings",
+    "narrowed": ", narrowed from a wider band",
+}
 _HEADS = {
     "builtin": "a three-layer boundary-element model of the fsaverage template (8196 cortical "
     "sources; outer skull derived from the inner skull and scalp)",
@@ -50,48 +62,25 @@ _HEADS = {
 }
 
 
-def methods_text(analysis: Any) -> tuple[str, list[str]]:
+def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it cites."""
-    settings, quality, versions = analysis.parameters, analysis.quality, analysis.versions
-    within = "absolute imaginary coherence" if settings["within"] == "imcoh" else "coherence"
-    pairs = "; and into ".join(map(_describe_pair, analysis.pairs))
-    rate = quality.get("analysed_sfreq", quality["sfreq"])
-    ratio = "m:n" if any(pair.m > 1 for pair in analysis.pairs) else "1:n"
-    accounted = settings["leakage"] and analysis.interactions is not None
-    level = settings.get("pair_alpha", settings["alpha"])
-    shared = f", since the rhythms shared {settings['alpha']:g}" * (level != settings["alpha"])
-    other_rule = (
-        "to be accounted for by a genuine interaction"
-        if settings["leakage"]
-        else "to end in a signal whose fast band was locked to no slower band of its own"
-    )
+    quality, versions = analysis.quality, analysis.versions
     sentences = [
         f"We analysed {quality['seconds']:.0f} s of clean data from {quality['n_channels']} "
         f"signals at {quality['sfreq']:g} Hz with mne-cfcharm {versions['mne-cfcharm']} and "
-        f"MNE-Python {versions['mne']} (Gramfort et al. 2013).",
-        f"The data were low-passed and decimated to {rate:g} Hz." * (rate != quality["sfreq"]),
-        _trials(analysis),
-        _screening(analysis),
-        _source_space(analysis),
-        "Signals were filtered (fourth-order Butterworth band-pass, forward and "
-        f"backward) into {pairs}. Synchrony was the {within} within a band and the {ratio} "
-        "coherence across the bands, before and after removing each signal's own harmonic with "
-        "Harmoni (Idaji et al. 2022), solved in closed form.",
-        "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
-        f"{', allowing for leakage,' if settings['leakage'] else ''} by more than the maximum over "
-        f"edges in {settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; "
-        f"family-wise α = {level:g} for each network{shared}; seed {settings['seed']})"
-        f"{', and a genuine interaction accounted for at least half of it' * accounted}.",
-        "At m:n, that rule and Harmoni took the slow band divided by m as the fundamental. An edge "
-        "between the slow and the fast band had instead to exceed those shifts as it was, and "
-        f"{other_rule}." * (ratio == "m:n"),
+        f"MNE-Python {versions['mne']} (Gramfort et al. 2013)."
     ]
+    rate = quality.get("analysed_sfreq", quality["sfreq"])
+    if rate != quality["sfreq"]:
+        sentences.append(f"The data were low-passed and decimated to {rate:g} Hz.")
+    sentences += [_trials(analysis), _screening(analysis), _source_space(analysis)]
+    sentences += [_networks(analysis), _verdicts(analysis)]
     ran = {key.measure for key in analysis.results}
     sentences += [text for measure, text in _IF_RUN.items() if measure in ran]
-    if lines := quality.get("hum_removed"):
-        listed = ", ".join(f"{hz:g}" for hz in lines)
+    if quality.get("hum_removed"):
+        lines = ", ".join(f"{hz:g}" for hz in quality["hum_removed"])
         sentences.append(
-            f"For maps and wide fast bands, mains hum at {listed} Hz was fitted in 2 s windows and "
+            f"For maps and wide fast bands, mains hum at {lines} Hz was fitted in 2 s windows and "
             "subtracted."
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
@@ -104,7 +93,7 @@ def with_references(sentences: list[str]) -> tuple[str, list[str]]:
     return text, [entry for name, entry in _REFERENCES.items() if f"{name} " in text]
 
 
-def _trials(analysis: Any) -> str:
+def _trials(analysis: "Analysis") -> str:
     if not analysis.conditions:
         return ""
     events = analysis.parameters.get("conditions", {})
@@ -120,7 +109,7 @@ def _trials(analysis: Any) -> str:
     )
 
 
-def _screening(analysis: Any) -> str:
+def _screening(analysis: "Analysis") -> str:
     if analysis.screening is None:
         return ""
     left_out = [
@@ -132,16 +121,52 @@ def _screening(analysis: Any) -> str:
     )
 
 
-def _describe_pair(pair: BandPair) -> str:
-    origin = {"peak": ", set from the spectral peak", "table": ", set for this person"}
-    origin["person"] = ", set from the peak of this person's recordings"
-    origin["narrowed"] = ", narrowed from a wider band"
+def _networks(analysis: "Analysis") -> str:
+    is_imaginary = analysis.parameters["within"] == "imcoh"
+    within = "absolute imaginary coherence" if is_imaginary else "coherence"
+    pairs = "; and into ".join(map(_describe_pair, analysis.pairs))
+    ratio = "m:n" if any(pair.m > 1 for pair in analysis.pairs) else "1:n"
     return (
-        f"{pair} ({f'm = {pair.m}, ' * (pair.m > 1)}n = {pair.n}{origin.get(pair.slow_from, '')})"
+        "Signals were filtered (fourth-order Butterworth band-pass, forward and "
+        f"backward) into {pairs}. Synchrony was the {within} within a band and the {ratio} "
+        "coherence across the bands, before and after removing each signal's own harmonic with "
+        "Harmoni (Idaji et al. 2022), solved in closed form."
     )
 
 
-def _source_space(analysis: Any) -> str:
+def _describe_pair(pair: BandPair) -> str:
+    ratio = f"m = {pair.m}, n = {pair.n}" if pair.m > 1 else f"n = {pair.n}"
+    return f"{pair} ({ratio}{_BAND_ORIGINS.get(pair.slow_from, '')})"
+
+
+def _verdicts(analysis: "Analysis") -> str:
+    settings = analysis.parameters
+    alpha = settings.get("pair_alpha", settings["alpha"])
+    level = f"family-wise α = {alpha:g} for each network"
+    if alpha != settings["alpha"]:
+        level += f", since the rhythms shared {settings['alpha']:g}"
+    text = "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
+    if settings["leakage"]:
+        text += ", allowing for leakage,"
+    text += (
+        f" by more than the maximum over edges in {settings['n_shifts']} circular time shifts "
+        f"(mne-cfcharm's own procedure; {level}; seed {settings['seed']})"
+    )
+    if settings["leakage"] and analysis.interactions is not None:
+        text += ", and a genuine interaction accounted for at least half of it"
+    if all(pair.m == 1 for pair in analysis.pairs):
+        return f"{text}."
+    other_rule = "to end in a signal whose fast band was locked to no slower band of its own"
+    if settings["leakage"]:
+        other_rule = "to be accounted for by a genuine interaction"
+    return (
+        f"{text}. At m:n, that rule and Harmoni took the slow band divided by m as the "
+        "fundamental. An edge between the slow and the fast band had instead to exceed those "
+        f"shifts as it was, and {other_rule}."
+    )
+
+
+def _source_space(analysis: "Analysis") -> str:
     parc, head = analysis.parameters["parc"], analysis.parameters["head"]
     if parc is None:
         return ""

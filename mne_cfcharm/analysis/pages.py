@@ -5,7 +5,7 @@ import html
 import io
 import re
 from collections.abc import Iterable
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -102,7 +102,7 @@ def collect_figures(blocks: Iterable[Block]) -> dict[str, Figure]:
         for block in blocks:
             name = re.sub(r"\W+", "-", f"{block.section} {block.title}".lower()).strip("-")
             for figure in (part for part in block.parts if isinstance(part, Figure)):
-                names = (name + f"-{number}" * (number > 1) for number in count(1))
+                names = chain([name], (f"{name}-{number}" for number in count(2)))
                 figures[next(each for each in names if each not in figures)] = figure
                 plt.close(figure)
     return figures
@@ -130,7 +130,7 @@ def save_report(report: mne.Report, fname: PathLike, overwrite: bool) -> None:
         report.save(draft, open_browser=False, overwrite=True, verbose="error")
 
 
-def _figure(figure: Any, title: str, caption: str) -> str:
+def _figure(figure: Figure, title: str, caption: str) -> str:
     """Embed a figure, and close it. MNE's own method draws it twice, and shears some sizes."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DPI)

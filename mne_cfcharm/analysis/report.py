@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterator
 from itertools import chain, cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.bands import format_band
@@ -19,6 +18,9 @@ from ..interactions.result import named_rows
 from ..viz.style import PALETTE, get_axes
 from .methods import methods_text
 from .pages import build_report
+
+if TYPE_CHECKING:
+    from .result import Analysis
 
 _SECTIONS = [
     "Interactions",
@@ -39,21 +41,24 @@ _MEANINGS = [
 ]
 _LISTED_EDGES = 200
 _LISTED = 4
-_NETWORKS = {"cross": "slow to fast phase", "harmonic": "within the fast band"}
-_NETWORKS["pac"] = "slow phase to fast power"
+_NETWORKS = {
+    "cross": "slow to fast phase",
+    "harmonic": "within the fast band",
+    "pac": "slow phase to fast power",
+}
 _CAVEAT = (
     "The test is this package's own, checked on simulations and not peer reviewed. It errs most "
     "where a rhythm is lost in noise and its harmonic is not."
 )
 
 
-def recording_blocks(analysis: Any) -> Iterator[Block]:
+def recording_blocks(analysis: "Analysis") -> Iterator[Block]:
     """Yield the results' own blocks, and those that concern them all."""
-    yield from chain(findings(analysis), data_faults(analysis), _answer(analysis))
+    yield from chain(_findings(analysis), _data_faults(analysis), _answer(analysis))
     yield from chain(analysis.blocks(), _genuine(analysis), _about(analysis))
 
 
-def recording_report(analysis: Any, title: str) -> mne.Report:
+def recording_report(analysis: "Analysis", title: str) -> mne.Report:
     """Return the report of an Analysis."""
     blocks = recording_blocks(analysis)
     compared = [
@@ -62,7 +67,7 @@ def recording_report(analysis: Any, title: str) -> mne.Report:
     return build_report(title, blocks, [_SECTIONS[0], *compared, *_SECTIONS[1:]], analysis.names)
 
 
-def _answer(analysis: Any) -> Iterator[Block]:
+def _answer(analysis: "Analysis") -> Iterator[Block]:
     counts = analysis.counts().rename_axis(columns=None)
     totals = counts.sum()
     answer = (
@@ -74,29 +79,30 @@ def _answer(analysis: Any) -> Iterator[Block]:
     yield Block("Verdicts", "Edges between signals", [answer, overview, _MEANINGS])
 
 
-def _genuine(analysis: Any) -> Iterator[Block]:
-    genuine = analysis.edges().query("verdict == 'genuine'").drop(columns="verdict")
-    if "condition" in genuine:
-        genuine = genuine.query("condition == 'all'").drop(columns="condition")
+def _genuine(analysis: "Analysis") -> Iterator[Block]:
+    genuine = _pooled_edges(analysis).query("verdict == 'genuine'").drop(columns="verdict")
     if len(genuine):
-        note = "Leakage spreads an interaction over many edges: report its row, named last. "
-        note = note * analysis.parameters["leakage"] + f"At most {_LISTED_EDGES} are listed."
+        note = f"At most {_LISTED_EDGES} are listed."
+        if analysis.parameters["leakage"]:
+            advice = "Leakage spreads an interaction over many edges: report its row, named last."
+            note = f"{advice} {note}"
         listed = _titled(genuine.head(_LISTED_EDGES), analysis)
         yield Block("Verdicts", "Genuine edges", [note, listed])
 
 
-def _titled(rows: pd.DataFrame, analysis: Any) -> pd.DataFrame:
+def _titled(rows: pd.DataFrame, analysis: "Analysis") -> pd.DataFrame:
     titles = {n.name: n.title for n in analysis.results.values() if isinstance(n, Network)}
     return rows.assign(network=rows["network"].map(titles))
 
 
-def _about(analysis: Any) -> Iterator[Block]:
+def _about(analysis: "Analysis") -> Iterator[Block]:
     section, quality = "Data quality", analysis.quality
     used = (
         f"Used {quality['n_channels']} signals at {quality['sfreq']:g} Hz: "
         f"{quality['seconds']:.1f} s in {quality['n_spans']} clean span(s)."
     )
-    if len(conditions := quality.get("conditions", {})) > 1:
+    conditions = quality.get("conditions", {})
+    if len(conditions) > 1:
         listed = ", ".join(f"{name} ({count})" for name, count in conditions.items())
         used += f" These conditions are pooled, except where they are compared: {listed}."
     left_out = [*quality["channels_left_out"].items()]
@@ -104,10 +110,10 @@ def _about(analysis: Any) -> Iterator[Block]:
     table = pd.DataFrame(left_out, columns=["left out", "reason"])
     yield Block(section, "What was used", [used, table if left_out else "Nothing was left out."])
     yield Block(section, "Warnings", [list(analysis.warnings) or "None."])
-    bands: dict[Any, str] = {}
+    bands: dict[Band, str] = {}
     for pair in analysis.pairs:
         bands |= {pair.slow: "slow", pair.fast: "fast"}
-    figure = plot_spectrum(analysis.spectrum["freqs"], analysis.spectrum["power"], bands)
+    figure = _plot_spectrum(analysis.spectrum["freqs"], analysis.spectrum["power"], bands)
     caption = "The mean over the recording's channels, each scaled to the same total power."
     yield Block(section, "Spectrum and bands", [figure], caption)
     yield Block("Methods", "Ready to paste", list(methods_text(analysis)))
@@ -117,25 +123,30 @@ def _about(analysis: Any) -> Iterator[Block]:
 
 def counted(count: int, noun: str) -> str:
     """Return such as "No edge", "1 edge" or "2 edges"."""
-    return f"{count or 'No'} {noun}{'s' * (count > 1)}"
+    return f"{count} {noun}s" if count > 1 else f"{count or 'No'} {noun}"
 
 
-def findings(analysis: Any) -> Iterator[Block]:
+def _findings(analysis: "Analysis") -> Iterator[Block]:
     """Yield the genuine interactions or, between signals that are not mixed, the genuine edges."""
-    parts = [analysis.select(pair) for pair in analysis.pairs]
     if analysis.parameters["leakage"] and analysis.interactions is not None:
         noun, unit = "interaction", "a recording"
-        tables = [named_rows(part.interactions) for part in parts]
+        tables = [named_rows(analysis.select(pair).get("interactions")) for pair in analysis.pairs]
     else:
         noun, unit = "edge", "a network"
-        tables = [_edges(analysis)]
+        edges = _pooled_edges(analysis)
+        table = edges[["verdict", "network", "source", "target"]].replace({"network": _NETWORKS})
+        tables = [
+            table.assign(strength=edges["after"].fillna(edges["before"]), p=edges["p_genuine"])
+        ]
     rows = pd.concat(tables)
     genuine = rows[rows["verdict"] == "genuine"].drop(columns="verdict")
     others = rows.query("verdict not in ('genuine', 'none')")["verdict"].value_counts()
     listed = ", ".join(f"{count} {verdict}" for verdict, count in others.items())
     about = f"At {'; '.join(map(str, analysis.pairs))}."
-    about += f" Coupled, but not to be reported as interactions: {listed}." * bool(listed)
-    about += f" The first {_LISTED} genuine ones follow." * (len(genuine) > _LISTED)
+    if listed:
+        about += f" Coupled, but not to be reported as interactions: {listed}."
+    if len(genuine) > _LISTED:
+        about += f" The first {_LISTED} genuine ones follow."
     level = f"{100 * analysis.parameters['alpha']:g}%"
     if len(genuine):
         sure = f"In {unit} without interactions, the chance of any is held to {level}. {_CAVEAT}"
@@ -147,31 +158,36 @@ def findings(analysis: Any) -> Iterator[Block]:
     yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), shown)
 
 
-def _edges(analysis: Any) -> pd.DataFrame:
+def _pooled_edges(analysis: "Analysis") -> pd.DataFrame:
     edges = analysis.edges()
-    edges = edges.query("condition == 'all'") if "condition" in edges else edges
-    table = edges[["verdict", "network", "source", "target"]].replace({"network": _NETWORKS})
-    return table.assign(strength=edges["after"].fillna(edges["before"]), p=edges["p_genuine"])
+    if "condition" not in edges:
+        return edges
+    return edges.query("condition == 'all'").drop(columns="condition")
 
 
-def data_faults(analysis: Any) -> Iterator[Block]:
+def _data_faults(analysis: "Analysis") -> Iterator[Block]:
     """Yield how much was used, and what was left out, flagged or warned of."""
-    quality, faults = analysis.quality, []
+    quality, faults = analysis.quality, list(analysis.warnings)
     used = f"{quality['seconds']:.0f} s of {quality['n_channels']} signals were used."
-    if left_out := quality["channels_left_out"]:
-        used += f" Left out: {list_names(f'{name} ({why})' for name, why in left_out.items())}."
-    if lost := sum(quality["seconds_left_out"].values()):
-        used += f" {lost:.3g} s were bad or too short."
+    left_out = [f"{name} ({why})" for name, why in quality["channels_left_out"].items()]
+    if left_out:
+        used += f" Left out: {list_names(left_out)}."
+    seconds_lost = sum(quality["seconds_left_out"].values())
+    if seconds_lost:
+        used += f" {seconds_lost:.3g} s were bad or too short."
     if analysis.screening is None:
         used += " The data were not screened."
     else:
         kinds = analysis.screening.table.query("not bad")["kind"].value_counts()
-        kinds = kinds.drop(
-            [getattr(text, "code", "") for text in analysis.warnings], errors="ignore"
-        )
-        listed = ", ".join(kind + f" ({count})" * (count > 1) for kind, count in kinds.items())
-        faults = [f"Screening noted: {listed}."] * bool(listed)
-    yield fault_block(used, [*analysis.warnings, *faults], "Data quality")
+        warned_of = [getattr(text, "code", "") for text in analysis.warnings]
+        noted = [
+            f"{kind} ({count})" if count > 1 else kind
+            for kind, count in kinds.items()
+            if kind not in warned_of
+        ]
+        if noted:
+            faults.append(f"Screening noted: {', '.join(noted)}.")
+    yield fault_block(used, faults, "Data quality")
 
 
 def fault_block(about: str, faults: list[str], section: str) -> Block:
@@ -183,11 +199,9 @@ def fault_block(about: str, faults: list[str], section: str) -> Block:
     return Block(SUMMARY, title, [about, shown])
 
 
-def plot_spectrum(
-    freqs: Real, power: Real, bands: dict[Band, str], *, ax: Axes | None = None
-) -> Figure:
+def _plot_spectrum(freqs: Real, power: Real, bands: dict[Band, str]) -> Figure:
     """Draw a spectrum up to a little beyond its highest band, and shade the bands."""
-    figure, ax = get_axes(ax, (7.0, 3.2))
+    figure, ax = get_axes(None, (7.0, 3.2))
     shown = (freqs >= 1) & (freqs <= 2 * max(high for _, high in bands))
     ax.semilogy(freqs[shown], power[shown], color="black")
     for (band, name), color in zip(bands.items(), cycle(PALETTE)):

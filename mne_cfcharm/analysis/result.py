@@ -191,10 +191,10 @@ class Analysis(Collection):
         for key, each in self._pooled().items():
             if isinstance(each, Network) and _is_judged(each):
                 found = each.columns["verdict"][each.edge_cells()]
-                tags = {name: tag for name, tag in self._tags(key).items() if name == "pair"}
-                counts[*tags.values(), key.measure] = [np.sum(found == v) for v in VERDICTS]
-        index = pd.MultiIndex.from_tuples(counts, names=[*tags, "network"])
-        index = index if tags else index.get_level_values(0)
+                counts[key.pair, key.measure] = [np.sum(found == v) for v in VERDICTS]
+        index = pd.MultiIndex.from_tuples(counts, names=["pair", "network"])
+        if len(self.pairs) == 1:
+            index = index.droplevel("pair")
         return pd.DataFrame(counts.values(), index, pd.Index(VERDICTS, name="verdict"))
 
     def plot(self, network: str = "cross", *, ax: "Axes | None" = None) -> "Figure":

@@ -1,6 +1,7 @@
 """``mne-cfcharm run`` and ``demo``: one recording, and the flags that stand for ``analyze``."""
 
 import argparse
+import inspect
 import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,35 +13,6 @@ from .._core.messages import logger, reporting
 if TYPE_CHECKING:
     from ..analysis.result import Analysis
 
-_PASSED_ON = [
-    "slow",
-    "fast",
-    "n",
-    "conditions",
-    "tmin",
-    "tmax",
-    "parc",
-    "head",
-    "forward",
-    "inverse",
-    "subjects_dir",
-    "noise_cov",
-    "method",
-    "also",
-    "phase_freqs",
-    "amp_freqs",
-    "n_surrogates",
-    "alpha",
-    "within",
-    "leakage",
-    "screen",
-    "maps",
-    "require_rhythm",
-    "vertex_map",
-    "picks",
-    "n_jobs",
-    "rng",
-]
 _LEAKAGE = {"auto": "auto", "yes": True, "no": False}
 _OPTIONAL = ("comparisons.csv", "strengths.csv", "spindles.csv", "sleep_events.csv")
 
@@ -111,12 +83,15 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--n-jobs", type=int, metavar="N", help="the cores to use; -1 is all")
     add("--seed", "--rng", dest="rng", type=int, metavar="N", help="the seed of the surrogates")
-    add("--quiet", action="store_true", help="print no progress")
+    add("--quiet", dest="verbose", action="store_const", const="warning", help="print no progress")
 
 
 def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for ``analyze``."""
-    options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
+    from ..analysis.analyze import analyze
+
+    known = inspect.signature(analyze).parameters
+    options = {name: value for name, value in vars(args).items() if name in known}
     if "slow" in options:
         options["slow"] = [words[0] if len(words) == 1 else words for words in options["slow"]]
     if "conditions" in options:
@@ -137,7 +112,7 @@ def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
         options["leakage"] = _LEAKAGE[options["leakage"]]
     if options.get("parc", "").lower() == "none":
         options["parc"] = None
-    return options | ({"verbose": "warning"} if hasattr(args, "quiet") else {})
+    return options
 
 
 def add_run_command(subparsers: Any) -> None:
@@ -168,9 +143,8 @@ def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite
     from ..analysis.pages import save_report
 
     result, *_, report = paths
-    with output_set(
-        result.parent, overwrite, [*(path.name for path in paths), *_OPTIONAL] * overwrite
-    ) as draft:
+    outdated = [*(path.name for path in paths), *_OPTIONAL] if overwrite else []
+    with output_set(result.parent, overwrite, outdated) as draft:
         analysis.save(draft / result.name)
         for name, table in (analysis.tables() | {"edges": analysis.edges()}).items():
             write_csv(table, draft / f"{name}.csv", overwrite=False)
@@ -201,10 +175,10 @@ def _run_recording(args: argparse.Namespace) -> None:
 
     paths = output_paths(args.out, Path(args.file.name.removesuffix(".gz")).stem, args.overwrite)
     options: dict[str, Any] = {"n_jobs": -1} | analysis_options(args)
-    with reporting(options.pop("verbose", None)) as kept:
+    with reporting(options.pop("verbose", None)) as warnings:
         file = args.file.expanduser().absolute()
         analysis = analyze(open_recording(name_recording(file, Path(file.name))), **options)
-        analysis.warnings = kept
+        analysis.warnings = warnings
         write_outputs(analysis, paths, args.file.name, args.overwrite)
     print_summary(analysis)
     print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")

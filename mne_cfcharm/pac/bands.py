@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._core.band_pairs import BandPair, find_slow, highest_band, list_bands, request_pair
-from .._core.bands import centre, check_apart, check_band, format_band, holds_side_bands
-from .._core.errors import InputError
+from .._core.band_pairs import BandRequest, _pac_pair, choose_pair, highest_band, request_pac_pair
+from .._core.band_pairs import gamma_band as gamma_band
+from .._core.bands import centre, format_band
 from .._core.filtering import without_hum
 from .._core.memory import check_size
 from .._core.messages import expecting, warn
@@ -22,60 +20,36 @@ class Prepared(NamedTuple):
     signals: Signals
     slow: Band
     fast: Band
-    held: Real
+    content: Real
     layout: Layout
 
 
 def highest_gamma(slow: Any, fast: Any) -> float:
-    """Return the highest Hz that one or several rhythms and fast bands, or a pair, can lead to."""
-    tops = []
-    for rhythm in list_bands(slow):
-        given = [rhythm.slow, rhythm.fast] if isinstance(rhythm, BandPair) else [rhythm, None]
-        for band in list_bands(fast):
-            asked = [request_pair(given[0], each, 2) for each in (band, given[1] or band)]
-            tops.append(highest_band(asked, gamma=True))
-    return max(tops)
-
-
-def gamma_band(signals: Signals, slow: Band) -> Band | None:
-    """Return the usual fast band of a rhythm, if the recording has room for it."""
-    frequency = centre(slow)
-    high = np.floor(min(max(100.0, 8 * frequency), 0.9 * signals.top, signals.top - frequency / 2))
-    band = float(np.floor(min(max(30.0, 3 * frequency), high - 3 * frequency))), float(high)
-    return band if holds_side_bands(slow, band) and high >= 45 else None
+    """Return the highest Hz that a pair of bands can lead to."""
+    return highest_band([request_pac_pair(slow, fast)])
 
 
 def choose_gamma(signals: Signals, slow: Band, fast: Any) -> Band:
     """Return a checked fast band whose amplitude can follow ``slow``."""
-    if fast is None and (fast := gamma_band(signals, slow)) is None:
-        raise InputError(
-            f"The data end at {signals.top:.3g} Hz, which leaves no room for gamma activity that "
-            f"follows {format_band(slow)}. Name a fast band, or use data with a higher low-pass."
-        )
-    fast = check_band(fast, signals.sfreq, "fast")
-    check_apart(slow, fast, ("slow", "fast"))
-    if centre(fast) < 2.5 * centre(slow):
-        raise InputError(
-            f"The amplitude of {format_band(fast)} cannot follow {format_band(slow)}: its side "
-            f"bands would reach the slow band. Centre it at {2.5 * centre(slow):.3g} Hz or above."
-        )
-    return fast
+    return _pac_pair(signals, slow, "given", request_pac_pair(slow, fast)).fast
 
 
 def unpack_pair(slow: Any, fast: Any) -> tuple[Any, Any]:
     """Return a BandPair's slow band, and its fast one if that has room for side bands."""
-    if not isinstance(slow, BandPair):
-        return slow, fast
-    return slow.slow, slow.fast if fast is None and holds_side_bands(slow.slow, slow.fast) else fast
+    return request_pac_pair(slow, fast)[:2]
 
 
 def prepare(signals: Signals, slow: Any, fast: Any, n_jobs: int | None) -> Prepared:
     """Choose and check the bands, and lay out the windows and blocks."""
-    slow, fast = unpack_pair(slow, fast)
-    with expecting("empty-band"):
-        slow = find_slow(signals, slow, n_jobs)[0]
-    fast = choose_gamma(signals, slow, fast)
-    signals = without_hum(signals.with_cycles_of(centre(slow)), 1.5 * fast[1], n_jobs)[0]
+    return prepare_request(signals, request_pac_pair(slow, fast), n_jobs)
+
+
+def prepare_request(signals: Signals, request: BandRequest, n_jobs: int | None) -> Prepared:
+    """Choose and check the bands, and lay out the windows and blocks."""
+    with expecting("empty-band"):  # One warning below names both bands.
+        signals, pair = choose_pair(signals, request, n_jobs)
+    slow, fast = pair.slow, pair.fast
+    signals = without_hum(signals, 1.5 * fast[1], n_jobs)[0]
     signals.warn_if_distorted(fast, "The fast band")
     check_size(
         120.0 * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),

@@ -180,7 +180,8 @@ def bispectrum(
         Subtract the mean of Y(f1) X(f2) Y*(f1 + f2). That leaves nothing of any instantaneous
         mixture of independent sources, though it does not remove sources that are synchronised.
     n_surrogates : int
-        How many times the signs of blocks of segments are flipped. With 0 there is no test.
+        How many times the signs of blocks of segments are flipped. The default of 0 gives the map
+        without a test, as for :func:`comodulogram`.
     correction : "max" | "cluster"
         Over each map: by the largest score, or by the summed scores of neighbouring cells.
     window : float | None
@@ -217,14 +218,15 @@ def bispectrum(
     """
     n_surrogates, seed = check_integer("n_surrogates", n_surrogates, 0), as_seed(rng)
     check_option("correction", correction, ("max", "cluster"))
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         slow = check_freqs(slow_freqs, signals.sfreq, "slow_freqs")
         fast = check_freqs(fast_freqs, signals.sfreq, "fast_freqs")
         pairs, names = signals.resolve_pairs(_as_pairs(indices, antisymmetric))
         seconds = _choose_window(signals, min(slow[0], fast[0]), window)
         signals = signals.at_least(seconds, "one segment")
-        length, used = int(seconds * signals.sfreq + 1e-9), np.unique(pairs).tolist()
+        used = np.unique(pairs).tolist()
+        length = int(seconds * signals.sfreq + 1e-9)
         hop = max(length // 2, 1)
         n_segments = sum((span.shape[1] - length) // hop + 1 for span in signals.spans)
         counts = {"map cells": slow.size * fast.size, "surrogates": n_surrogates}
@@ -238,7 +240,7 @@ def bispectrum(
             "The bispectrum",
             "Use fewer frequencies or pairs, or frequencies on a regular grid.",
         )
-        held = _cell_content(signals, grid, pairs, seconds)
+        content = _cell_content(signals, grid, pairs, seconds)
         n_blocks = _count_blocks(signals, n_segments, length, n_surrogates)
         signs = sign_flips(n_blocks, n_surrogates, np.random.default_rng(seed))
         basis = fourier_basis(grid.freqs, length, signals.sfreq)
@@ -258,7 +260,7 @@ def bispectrum(
                 swapped = fast_products(spectra[x], spectra[y], grid)
                 blocks -= block_sums(spectra[y], swapped, grid, n_blocks)
                 bound += three_norm(norms[y], norms[x], norms[y], grid)
-            blocks[held[index] != 1] = 0
+            blocks[content[index] != 1] = 0
             mean = blocks.sum(axis=-1) / n_segments
             pvalues = sign_flip_pvalues(blocks, signs, correction) if n_surrogates else bound
             return mean, np.abs(mean) / np.where(bound > 0, bound, np.inf), pvalues
@@ -271,25 +273,23 @@ def bispectrum(
         data, bicoherence, pvalues = map(
             np.array, zip(*(maps[at] for at in range(len(pairs))), strict=True)
         )
-    parameters: dict[str, Any] = {
+    parameters = {
         "antisymmetric": bool(antisymmetric),
         "window": length / signals.sfreq,
-    }
-    parameters |= {
         "n_segments": n_segments,
         "correction": correction,
         "n_surrogates": n_surrogates,
         "seed": seed if n_surrogates else None,
     }
     return Bispectrum(
-        data * held,
-        bicoherence * held,
-        where_empty(held, pvalues, 1) if n_surrogates else None,
+        data * content,
+        bicoherence * content,
+        where_empty(content, pvalues, 1) if n_surrogates else None,
         names,
         slow,
         fast,
         parameters,
-        list(kept),
+        list(warnings),
     )
 
 
@@ -337,7 +337,7 @@ def _cell_content(
     signals.warn_if_distorted(
         (grid.freqs[grid.fast[0]], grid.freqs[below][-1]), "The range of the fast frequencies"
     )
-    held = np.ones((len(pairs), *grid.summed.shape))
+    content = np.ones((len(pairs), *grid.summed.shape))
     first, second = np.transpose(pairs)
     for used, cells in (
         (first, grid.slow[:, None]),
@@ -349,8 +349,8 @@ def _cell_content(
         each[:, needed] = signals.content_of(
             [around(hz, 2 / seconds) for hz in grid.freqs[needed]], used
         )
-        held *= each[:, cells]
-    return held
+        content *= each[:, cells]
+    return content
 
 
 def _count_blocks(signals: Signals, n_segments: int, length: int, n_surrogates: int) -> int:
@@ -363,7 +363,8 @@ def _count_blocks(signals: Signals, n_segments: int, length: int, n_surrogates: 
     if count < _FEW_BLOCKS:
         text = f"The data make only {count} blocks, so the test has little power. Use more data."
         warn(text, code="few-blocks", count=count)
-    if n_surrogates < (needed := surrogates_needed(0.05)):
+    needed = surrogates_needed(0.05)
+    if n_surrogates < needed:
         text = f"With {n_surrogates} surrogates no p-value can reach 0.05. Use at least {needed}."
         warn(text, code="few-surrogates", needed=needed)
     return count

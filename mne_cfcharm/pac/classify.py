@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.band_pairs import list_bands
+from .._core.band_pairs import for_every_rhythm, highest_band, request_pairs
 from .._core.bands import around, centre, width
-from .._core.errors import InputError, TooShortError, as_seed, check_alpha
+from .._core.errors import TooShortError, as_seed, check_alpha
 from .._core.filtering import downsampled
 from .._core.messages import reporting, unreported
 from .._core.parallel import thread_map
-from .._core.peaks import RHYTHMS, find_peak, shown_rhythms
-from .._core.signals import Signals
 from .._core.typing import Inst, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row
 from ..comodulograms.indices import N_BINS
@@ -20,7 +18,7 @@ from ..comodulograms.maps import measure_tli
 from ..comodulograms.steps import nulls_of
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..io.convert import as_signals
-from .bands import Prepared, gamma_band, highest_gamma, prepare
+from .bands import Prepared, prepare_request
 from .result import cycle_keys
 from .verdict import Examined, examine
 
@@ -37,15 +35,11 @@ _REASONS = {
     ),
     "none": "The fast power does not follow the slow phase.",
 }
-_NUMBERS = (
-    "pac",
-    "p_value",
-    "p_genuine",
-    "preferred_phase",
-    "fast_freq",
-    "bicoherence",
-    "sharpness",
-)
+_COLUMNS = {
+    **dict.fromkeys(("pac", "p_value", "p_genuine"), float),
+    **dict.fromkeys(("verdict", "reason"), str),
+    **dict.fromkeys(("preferred_phase", "fast_freq", "bicoherence", "sharpness"), float),
+}
 
 
 def classify_pac(
@@ -71,6 +65,7 @@ def classify_pac(
         The broadband data. Frequencies down to half the fast band and up to 1.5 times it are used.
     slow : tuple of float | str | list
         The slow band in Hz, or a rhythm's name. "all" is every rhythm that the spectrum shows.
+        The default is theta, whose coupling with gamma is the classic one.
     fast : tuple of float | list | None
         The band whose amplitude follows it. Narrower parts of it are examined too. None is 30-100
         Hz, higher for beta, and as far as the recording reaches.
@@ -119,19 +114,20 @@ def classify_pac(
     'genuine'
     """
     alpha, seed = check_alpha(alpha), as_seed(rng)
-    with reporting(verbose) as kept:
-        signals = downsampled(as_signals(inst, sfreq, picks), highest_gamma(slow, fast), n_jobs)
+    requests = request_pairs(slow, fast, for_pac=True)
+    with reporting(verbose) as warnings:
+        signals = downsampled(as_signals(inst, sfreq, picks), highest_band(requests), n_jobs)
+        requests = for_every_rhythm(signals, requests, n_jobs)
         tables, cycles = [], []
-        bands = _list_pairs(signals, slow, fast, n_jobs)
-        for pair in bands:
-            prepared = prepare(signals, *pair, n_jobs)
-            table, cycle = judge_signals(prepared, alpha, n_jobs, len(bands))
-            tables.append(table.assign(**_other_views(prepared, alpha, seed, n_jobs)))
+        for request in requests:
+            prepared = prepare_request(signals, request, n_jobs)
+            table, cycle = judge_signals(prepared, alpha, n_jobs, len(requests))
+            tables.append(table.assign(**_tli_and_emi(prepared, alpha, seed, n_jobs)))
             cycles += cycle.tolist()
     table = pd.concat(tables, ignore_index=True)
     # By what names a row, since sorting and filtering keep attrs and can renumber the rows.
     by_row = dict(zip(cycle_keys(table), cycles, strict=True))
-    table.attrs = {"warnings": list(kept), "seed": seed, "cycles": by_row}
+    table.attrs = {"warnings": list(warnings), "seed": seed, "cycles": by_row}
     return table
 
 
@@ -139,80 +135,53 @@ def judge_signals(
     prepared: Prepared, alpha: float, n_jobs: int | None, n_pairs: int = 1
 ) -> tuple[pd.DataFrame, Real]:
     """Return the verdicts, and each signal's mean cycle. ``n_pairs`` of bands share ``alpha``."""
-    signals, slow, fast, held, layout = prepared
+    signals, slow, fast, content, layout = prepared
 
     def one_signal(index: int) -> Examined | None:
-        if (held[index] != 1).any():
+        if (content[index] != 1).any():
             return None
         return examine(signals.spans_of(index), layout, alpha / n_pairs)
 
-    found = thread_map(one_signal, range(signals.n_signals), n_jobs, "PAC verdicts")
-    rows = []
-    for examined, value in zip(found, held.prod(axis=1), strict=True):
-        if examined is None:
-            rows.append({"pac": value, "p_value": value + 1, "p_genuine": value + 1})
-            rows[-1] |= {"verdict": "none", "reason": "A band holds nothing."}
-            continue
-        verdict, middle = examined.verdict, centre(layout.windows[examined.verdict.window].band)
-        reason = _REASONS[verdict.cause].format(
-            hz=middle, needed=float(f"{max(examined.needed, 2):.1g}")
-        )
-        rows.append(examined._asdict() | {"verdict": verdict.verdict, "reason": reason})
-        rows[-1] |= {
-            key: min(n_pairs * getattr(verdict, key), 1) for key in ("p_value", "p_genuine")
+    def describe(examined: Examined | None, if_empty: float) -> dict[str, Any]:
+        if examined is None:  # No coupling in a noise-free band, and no value in a filtered one.
+            p_values = dict.fromkeys(("p_value", "p_genuine"), if_empty + 1)
+            return {
+                "pac": if_empty,
+                "verdict": "none",
+                "reason": "A band holds nothing.",
+            } | p_values
+        verdict = examined.verdict
+        hz = centre(layout.windows[verdict.window].band)
+        needed = float(f"{max(examined.needed, 2):.1g}")
+        return examined._asdict() | {
+            "p_value": min(n_pairs * verdict.p_value, 1),
+            "p_genuine": min(n_pairs * verdict.p_genuine, 1),
+            "verdict": verdict.verdict,
+            "reason": _REASONS[verdict.cause].format(hz=hz, needed=needed),
+            "fast_freq": hz,
         }
-        rows[-1]["fast_freq"] = middle
-    table = pd.DataFrame(rows, columns=[*_NUMBERS[:3], "verdict", "reason", *_NUMBERS[3:]])
-    edges = dict(
-        zip(("slow_low", "slow_high", "fast_low", "fast_high"), (*slow, *fast), strict=True)
-    )
-    table = pd.DataFrame({"name": signals.names, **edges}).join(
-        table.astype(dict.fromkeys(_NUMBERS, float))
-    )
+
+    found = thread_map(one_signal, range(signals.n_signals), n_jobs, "PAC verdicts")
+    rows = pd.DataFrame(map(describe, found, content.prod(axis=1)), columns=list(_COLUMNS))
+    bands = {"slow_low": slow[0], "slow_high": slow[1], "fast_low": fast[0], "fast_high": fast[1]}
+    table = pd.DataFrame({"name": signals.names, **bands}).join(rows.astype(_COLUMNS))
     blank = np.full((2, N_BINS), np.nan)
     return table, np.array([blank if each is None else each.cycle for each in found])
 
 
-def _list_pairs(
-    signals: Signals, slow: Any, fast: Any, n_jobs: int | None
-) -> list[tuple[Any, Any]]:
-    slows, fasts = list_bands(slow), list_bands(fast)
-    if isinstance(slow, str) and slow == "all":
-        peaks = {
-            n: find_peak(signals, RHYTHMS[n][0], n_jobs) for n in shown_rhythms(signals, n_jobs)
-        }
-        pairs = [
-            (name, band)
-            for name, peak in peaks.items()
-            for band in fasts
-            if peak
-            and (gamma_band(signals, peak) if band is None else centre(band) >= 3 * centre(peak))
-        ]
-        return pairs or [("theta", band) for band in fasts]
-    count = max(len(slows), len(fasts))
-    if {len(slows), len(fasts)} - {1, count}:
-        raise InputError(
-            f"slow and fast have {len(slows)} and {len(fasts)} entries. Give each one entry, or "
-            "one for every pair of bands."
-        )
-    return list(zip(slows * (count // len(slows)), fasts * (count // len(fasts)), strict=True))
-
-
-def _other_views(prepared: Prepared, alpha: float, seed: int, n_jobs: int | None) -> dict[str, Any]:
+def _tli_and_emi(prepared: Prepared, alpha: float, seed: int, n_jobs: int | None) -> dict[str, Any]:
     """Return the papers' measures of the same bands. Their warnings concern no verdict."""
-    signals, slow, fast = prepared[:3]
-    (low, high), middle = nulls_of(slow, fast, signals.sfreq), centre(slow)
-    row = Row(low, {0: high})
-    amp_freqs = np.geomspace(
-        max(fast[0], 2 * middle), fast[1], 2 + int(5 * np.log2(fast[1] / fast[0]))
-    )
+    signals, slow, fast = prepared.signals, prepared.slow, prepared.fast
+    low, high = nulls_of(slow, fast, signals.sfreq)
+    frequency = centre(slow)
+    n_freqs = 2 + int(5 * np.log2(fast[1] / fast[0]))
+    amp_freqs = np.geomspace(max(fast[0], 2 * frequency), fast[1], n_freqs)
+    phase_width = min(width(slow), frequency / 3)
     with unreported():
-        views = {"tli": measure_tli(signals, row, None, n_jobs), "emi_label": "not computed"}
-        design = check_design(
-            signals, [middle], amp_freqs, alpha, 200, seed, min(width(slow), middle / 3)
-        )
+        tli = measure_tli(signals, Row(low, {0: high}), None, n_jobs)
+        design = check_design(signals, [frequency], amp_freqs, alpha, 200, seed, phase_width)
         try:
             emi = map_emi(signals, design, n_jobs, require_rhythm=False)
         except TooShortError:
-            return views
-    return views | {"emi_label": strongest_labels(emi, around(middle, 1))}
+            emi = None
+    return {"tli": tli, "emi_label": strongest_labels(emi, around(frequency, 1))}

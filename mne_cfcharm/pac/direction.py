@@ -41,7 +41,7 @@ def pac_direction(
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Each span must last 4 s over the slow band's width in Hz.
     slow, fast
-        One pair of bands, as for :func:`classify_pac`.
+        One pair of bands, with the defaults of :func:`classify_pac`.
     pairs : list of tuple | None
         ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
     alpha : float
@@ -74,11 +74,10 @@ def pac_direction(
     1
     """
     alpha = check_alpha(alpha)
-    with reporting(verbose) as kept:
-        with expecting("empty-band"):
-            signals, slow, fast, _, layout = prepare(
-                as_signals(inst, sfreq, picks), slow, fast, n_jobs
-            )
+    with reporting(verbose) as warnings:
+        signals = as_signals(inst, sfreq, picks)
+        with expecting("empty-band"):  # A signal may give only one of the bands.
+            signals, slow, fast, _, layout = prepare(signals, slow, fast, n_jobs)
         signals = signals.at_least(
             segment_seconds(slow), "a slope of the phase within the slow band"
         )
@@ -101,5 +100,5 @@ def pac_direction(
     )
     columns = {"psi": psi, "delay": delay, "coherence": coherence, "p_value": p_value}
     table = pd.DataFrame({"name": names, **columns, "direction": direction})
-    table.attrs["warnings"] = list(kept)
+    table.attrs["warnings"] = list(warnings)
     return table

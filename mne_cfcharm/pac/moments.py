@@ -108,7 +108,8 @@ class Layout:
         self.decim = choose_decim(sfreq, max(1.5 * width(self.windows[0].wide), 8 * self.frequency))
         self.rate = sfreq / self.decim
         # The end of a span is a sharp event too.
-        inward = [np.minimum(k := np.arange(0, n, self.decim), n - 1 - k) for n in lengths]
+        samples = [np.arange(0, length, self.decim) for length in lengths]
+        inward = [np.minimum(at, n - 1 - at) for at, n in zip(samples, lengths, strict=True)]
         self.kept: Mask = np.concatenate(
             [each >= min(sfreq / self.frequency, each.max() / 2) for each in inward]
         )
@@ -167,7 +168,7 @@ class FastBands:
         self.layout, self._bank = layout, bank
         self._spectrum = welch(spans, layout.sfreq, 6 / layout.frequency)
         self.slope = _slope(*self._spectrum, layout.windows[0].wide)
-        self._kept = _unnotched(self._spectrum[1])
+        self._unnotched = _outside_notches(self._spectrum[1])
         self._powers: dict[Band, Real] = {}
         self._gains: Any = np.float32(1)
         power = layout.means(np.abs(self.analytic(layout.windows[0].wide)) ** 2)
@@ -217,19 +218,19 @@ class FastBands:
         """Return :func:`event_limits`, loosened by what notch filters have taken."""
         freqs, lag = self._spectrum[0], round(self.layout.frequency / self._spectrum[0][1])
 
-        def share(kept: Mask, band: Band) -> float:
-            inside = kept[(freqs >= band[0]) & (freqs <= band[1])]
+        def share(intact: Mask, band: Band) -> float:
+            inside = intact[(freqs >= band[0]) & (freqs <= band[1])]
             return float(inside.mean()) if inside.size else 1.0
 
         # Modulation needs two frequencies that lie the slow one apart.
-        pairs = np.roll(self._kept, lag // 2) & np.roll(self._kept, lag // 2 - lag)
+        pairs = np.roll(self._unnotched, lag // 2) & np.roll(self._unnotched, lag // 2 - lag)
         flanks = float(np.mean([share(pairs, flank) for flank in window.flanks] or [1.0]))
-        wide = share(self._kept, window.wide)
+        wide = share(self._unnotched, window.wide)
         loosening = [wide**3, wide**4, 1 / flanks if flanks > _LEAST_KEPT else np.nan]
         return event_limits(window, self.layout.frequency, self.slope) * loosening
 
 
-def _unnotched(power: Real) -> Mask:
+def _outside_notches(power: Real) -> Mask:
     """Tell which frequencies lie in no dip of the spectrum."""
     return ~ndimage.binary_dilation(power < _NOTCH * ndimage.grey_closing(power, _WIDEST_NOTCH))
 

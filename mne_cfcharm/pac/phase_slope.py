@@ -28,15 +28,12 @@ def phase_slope(
     length = min(round(segment_seconds(band) * rate), *map(len, slow))
     freqs = np.fft.rfftfreq(length, 1 / rate)
     inside = np.abs(freqs - centre(band)) <= width(band) / 2 + 1e-9
-    first, second = (
-        np.concatenate(
-            [
-                tapered_spectrum(sliding_window_view(s, length)[:: length // 2], "hann")[:, inside]
-                for s in spans
-            ]
-        ).T
-        for spans in (slow, envelope)
-    )
+
+    def spectra(spans: Spans) -> Complex:
+        segments = [sliding_window_view(span, length)[:: length // 2] for span in spans]
+        return np.concatenate([tapered_spectrum(each, "hann")[:, inside] for each in segments]).T
+
+    first, second = spectra(slow), spectra(envelope)
     starts = block_starts(first.shape[1], min(max(first.shape[1] // 2, 1), _MAX_BLOCKS))
     if len(starts) < 4:
         return np.nan, np.nan, np.nan, np.nan, len(starts)
@@ -45,14 +42,12 @@ def phase_slope(
         for x in (first * second.conj(), np.abs(first) ** 2, np.abs(second) ** 2)
     ]
 
-    def turn(cross: Complex, first_power: Real, second_power: Real) -> Complex:
+    def phase_step(cross: Complex, first_power: Real, second_power: Real) -> Complex:
         coherency = cross / np.sqrt(np.maximum(first_power * second_power, 1e-300))
         return np.sum(coherency[:-1].conj() * coherency[1:], axis=0)
 
-    index, error = jackknife(lambda *means: turn(*means).imag, *sums)
-    whole = turn(*(each.mean(axis=-1) for each in sums))
-    delay, coherence = (
-        np.angle(whole) / (2 * np.pi * freqs[1]),
-        np.sqrt(abs(whole) / (inside.sum() - 1)),
-    )
+    index, error = jackknife(lambda *means: phase_step(*means).imag, *sums)
+    whole = phase_step(*(each.mean(axis=-1) for each in sums))
+    delay = np.angle(whole) / (2 * np.pi * freqs[1])
+    coherence = np.sqrt(abs(whole) / (inside.sum() - 1))
     return float(index), float(error), float(delay), float(coherence), len(starts)

@@ -49,7 +49,8 @@ def judge_pac(moments: Moments, alpha: float) -> Verdict:
     nested = np.maximum(np.minimum(np.nan_to_num(tests, nan=1.0) / shares, 1), coupled)
     share = sharp_share(moments)
     test, best = np.unravel_index(np.argmin(nested), nested.shape)
-    if (p_genuine := float(nested[test, best])) <= alpha:
+    p_genuine = float(nested[test, best])
+    if p_genuine <= alpha:
         cause = ("unlocked", "narrow peak")[test]
         return Verdict("genuine", cause, int(best), float(coupled.min()), p_genuine, share[best])
     best, rhythmic = np.argmin(coupled), has_peak(moments, moments.limits[:, 2])
@@ -90,9 +91,8 @@ def too_little_locking(moments: Moments) -> Real:
     """Return each window's p-value that sharp events, by their locking, supply its modulation."""
 
     def missing(modulation: Complex, third: Complex) -> Real:
-        return _SLACK * moments.limits[:, :1] * np.abs(modulation) ** 1.5 - np.abs(third).max(
-            axis=1
-        )
+        expected = _SLACK * moments.limits[:, :1] * np.abs(modulation) ** 1.5
+        return expected - np.abs(third).max(axis=1)
 
     pvalues = positive_pvalues(missing, moments.modulation, moments.third)
     return np.where(sharp_share(moments) < 1, pvalues, 1)
@@ -140,10 +140,12 @@ def examine(spans: Spans, layout: Layout, alpha: float) -> Examined:
     rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
     turning = layout.turning(rhythm)
     p_value = min(len(layout.windows) * mean_vector_pvalues(bands.modulations(turning)).min(), 1.0)
-    # Most signals have no coupling, and need only the evidence of the whole band.
-    moments = bands.moments(turning, layout.windows[: None if p_value <= alpha else 1])
-    verdict = Verdict("none", "none", 0, float(p_value), 1.0, 0.0)
-    verdict = judge_pac(moments, alpha) if p_value <= alpha else verdict
+    if p_value <= alpha:
+        moments = bands.moments(turning, layout.windows)
+        verdict = judge_pac(moments, alpha)
+    else:  # Most signals have no coupling, and need only the evidence of the whole band.
+        moments = bands.moments(turning, layout.windows[:1])
+        verdict = Verdict("none", "none", 0, float(p_value), 1.0, 0.0)
     whole, power = (bands.power(layout.windows[each].band) for each in (0, verdict.window))
     del bank, bands, turning  # A long signal needs their memory below.
     bins = ((np.angle(rhythm) + np.pi) * (N_BINS / 2 / np.pi)).astype(int) % N_BINS

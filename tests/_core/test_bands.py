@@ -1,6 +1,7 @@
 """``slow`` and ``fast`` mean the same in every function."""
 
 import inspect
+from functools import partial
 
 import mne
 import numpy as np
@@ -19,44 +20,36 @@ from tests.recordings import SFREQ, arrays_in, eeg
 
 SLOW, FAST = (9, 11), (18, 22)
 NULLS = {"low": (8, 12), "high": (16, 24)}
-ROLES = {"fundamental": SLOW, "harmonic": FAST}
-#: The released arguments that mean SLOW and FAST, and what else the function needs.
-OTHER_NAMES = {
-    "assess_harmonic": ({"base": SLOW, "harmonic": FAST}, {"rng": 0}),
-    "band_connectivity": ({"band": SLOW, "fast_band": FAST}, {"n": 2}),
-    "classify_edges": (ROLES, {"rng": 0}),
-    "coupling_time_course": (NULLS, {"window": 5}),
-    "harmoni_connectivity": (ROLES, {}),
-    "pairwise_phase_consistency": (NULLS, {}),
-    "time_locked_index": (NULLS, {}),
-    "vertex_coherence": (ROLES, {"picks": None}),
-    "waveform_shape": ({"base": SLOW, "harmonics": FAST}, {"rng": 0}),
-    "analytic_signal": ({"band": SLOW}, {}),
-    "harmonic_decay": ({"base": SLOW}, {"orders": [1, 2]}),
-    "phase_clustering": ({"band": NULLS["low"]}, {}),
-}
 
 
-def test_every_function_that_takes_a_band_takes_slow():
-    band_names = {"band", "base", "fundamental", "low"}
-    for name in set(cfc.__all__) - {"LabelExtractor"}:  # Its band is neither slow nor fast.
+def test_every_function_takes_its_bands_as_slow_and_fast_only():
+    other_names = {"band", "fast_band", "base", "fundamental", "harmonic", "harmonics"}
+    # The one band of these two is neither slow nor fast.
+    for name in set(cfc.__all__) - {"LabelExtractor", "analytic_signal"}:
         thing = getattr(cfc, name)
         if inspect.isfunction(thing) or hasattr(thing, "fit"):
-            arguments = set(inspect.signature(thing).parameters)
-            assert "slow" in arguments or not arguments & band_names, name
+            arguments = inspect.signature(thing).parameters
+            assert not other_names & set(arguments), name
+            for nulls in {"low", "high"} & set(arguments):
+                assert arguments[nulls].kind is inspect.Parameter.KEYWORD_ONLY, name
 
 
-@pytest.mark.parametrize("name", OTHER_NAMES)
-def test_slow_and_fast_give_what_the_other_names_do(name):
-    older, options = OTHER_NAMES[name]
-    options = {"picks": ["P3", "F4"], "verbose": "error"} | options
-    bands = dict(zip(("slow", "fast"), (SLOW, FAST)[: len(older)], strict=False))
-    ours, expected = (arrays_in(getattr(cfc, name)(eeg(), **b, **options)) for b in (bands, older))
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (cfc.coupling_time_course, {"window": 5}),
+        (cfc.pairwise_phase_consistency, {}),
+        (cfc.time_locked_index, {}),
+    ],
+)
+def test_nulls_lie_twice_as_far_apart_as_slow_and_fast(function, options):
+    measure = partial(function, eeg(), picks=["P3", "F4"], verbose="error", **options)
+    expected = arrays_in(measure(**NULLS))
     assert expected
-    for first, second in zip(ours, expected, strict=True):
+    for first, second in zip(arrays_in(measure(SLOW, FAST)), expected, strict=True):
         assert_allclose(first * 1.0, second * 1.0, rtol=1e-9)
-    with pytest.raises(cfc.InputError, match=r"Pass only slow|no mix of them"):
-        getattr(cfc, name)(eeg(), **bands, **older, **options)
+    with pytest.raises(cfc.InputError, match="no mix of them"):
+        measure(SLOW, FAST, **NULLS)
 
 
 @given(st.floats(0.3, 12), st.floats(0.5, 8), st.floats(0, 30), st.floats(1, 60))

@@ -18,9 +18,10 @@ from mne_cfcharm.analysis.collection import Key
 from mne_cfcharm.analysis.measures import MEASURES, Measure
 from mne_cfcharm.cli import main
 from mne_cfcharm.io import convert
-from tests.analysis.toy_measure import swing
+from tests.analysis.toy_measure import envelope_variation
 from tests.recordings import eeg
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 sim = cfc.simulation
 analyze = partial(cfc.analyze, parc=None, maps=False, rng=0)
 QUICK = ["--parc", "none", "--no-maps", "--quiet", "--seed", "0", "--n-jobs", "1"]
@@ -52,19 +53,21 @@ def study(tmp_path):
 def test_a_new_measure_reaches_the_file_the_tables_the_report_and_the_group(
     study, tmp_path, monkeypatch
 ):
-    monkeypatch.setitem(MEASURES, "swing", Measure("swing", swing))
+    monkeypatch.setitem(MEASURES, "variation", Measure("variation", envelope_variation))
     out = tmp_path / "one"
     assert main(["run", str(study / "sub-0_task-a_eeg.fif"), "--out", str(out), *QUICK]) == 0
     saved = cfc.read_analysis(out / "sub-0_task-a_eeg-cfc.h5")
     # The envelope of Gaussian noise follows Rayleigh's distribution.
-    assert_allclose(saved.get("swing").table["swing"], np.sqrt(4 / np.pi - 1), atol=0.08)
-    assert_allclose(pd.read_csv(out / "labels.csv")["swing"], saved.get("swing").table["swing"])
+    assert_allclose(saved.get("variation").table["variation"], np.sqrt(4 / np.pi - 1), atol=0.08)
+    assert_allclose(
+        pd.read_csv(out / "labels.csv")["variation"], saved.get("variation").table["variation"]
+    )
     edges = pd.read_csv(out / "edges.csv").query("network == 'following'")
     assert len(edges) == 4 * 3  # Both directions.
     found = edges.set_index(["source", "target"])["before"]["D", "A"]
     assert found == pytest.approx(saved.get("following").before[3, 0])
     page = (out / "report.html").read_text()
-    assert "Swing of the envelope" in page and "Envelope network" in page
+    assert "Variation of the envelope" in page and "Envelope network" in page
 
     out = tmp_path / "all"
     assert (
@@ -72,13 +75,13 @@ def test_a_new_measure_reaches_the_file_the_tables_the_report_and_the_group(
     )
     group = cfc.read_result(out / "group_cfc.h5")
     each = [cfc.read_analysis(out / name) for name in group.recordings["result"]]
-    expected = np.mean([a.labels()["swing"] for a in each], axis=0)
-    assert_allclose(pd.read_csv(out / "group_labels.csv")["swing"], expected, rtol=1e-5)
+    expected = np.mean([a.labels()["variation"] for a in each], axis=0)
+    assert_allclose(pd.read_csv(out / "group_labels.csv")["variation"], expected, rtol=1e-5)
     expected = np.tanh(np.mean([np.arctanh(a.get("following").before) for a in each], axis=0))
     assert_allclose(group.mean["following"], expected, atol=1e-6)
     assert len(group.tests["following: task b - a"].to_data_frame()) == 4 * 4
     page = (out / "group_report.html").read_text()
-    assert "Swing of the envelope" in page and "Envelope matrices" in page
+    assert "Variation of the envelope" in page and "Envelope matrices" in page
 
 
 def test_two_pairs_of_bands_are_each_what_they_are_alone(tmp_path):
@@ -156,7 +159,8 @@ def test_the_input_is_read_once_and_no_band_is_filtered_twice(monkeypatch):
 
     monkeypatch.setattr(convert, "open_input", lambda *a: opened.append(a) or open_input(*a))
     monkeypatch.setattr(filtering, "_filter", counted)
-    cfc.analyze(eeg(), slow=(9, 11), fast=[(18, 20), (20, 22)], n_surrogates=20, verbose="error")
+    grid = {"phase_freqs": [10], "amp_freqs": [40], "n_surrogates": 20}
+    cfc.analyze(eeg(), slow=(9, 11), fast=[(18, 20), (20, 22)], verbose="error", **grid)
     # One slow band, its two flanks, and two fast bands.
     assert len(opened) == 1 and list(filtered.values()) == [1] * 5
     public = {getattr(cfc, name) for name in cfc.__all__ if name.islower()} - {cfc.analyze}

@@ -7,6 +7,7 @@ from matplotlib.image import AxesImage
 import mne_cfcharm as cfc
 from tests.recordings import eeg, nested, sleep
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 OPTIONS = {"parc": None, "slow": (4, 8), "phase_freqs": [6], "amp_freqs": [60], "n_surrogates": 0}
 
 
