@@ -212,13 +212,12 @@ def test_a_band_from_the_table_is_measured_as_the_others_are(study, tmp_path):
     run = partial(cfc.run_cohort, study, parc=None, maps=False, rng=0, report=False, tasks="a")
     found = run(tmp_path / "auto")
     # Each person's table entry is the very band that their peak gave.
-    table = found.people[["subject", "fundamental_low", "fundamental_high"]].iloc[:, :3].copy()
+    table = found.people.iloc[:, [0, 2, 3]].set_axis(["subject", "slow_low", "slow_high"], axis=1)
     table.iloc[2:, 1:] = None
-    for headings in (table.columns, ["subject", "slow_low", "slow_high"]):
-        given = run(tmp_path / "table", participants=table.set_axis(headings, axis=1))
-        assert_allclose(given.mean["cross_before"], found.mean["cross_before"])
-        assert given.people["slow_from"].tolist() == ["table", "table", "person", "person"]
-        assert set(given.people["fast_from"]) == {"same width"}
-    wide = table.assign(fast_low=2 * table.fundamental_low, fast_high=2 * table.fundamental_high)
+    given = run(tmp_path / "table", participants=table)
+    assert_allclose(given.mean["cross_before"], found.mean["cross_before"])
+    assert given.people["slow_from"].tolist() == ["table", "table", "person", "person"]
+    assert set(given.people["fast_from"]) == {"same width"}
+    wide = table.assign(fast_low=2 * table.slow_low, fast_high=2 * table.slow_high)
     with pytest.warns(cfc.CfcWarning, match="not measured alike: 0, 1 have a wider"):
         run(tmp_path / "table", participants=wide)

@@ -105,18 +105,24 @@ def study(tmp_path_factory):
     return cfc.run_cohort(folder, folder / "out", contrasts=[("task", "a", "b")], rng=0, **options)
 
 
+@pytest.fixture(scope="module")
+def group_page(study, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "group.html"
+    save_report(study.report(), path, overwrite=False)
+    return path
+
+
 @SCREENS
-def test_a_group_report_opens_with_each_contrast(study, size, tmp_path):
-    save_report(study.report(), tmp_path / "group.html", overwrite=False)
-    found = in_browser(tmp_path / "group.html", size, tmp_path)
+def test_a_group_report_opens_with_each_contrast(group_page, size, tmp_path):
+    found = in_browser(group_page, size, tmp_path)
     assert re.match(r"Summary\s+Contrast: task b - a\s+In 8 people, [1-9]", found["text"].strip())
     assert found["overflow"] <= 0 and found["below"] < 0
     assert "The effect of task b - a was tested in 8 people" in found["opened"]
 
 
-def test_every_figure_of_a_report_saves_as_vectors(study, tmp_path):
+def test_every_figure_of_a_report_saves_as_vectors(study, group_page, tmp_path):
     figures = study.figures()
-    assert len(figures) == "".join(study.report().html).count("<figure>") > 3
+    assert len(figures) == group_page.read_text().count("<figure>") > 3
     for name, figure in list(figures.items())[:2]:
         for suffix in ("svg", "pdf"):
             figure.savefig(tmp_path / f"{name}.{suffix}")
