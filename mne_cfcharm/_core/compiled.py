@@ -1,16 +1,10 @@
-"""Compiled loops: their decorator, and one vector operation that numba does not find itself.
-
-One vector operation for compiled loops, whose rows are too short for numba to vectorise.
+"""Compiled loops: their decorator, and a vector operation for rows too short for numba's own.
 
 numba's cache watches only a kernel's own file. After a change here, delete the ``*.nbi`` files.
 """
 
-import os
-import pickle
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial, reduce
-from pathlib import Path
+from functools import partial, reduce
 from typing import Any
 
 import numba
@@ -19,7 +13,6 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from .files import cache_folder
 from .typing import Real
 
 #: The values that one operation takes. LLVM splits it into the registers that a processor has.
@@ -30,34 +23,12 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Return ``numba.njit`` with these options, cached and free of the GIL."""
 
     def compiled(function: Callable[..., Any]) -> Any:
-        usual = numba.config.CACHE_DIR
-        # By itself numba tries the package's folder and the home folder, and then raises.
-        for folder in (lambda: usual, lambda: str(cache_folder() / "kernels")):
-            try:
-                numba.config.CACHE_DIR = folder()
-                cached = numba.njit(cache=True, nogil=True, **options)(function)
-            except RuntimeError:
-                continue
-            finally:
-                numba.config.CACHE_DIR = usual
-            if cached is not function:  # It is, if numba is turned off.
-                _remove_cut_off_files(Path(cached.stats.cache_path))
-            return cached
-        return numba.njit(nogil=True, **options)(function)
+        try:
+            return numba.njit(function, cache=True, nogil=True, **options)
+        except RuntimeError:  # Neither NUMBA_CACHE_DIR, the package nor the home is writable.
+            return numba.njit(function, nogil=True, **options)
 
     return compiled
-
-
-@cache
-def _remove_cut_off_files(folder: Path) -> None:
-    """Numba compiles a missing file anew, but fails for ever on one that is not whole."""
-    for path in folder.glob("*.nb[ic]"):
-        with suppress(OSError):
-            with path.open("rb") as file:
-                file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
-                whole = file.read() == pickle.STOP
-            if not whole:
-                path.unlink()
 
 
 @kernel()

@@ -1,4 +1,4 @@
-"""Writes that leave either the old file or the whole new one."""
+"""Writes that leave either the old file or the whole new one, and the cache of such files."""
 
 import hashlib
 import os
@@ -7,12 +7,11 @@ import signal
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from filelock import FileLock
 
 from .errors import InputError
 from .messages import logger
@@ -20,13 +19,6 @@ from .typing import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def cache_folder() -> Path:
-    """Return the folder for head models and atlases: ``CFCHARM_CACHE``, or the user's cache."""
-    import pooch
-
-    return Path(os.environ.get("CFCHARM_CACHE") or pooch.os_cache("mne-cfcharm")).expanduser()
 
 
 def check_writable(fname: PathLike, overwrite: bool) -> Path:
@@ -115,6 +107,45 @@ def _as_plain_text(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
+def cache_folder() -> Path:
+    """Return the folder for head models and atlases: ``CFCHARM_CACHE``, or the user's cache."""
+    import pooch
+
+    return Path(os.environ.get("CFCHARM_CACHE") or pooch.os_cache("mne-cfcharm")).expanduser()
+
+
+def cached_file(name: str, what: str, build: Callable[[Path], None]) -> Path:
+    """Return the cached file ``name``. ``build`` writes it if it is missing or damaged."""
+    path = cache_folder() / "heads" / name
+    seal = path.with_name(f"{name}.sha256")
+    if _is_whole(path, seal):
+        return path
+    with cache_lock(path):
+        if not _is_whole(path, seal):  # Another process may have built it meanwhile.
+            reason = "the cached copy is damaged" if path.exists() else "first use only"
+            logger.info(f"Head model: computing {what} ({reason}) ...")
+            with atomic_write(path, overwrite=True) as draft:
+                build(draft)
+            with atomic_write(seal, overwrite=True) as draft:
+                draft.write_text(checksum(path))
+    return path
+
+
+def _is_whole(path: Path, seal: Path) -> bool:
+    return path.is_file() and seal.is_file() and seal.read_bytes() == checksum(path).encode()
+
+
+def cache_lock(path: Path) -> AbstractContextManager[object]:
+    """Return the lock under which one process at a time writes a cached file."""
+    from filelock import FileLock
+
+    try:
+        check_writable(path, overwrite=True).parent.mkdir(parents=True, exist_ok=True)
+    except (OSError, InputError) as error:
+        raise InputError(f"{error} Set CFCHARM_CACHE to a folder that you can write to.") from error
+    return FileLock(path.with_name(f"{path.name}.lock"))
+
+
 def digest(*parts: object) -> str:
     """Return a short key for whatever a cached file depends on."""
     key = hashlib.sha256()
@@ -127,33 +158,3 @@ def checksum(path: Path) -> str:
     """Return the SHA-256 of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def cached_file(name: str, what: str, build: Callable[[Path], None]) -> Path:
-    """Return the cached file ``name``. ``build`` writes it if it is missing or damaged."""
-    path = cache_folder() / "heads" / name
-    seal = path.with_name(f"{name}.sha256")
-    if _is_whole(path, seal):
-        return path
-    check_cache_writable(path)
-    with FileLock(path.with_name(f"{name}.lock")):
-        if not _is_whole(path, seal):  # Another process may have built it meanwhile.
-            reason = "the cached copy is damaged" if path.exists() else "first use only"
-            logger.info(f"Head model: computing {what} ({reason}) ...")
-            with atomic_write(path, overwrite=True) as draft:
-                build(draft)
-            with atomic_write(seal, overwrite=True) as draft:
-                draft.write_text(checksum(path))
-    return path
-
-
-def check_cache_writable(path: Path) -> None:
-    """Make the folder of a cached file, or say how to choose another."""
-    try:
-        check_writable(path, overwrite=True).parent.mkdir(parents=True, exist_ok=True)
-    except (OSError, InputError) as error:
-        raise InputError(f"{error} Set CFCHARM_CACHE to a folder that you can write to.") from error
-
-
-def _is_whole(path: Path, seal: Path) -> bool:
-    return path.is_file() and seal.is_file() and seal.read_bytes() == checksum(path).encode()

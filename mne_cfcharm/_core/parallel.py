@@ -1,14 +1,12 @@
-"""Threads over signals, with MNE's progress bar."""
+"""Work in blocks and on threads, with the same numbers for any number of them."""
 
 import logging
 import sys
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from numbers import Integral
-from threading import Thread
 from typing import Any, TypeVar
 
 import joblib
@@ -16,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 from .memory import allocate, most_threads
-from .messages import Shared, logger
+from .messages import SharedContext, logger
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -52,51 +50,17 @@ def thread_map(
     with _one_blas_thread():
         if n_threads <= 1:
             return list(with_progress(map(function, items), len(items), title))
-        with closing(_on_threads(function, items, n_threads)) as values:
-            return list(with_progress(values, len(items), title))
+        pool = ThreadPoolExecutor(n_threads)
+        try:
+            return list(with_progress(pool.map(function, items), len(items), title))
+        finally:
+            pool.shutdown(cancel_futures=True)  # An error or Ctrl-C drops the items that wait.
 
 
 def in_fixed_order(function: Callable[[], Value]) -> Value:
     """Call a function with BLAS on one thread, so that its sums do not depend on the cores."""
     with _one_blas_thread():
         return function()
-
-
-def _on_threads(
-    function: Callable[[Item], Value], items: Sequence[Item], n_threads: int
-) -> Generator[Value, None, None]:
-    """Yield the values in order. The caller works too: waking it for each value costs more."""
-    waiting = deque(enumerate(items))
-    futures: list[Future[Value]] = [Future() for _ in items]
-
-    def work_once() -> bool:
-        try:
-            index, item = waiting.popleft()
-        except IndexError:
-            return False
-        try:
-            futures[index].set_result(function(item))
-        except BaseException as error:  # The caller raises it, Ctrl-C included.
-            waiting.clear()
-            futures[index].set_exception(error)
-        return True
-
-    def work() -> None:
-        while work_once():
-            pass
-
-    helpers = [Thread(target=work) for _ in range(n_threads - 1)]
-    try:
-        for helper in helpers:
-            helper.start()
-        for future in futures:
-            while not future.done() and work_once():
-                pass
-            yield future.result()
-    finally:
-        waiting.clear()
-        for helper in filter(Thread.is_alive, helpers):
-            helper.join()
 
 
 @contextmanager
@@ -113,8 +77,13 @@ def meanwhile(warm_up: Callable[[], object], n_jobs: int | None) -> Iterator[Non
 
 def row_blocks(n_signals: int, n_samples: int) -> list[slice]:
     """Split the signals into blocks whose transforms take little memory."""
-    size = max(_BLOCK_BYTES // (8 * n_samples or 1), 1)
+    size = max(_BLOCK_BYTES // (8 * max(n_samples, 1)), 1)
     return [slice(start, start + size) for start in range(0, n_signals, size)]
+
+
+def time_blocks(n_signals: int, n_samples: int) -> list[slice]:
+    """Split the samples into blocks that take little memory in all signals."""
+    return row_blocks(n_samples, n_signals)
 
 
 def map_rows(
@@ -146,11 +115,6 @@ def by_rows(function: Callable[..., Any], first: Any, *others: Any) -> Any:
     return result
 
 
-def time_blocks(n_signals: int, n_samples: int) -> list[slice]:
-    """Split the samples into blocks that take little memory in all signals."""
-    return row_blocks(n_samples, n_signals)
-
-
 def with_progress(values: Iterable[Value], total: int, title: str | None) -> Iterator[Value]:
     """Yield ``values`` under a progress bar, if the log level shows one."""
     if title is None or total < 2 or not logger.isEnabledFor(logging.INFO) or not _is_watched():
@@ -174,6 +138,6 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@Shared
-def _one_blas_thread() -> Any:
+@SharedContext
+def _one_blas_thread() -> AbstractContextManager[object]:
     return _blas().limit(limits=1)

@@ -1,6 +1,4 @@
-"""The built-in head, from the meshes that MNE and nilearn ship. Each slow step has its own process.
-
-The slow steps of a head model, each in a process of its own.
+"""The built-in head, from the meshes that MNE and nilearn ship, and the slow steps of any head.
 
 On a new machine MNE spends three times as long compiling its numba kernels as these steps take
 without them. They run once, so a child process runs them with numba switched off.
@@ -102,11 +100,11 @@ def _ray_lengths(corners: Real, directions: Real) -> Real:
     return lengths
 
 
-def run_task(task: str, path: Path, *arguments: Any) -> None:
+def run_task(task: str, path: Path, **arguments: object) -> None:
     """Have a child process write the "cortex", "bem" or "forward" file."""
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
-        input=json.dumps([task, path, *arguments], default=str),
+        input=json.dumps([task, path, arguments], default=str),
         env={**os.environ, "MNE_USE_NUMBA": "false", "PYTHONPATH": os.pathsep.join(sys.path)},
         capture_output=True,
         text=True,
@@ -138,12 +136,11 @@ def _write_forward(path: str, src: str, bem: str, sites: list[list[float]]) -> N
     positions = {f"site {row}": np.array(site) for row, site in enumerate(sites)}
     info = mne.create_info(list(positions), 1000.0, "eeg")
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
-    mne.write_forward_solution(
-        path, mne.make_forward_solution(info, "fsaverage", src, bem, meg=False)
-    )
+    forward = mne.make_forward_solution(info, "fsaverage", src, bem, meg=False)
+    mne.write_forward_solution(path, forward)
 
 
 if __name__ == "__main__":
     tasks: dict[str, Any] = {"cortex": _write_cortex, "bem": _write_bem, "forward": _write_forward}
-    name, *given = json.load(sys.stdin)
-    tasks[name](*given)
+    task, path, arguments = json.load(sys.stdin)
+    tasks[task](path, **arguments)

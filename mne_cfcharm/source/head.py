@@ -12,15 +12,14 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from filelock import FileLock
 from scipy.spatial import KDTree
 
 from .._core.errors import InputError, check_option
 from .._core.files import (
     atomic_write,
     cache_folder,
+    cache_lock,
     cached_file,
-    check_cache_writable,
     checksum,
     digest,
 )
@@ -50,6 +49,38 @@ def get_head(head: str, subjects_dir: PathLike | None = None) -> Head:
     """Return the built-in head or MNE's fsaverage. Nothing is computed yet."""
     check_option("head", head, ("builtin", "fsaverage"))
     return _builtin_head() if head == "builtin" else _fsaverage_head(subjects_dir)
+
+
+def _builtin_head() -> Head:
+    key = digest("builtin", _RECIPE, version("mne"), version("nilearn"))
+    return Head(
+        key,
+        lambda: cached_file(f"{key}-src.fif", "the source space", partial(run_task, "cortex")),
+        lambda: cached_file(f"{key}-bem-sol.fif", "the three-layer BEM", partial(run_task, "bem")),
+    )
+
+
+def _fsaverage_head(subjects_dir: PathLike | None) -> Head:
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    subject = Path(root).expanduser() / "fsaverage" if root else None
+    needed = [_FSAVERAGE_BEM, *_FSAVERAGE_CORTEX]
+    if subject is None or not all((subject / name).is_file() for name in needed):
+        try:
+            subject = Path(mne.datasets.fetch_fsaverage(root))
+        except OSError as error:
+            raise InputError(
+                f'fsaverage could not be downloaded ({error}). Use head="builtin", or pass a '
+                "subjects_dir that holds it."
+            ) from error
+    checksums = [checksum(subject / name) for name in needed]
+    key = digest(version("mne"), checksum(mne_fsaverage_file("trans")), checksums)
+    build = partial(run_task, "cortex", subjects_dir=subject.parent)
+    return Head(
+        key,
+        lambda: cached_file(f"{key}-src.fif", "the source space", build),
+        lambda: subject / _FSAVERAGE_BEM,
+        subject.parent,
+    )
 
 
 def template_forward(head: Head, electrodes: dict[str, Real]) -> mne.Forward:
@@ -85,7 +116,8 @@ def forward_file(head: Head, sites: Real) -> Path:
     def build(path: Path) -> None:
         with ThreadPoolExecutor(1) as pool:  # Neither part needs the other.
             bem = pool.submit(head.bem)
-            run_task("forward", path, head.source_space(), bem.result(), sites.tolist())
+            src = head.source_space()
+            run_task("forward", path, src=src, bem=bem.result(), sites=sites.tolist())
 
     return cached_file(f"{digest(head.key, sites.round(6))}-fwd.fif", "the forward model", build)
 
@@ -100,41 +132,6 @@ def _read_forward(path: Path) -> mne.Forward:
     return mne.read_forward_solution(path, verbose="error")
 
 
-def _builtin_head() -> Head:
-    key = digest("builtin", _RECIPE, version("mne"), version("nilearn"))
-    return Head(
-        key,
-        lambda: cached_file(f"{key}-src.fif", "the source space", partial(run_task, "cortex")),
-        lambda: cached_file(f"{key}-bem-sol.fif", "the three-layer BEM", partial(run_task, "bem")),
-    )
-
-
-def _fsaverage_head(subjects_dir: PathLike | None) -> Head:
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    subject = Path(root).expanduser() / "fsaverage" if root else None
-    needed = [_FSAVERAGE_BEM, *_FSAVERAGE_CORTEX]
-    if subject is None or not all((subject / name).is_file() for name in needed):
-        try:
-            subject = Path(mne.datasets.fetch_fsaverage(root))
-        except OSError as error:
-            raise InputError(
-                f'fsaverage could not be downloaded ({error}). Use head="builtin", or pass a '
-                "subjects_dir that holds it."
-            ) from error
-    checksums = [checksum(subject / name) for name in needed]
-    key = digest(version("mne"), checksum(mne_fsaverage_file("trans")), checksums)
-    return Head(
-        key,
-        lambda: cached_file(
-            f"{key}-src.fif",
-            "the source space",
-            lambda path: run_task("cortex", path, subject.parent),
-        ),
-        lambda: subject / _FSAVERAGE_BEM,
-        subject.parent,
-    )
-
-
 def cap_with(points: Real) -> Real:
     """Return positions that include ``points``: their union with a known cap that has most of them.
 
@@ -145,9 +142,9 @@ def cap_with(points: Real) -> Real:
     for cap in _read_caps(file):
         if (KDTree(cap).query(points)[0] <= _SAME_PLACE).all():
             return cap
-    check_cache_writable(file)
-    with FileLock(file.with_suffix(".lock")):
-        caps, grown = _read_caps(file), np.unique(points, axis=0)
+    with cache_lock(file):
+        caps = _read_caps(file)
+        grown = np.unique(points, axis=0)
         for index, cap in enumerate(caps):
             new = points[KDTree(cap).query(points)[0] > _SAME_PLACE]
             if not len(new):

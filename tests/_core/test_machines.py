@@ -2,11 +2,11 @@
 
 import logging
 import os
-import subprocess
-import sys
+import runpy
 import threading
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -38,7 +38,7 @@ def test_a_known_cap_needs_no_lock(tmp_path, monkeypatch):
     monkeypatch.setenv("CFCHARM_CACHE", str(tmp_path))
     points = np.random.default_rng(0).random((9, 3))
     cap = caps.cap_with(points)
-    monkeypatch.setattr(caps, "FileLock", None)
+    monkeypatch.setattr(caps, "cache_lock", None)
     np.testing.assert_array_equal(caps.cap_with(points[:5]), cap)
 
 
@@ -77,12 +77,6 @@ def test_calls_that_overlap_leave_the_log_level_and_the_thread_pools_as_they_wer
         assert state() == before
 
 
-def test_a_filter_too_narrow_for_the_memory_is_refused():
-    data = np.random.default_rng(0).standard_normal(2500)
-    with pytest.raises(cfc.InputError, match="Widen the band"):
-        cfc.comodulogram(data, [6], [60], phase_width=1e-9, sfreq=250)
-
-
 KERNEL = """
 from mne_cfcharm._core.compiled import kernel
 
@@ -90,33 +84,24 @@ from mne_cfcharm._core.compiled import kernel
 def twice(x):
     return 2 * x
 
-print(twice(2), len(twice.stats.cache_hits), twice.stats.cache_path)
+value = twice(2)
 """
 
 
-def run_kernel(folder, **environment):
-    if not (script := folder / "script.py").exists():
-        script.write_text(KERNEL)
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
-    return subprocess.check_output([sys.executable, script], env=environment, text=True).split()
-
-
-@pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbc", 0), ("nbc", 100)])
-def test_a_cut_off_file_in_the_kernels_cache_is_compiled_anew(tmp_path, ending, kept):
-    run_kernel(tmp_path)
-    (file,) = tmp_path.rglob(f"*.{ending}")
-    file.write_bytes(file.read_bytes()[:kept])
-    assert run_kernel(tmp_path)[:2] == ["4", "0"]
-
-
-def test_kernels_find_a_cache_or_do_without_where_nothing_else_is_writable(tmp_path):
+def test_kernels_are_cached_or_do_without_where_nothing_is_writable(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    for name in ("open", "blocked"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "script.py").write_text(KERNEL)
+    assert runpy.run_path(str(tmp_path / "open/script.py"))["value"] == 4
+    assert any((tmp_path / "open").rglob("*.nbc"))
     # A file in a folder's place stops even the superuser.
-    (blocked := tmp_path / "__pycache__").touch()
-    homeless = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
-    run_kernel(tmp_path, **homeless, CFCHARM_CACHE=str(tmp_path / "own"))
-    _, hits, folder = run_kernel(tmp_path, **homeless, CFCHARM_CACHE=str(tmp_path / "own"))
-    assert hits == "1" and Path(folder).is_relative_to(tmp_path / "own")
-    assert run_kernel(tmp_path, **homeless, CFCHARM_CACHE=str(blocked)) == ["4", "0", "None"]
+    blocked = tmp_path / "blocked/__pycache__"
+    blocked.touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(blocked))
+    found = runpy.run_path(str(tmp_path / "blocked/script.py"))
+    assert found["value"] == 4 and found["twice"].stats.cache_path is None
 
 
 @pytest.mark.parametrize(

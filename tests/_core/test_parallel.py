@@ -1,4 +1,6 @@
+import signal
 import threading
+import time
 
 import pytest
 
@@ -32,6 +34,20 @@ def test_an_error_reaches_the_caller_and_leaves_no_thread(error):
     with pytest.raises(error, match=r"^3$"):
         thread_map(fail_from_three, range(50), 3)
     assert set(threading.enumerate()) <= before
+
+
+def test_ctrl_c_drops_the_items_that_wait():
+    started = []
+
+    def work(item):
+        started.append(item)
+        if item == 10:
+            signal.raise_signal(signal.SIGINT)
+        time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        thread_map(work, range(1000), 2)
+    assert len(started) < 500
 
 
 def test_a_warm_up_runs_only_on_a_spare_thread():
