@@ -1,7 +1,6 @@
 """Atlases of surfaces and of volumes, and which sources each label holds."""
 
 import re
-from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,88 +34,6 @@ _SCHAEFER_SHA256 = {
     "lh": "4c648453ee3de1041be3bc28d39621a6edc13a2ec046e493a765821ed3ab5052",
     "rh": "0cedc865047580df56e46186dc6416d8cf431cae104a1666ec8dc3efa761fb3c",
 }
-
-
-class Region(NamedTuple):
-    """A label in a volume, with its sources' places among all."""
-
-    name: str
-    rows: Integers
-
-
-def is_volume_atlas(parc: Any) -> bool:
-    """Tell the path of an atlas of voxels, alone or with its ``{name: value}``."""
-    path = parc[0] if isinstance(parc, list | tuple) and len(parc) == 2 else parc
-    return isinstance(path, str | Path) and str(path).endswith(VOLUME_FILES)
-
-
-def named_volumes(cortex: Any) -> list[Region]:
-    """Return a label for each volume that fills one structure."""
-    bounds = np.cumsum([0, *map(len, cortex.vertices)])[cortex.n_surfaces :]
-    return [
-        Region(name or "volume", np.arange(start, stop))
-        for name, start, stop in zip(cortex.volumes, bounds, bounds[1:], strict=False)
-    ]
-
-
-def volume_labels(parc: Any, cortex: Any, subjects_dir: PathLike | None) -> list[Region]:
-    """Return the labels of the voxels in which the sources lie."""
-    if not cortex.volumes:
-        raise InputError(
-            "An atlas of voxels needs a volume or mixed source space. For sources on the cortex, "
-            "use an .annot file."
-        )
-    if not is_volume_atlas(parc):
-        if parc == "aparc" and all(cortex.volumes):
-            return named_volumes(cortex)
-        parc = _own_segmentation(parc, cortex.subject, subjects_dir)
-    path, names = parc if isinstance(parc, list | tuple) else (parc, None)
-    values = _values_at(Path(path).expanduser(), cortex)
-    present = [int(value) for value in np.unique(values) if value]
-    if names is None and str(path).endswith((".mgz", ".mgh")):
-        known = {value: name for name, value in mne.read_freesurfer_lut()[0].items()}
-        names = {known.get(value, f"label {value}"): value for value in present}
-        names = {name: value for name, value in names.items() if not _NOT_GREY.search(name)}
-    elif names is None:
-        names = {f"label {value}": value for value in present}
-    elif not isinstance(names, dict):
-        raise InputError(f"Name the labels of {path} with a dict, as in (path, {{name: value}}).")
-    return [Region(str(name), np.flatnonzero(values == value)) for name, value in names.items()]
-
-
-def _own_segmentation(parc: Any, subject: str | None, subjects_dir: PathLike | None) -> Path:
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if isinstance(parc, str) and root and subject:
-        for name in (parc, f"{parc}+aseg"):
-            if (path := Path(root).expanduser() / subject / "mri" / f"{name}.mgz").is_file():
-                return path
-    raise InputError(
-        "Sources in a volume need an atlas of voxels. Pass the path of an .mgz or .nii file as "
-        f"parc, or the subjects_dir that holds {subject or 'the subject'}/mri/aparc+aseg.mgz."
-    )
-
-
-def _values_at(path: Path, cortex: Any) -> Integers:
-    """Return the atlas's value at each source, and 0 outside it."""
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no atlas file {path}. Check the path.")
-    try:
-        image = nibabel.load(path)
-        voxels = np.asarray(image.dataobj).squeeze()
-    except Exception as error:  # nibabel fails in many ways on a foreign file.
-        raise InputError(f"{path} is damaged or no image ({error}).") from error
-    if voxels.ndim != 3 or not np.array_equal(voxels, np.round(voxels)):
-        raise InputError(f"{path} must hold one whole number a voxel, and no probabilities.")
-    points, to_world = cortex.points, image.affine
-    if cortex.to_scanner is not None:
-        points = mne.transforms.apply_trans(cortex.to_scanner, points)
-    elif isinstance(image, nibabel.MGHImage):
-        to_world = image.header.get_vox2ras_tkr()
-    at = np.round(mne.transforms.apply_trans(np.linalg.inv(to_world), 1000 * points)).astype(int)
-    inside = ((at >= 0) & (at < voxels.shape)).all(axis=1)
-    values = np.zeros(len(at), int)
-    values[inside] = voxels[tuple(at[inside].T)]
-    return values
 
 
 class Cortex(NamedTuple):
@@ -154,8 +71,8 @@ class Cortex(NamedTuple):
             points = mne.transforms.apply_trans(head_to_mri, points)
         volumes = tuple(part.get("seg_name") or "" for part in src if part["type"] != "surf")
         to_scanner = src[-1]["mri_ras_t"]["trans"] if "mri_ras_t" in src[-1] else None
-        subject, sizes = src[0].get("subject_his_id"), [part["np"] for part in src]
-        return cls(subject, used, normals, points, sizes, volumes, to_scanner)
+        sizes = [part["np"] for part in src]
+        return cls(src[0].get("subject_his_id"), used, normals, points, sizes, volumes, to_scanner)
 
     @property
     def n_surfaces(self) -> int:
@@ -165,7 +82,9 @@ class Cortex(NamedTuple):
     @property
     def kind(self) -> str:
         """One of "surface", "volume" and "mixed"."""
-        return "surface" if not self.volumes else "mixed" if self.n_surfaces else "volume"
+        if not self.volumes:
+            return "surface"
+        return "mixed" if self.n_surfaces else "volume"
 
     @property
     def is_fsaverage(self) -> bool:
@@ -178,14 +97,75 @@ class Cortex(NamedTuple):
         return max(int(vertices.max(initial=0)) for vertices in self.vertices[:2])
 
 
+class Region(NamedTuple):
+    """A label in a volume, with its sources' places among all."""
+
+    name: str
+    rows: Integers
+
+
 def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
     """Return the labels that ``parc`` names or holds, if they fit ``cortex``.
 
     In a mixed source space, each named volume is one more label.
     """
-    if is_volume_atlas(parc) or cortex.kind == "volume":
-        return volume_labels(parc, cortex, subjects_dir)
-    return _surface_labels(parc, cortex, subjects_dir) + named_volumes(cortex)
+    if _is_volume_atlas(parc) or cortex.kind == "volume":
+        return _volume_labels(parc, cortex, subjects_dir)
+    return _surface_labels(parc, cortex, subjects_dir) + _named_volumes(cortex)
+
+
+def assign_sources(
+    labels: list[mne.Label], cortex: Cortex
+) -> tuple[list[mne.Label], list[str], list[Integers]]:
+    """Return the labels that hold a source, a unique name for each, and their sources' rows."""
+    rows = [_rows_in(label, cortex) for label in labels]
+    names = _unique_names([label.name or f"label {i}" for i, label in enumerate(labels)])
+    filled = [index for index, found in enumerate(rows) if found.size]
+    if not filled:
+        raise InputError("No label holds a source. Use labels that cover the source space.")
+    empty = [name for name, found in zip(names, rows, strict=True) if not found.size]
+    if empty:
+        warn(
+            f"Left out labels that hold no source: {list_names(empty)}.",
+            code="empty-labels",
+            names=empty,
+        )
+    return [labels[i] for i in filled], [names[i] for i in filled], [rows[i] for i in filled]
+
+
+def _rows_in(label: mne.Label | mne.BiHemiLabel | Region, cortex: Cortex) -> Integers:
+    if isinstance(label, Region):
+        return label.rows
+    if label.hemi == "both":
+        return np.concatenate([_rows_in(label.lh, cortex), _rows_in(label.rh, cortex)])
+    side = HEMISPHERES.index(label.hemi)
+    rows = np.flatnonzero(np.isin(cortex.vertices[side], label.vertices))
+    return rows + len(cortex.vertices[0]) if label.hemi == "rh" else rows
+
+
+def _unique_names(names: list[str]) -> list[str]:
+    unique: list[str] = []
+    for name in names:
+        candidate, number = name, 1
+        while candidate in unique or (candidate != name and candidate in names):
+            number += 1
+            candidate = f"{name} ({number})"
+        unique.append(candidate)
+    return unique
+
+
+def check_subjects(subjects: list[str | None], cortex: Cortex, owner: str) -> None:
+    """Refuse labels or a model of another subject than the sources'."""
+    others = {_family(subject) for subject in subjects} - {None, _family(cortex.subject)}
+    if others and cortex.subject is not None:
+        raise InputError(
+            f"The subject of {owner} is {list_names(others)}, and that of the sources "
+            f"{cortex.subject}. Morph them with mne.morph_labels or mne.compute_source_morph."
+        )
+
+
+def _family(subject: str | None) -> str | None:
+    return "fsaverage" if subject and re.fullmatch(r"fsaverage\d?", subject) else subject
 
 
 def _surface_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
@@ -206,65 +186,6 @@ def _surface_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) ->
     )
 
 
-def assign_sources(
-    labels: list[mne.Label], cortex: Cortex
-) -> tuple[list[mne.Label], list[str], list[Integers]]:
-    """Return the labels that hold a source, a unique name for each, and their sources' rows."""
-    offsets = (0, len(cortex.vertices[0]))
-    rows = []
-    for label in labels:
-        if isinstance(label, Region):
-            rows.append(label.rows)
-            continue
-        parts = (label.lh, label.rh) if label.hemi == "both" else (label,)
-        sides = [HEMISPHERES.index(part.hemi) for part in parts]
-        inside = [
-            np.isin(cortex.vertices[s], p.vertices) for s, p in zip(sides, parts, strict=True)
-        ]
-        rows.append(
-            np.concatenate(
-                [offsets[s] + np.flatnonzero(m) for s, m in zip(sides, inside, strict=True)]
-            )
-        )
-    names = _unique_names([label.name or f"label {i}" for i, label in enumerate(labels)])
-    kept = [index for index, found in enumerate(rows) if found.size]
-    if not kept:
-        raise InputError("No label holds a source. Use labels that cover the source space.")
-    if empty := [name for name, found in zip(names, rows, strict=True) if not found.size]:
-        warn(
-            f"Left out labels that hold no source: {list_names(empty)}.",
-            code="empty-labels",
-            names=empty,
-        )
-    return [labels[i] for i in kept], [names[i] for i in kept], [rows[i] for i in kept]
-
-
-def _unique_names(names: list[str]) -> list[str]:
-    unique: list[str] = []
-    counts: Counter[str] = Counter()
-    for name in names:
-        candidate = name
-        while candidate in unique or (candidate != name and candidate in names):
-            counts[name] += 1
-            candidate = f"{name} ({counts[name] + 1})"
-        unique.append(candidate)
-    return unique
-
-
-def _family(subject: str | None) -> str | None:
-    return "fsaverage" if subject and re.fullmatch(r"fsaverage\d?", subject) else subject
-
-
-def check_subjects(subjects: list[str | None], cortex: Cortex, owner: str) -> None:
-    """Refuse labels or a model of another subject than the sources'."""
-    others = {_family(subject) for subject in subjects} - {None, _family(cortex.subject)}
-    if others and cortex.subject is not None:
-        raise InputError(
-            f"The subject of {owner} is {list_names(others)}, and that of the sources "
-            f"{cortex.subject}. Morph them with mne.morph_labels or mne.compute_source_morph."
-        )
-
-
 def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> list[Path]:
     if parc.endswith(".annot"):
         path = Path(parc).expanduser()
@@ -276,7 +197,8 @@ def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> lis
     name = _SCHAEFER if parc.lower() in ("schaefer", "schaefer100") else parc
     if name == "aparc" and cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
         return [Path(str(files(__package__) / "data" / f"{h}.aparc.annot")) for h in HEMISPHERES]
-    if (root := subjects_dir or mne.get_config("SUBJECTS_DIR")) and cortex.subject:
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if root:
         folder = Path(root).expanduser() / cortex.subject / "label"
         own = [folder / f"{hemi}.{name}.annot" for hemi in HEMISPHERES]
         if all(path.is_file() for path in own):
@@ -293,7 +215,8 @@ def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> lis
 def _fetch_schaefer(hemi: str) -> Path:
     import pooch
 
-    name, folder = f"{hemi}.{_SCHAEFER}.annot", cache_folder() / "atlases"
+    name = f"{hemi}.{_SCHAEFER}.annot"
+    folder = cache_folder() / "atlases"
     try:
         known_hash = f"sha256:{_SCHAEFER_SHA256[hemi]}"
         return Path(pooch.retrieve(SCHAEFER_URL + name, known_hash, name, folder))
@@ -315,17 +238,12 @@ def _read_pair(paths: list[Path], cortex: Cortex) -> list[mne.Label]:
             raise InputError(f"{path} is damaged or no FreeSurfer annotation ({error}).") from error
         _check_mesh(path, len(values), cortex, side)
         for value, name in enumerate(bytes(name).decode(errors="replace") for name in names):
-            if not _NOT_CORTEX.search(name) and (vertices := np.flatnonzero(values == value)).size:
-                labels.append(
-                    mne.Label(
-                        vertices,
-                        hemi=hemi,
-                        name=f"{name}-{hemi}",
-                        subject=cortex.subject,
-                        color=(*(colors[value, :3] / 255), 1.0),
-                        verbose="error",
-                    )
-                )
+            vertices = np.flatnonzero(values == value)
+            if vertices.size and not _NOT_CORTEX.search(name):
+                label = mne.Label(vertices, hemi=hemi, name=f"{name}-{hemi}", verbose="error")
+                label.subject = cortex.subject
+                label.color = (*(colors[value, :3] / 255).tolist(), 1.0)
+                labels.append(label)
     return sorted(labels, key=lambda label: label.name)
 
 
@@ -340,3 +258,79 @@ def _check_mesh(path: Path, n_vertices: int, cortex: Cortex, side: int) -> None:
             f"{path} describes a mesh of {n_vertices} vertices, which is not that of the sources "
             f"({cortex.subject}). Use that subject's own atlas, or morph it with mne.morph_labels."
         )
+
+
+def _is_volume_atlas(parc: Any) -> bool:
+    """Tell the path of an atlas of voxels, alone or with its ``{name: value}``."""
+    path = parc[0] if isinstance(parc, list | tuple) and len(parc) == 2 else parc
+    return isinstance(path, str | Path) and str(path).endswith(VOLUME_FILES)
+
+
+def _named_volumes(cortex: Cortex) -> list[Region]:
+    """Return a label for each volume that fills one structure."""
+    bounds = np.cumsum([0, *map(len, cortex.vertices)])[cortex.n_surfaces :]
+    return [
+        Region(name or "volume", np.arange(start, stop))
+        for name, start, stop in zip(cortex.volumes, bounds, bounds[1:], strict=False)
+    ]
+
+
+def _volume_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[Region]:
+    """Return the labels of the voxels in which the sources lie."""
+    if not cortex.volumes:
+        raise InputError(
+            "An atlas of voxels needs a volume or mixed source space. For sources on the cortex, "
+            "use an .annot file."
+        )
+    if not _is_volume_atlas(parc):
+        if parc == "aparc" and all(cortex.volumes):
+            return _named_volumes(cortex)
+        parc = _own_segmentation(parc, cortex.subject, subjects_dir)
+    path, names = parc if isinstance(parc, list | tuple) else (parc, None)
+    values = _values_at(Path(path).expanduser(), cortex)
+    present = [int(value) for value in np.unique(values) if value]
+    if names is None and str(path).endswith((".mgz", ".mgh")):
+        known = {value: name for name, value in mne.read_freesurfer_lut()[0].items()}
+        names = {known.get(value, f"label {value}"): value for value in present}
+        names = {name: value for name, value in names.items() if not _NOT_GREY.search(name)}
+    elif names is None:
+        names = {f"label {value}": value for value in present}
+    elif not isinstance(names, dict):
+        raise InputError(f"Name the labels of {path} with a dict, as in (path, {{name: value}}).")
+    return [Region(str(name), np.flatnonzero(values == value)) for name, value in names.items()]
+
+
+def _own_segmentation(parc: Any, subject: str | None, subjects_dir: PathLike | None) -> Path:
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    if isinstance(parc, str) and root and subject:
+        for name in (parc, f"{parc}+aseg"):
+            path = Path(root).expanduser() / subject / "mri" / f"{name}.mgz"
+            if path.is_file():
+                return path
+    raise InputError(
+        "Sources in a volume need an atlas of voxels. Pass the path of an .mgz or .nii file as "
+        f"parc, or the subjects_dir that holds {subject or 'the subject'}/mri/aparc+aseg.mgz."
+    )
+
+
+def _values_at(path: Path, cortex: Cortex) -> Integers:
+    """Return the atlas's value at each source, and 0 outside it."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no atlas file {path}. Check the path.")
+    try:
+        image = nibabel.load(path)
+        voxels = np.asarray(image.dataobj).squeeze()
+    except Exception as error:  # nibabel fails in many ways on a foreign file.
+        raise InputError(f"{path} is damaged or no image ({error}).") from error
+    if voxels.ndim != 3 or not np.array_equal(voxels, np.round(voxels)):
+        raise InputError(f"{path} must hold one whole number a voxel, and no probabilities.")
+    points, to_world = cortex.points, image.affine
+    if cortex.to_scanner is not None:
+        points = mne.transforms.apply_trans(cortex.to_scanner, points)
+    elif isinstance(image, nibabel.MGHImage):
+        to_world = image.header.get_vox2ras_tkr()
+    at = np.round(mne.transforms.apply_trans(np.linalg.inv(to_world), 1000 * points)).astype(int)
+    inside = ((at >= 0) & (at < voxels.shape)).all(axis=1)
+    values = np.zeros(len(at), int)
+    values[inside] = voxels[tuple(at[inside].T)]
+    return values

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import mne
@@ -43,7 +44,8 @@ def match_names(names: list[str]) -> dict[str, str]:
     keys = {name: (_OLD_NAMES | stand_ins).get(key, key) for name, key in keys.items()}
     matched = {name: known[key] for name, key in keys.items() if key in known}
     sites = list(matched.values())
-    if twice := [name for name, site in matched.items() if sites.count(site) > 1]:
+    twice = [name for name, site in matched.items() if sites.count(site) > 1]
+    if twice:
         raise InputError(
             f"The channels {list_names(twice)} name the same electrode more than once. Drop or "
             "rename the extra ones."
@@ -64,7 +66,8 @@ def locate_electrodes(info: mne.Info) -> dict[str, Real]:
         if np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any()
     }
     located = _checked_positions(own) if 2 * len(own) > len(names) else _by_name(names)
-    if unplaced := [name for name in names if name not in located]:
+    unplaced = [name for name in names if name not in located]
+    if unplaced:
         warn(
             f"Left out channels whose position is unknown: {list_names(unplaced)}.",
             code="unplaced-channels",
@@ -107,10 +110,8 @@ def _by_name(names: list[str]) -> dict[str, Real]:
             f"positions with set_montage, {_STAY_ON_SENSORS}."
         )
     respelled = [f"{name} as {site}" for name, site in matched.items() if name != site]
-    logger.info(
-        f"Matched {len(matched)} channels to the 10-05 template"
-        + (f" ({list_names(respelled, 4)})." if respelled else ".")
-    )
+    examples = f" ({list_names(respelled, 4)})" if respelled else ""
+    logger.info(f"Matched {len(matched)} channels to the 10-05 template{examples}.")
     return {name: template_electrodes()[site] for name, site in matched.items()}
 
 
@@ -125,10 +126,12 @@ def _checked_positions(own: dict[str, Real]) -> dict[str, Real]:
             "(a radius near 0.09), not millimetres, and in head coordinates. Correct them, or "
             "remove them with set_montage(None) to place the electrodes by name."
         )
-    matched, misfit = match_names(list(own)), _other_frame(points)
+    matched = match_names(list(own))
+    misfit = _other_frame(points)
     if len(matched) >= 0.9 * len(own):
         offsets = [own[name] - template_electrodes()[site] for name, site in matched.items()]
-        if (offset := np.median(np.linalg.norm(offsets, axis=1))) > _MISALIGNED or misfit:
+        offset = np.median(np.linalg.norm(offsets, axis=1))
+        if offset > _MISALIGNED or misfit:
             warn(
                 f"The recording's electrode positions lie {100 * offset:.1f} cm from the 10-05 "
                 "sites of the same names, so the electrodes were placed by name.",
@@ -149,8 +152,7 @@ def _checked_positions(own: dict[str, Real]) -> dict[str, Real]:
             code="electrodes-off-scalp",
             metres=np.median(distances),
         )
-    near = distances <= 2 * _OFF_THE_HEAD
-    return {name: point for (name, point), kept in zip(own.items(), near, strict=True) if kept}
+    return dict(compress(own.items(), distances <= 2 * _OFF_THE_HEAD))
 
 
 def _other_frame(points: Real) -> str | None:
@@ -176,9 +178,8 @@ def _fit_to_scalp(points: Real) -> tuple[float, float]:
         target = _scalp().data[nearest]
         size = np.linalg.norm(target - target.mean(axis=0)) / np.linalg.norm(centred)
         fitted = target.mean(axis=0) + np.clip(size, 0.7, 1.5) * centred
-    return float(np.linalg.norm(fitted.mean(axis=0) - points.mean(axis=0))), float(
-        np.median(distances)
-    )
+    shift = np.linalg.norm(fitted.mean(axis=0) - points.mean(axis=0))
+    return float(shift), float(np.median(distances))
 
 
 @cache

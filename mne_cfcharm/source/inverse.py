@@ -38,10 +38,10 @@ class HeadOptions(NamedTuple):
     """The user's choices on the way from sensors to sources."""
 
     head: str = "builtin"
-    forward: Any = None
-    inverse: Any = None
+    forward: mne.Forward | PathLike | None = None
+    inverse: InverseOperator | Beamformer | PathLike | None = None
     subjects_dir: PathLike | None = None
-    noise_cov: Any = None
+    noise_cov: mne.Covariance | PathLike | None = None
     method: str = "eLORETA"
 
     def checked(self, parc: Any = "aparc") -> "HeadOptions":
@@ -49,7 +49,9 @@ class HeadOptions(NamedTuple):
         method = {name.lower(): name for name in METHODS}.get(str(self.method).lower(), self.method)
         check_option("method", method, METHODS)
         given = [name for name in _KINDS if getattr(self, name) is not None]
-        if parc is None and (given := given + ["method"] * (method != METHODS[0])):
+        if method != METHODS[0]:
+            given.append("method")
+        if parc is None and given:
             raise InputError(f"{given[0]} needs source space, which parc=None skips.")
         if self.inverse is not None and self.noise_cov is not None:
             raise InputError("An inverse holds its noise covariance. Pass noise_cov with forward.")
@@ -82,23 +84,19 @@ def build_model(info: mne.Info, options: HeadOptions, covariance: Covariance) ->
     if options.forward is not None:
         forward = load_model(options.forward, "forward")
         return _from_forward(info, forward, "forward", options, covariance)
-    template, eeg = get_head(options.head, options.subjects_dir), template_channels(info)
-    electrodes = locate_electrodes(eeg)
-    warn_if_sparse(len(electrodes))
+    template = get_head(options.head, options.subjects_dir)
+    options = options._replace(subjects_dir=template.subjects_dir or options.subjects_dir)
+    electrodes = template_positions(info)
+    eeg = _pick(info, list(electrodes))
     projectors = [(p["data"]["col_names"], p["data"]["data"].tobytes()) for p in eeg["projs"]]
     places = np.array(list(electrodes.values()))
     key = digest(template.key, list(electrodes), places, projectors, options.method)
-    options = options._replace(subjects_dir=template.subjects_dir or options.subjects_dir)
-    shared = options.noise_cov is None and options.method != "lcmv"
-    if not shared or (model := _latest.get(key)) is None:
-        model = _from_forward(
-            _pick(eeg, list(electrodes)),
-            template_forward(template, electrodes),
-            options.head,
-            options,
-            covariance,
-        )
-        if shared:
+    reusable = options.noise_cov is None and options.method != "lcmv"
+    model = _latest.get(key) if reusable else None
+    if model is None:
+        forward = template_forward(template, electrodes)
+        model = _from_forward(eeg, forward, options.head, options, covariance)
+        if reusable:
             _latest.clear()
             _latest[key] = model
     return model._replace(inverse=model.inverse.copy(), subjects_dir=options.subjects_dir)
@@ -120,8 +118,8 @@ def load_model(model: Any, kind: str) -> Any:
     return model
 
 
-def template_channels(info: mne.Info) -> mne.Info:
-    """Return the EEG channels, which alone have a template head."""
+def template_positions(info: mne.Info) -> dict[str, Real]:
+    """Return where the EEG channels sit on the template head, which no other sensor has."""
     types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     eeg = [name for name, kind in types.items() if kind == "eeg"]
     has_meg = bool(set(types.values()) & set(MEG_TYPES))
@@ -140,89 +138,27 @@ def template_channels(info: mne.Info) -> mne.Info:
             "Left out the MEG channels, which need forward= or inverse=. Only EEG is used.",
             code="meg-left-out",
         )
-    return _pick(info, eeg)
-
-
-def _from_forward(
-    info: mne.Info, forward: mne.Forward, origin: str, options: HeadOptions, covariance: Covariance
-) -> Model:
-    modelled = set(forward.ch_names) - set(forward["info"]["bads"])
-    names = [name for name in info["ch_names"] if name in modelled]
-    if origin == "forward":
-        check_fit(info, names, forward["info"], origin)
-    noise = None if options.noise_cov is None else _noise_of(options.noise_cov, names)
-    identity = _identity(info, names)
-    if options.method == "lcmv":
-        inverse = make_beamformer(identity.info, forward, covariance(names), noise)
-    else:
-        inverse = make_minimum_norm(identity.info, forward, noise)
-    kernel = kernel_of(identity, inverse, options.method, lambda: covariance(names))
-    cortex = Cortex.from_source_space(forward["src"], forward["mri_head_t"])
-    return Model(inverse, kernel, names, origin, options.subjects_dir, cortex, options.method)
-
-
-def _noise_of(noise_cov: Any, names: list[str]) -> mne.Covariance:
-    noise = load_model(noise_cov, "noise_cov")
-    if missing := [name for name in names if name not in noise.ch_names or name in noise["bads"]]:
-        raise InputError(
-            f"The noise covariance lacks {list_names(missing)}, or marks them as bad. Mark them as "
-            "bad in the data too, or leave them out with picks."
-        )
-    return noise
-
-
-def _from_inverse(info: mne.Info, options: HeadOptions, covariance: Covariance) -> Model:
-    inverse = load_model(options.inverse, "inverse")
-    if isinstance(inverse, Beamformer):
-        anatomy, needed, method = _forward_of(inverse, options), set(inverse["ch_names"]), "lcmv"
-    elif options.forward is not None:
-        raise InputError("Pass forward or inverse, not both: an inverse holds its forward model.")
-    elif options.method == "lcmv":
-        raise InputError('method="lcmv" makes its own filters. Pass forward= in place of inverse=.')
-    else:
-        needed = set(inverse["info"]["ch_names"]) & set(inverse["noise_cov"].ch_names)
-        anatomy, method = inverse, "prepared" if holds_method(inverse) else options.method
-    if missing := sorted(needed - set(info["ch_names"])):
-        raise InputError(
-            f"The inverse operator needs {list_names(missing)}, which the data lack or which are "
-            "bad or flat. Make it again without them, or pass forward= instead."
-        )
-    names = [name for name in info["ch_names"] if name in needed]
-    check_compensation(_pick(info, names), anatomy["info"], "inverse")
-    warn_of_misfit(info, names, anatomy["info"])
-    kernel = kernel_of(_identity(info, names), inverse, method, lambda: covariance(names))
-    vertices = list(inverse["vertices"]) if method == "lcmv" else None
-    cortex = Cortex.from_source_space(anatomy["src"], anatomy["mri_head_t"], vertices)
-    return Model(inverse, kernel, names, "inverse", options.subjects_dir, cortex, method)
-
-
-def _forward_of(beamformer: Beamformer, options: HeadOptions) -> mne.Forward:
-    if options.forward is None:
-        raise InputError("A beamformer does not say where its sources are. Pass forward= too.")
-    if beamformer["kind"] != "LCMV" or beamformer["is_free_ori"]:
-        raise InputError(
-            "The beamformer must give one signed waveform a source. Make it with make_lcmv and "
-            'pick_ori="max-power" or "normal".'
-        )
-    return load_model(options.forward, "forward")
+    electrodes = locate_electrodes(_pick(info, eeg))
+    _warn_if_sparse(len(electrodes))
+    return electrodes
 
 
 def check_fit(info: mne.Info, names: list[str], modelled: mne.Info, origin: str) -> None:
-    """Refuse a model of other sensors, and warn of one that fits them badly."""
+    """Refuse a model of other sensors, and warn of channels that it lacks or a head that moved."""
     if len(names) < 2:
         raise InputError(
             f"The {origin} model's channels ({list_names(modelled['ch_names'], 4)}) are not the "
             f"data's ({list_names(info['ch_names'], 4)}). Compute it for this recording."
         )
-    check_compensation(info, modelled, origin)
-    warn_of_misfit(info, names, modelled)
-
-
-def warn_of_misfit(info: mne.Info, names: list[str], modelled: mne.Info) -> None:
-    """Warn of channels that the user's model lacks, and of a head that has moved."""
+    if (_pick(info, names).compensation_grade or 0) != (modelled.compensation_grade or 0):
+        raise InputError(
+            f"The data and the {origin} model differ in their gradient compensation. Make them "
+            "agree with apply_gradient_compensation."
+        )
     types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     used = {types[name] for name in names}
-    if extra := [name for name, kind in types.items() if kind in used and name not in names]:
+    extra = [name for name, kind in types.items() if kind in used and name not in names]
+    if extra:
         warn(
             f"Left out channels that the head model lacks: {list_names(extra)}.",
             code="unmodelled-channels",
@@ -240,11 +176,85 @@ def warn_of_misfit(info: mne.Info, names: list[str], modelled: mne.Info) -> None
                 metres=distance,
             )
     if used == {"eeg"}:
-        warn_if_sparse(len(names))
+        _warn_if_sparse(len(names))
 
 
-def warn_if_sparse(n_electrodes: int) -> None:
-    """Warn if the electrodes are too few to place sources well."""
+def is_prepared(inverse: InverseOperator) -> bool:
+    """Tell whether an operator is ready to apply. One that was read from a file never is."""
+    return "colorer" in inverse
+
+
+def _from_forward(
+    info: mne.Info, forward: mne.Forward, origin: str, options: HeadOptions, covariance: Covariance
+) -> Model:
+    modelled = set(forward.ch_names) - set(forward["info"]["bads"])
+    names = [name for name in info["ch_names"] if name in modelled]
+    if origin == "forward":
+        check_fit(info, names, forward["info"], origin)
+    noise = None if options.noise_cov is None else _noise_of(options.noise_cov, names)
+    identity = _identity(info, names)
+    if options.method == "lcmv":
+        inverse = _make_beamformer(identity.info, forward, covariance(names), noise)
+    else:
+        inverse = _make_minimum_norm(identity.info, forward, noise)
+    kernel = _kernel_of(identity, inverse, options.method, lambda: covariance(names))
+    cortex = Cortex.from_source_space(forward["src"], forward["mri_head_t"])
+    return Model(inverse, kernel, names, origin, options.subjects_dir, cortex, options.method)
+
+
+def _noise_of(noise_cov: mne.Covariance | PathLike, names: list[str]) -> mne.Covariance:
+    noise = load_model(noise_cov, "noise_cov")
+    missing = [name for name in names if name not in noise.ch_names or name in noise["bads"]]
+    if missing:
+        raise InputError(
+            f"The noise covariance lacks {list_names(missing)}, or marks them as bad. Mark them as "
+            "bad in the data too, or leave them out with picks."
+        )
+    return noise
+
+
+def _from_inverse(info: mne.Info, options: HeadOptions, covariance: Covariance) -> Model:
+    inverse = load_model(options.inverse, "inverse")
+    if isinstance(inverse, Beamformer):
+        anatomy = _forward_of(inverse, options)
+        needed = set(inverse["ch_names"])
+        method = "lcmv"
+    elif options.forward is not None:
+        raise InputError("Pass forward or inverse, not both: an inverse holds its forward model.")
+    elif options.method == "lcmv":
+        raise InputError('method="lcmv" makes its own filters. Pass forward= in place of inverse=.')
+    else:
+        anatomy = inverse
+        needed = set(inverse["info"]["ch_names"]) & set(inverse["noise_cov"].ch_names)
+        # Its owner may have chosen the method. A file keeps eLORETA's weights in the leads.
+        chosen = is_prepared(inverse) or inverse["eigen_leads_weighted"]
+        method = "prepared" if chosen else options.method
+    missing = sorted(needed - set(info["ch_names"]))
+    if missing:
+        raise InputError(
+            f"The inverse operator needs {list_names(missing)}, which the data lack or which are "
+            "bad or flat. Make it again without them, or pass forward= instead."
+        )
+    names = [name for name in info["ch_names"] if name in needed]
+    check_fit(info, names, anatomy["info"], "inverse")
+    kernel = _kernel_of(_identity(info, names), inverse, method, lambda: covariance(names))
+    vertices = list(inverse["vertices"]) if method == "lcmv" else None
+    cortex = Cortex.from_source_space(anatomy["src"], anatomy["mri_head_t"], vertices)
+    return Model(inverse, kernel, names, "inverse", options.subjects_dir, cortex, method)
+
+
+def _forward_of(beamformer: Beamformer, options: HeadOptions) -> mne.Forward:
+    if options.forward is None:
+        raise InputError("A beamformer does not say where its sources are. Pass forward= too.")
+    if beamformer["kind"] != "LCMV" or beamformer["is_free_ori"]:
+        raise InputError(
+            "The beamformer must give one signed waveform a source. Make it with make_lcmv and "
+            'pick_ori="max-power" or "normal".'
+        )
+    return load_model(options.forward, "forward")
+
+
+def _warn_if_sparse(n_electrodes: int) -> None:
     if n_electrodes < ADVISED_ELECTRODES:
         warn(
             f"Only {n_electrodes} electrodes go into source space. Below {ADVISED_ELECTRODES}, "
@@ -268,16 +278,9 @@ def _identity(info: mne.Info, names: list[str]) -> mne.Evoked:
     return identity
 
 
-def check_compensation(info: mne.Info, modelled: mne.Info, kind: str) -> None:
-    """Refuse a model of CTF sensors at another grade of compensation than the data's."""
-    if (info.compensation_grade or 0) != (modelled.compensation_grade or 0):
-        raise InputError(
-            f"The data and the {kind} model differ in their gradient compensation. Make them "
-            "agree with apply_gradient_compensation."
-        )
-
-
-def make_minimum_norm(info: mne.Info, forward: mne.Forward, noise: Any) -> InverseOperator:
+def _make_minimum_norm(
+    info: mne.Info, forward: mne.Forward, noise: mne.Covariance | None
+) -> InverseOperator:
     """Return an operator that is loose on the cortex, and free in a volume."""
     loose = {"surface": _LOOSE, "volume": 1.0, "discrete": 1.0}
     kinds = {
@@ -293,7 +296,9 @@ def make_minimum_norm(info: mne.Info, forward: mne.Forward, noise: Any) -> Inver
     )
 
 
-def make_beamformer(info: mne.Info, forward: mne.Forward, data: Real, noise: Any) -> Beamformer:
+def _make_beamformer(
+    info: mne.Info, forward: mne.Forward, data: Real, noise: mne.Covariance | None
+) -> Beamformer:
     """Return LCMV filters of unit noise gain, each in the orientation with the most power."""
     return make_lcmv(
         info,
@@ -310,18 +315,11 @@ def make_beamformer(info: mne.Info, forward: mne.Forward, data: Real, noise: Any
     )
 
 
-def is_prepared(inverse: InverseOperator) -> bool:
-    """Tell whether an operator is ready to apply. One that was read from a file never is."""
-    return "colorer" in inverse
-
-
-def holds_method(inverse: InverseOperator) -> bool:
-    """Tell whether its owner has chosen the method. A file keeps eLORETA's weights in the leads."""
-    return is_prepared(inverse) or bool(inverse["eigen_leads_weighted"])
-
-
-def kernel_of(
-    identity: mne.Evoked, inverse: Any, method: str, covariance: Callable[[], Real]
+def _kernel_of(
+    identity: mne.Evoked,
+    inverse: InverseOperator | Beamformer,
+    method: str,
+    covariance: Callable[[], Real],
 ) -> Real:
     """Apply an operator to unit data.
 
@@ -357,10 +355,10 @@ def kernel_of(
     return np.einsum("so,soc->sc", directions, kernel)
 
 
-def _noise_or_white(info: mne.Info, noise: Any) -> mne.Covariance:
+def _noise_or_white(info: mne.Info, noise: mne.Covariance | None) -> mne.Covariance:
     """Without a covariance, each type of sensor gets a multiple of the identity."""
     return mne.make_ad_hoc_cov(info, verbose="error") if noise is None else noise
 
 
-def _is_fixed(model: Any) -> bool:
+def _is_fixed(model: mne.Forward | InverseOperator) -> bool:
     return bool(model["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI)

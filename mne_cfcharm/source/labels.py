@@ -4,6 +4,8 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from mne.beamformer import Beamformer
+from mne.minimum_norm import InverseOperator
 from scipy.linalg import eigh
 from sklearn.base import BaseEstimator
 
@@ -89,9 +91,9 @@ class LabelExtractor(BaseEstimator):
         parc: Any = "aparc",
         *,
         head: str = "builtin",
-        forward: Any = None,
-        inverse: Any = None,
-        noise_cov: Any = None,
+        forward: mne.Forward | PathLike | None = None,
+        inverse: InverseOperator | Beamformer | PathLike | None = None,
+        noise_cov: mne.Covariance | PathLike | None = None,
         method: str = "eLORETA",
         subjects_dir: PathLike | None = None,
         band: Band | None = None,
@@ -129,9 +131,9 @@ class LabelExtractor(BaseEstimator):
         -------
         self : LabelExtractor
         """
-        with reporting(self.verbose) as kept:
+        with reporting(self.verbose) as warnings:
             self._fit(inst, read_for_source_space(inst, sfreq, picks))
-        self.warnings_ = kept
+        self.warnings_ = warnings
         return self
 
     def transform(self, inst: Inst) -> Inst:
@@ -186,7 +188,8 @@ class LabelExtractor(BaseEstimator):
         return filters
 
     def _check_channels(self, present: set[str]) -> None:
-        if missing := [name for name in self.ch_names_ if name not in present]:
+        missing = [name for name in self.ch_names_ if name not in present]
+        if missing:
             raise InputError(
                 f"The filters need {list_names(missing)}, which the data lack or mark as bad. Fit "
                 "again on this recording."
@@ -195,7 +198,8 @@ class LabelExtractor(BaseEstimator):
     def _fit(self, inst: Inst, signals: Signals) -> tuple[Model | None, Cortex]:
         check_option("center", self.center, ("auto", True, False))
         band = None if self.band is None else signals.check_band(self.band, "SVD's")
-        options = HeadOptions(*(getattr(self, name) for name in HeadOptions._fields)).checked()
+        chosen = {name: getattr(self, name) for name in HeadOptions._fields}
+        options = HeadOptions(**chosen).checked()
         model = sensor_model(inst, signals, options) if has_sensors(inst) else None
         cortex = model.cortex if model else self._cortex_of(inst, signals)
         subjects_dir = model.subjects_dir if model else self.subjects_dir
@@ -205,14 +209,12 @@ class LabelExtractor(BaseEstimator):
         if band is not None:
             spans = [span.real for span in band_pass(spans, signals.sfreq, band)]
         if model is None:
-            self.filters_ = vertex_filters(spans, label_rows, cortex.normals, self.center)
+            self.filters_ = _vertex_filters(spans, label_rows, cortex.normals, self.center)
         else:
             used = [signals.names.index(name) for name in model.ch_names]
-            varying, offsets = (part[np.ix_(used, used)] for part in scatter(spans))
-            sensor_scatter = centered(
-                (varying, offsets), self.center, model.kernel.T @ model.kernel
-            )
-            self.filters_ = sensor_filters(model.kernel, sensor_scatter, label_rows, cortex.normals)
+            varying, offsets = (part[np.ix_(used, used)] for part in _scatter(spans))
+            moments = _centered(varying, offsets, self.center, model.kernel.T @ model.kernel)
+            self.filters_ = _sensor_filters(model.kernel, moments, label_rows, cortex.normals)
         self.ch_names_ = list(model.ch_names if model else signals.names)
         self.inverse_ = model.inverse if model else None
         self.positions_ = None
@@ -263,7 +265,7 @@ def sensor_model(inst: Inst, signals: Signals, options: HeadOptions) -> Model:
 
     def covariance(names: list[str]) -> Real:
         used = [signals.names.index(name) for name in names]
-        return scatter(signals.spans)[0][np.ix_(used, used)] / signals.n_samples
+        return _scatter(signals.spans)[0][np.ix_(used, used)] / signals.n_samples
 
     return build_model(mne.pick_info(inst.info, signals.rows, verbose="error"), options, covariance)
 
@@ -277,7 +279,7 @@ def _check_kind(inst: Inst) -> None:
         )
 
 
-def scatter(spans: Spans, rows: Integers | slice = slice(None)) -> tuple[Real, Real]:
+def _scatter(spans: Spans, rows: Integers | slice = slice(None)) -> tuple[Real, Real]:
     """Return the rows' summed outer product: about each span's mean, and of those means."""
     varying = offsets = 0.0
     for span in spans:
@@ -290,16 +292,15 @@ def scatter(spans: Spans, rows: Integers | slice = slice(None)) -> tuple[Real, R
     return np.asarray(varying), np.asarray(offsets)
 
 
-def centered(parts: tuple[Real, Real], center: bool | str, metric: Real | None = None) -> Real:
+def _centered(varying: Real, offsets: Real, center: bool | str, metric: Real | None = None) -> Real:
     """Return the scatter with or without the offsets. ``metric`` weighs it as the sources do."""
-    varying, offsets = parts
     if center == "auto":
         weights = np.eye(len(varying)) if metric is None else metric
         center = bool(np.vdot(weights, offsets) > _LARGE_OFFSET * np.vdot(weights, varying))
     return varying if center else varying + offsets
 
 
-def sensor_filters(
+def _sensor_filters(
     kernel: Real, sensor_scatter: Real, label_rows: list[Integers], normals: Real | None
 ) -> Real:
     """Return the (n_labels, n_channels) filters that give MNE's ``pca_flip`` time courses."""
@@ -320,13 +321,14 @@ def sensor_filters(
     return np.array(thread_map(one_filter, label_rows))
 
 
-def vertex_filters(
+def _vertex_filters(
     spans: Spans, label_rows: list[Integers], normals: Real | None, center: bool | str
 ) -> Real:
     """Return the (n_labels, n_vertices) filters for data that are already in source space."""
     filters = np.zeros((len(label_rows), spans[0].shape[0]))
     for weights, rows in zip(filters, label_rows, strict=True):
-        gram = centered(scatter(spans, rows), center)
+        varying, offsets = _scatter(spans, rows)
+        gram = _centered(varying, offsets, center)
         top = _top_eigenvector(gram)
         weights[rows] = _pca_flip(top, np.sqrt(np.trace(gram) / (top @ gram @ top)), normals, rows)
     return filters

@@ -4,21 +4,14 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.minimum_norm import InverseOperator, prepare_inverse_operator
 from scipy.spatial import KDTree
 
 from .._core.files import digest
 from .._core.typing import Integers, PathLike, Real
 from .atlas import Cortex, assign_sources, load_labels
-from .electrodes import locate_electrodes
 from .head import get_head, template_forward
-from .inverse import (
-    HeadOptions,
-    check_fit,
-    is_prepared,
-    load_model,
-    template_channels,
-    warn_if_sparse,
-)
+from .inverse import HeadOptions, check_fit, is_prepared, load_model, template_positions
 
 #: In metres: one source is kept in each cube of this size. Head models err by more.
 _GRID = 0.006
@@ -61,39 +54,43 @@ _latest: dict[str, LeadField] = {}
 
 def build_lead_field(info: mne.Info, parc: Any, options: HeadOptions) -> LeadField:
     """Return the lead field of the channels of ``info``, which are all good."""
-    head, forward, inverse, subjects_dir, *_ = options
-    if forward is not None:
-        return _from_model(info, load_model(forward, "forward"), parc, "forward", subjects_dir)
-    if inverse is not None:
-        return _from_model(info, load_model(inverse, "inverse"), parc, "inverse", subjects_dir)
-    template = get_head(head, subjects_dir)
-    electrodes = locate_electrodes(template_channels(info))
-    warn_if_sparse(len(electrodes))
+    for kind, given in (("forward", options.forward), ("inverse", options.inverse)):
+        if given is not None:
+            return _from_model(info, load_model(given, kind), parc, kind, options.subjects_dir)
+    template = get_head(options.head, options.subjects_dir)
+    electrodes = template_positions(info)
     sensors = np.array(list(electrodes.values()))
     key = digest(template.key, list(electrodes), sensors)
-    if not (built_in_atlas := isinstance(parc, str) and parc == "aparc") or key not in _latest:
-        model = template_forward(template, electrodes)
-        folder = template.subjects_dir or subjects_dir
-        lead = _from_model(info, model, parc, head, folder)._replace(sensors=sensors)
-        if not built_in_atlas:
-            return lead
-        _latest.clear()
-        _latest[key] = lead
-    return _latest[key]._replace(projector=_projector(info, _latest[key].ch_names))
+    reusable = isinstance(parc, str) and parc == "aparc"
+    lead = _latest.get(key) if reusable else None
+    if lead is None:
+        forward = template_forward(template, electrodes)
+        subjects_dir = template.subjects_dir or options.subjects_dir
+        lead = _from_model(info, forward, parc, options.head, subjects_dir)
+        if reusable:
+            _latest.clear()
+            _latest[key] = lead
+    return lead._replace(sensors=sensors, projector=_projector(info, lead.ch_names, info["projs"]))
 
 
-def source_points(model: Any) -> Real:
+def source_points(model: mne.Forward | InverseOperator) -> Real:
     """Return the sources of a forward or inverse model, in MRI coordinates."""
-    points = np.concatenate([space["rr"][space["vertno"]] for space in model["src"]])
-    if model["src"][0]["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_HEAD:
-        return points
-    return mne.transforms.apply_trans(mne.transforms.invert_transform(model["mri_head_t"]), points)
+    points = Cortex.from_source_space(model["src"], model["mri_head_t"]).points
+    assert points is not None
+    return points
 
 
 def _from_model(
-    info: mne.Info, model: Any, parc: Any, origin: str, subjects_dir: PathLike | None
+    info: mne.Info,
+    model: mne.Forward | InverseOperator,
+    parc: Any,
+    origin: str,
+    subjects_dir: PathLike | None,
 ) -> LeadField:
-    modelled, gain = _gain_of_inverse(model) if origin == "inverse" else _gain_of_forward(model)
+    if origin == "inverse":
+        modelled, gain = _gain_of_inverse(model)
+    else:
+        modelled, gain = list(model["sol"]["row_names"]), model["sol"]["data"]
     usable = set(modelled) - set(model["info"]["bads"])
     names = [name for name in info["ch_names"] if name in usable]
     if origin in ("forward", "inverse"):
@@ -124,29 +121,24 @@ def _from_model(
     )
 
 
-def _gain_of_forward(forward: mne.Forward) -> tuple[list[str], Real]:
-    return list(forward["sol"]["row_names"]), forward["sol"]["data"]
-
-
-def _gain_of_inverse(inverse: Any) -> tuple[list[str], Real]:
+def _gain_of_inverse(inverse: InverseOperator) -> tuple[list[str], Real]:
     """Multiply out the operator's decomposition of its whitened, weighted gain.
 
     The weights only scale each dipole, which a fit of free orientation undoes.
     """
     if not is_prepared(inverse):
-        inverse = mne.minimum_norm.prepare_inverse_operator(inverse, 1, 1.0, "MNE", verbose="error")
-    whitened = (inverse["eigen_fields"]["data"].T * inverse["sing"]) @ inverse["eigen_leads"][
-        "data"
-    ].T
+        inverse = prepare_inverse_operator(inverse, 1, 1.0, "MNE", verbose="error")
+    fields, leads = inverse["eigen_fields"]["data"], inverse["eigen_leads"]["data"]
+    whitened = (fields.T * inverse["sing"]) @ leads.T
     gain = inverse["colorer"] @ whitened
     gain /= np.maximum(np.linalg.norm(whitened, axis=0), np.finfo(float).tiny)
     return list(inverse["noise_cov"].ch_names), gain
 
 
-def _projector(info: mne.Info, names: list[str], projectors: Any = None) -> Real:
+def _projector(info: mne.Info, names: list[str], projectors: list[mne.Projection]) -> Real:
     types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
     vectors = [[float(types[name] == "eeg") for name in names]]
-    for projector in info["projs"] if projectors is None else projectors:
+    for projector in projectors:
         for row in projector["data"]["data"]:
             weights = dict(zip(projector["data"]["col_names"], row, strict=True))
             vectors.append([weights.get(name, 0.0) for name in names])

@@ -17,15 +17,16 @@ def test_a_cap_grows_to_the_union_and_stays(tmp_path, monkeypatch):
 
 def test_picking_from_the_union_changes_no_number(tmp_path, monkeypatch):
     monkeypatch.setattr("mne_cfcharm.source.head.cache_folder", lambda: tmp_path)
-    cap = {
-        name: 1.01 * template_electrodes()[name] for name in ("Fz", "Cz", "Pz", "C3", "C4", "Oz")
-    }
+    cap = {"X": 1.01 * template_electrodes()["Fz"]}
+    cap |= {name: template_electrodes()[name] for name in ("Pz", "Cz", "C3", "C4", "Oz")}
 
-    def lead_field(names):
+    def lead_field(*names):
         forward = head.template_forward(head.get_head("builtin"), {n: cap[n] for n in names})
         return forward["sol"]["data"][[forward.ch_names.index(name) for name in ("Cz", "C3")]]
 
-    alone = lead_field(list(cap)[1:])
-    lead_field(list(cap)[:-1])
-    monkeypatch.setattr(head, "run_task", None)  # A third model must not be needed.
-    assert_allclose(lead_field(["C3", "Oz", "Cz", "Fz"]), alone, rtol=1e-6, atol=1e-6 * alone.max())
+    expected = lead_field("Cz", "C3")  # From the model of all 10-05 sites.
+    cap_with(np.array([cap[name] for name in ("X", "Cz", "C3", "C4", "Oz")]))
+    lead_field("X", "Pz", "Cz", "C3", "C4")
+    monkeypatch.setattr(head, "run_task", None)  # Another model must not be needed.
+    found = lead_field("C3", "Oz", "Cz", "X")
+    assert_allclose(found, expected, rtol=1e-6, atol=1e-6 * expected.max())

@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
+from mne_cfcharm.source.anatomy import FSAVERAGE5_VERTICES
+from mne_cfcharm.source.atlas import Cortex, load_labels
 
 from .heads import data_folder, meg_forwards
 from .resumable import runs
@@ -22,7 +24,7 @@ def one_recording(seed, method, foreign_noise, world):
     if foreign_noise:
         noise = mne.read_cov(data_folder() / "meg/sample_audvis_trunc-cov.fif")
         raw.info["bads"] = [name for name in noise["bads"] if name in raw.ch_names]
-    labels = cfc.LabelExtractor().fit(cfc.simulation.realistic_scenario(2, duration=4)[0]).labels_
+    labels = load_labels("aparc", Cortex("fsaverage", [np.arange(FSAVERAGE5_VERTICES)] * 2), None)
     labels = [mne.Label(each.vertices, hemi=each.hemi, name=each.name) for each in labels]
     options = {"forward": assumed, "noise_cov": noise, "method": method, "maps": False}
     analysis = cfc.analyze(raw, slow=(8, 12), parc=labels, **options, rng=seed)
