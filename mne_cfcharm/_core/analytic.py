@@ -1,11 +1,4 @@
-"""Band-limited analytic signals: each span is transformed once, and serves any number of bands.
-
-The inverse Fourier transform of a narrow band, as several short transforms side by side.
-
-SciPy fills its vector registers only with several transforms at once, so a lone one runs at a third
-of the speed. Every P-th sample of a signal is the transform of its spectrum wrapped onto a P-th of
-the bins, and a twiddle factor moves those samples on by one. That makes P transforms out of one.
-"""
+"""Band-limited analytic signals. Each span is transformed once, and serves many bands."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -70,7 +63,9 @@ class FilterBank:
         dtype: Any = np.float64,
         known: KnownBins | None = None,
     ) -> None:
-        self.sfreq, self._dtype, self._known = sfreq, dtype, known
+        self.sfreq = sfreq
+        self._dtype = dtype
+        self._known = known
         self.lengths = [span.shape[-1] for span in spans]
         padding = count_padding(sfreq, bandwidth)
         check_size(
@@ -146,114 +141,6 @@ class FilterBank:
         return Bins(int(first), weights[first:stop])
 
 
-class _Pieces:
-    """A long span as overlapping pieces, whose transforms fit the processor's cache.
-
-    Time and memory then grow in step with the length. No sample errs by 1e-3 of its band's size.
-    """
-
-    def __init__(self, span: Real, padding: int, dtype: Any) -> None:
-        self.n_fft = self.size_for(padding)
-        self.margin = MAX_DECIM * -(-_OVERLAP * padding // MAX_DECIM)
-        self.hop, length = self.n_fft - 2 * self.margin, span.shape[-1]
-        count = -(-length // self.hop)
-        mean, (inward, fade) = span.mean(-1, keepdims=True), reflection(length, padding)
-        parts = [
-            (-padding, ((span[..., inward] - mean) * fade)[..., ::-1] + mean),
-            (0, span),
-            (length, (span[..., length - 1 - inward] - mean) * fade + mean),
-        ]
-        outer = reflection(self.n_fft, self.margin)[1]
-        shape = (count, *span.shape[:-1], self.n_fft // 2 + 1)
-        self.spectra = np.empty(shape, np.result_type(dtype, np.complex64))
-        for index in range(count):
-            first = index * self.hop - self.margin
-            piece = np.zeros((*span.shape[:-1], self.n_fft), dtype)
-            for start, part in parts:
-                within = part[..., max(first - start, 0) : max(first + self.n_fft - start, 0)]
-                piece[..., max(start - first, 0) :][..., : within.shape[-1]] = within - mean
-            piece[..., : self.margin] *= outer[::-1]
-            piece[..., -self.margin :] *= outer
-            self.spectra[index] = fft.rfft(piece)
-
-    @staticmethod
-    def size_for(padding: int) -> int:
-        """Return the length of a piece, of which the overlap is a small part."""
-        return _fast_length(max(_PIECE, 16 * _OVERLAP * padding))
-
-    def filtered(self, invert: Callable[[Complex, int], Any], steps: int) -> Any:
-        """Join the middles of the pieces, at ``steps`` samples for each ``MAX_DECIM``."""
-        margin, hop = (size // MAX_DECIM * steps for size in (self.margin, self.hop))
-        joined = None
-        for index, spectra in enumerate(self.spectra):
-            piece = invert(spectra, self.n_fft)
-            if joined is None:
-                joined = np.empty((*piece.shape[:-1], len(self.spectra) * hop), piece.dtype)
-            joined[..., index * hop : (index + 1) * hop] = piece[..., margin : margin + hop]
-        return joined
-
-
-def _fast_length(at_least: int) -> int:
-    return int(MAX_DECIM * fft.next_fast_len(-(-at_least // MAX_DECIM), real=True))
-
-
-def band_pass(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
-    """Return each span's analytic signal in one band, through the usual Butterworth filter."""
-    return FilterBank(spans, sfreq, width(band)).analytic_spans(butterworth_gain(band, sfreq))
-
-
-def choose_decim(sfreq: float, rate: float) -> int:
-    """Return the largest step that a :class:`FilterBank` takes and that keeps ``rate`` Hz."""
-    return max(step for step in _DECIMS if step == 1 or sfreq / step >= rate)
-
-
-def join(spans: Sequence[Any]) -> Any:
-    """Return spans joined along time. A single span is not copied."""
-    return spans[0] if len(spans) == 1 else np.concatenate(spans, axis=-1)
-
-
-def split(joined: Any, spans: Sequence[Any]) -> list[Any]:
-    """Undo :func:`join`: return views of ``joined`` that are as long as ``spans``."""
-    return np.split(joined, span_bounds(spans)[1:-1], axis=-1)
-
-
-def span_bounds(spans: Sequence[Any]) -> Integers:
-    """Return where each span starts once joined, followed by the total length."""
-    return np.cumsum([0, *(span.shape[-1] for span in spans)])
-
-
-def count_padding(sfreq: float, bandwidth: float) -> int:
-    """Return the samples to mirror at each end of a span, for a filter ``bandwidth`` Hz wide."""
-    return int(np.ceil(4 * sfreq / bandwidth))
-
-
-@lru_cache(maxsize=16)
-def reflection(length: int, padding: int) -> tuple[Integers, Real]:
-    """Return how far from a span's end each sample of its padding comes from, and its weight."""
-    steps = np.arange(1, padding + 1)
-    period = max(2 * (length - 1), 1)
-    # The outer half fades out, so that a drift leaves no step where the padding ends.
-    fade = np.sin(np.pi * np.minimum(1 - steps / (padding + 1), 0.5)) ** 2
-    return np.minimum(steps % period, -steps % period), fade
-
-
-def _mirror(spans: Spans, n_fft: int, padding: int, dtype: Any) -> Real:
-    """Stack the spans. The transform is circular, so the left padding sits at the far end."""
-    padded = np.zeros((len(spans), *spans[0].shape[:-1], n_fft), dtype)
-    for row, span in zip(padded, spans, strict=True):
-        length = span.shape[-1]
-        np.subtract(span, span.mean(-1, keepdims=True), out=row[..., :length], casting="same_kind")
-        inward, fade = reflection(length, padding)
-        row[..., length : length + padding] = row[..., length - 1 - inward] * fade
-        row[..., n_fft - padding :] = (row[..., inward] * fade)[..., ::-1]
-    return padded
-
-
-def hilbert_spans(spans: Spans) -> list[Complex]:
-    """Return each span's unfiltered analytic signal, padded by a quarter of the longest span."""
-    return FilterBank(spans, 1.0, 16 / max(map(len, spans))).analytic_spans(np.ones_like)
-
-
 class ResamplingBank(FilterBank):
     """A filter bank whose output has any rate, and that reads only the bins inside a filter.
 
@@ -294,10 +181,124 @@ class ResamplingBank(FilterBank):
         return Bins(first, gain(freqs) * (2 / n_fft))
 
 
+def band_pass(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
+    """Return each span's analytic signal in one band, through the usual Butterworth filter."""
+    return FilterBank(spans, sfreq, width(band)).analytic_spans(butterworth_gain(band, sfreq))
+
+
+def hilbert_spans(spans: Spans) -> list[Complex]:
+    """Return each span's unfiltered analytic signal, padded by a quarter of the longest span."""
+    return FilterBank(spans, 1.0, 16 / max(map(len, spans))).analytic_spans(np.ones_like)
+
+
+def choose_decim(sfreq: float, rate: float) -> int:
+    """Return the largest step that a :class:`FilterBank` takes and that keeps ``rate`` Hz."""
+    return max(step for step in _DECIMS if step == 1 or sfreq / step >= rate)
+
+
+def join(spans: Sequence[Any]) -> Any:
+    """Return spans joined along time. A single span is not copied."""
+    return spans[0] if len(spans) == 1 else np.concatenate(spans, axis=-1)
+
+
+def split(joined: Any, spans: Sequence[Any]) -> list[Any]:
+    """Undo :func:`join`: return views of ``joined`` that are as long as ``spans``."""
+    return np.split(joined, span_bounds(spans)[1:-1], axis=-1)
+
+
+def span_bounds(spans: Sequence[Any]) -> Integers:
+    """Return where each span starts once joined, followed by the total length."""
+    return np.cumsum([0, *(span.shape[-1] for span in spans)])
+
+
+def count_padding(sfreq: float, bandwidth: float) -> int:
+    """Return the samples to mirror at each end of a span, for a filter ``bandwidth`` Hz wide."""
+    return int(np.ceil(4 * sfreq / bandwidth))
+
+
+@lru_cache(maxsize=16)
+def reflection(length: int, padding: int) -> tuple[Integers, Real]:
+    """Return how far from a span's end each sample of its padding comes from, and its weight."""
+    steps = np.arange(1, padding + 1)
+    period = max(2 * (length - 1), 1)
+    # The outer half fades out, so that a drift leaves no step where the padding ends.
+    fade = np.sin(np.pi * np.minimum(1 - steps / (padding + 1), 0.5)) ** 2
+    return np.minimum(steps % period, -steps % period), fade
+
+
+class _Pieces:
+    """A long span as overlapping pieces, whose transforms fit the processor's cache.
+
+    Time and memory then grow in step with the length. No sample errs by 1e-3 of its band's size.
+    """
+
+    def __init__(self, span: Real, padding: int, dtype: Any) -> None:
+        self.n_fft = self.size_for(padding)
+        self.margin = MAX_DECIM * -(-_OVERLAP * padding // MAX_DECIM)
+        self.hop = self.n_fft - 2 * self.margin
+        length = span.shape[-1]
+        count = -(-length // self.hop)
+        mean = span.mean(-1, keepdims=True)
+        inward, fade = reflection(length, padding)
+        parts = [
+            (-padding, ((span[..., inward] - mean) * fade)[..., ::-1] + mean),
+            (0, span),
+            (length, (span[..., length - 1 - inward] - mean) * fade + mean),
+        ]
+        outer = reflection(self.n_fft, self.margin)[1]
+        shape = (count, *span.shape[:-1], self.n_fft // 2 + 1)
+        self.spectra = np.empty(shape, np.result_type(dtype, np.complex64))
+        for index in range(count):
+            first = index * self.hop - self.margin
+            piece = np.zeros((*span.shape[:-1], self.n_fft), dtype)
+            for start, part in parts:
+                within = part[..., max(first - start, 0) : max(first + self.n_fft - start, 0)]
+                piece[..., max(start - first, 0) :][..., : within.shape[-1]] = within - mean
+            piece[..., : self.margin] *= outer[::-1]
+            piece[..., -self.margin :] *= outer
+            self.spectra[index] = fft.rfft(piece)
+
+    @staticmethod
+    def size_for(padding: int) -> int:
+        """Return the length of a piece, of which the overlap is a small part."""
+        return _fast_length(max(_PIECE, 16 * _OVERLAP * padding))
+
+    def filtered(self, invert: Callable[[Complex, int], Any], steps: int) -> Any:
+        """Join the middles of the pieces, at ``steps`` samples for each ``MAX_DECIM``."""
+        margin, hop = (size // MAX_DECIM * steps for size in (self.margin, self.hop))
+        joined = None
+        for index, spectra in enumerate(self.spectra):
+            piece = invert(spectra, self.n_fft)
+            if joined is None:
+                joined = np.empty((*piece.shape[:-1], len(self.spectra) * hop), piece.dtype)
+            joined[..., index * hop : (index + 1) * hop] = piece[..., margin : margin + hop]
+        return joined
+
+
+def _fast_length(at_least: int) -> int:
+    return int(MAX_DECIM * fft.next_fast_len(-(-at_least // MAX_DECIM), real=True))
+
+
+def _mirror(spans: Spans, n_fft: int, padding: int, dtype: Any) -> Real:
+    """Stack the spans. The transform is circular, so the left padding sits at the far end."""
+    padded = np.zeros((len(spans), *spans[0].shape[:-1], n_fft), dtype)
+    for row, span in zip(padded, spans, strict=True):
+        length = span.shape[-1]
+        np.subtract(span, span.mean(-1, keepdims=True), out=row[..., :length], casting="same_kind")
+        inward, fade = reflection(length, padding)
+        row[..., length : length + padding] = row[..., length - 1 - inward] * fade
+        row[..., n_fft - padding :] = (row[..., inward] * fade)[..., ::-1]
+    return padded
+
+
 def narrow_ifft(spectra: Complex, bands: Sequence[Bins], n_out: int, real: bool = False) -> Any:
     """Return Σ weights[k] spectra[..., first + k] exp(2πi (first + k) t / n_out), or its real part.
 
     The shape is (..., n_bands, n_out). Bins beyond ``n_out`` wrap around, as sampling makes them.
+
+    SciPy fills its vector registers only with several transforms at once, so a lone one runs at a
+    third of the speed. Every P-th sample of a signal is the transform of its spectrum wrapped onto
+    a P-th of the bins, and a twiddle factor moves those samples on by one. That makes P out of one.
     """
     if real and n_out % 2:
         return narrow_ifft(spectra, bands, n_out).real

@@ -40,8 +40,8 @@ class Occupancy(NamedTuple):
 
     def limits(self, void: bool = False) -> Real:
         """Return each signal's ``(low, high)`` between its filters, or within its ``void`` too."""
-        held = ~(self.filtered | (self.void & void))
-        ends = held.argmax(axis=1), held.shape[1] - held[:, ::-1].argmax(axis=1)
+        empty = self.filtered | self.void if void else self.filtered
+        ends = empty.argmin(axis=1), empty.shape[1] - empty[:, ::-1].argmin(axis=1)
         return self.edges[np.column_stack(ends)]
 
     def content_of(self, band: Band) -> Real:
@@ -61,9 +61,9 @@ class Occupancy(NamedTuple):
         return (self.edges[1:] >= band[0]) & (self.edges[:-1] <= band[1])
 
 
-def where_empty(held: Real, values: Real, nothing: float = 0.0) -> Real:
-    """Return ``values`` where a band is ``held``, ``nothing`` where it is void, and else NaN."""
-    return np.where(held == 1, values, held + nothing)
+def where_empty(content: Real, values: Real, nothing: float = 0.0) -> Real:
+    """Return ``values`` where a band has ``content``, ``nothing`` where void, and else NaN."""
+    return np.where(content == 1, values, content + nothing)
 
 
 def find_occupancy(spans: Spans, sfreq: float, seconds: float) -> Occupancy:
@@ -73,7 +73,8 @@ def find_occupancy(spans: Spans, sfreq: float, seconds: float) -> Occupancy:
     starts = [(s, at) for s in spans for at in range(0, s.shape[1] - length + 1, length)]
 
     def judge(parts: Spans) -> Occupancy:
-        return _judge(*welch(parts, sfreq, length / sfreq))
+        freqs, power = welch(parts, sfreq, length / sfreq)
+        return _judge(freqs, power)
 
     if length < _FEWEST_SAMPLES or sum(lengths) < seconds / 4 * sfreq:
         return Occupancy(np.array([0, sfreq / 2]), *np.zeros((2, len(spans[0]), 1), bool))
@@ -82,7 +83,7 @@ def find_occupancy(spans: Spans, sfreq: float, seconds: float) -> Occupancy:
     chosen = (starts[i] for i in np.linspace(0, len(starts) - 1, _GLANCE).astype(int))
     found = judge([span[:, at : at + length] for span, at in chosen])
     suspects = np.flatnonzero((found.filtered | found.void).any(axis=1))
-    for block in row_blocks(suspects.size, sum(lengths)) if suspects.size else ():
+    for block in row_blocks(suspects.size, sum(lengths)):
         rows = suspects[block]
         _, found.filtered[rows], found.void[rows] = judge([span[rows] for span in spans])
     return found
@@ -92,17 +93,19 @@ def _judge(freqs: Real, power: Real) -> Occupancy:
     # The first two frequencies lost power with the segments' means.
     octaves = np.arange(1, np.log2(len(freqs) - 1) - 0.1, 1 / _BINS_AN_OCTAVE)
     starts = np.unique(np.round(2**octaves)).astype(int)
-    counts, step = np.diff(starts, append=len(freqs)), freqs[1]
+    counts = np.diff(starts, append=len(freqs))
+    step = freqs[1]
     centres = (starts + (counts - 1) / 2) * step
     cleaned = without_mains(freqs, power)
     sums, humless = (np.add.reduceat(each, starts, axis=1) for each in (power, cleaned))
     background = _background(cleaned, starts, counts)
     filtered = np.zeros(sums.shape, bool)
+    level = humless / counts
     for octaves_wide, drop in _BACKGROUNDS:
-        floors = _stretches(drop * background, centres, octaves_wide)
-        filtered |= _beyond(humless / counts, floors[0], centres**_STEEPEST_UP)
-        downward = (humless / counts)[:, ::-1], floors[1, :, ::-1], centres[::-1] ** -_STEEPEST_DOWN
-        filtered |= _beyond(*downward)[:, ::-1]
+        below, above = _stretches(drop * background, centres, octaves_wide)
+        filtered |= _beyond(level, below, centres**_STEEPEST_UP)
+        downward = _beyond(level[:, ::-1], above[:, ::-1], centres[::-1] ** -_STEEPEST_DOWN)
+        filtered |= downward[:, ::-1]
     total = step * np.maximum(humless.sum(axis=1), _LOUDEST_HUM * sums.sum(axis=1))
     filtered[total == 0] = False  # That is a reference electrode.
     void = sums / counts < _VOID * total[:, None] / centres + _leakage(power, starts, counts)
@@ -131,7 +134,8 @@ def _stretches(background: Real, centres: Real, octaves: float) -> Real:
     """
     least = np.zeros((2, *background.shape))
     for first, last in enumerate(np.searchsorted(centres, centres * 2**octaves).tolist()):
-        if (last := max(last, first + _LINE_BINS)) < len(centres):
+        last = max(last, first + _LINE_BINS)
+        if last < len(centres):
             least[0, :, last] = least[1, :, first] = background[:, first : last + 1].min(axis=1)
     return least
 
@@ -143,7 +147,7 @@ def _beyond(level: Real, floors: Real, fall: Real) -> Mask:
     if not seeds.any():
         return seeds
     # Past a filter's edge lies flat noise, which a floor that fell on would sink beneath.
-    held = np.maximum.accumulate(np.where(seeds, floor, 0), axis=1)
-    deepest = np.minimum.accumulate(np.where(held > 0, level, np.inf), axis=1)
-    low = level < _RECOVERY * np.maximum(floor, np.minimum(held, _RECOVERY * deepest))
+    at_edge = np.maximum.accumulate(np.where(seeds, floor, 0), axis=1)
+    deepest = np.minimum.accumulate(np.where(at_edge > 0, level, np.inf), axis=1)
+    low = level < _RECOVERY * np.maximum(floor, np.minimum(at_edge, _RECOVERY * deepest))
     return ndimage.binary_propagation(seeds, [[0, 0, 0], [1, 1, 1], [0, 0, 0]], low)

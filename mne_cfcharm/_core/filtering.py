@@ -59,38 +59,11 @@ def band_signals(
         gains = [morlet_gain(centre(b), check_positive("wavenumber", wavenumber)) for b in bands]
         narrowest = 2 * min(map(centre, bands)) / wavenumber
     keys = [(band, wavenumber, decim, narrowest, single_precision) for band in bands]
-    if new := {k: gain for k, gain in zip(keys, gains, strict=True) if k not in signals.derived}:
+    new = {key: gain for key, gain in zip(keys, gains, strict=True) if key not in signals.derived}
+    if new:
         analytic = _filter(signals, tuple(new.values()), narrowest, decim, single_precision, n_jobs)
         signals.derived.update(zip(new, analytic, strict=True))
     return [signals.derived[key] for key in keys]
-
-
-def sample_numbers(signals: Signals, decim: int) -> tuple[Integers, Integers]:
-    """Return the epoch of each sample of :func:`band_signals`, and its number within that."""
-    spans = zip(signals.origins, signals.spans, strict=True)
-    numbers = [np.arange(first, first + span.shape[1], decim) for (_, first), span in spans]
-    epochs = np.repeat([epoch for epoch, _ in signals.origins], list(map(len, numbers)))
-    return epochs, np.concatenate(numbers)
-
-
-def settled_samples(signals: Signals, decim: int, bands: Sequence[Band]) -> Mask:
-    """Return the samples of :func:`band_signals` that the ends of their span hardly disturb.
-
-    An end dips all envelopes at once. Half of each span is kept in any case.
-    """
-    margin, masks = np.ceil(signals.sfreq / decim / min(map(width, bands))), []
-    for span in signals.spans:
-        steps = np.arange(-(-span.shape[1] // decim))
-        masks.append(np.minimum(steps, steps[::-1]) >= min(margin, steps.size // 4))
-    return np.concatenate(masks)
-
-
-def columns_of(analytic: Complex, kept: Mask | Integers) -> Complex:
-    """Return the ``kept`` samples, in rising order. If they are one run, they are not copied."""
-    columns: Any = np.flatnonzero(kept) if kept.dtype == bool else kept
-    if columns.size and np.ptp(columns) < columns.size:
-        return analytic[:, columns[0] : columns[-1] + 1]
-    return map_rows(lambda rows: analytic[rows][:, columns], analytic[:, : columns.size], None)
 
 
 def _filter(
@@ -139,6 +112,35 @@ def _filter(
     return analytic
 
 
+def sample_numbers(signals: Signals, decim: int) -> tuple[Integers, Integers]:
+    """Return the epoch of each sample of :func:`band_signals`, and its number within that."""
+    spans = zip(signals.origins, signals.spans, strict=True)
+    numbers = [np.arange(first, first + span.shape[1], decim) for (_, first), span in spans]
+    epochs = np.repeat([epoch for epoch, _ in signals.origins], list(map(len, numbers)))
+    return epochs, np.concatenate(numbers)
+
+
+def settled_samples(signals: Signals, decim: int, bands: Sequence[Band]) -> Mask:
+    """Return the samples of :func:`band_signals` that the ends of their span hardly disturb.
+
+    An end dips all envelopes at once. Half of each span is kept in any case.
+    """
+    margin = np.ceil(signals.sfreq / decim / min(map(width, bands)))
+    masks = []
+    for span in signals.spans:
+        steps = np.arange(-(-span.shape[1] // decim))
+        masks.append(np.minimum(steps, steps[::-1]) >= min(margin, steps.size // 4))
+    return np.concatenate(masks)
+
+
+def columns_of(analytic: Complex, chosen: Mask | Integers) -> Complex:
+    """Return the ``chosen`` samples, in rising order. If they are one run, they are not copied."""
+    columns: Any = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+    if columns.size and np.ptp(columns) < columns.size:
+        return analytic[:, columns[0] : columns[-1] + 1]
+    return map_rows(lambda rows: analytic[rows][:, columns], analytic[:, : columns.size], None)
+
+
 def downsampled(signals: Signals, highest: float, n_jobs: int | None) -> Signals:
     """Return the signals at a rate that serves bands up to ``highest`` Hz."""
     doublings = np.ceil(np.log2(max(_HEADROOM * highest / PASSED / _LEAST_RATE, 1)) - 1e-9)
@@ -155,7 +157,8 @@ def decimated(signals: Signals, step: int, n_jobs: int | None) -> Signals:
     ]
     if step <= 1 or not parts:
         return signals
-    sfreq, taps = signals.sfreq / step, lowpass_taps(step)
+    sfreq = signals.sfreq / step
+    taps = lowpass_taps(step)
     logger.info(f"The bands allow it, so the data are analysed at {sfreq:g} Hz.")
     lengths = [-(-(span.shape[1] - skipped) // step) for span, _, _, skipped in parts]
     spans = allocate_spans(signals.n_signals, lengths)
@@ -180,23 +183,21 @@ def decimated(signals: Signals, step: int, n_jobs: int | None) -> Signals:
 
 def without_hum(signals: Signals, top: float, n_jobs: int | None) -> tuple[Signals, list[float]]:
     """Subtract the hum up to ``top`` Hz, and return the frequencies at which there was some."""
-    if (key := ("without hum", top)) not in signals.derived:
-        lines = []
-        if signals.mains:
-            spectra = spectra_of(signals, 2.0, n_jobs)
-            multiples = np.arange(signals.mains, top, signals.mains).tolist()
-            lines = [hz for hz in multiples if line_ratios(*spectra, hz).max() > HUM_RATIO / 2]
+    if not signals.mains:
+        return signals, []
+    key = ("without hum", top)
+    if key not in signals.derived:
+        freqs, power = spectra_of(signals, 2.0, n_jobs)
+        multiples = np.arange(signals.mains, top, signals.mains).tolist()
+        lines = [hz for hz in multiples if line_ratios(freqs, power, hz).max() > HUM_RATIO / 2]
         spans = signals.spans
         if lines:
             logger.info(f"Subtracting mains hum at {list_names(f'{hz:g}' for hz in lines)} Hz.")
             spans = allocate_spans(signals.n_signals, [span.shape[1] for span in spans])
-            pairs = list(zip(signals.spans, spans, strict=True))
-            thread_map(
-                lambda pair: subtract_hum(pair[0], signals.sfreq, lines, pair[1]), pairs, n_jobs
-            )
-        signals.derived[key] = (
-            (replace(signals, spans=spans, mains=None) if signals.mains else None),
-            lines,
-        )
-    cleaned, lines = signals.derived[key]
-    return cleaned or signals, lines
+
+            def clean(index: int) -> None:
+                subtract_hum(signals.spans[index], signals.sfreq, lines, out=spans[index])
+
+            thread_map(clean, range(len(spans)), n_jobs)
+        signals.derived[key] = replace(signals, spans=spans, mains=None), lines
+    return signals.derived[key]

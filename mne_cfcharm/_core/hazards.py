@@ -1,7 +1,7 @@
 """What stays in the data, but can mislead a measure."""
 
-from itertools import pairwise
-from typing import Any
+from itertools import compress, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import signal
@@ -11,6 +11,9 @@ from .messages import warn
 from .parallel import row_blocks
 from .signals import Signals
 from .typing import Integers, Real
+
+if TYPE_CHECKING:
+    import mne
 
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.005, 20
 _MATCHED_SAMPLES, _MATCHED_ROWS = 16, 4
@@ -22,7 +25,9 @@ def count_stalls(signals: Signals) -> tuple[Integers, int]:
     """Return the whole seconds for which each channel stands still, and all that there are."""
     length = max(round(signals.sfreq), 16)
     still, total = np.zeros(signals.n_signals, int), 0
-    for span in (span for span in signals.spans if span.shape[1] >= length):
+    for span in signals.spans:
+        if span.shape[1] < length:
+            continue
         seconds = span[:, : span.shape[1] // length * length].reshape(len(span), -1, length)
         rows, times = np.nonzero(seconds[..., 0] == seconds[..., -1])  # Only these are read whole.
         for some in row_blocks(len(rows), length):
@@ -34,7 +39,8 @@ def count_stalls(signals: Signals) -> tuple[Integers, int]:
 def warn_of_stalls(signals: Signals) -> None:
     """Warn of channels that stand still for whole seconds, and vary at other times."""
     still, total = count_stalls(signals)
-    if (stalled := np.flatnonzero((still > 0) & (still < total))).size:
+    stalled = np.flatnonzero((still > 0) & (still < total))
+    if stalled.size:
         listed = list_names(f"{signals.names[row]} ({still[row]} s)" for row in stalled)
         warn(
             f"Flat for part of the time: {listed}. Mark those channels or times as bad.",
@@ -55,14 +61,10 @@ def clipped_channels(signals: Signals) -> list[str]:
             counts[rows] += sum(np.count_nonzero(span == limit, axis=1) for span in spans)
     least = max(_CLIPPED_SHARE * signals.n_samples, _CLIPPED_SAMPLES)
     # A reference electrode is at its one value all the time.
-    return [
-        n
-        for n, count in zip(signals.names, counts, strict=True)
-        if least < count <= signals.n_samples
-    ]
+    return list(compress(signals.names, (least < counts) & (counts <= signals.n_samples)))
 
 
-def warn_of_projectors(info: Any, names: list[str]) -> None:
+def warn_of_projectors(info: "mne.Info", names: list[str]) -> None:
     """Warn of projectors that concern these channels and are not applied."""
     waiting = [
         projector["desc"]
@@ -103,9 +105,8 @@ def _shared_part(earlier: Real, later: Real) -> float:
     shared = signal.fftconvolve(first, second[:, ::-1], axes=1).sum(axis=0)[length - 1 :]
     power = np.cumsum((first[:, ::-1] ** 2 + second**2).sum(axis=0))[::-1] / 2
     lags = length - max(_MATCHED_SAMPLES, length // 20)
-    mismatch = np.maximum(
-        1 - shared[:lags] / np.where(power[:lags] > 0, power[:lags], np.inf), 1e-9
-    )
+    likeness = shared[:lags] / np.where(power[:lags] > 0, power[:lags], np.inf)
+    mismatch = np.maximum(1 - likeness, 1e-9)
     dips = signal.find_peaks(np.r_[-np.inf, -mismatch])[0] - 1
     if dips.size < 2:
         return 0.0
@@ -113,4 +114,4 @@ def _shared_part(earlier: Real, later: Real) -> float:
     # A periodic signal matches at many lags, and a strong response at none but zero.
     same = mismatch[lag] < min(_MISMATCH if lag else 1e-6, mismatch[rival] / 10)
     same &= mismatch[rival] > _MISMATCH / 10
-    return float(same * (1 - lag / earlier.shape[1]))
+    return float(1 - lag / earlier.shape[1]) if same else 0.0

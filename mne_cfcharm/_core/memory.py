@@ -1,9 +1,7 @@
 """Memory: work that is too large is refused, and large arrays live in a temporary file.
 
-Large arrays that live in a temporary file, so that memory does not grow with the recording.
-
-They are ordinary arrays to their users, and give the same numbers. A thread hands back the pages
-that have been touched, which the system keeps in its cache for as long as it has room.
+Such arrays are ordinary ones to their users, and give the same numbers. A thread hands back the
+pages that have been touched, which the system keeps in its cache for as long as it has room.
 """
 
 import math
@@ -108,8 +106,8 @@ def allocate(shape: Sequence[int], dtype: Any = float) -> Any:
     if n_bytes < _SMALL:
         return np.empty(shape, dtype)
     with _lock:
-        held = sum(array.nbytes for array in _in_memory.values())
-        if held + n_bytes > _ARRAYS * memory_target():
+        in_use = sum(array.nbytes for array in _in_memory.values())
+        if in_use + n_bytes > _ARRAYS * memory_target():
             try:
                 return np.frombuffer(_map_file(n_bytes), dtype).reshape(shape)
             except OSError as error:
@@ -143,16 +141,17 @@ def stored(array: Any) -> Any:
     """Return an array that is to be kept for long: itself if it is small, or a copy that counts."""
     if array.nbytes < _SMALL:
         return array
-    kept = allocate(array.shape, array.dtype)
-    kept[...] = array
-    return kept
+    copy = allocate(array.shape, array.dtype)
+    copy[...] = array
+    return copy
 
 
 def stacked(rows: Iterable[Any], count: int) -> Any:
     """Return ``count`` arrays of one shape as one, without ever holding them all apart."""
     whole = None
     for index, row in enumerate(rows):
-        whole = allocate((count, *row.shape), row.dtype) if whole is None else whole
+        if whole is None:
+            whole = allocate((count, *row.shape), row.dtype)
         whole[index] = row
     return whole
 
@@ -161,16 +160,18 @@ class Shelf:
     """Keeps many small arrays in a few large ones, which :func:`allocate` can put in files."""
 
     def __init__(self) -> None:
-        self._room, self._kept = np.empty(0, np.uint8), 0
+        self._room = np.empty(0, np.uint8)
+        self._used = 0
 
     def keep(self, array: Any) -> Any:
         """Return a copy of an array."""
         size = -(-array.nbytes // 8) * 8
         if size > self._room.size:
-            self._room = allocate([max(size, self._kept // 2)], np.uint8)
+            self._room = allocate([max(size, self._used // 2)], np.uint8)
         copy = self._room[: array.nbytes].view(array.dtype).reshape(array.shape)
         copy[...] = array
-        self._room, self._kept = self._room[size:], self._kept + size
+        self._room = self._room[size:]
+        self._used += size
         return copy
 
 
@@ -209,13 +210,16 @@ def _sweep(allowed: float) -> None:
             if not _on_disk:
                 _sweeper = None
                 return
-            if (resident := process.memory_info().rss) > lowest + allowed:
+            resident = process.memory_info().rss
+            if resident > lowest + allowed:
                 _release()
-                lowest = resident = process.memory_info().rss
-            lowest = min(lowest, resident)
+                lowest = process.memory_info().rss
+            else:
+                lowest = min(lowest, resident)
         time.sleep(_CHECK_SECONDS)
 
 
 def _release() -> None:
+    """Within :func:`_sweep`, the loop's variable would keep the last file open."""
     for mapped in _on_disk:
         mapped.madvise(mmap.MADV_DONTNEED)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from .storage import FORMAT_VERSION, Newer, as_fields, read_file, write_file
+from .storage import FORMAT_VERSION, NewerFileError, as_fields, read_file, write_file
 from .typing import Integers, PathLike, Real
 
 #: The section that opens a report. All others are folded.
@@ -131,12 +131,10 @@ class Result(Stored):
         """
         return self._summary()
 
-    def _facts(self) -> dict[str, str]:
-        return self._summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
-
     def __repr__(self) -> str:
-        facts = "; ".join(f"{heading}: {text}" for heading, text in self._facts().items())
-        return f"<{type(self).__name__} | {facts}>"
+        facts = self._summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
+        listed = "; ".join(f"{heading}: {text}" for heading, text in facts.items())
+        return f"<{type(self).__name__} | {listed}>"
 
     def _repr_html_(self) -> str:
         rows = [*self._summary().items(), *(("Warning", text) for text in self.warnings)]
@@ -180,13 +178,15 @@ def _build(kind: str, fields: dict[str, Any], version: int) -> Stored:
         package = importlib.import_module("mne_cfcharm")
         for name in [kind] if kind in package.__all__ else package.__all__:
             getattr(package, name)
-    if (cls := Stored._kinds.get(kind)) is None:
-        raise Newer(f"a result of the kind {kind!r}")
+    cls = Stored._kinds.get(kind)
+    if cls is None:
+        raise NewerFileError(f"a result of the kind {kind!r}")
     if version < FORMAT_VERSION:
         return cls._migrate(fields)
     known = {each.name for each in dataclasses.fields(cls)}  # type: ignore[arg-type]
-    if unknown := sorted(fields.keys() - known):
-        raise Newer(f"the field {unknown[0]!r} of {kind}")
+    unknown = sorted(fields.keys() - known)
+    if unknown:
+        raise NewerFileError(f"the field {unknown[0]!r} of {kind}")
     return cls(**fields)
 
 

@@ -126,20 +126,20 @@ class Signals:
 
     def select(self, rows: slice) -> "Signals":
         """Return a slice of the signals."""
-        kept = self.rows[rows]
+        picked = self.rows[rows]
         spans, names = self.spans_of(rows), self.names[rows]
-        return replace(self, spans=spans, names=names, rows=kept, picked_rows=kept)
+        return replace(self, spans=spans, names=names, rows=picked, picked_rows=picked)
 
     def without(self, reasons: dict[str, str]) -> "Signals":
         """Return the other signals, and note why each of these is left out."""
         if not reasons:
             return self
-        kept = [index for index, name in enumerate(self.names) if name not in reasons]
+        others = [index for index, name in enumerate(self.names) if name not in reasons]
         return replace(
             self,
-            spans=take_rows(self.spans, kept),
-            names=[self.names[index] for index in kept],
-            rows=[self.rows[index] for index in kept],
+            spans=take_rows(self.spans, others),
+            names=[self.names[index] for index in others],
+            rows=[self.rows[index] for index in others],
             channels_left_out=self.channels_left_out | reasons,
         )
 
@@ -165,24 +165,19 @@ class Signals:
     def content_of(self, bands: Sequence[Band], used: Any = slice(None)) -> Real:
         """Return :meth:`Occupancy.content_of` by signal and band, and warn of empty bands."""
         known = {band: self.occupancy.content_of(band)[used] for band in set(bands)}
-        held = np.column_stack([known[band] for band in bands])
-        for empty, meaning in (
-            (
-                np.isnan(held),
-                "A filter has limited the bandwidth, so that gets no value or verdict",
-            ),
-            (held == 0, "That happens in noise-free signals, and counts as no coupling"),
-        ):
+        content = np.column_stack([known[band] for band in bands])
+        filtered = "A filter has limited the bandwidth, so that gets no value or verdict"
+        void = "That happens in noise-free signals, and counts as no coupling"
+        for empty, meaning in ((np.isnan(content), filtered), (content == 0, void)):
             if empty.any():
                 names = [*dict.fromkeys(np.array(self.names)[used][empty.any(axis=1)].tolist())]
-                freqs = sorted(
-                    {round(centre(band), 2) for band in compress(bands, empty.any(axis=0))}
-                )
+                empty_bands = compress(bands, empty.any(axis=0))
+                freqs = sorted({round(centre(band), 2) for band in empty_bands})
                 where = "the data" if len(names) == self.n_signals else list_names(names)
                 listed = list_names((f"{hz:g}" for hz in freqs), 6)
                 text = f"There is nothing around {listed} Hz in {where}. {meaning}."
                 warn(text, code="empty-band", names=names, freqs=freqs)
-        return held
+        return content
 
     def warn_if_distorted(self, band: Band, subject: str) -> None:
         """Warn if the recording's filters cut into ``band``, or its mains frequency lies in it."""
@@ -196,14 +191,15 @@ class Signals:
                 band=band,
             )
         if band[1] > self.top and self.top < 0.99 * self.sfreq / 2:
+            evidence = "" if self.top == self.lowpass else ", as its spectrum shows"
             warn(
-                f"{described} goes above the recording's low-pass of {self.top:.3g} Hz"
-                f"{'' if self.top == self.lowpass else ', as its spectrum shows'}, where little "
-                "signal is left.",
+                f"{described} goes above the recording's low-pass of {self.top:.3g} Hz{evidence}, "
+                "where little signal is left.",
                 code="above-lowpass",
                 band=band,
             )
-        if hum := line_in(band, self.mains):
+        hum = line_in(band, self.mains)
+        if hum:
             warn(
                 f"{described} holds mains hum at {hum:g} Hz, which can fake or mask coupling.",
                 code="mains-in-band",
@@ -213,15 +209,16 @@ class Signals:
 
     def with_cycles_of(self, frequency: float) -> "Signals":
         """Keep the spans that hold 3 cycles of the slowest rhythm, and warn below 10 in all."""
-        kept = self.at_least(MIN_CYCLES / frequency, f"{MIN_CYCLES} cycles of {frequency:.3g} Hz")
-        if (cycles := kept.duration * frequency) < UNBIASED_CYCLES - 1e-9:
+        long = self.at_least(MIN_CYCLES / frequency, f"{MIN_CYCLES} cycles of {frequency:.3g} Hz")
+        cycles = long.duration * frequency
+        if cycles < UNBIASED_CYCLES - 1e-9:
             warn(
                 f"The data hold only {cycles:.1f} cycles of {frequency:.3g} Hz. Below "
                 f"{UNBIASED_CYCLES} cycles, every coupling measure is biased upward.",
                 code="few-cycles",
                 cycles=cycles,
             )
-        return kept
+        return long
 
     def check_cycles_of(self, frequency: float) -> None:
         """Refuse at once if no span holds 3 cycles."""
@@ -250,8 +247,8 @@ class Signals:
         earlier = self.seconds_left_out.get("too short", 0.0)
         return replace(
             self,
-            spans=[self.spans[i] for i in np.flatnonzero(enough)],
-            origins=[self.origins[i] for i in np.flatnonzero(enough)],
+            spans=list(compress(self.spans, enough)),
+            origins=list(compress(self.origins, enough)),
             seconds_left_out={**self.seconds_left_out, "too short": earlier + lost},
         )
 
@@ -284,7 +281,8 @@ class Signals:
         """Return the samples from one window to the next."""
         if step is None:
             return max(round(round(duration * self.sfreq) / 2), 1)
-        if not (hop := round(check_positive("step", step) * self.sfreq)):
+        hop = round(check_positive("step", step) * self.sfreq)
+        if not hop:
             raise InputError(
                 f"A step of {step:g} s is less than one sample of {1 / self.sfreq:.3g} s. "
                 "Use a larger step."
@@ -302,12 +300,12 @@ class Signals:
         """Refuse windows with under 3 cycles of the slowest rhythm, and warn below 10."""
         lengths = [sum(stop - start for _, start, stop in each.pieces) for each in windows]
         cycles = min(filter(None, lengths)) / self.sfreq * frequency
-        held = f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz"
+        fact = f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz"
         if cycles < MIN_CYCLES - 0.05:
-            raise InputError(f"{held}, and {MIN_CYCLES} are needed. Use longer windows.")
+            raise InputError(f"{fact}, and {MIN_CYCLES} are needed. Use longer windows.")
         if cycles < UNBIASED_CYCLES - 0.05:
             warn(
-                f"{held}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward.",
+                f"{fact}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward.",
                 code="few-cycles",
                 cycles=cycles,
             )
@@ -329,10 +327,10 @@ class Signals:
             return [(i, i) for i in range(self.n_signals)], list(self.names)
         if not len(pairs) or any(np.shape(pair) != (2,) for pair in pairs):
             raise InputError(f"pairs must be a list of (slow, fast) signals; got {pairs!r}.")
-        indices = [(self.index_of(slow), self.index_of(fast)) for slow, fast in pairs]
+        indices = [(self._index_of(slow), self._index_of(fast)) for slow, fast in pairs]
         return indices, [f"{self.names[slow]} → {self.names[fast]}" for slow, fast in indices]
 
-    def index_of(self, signal: Any) -> int:
+    def _index_of(self, signal: str | int) -> int:
         """Return the position of a signal that is given by name or by its row in the input."""
         known: list[Any] = self.rows if isinstance(signal, Integral) else self.names
         if signal not in known:
@@ -352,7 +350,8 @@ class Signals:
 
 def spectra_of(signals: Signals, seconds: float, n_jobs: int | None = None) -> tuple[Real, Real]:
     """Return the frequencies, and each signal's Welch spectrum from segments of ``seconds``."""
-    if (key := ("spectra", seconds)) not in signals.derived:
+    key = ("spectra", seconds)
+    if key not in signals.derived:
         blocks = row_blocks(signals.n_signals, signals.n_samples)
         parts = thread_map(
             lambda rows: welch(signals.spans_of(rows), signals.sfreq, seconds), blocks, n_jobs

@@ -40,7 +40,8 @@ def welch(
 
 def _segments(spans: Spans, length: int, batch: int) -> Iterator[Real]:
     """Yield half-overlapping segments, ``batch`` at a time. Short spans share a batch."""
-    hop, waiting = length - length // 2, []
+    hop = length - length // 2
+    waiting: list[Real] = []
     for span in spans:
         if span.shape[-1] >= min(batch, 16) * hop + length:
             segments = sliding_window_view(span, length, axis=-1)[..., ::hop, :]
@@ -76,18 +77,18 @@ def aperiodic_fit(freqs: Real, power: Real, fit_range: Band) -> Real:
     log_freqs = np.log(np.maximum(freqs, freqs[1]))
     log_power = np.log(np.maximum(power, power.max() * 1e-20))
     inside = (freqs >= fit_range[0]) & (freqs <= fit_range[1])
-    kept = inside
+    fitted = inside
     for _ in range(6):
-        offsets = log_freqs - log_freqs[kept].mean()
-        slope = (offsets[kept] @ log_power[kept]) / (offsets[kept] @ offsets[kept])
-        line = log_power[kept].mean() + slope * offsets
+        offsets = log_freqs - log_freqs[fitted].mean()
+        slope = (offsets[fitted] @ log_power[fitted]) / (offsets[fitted] @ offsets[fitted])
+        line = log_power[fitted].mean() + slope * offsets
         residual = log_power - line
         # Peaks only add power, so the points below the line tell the scatter.
-        scatter = np.sqrt(np.mean(np.minimum(residual[kept], 0) ** 2) * 2)
+        scatter = np.sqrt(np.mean(np.minimum(residual[fitted], 0) ** 2) * 2)
         narrower = inside & (residual <= 1.5 * scatter)
-        if narrower.sum() < 4 or np.array_equal(narrower, kept):
+        if narrower.sum() < 4 or np.array_equal(narrower, fitted):
             break
-        kept = narrower
+        fitted = narrower
     return np.exp(line)
 
 
@@ -132,8 +133,10 @@ def pink_noise(shape: int | tuple[int, ...], rng: np.random.Generator) -> Real:
 
 def line_in(band: Band, mains: float | None) -> float | None:
     """Return the lowest multiple of the mains frequency that a band holds, if it holds any."""
-    line = mains and float(np.ceil(band[0] / mains) * mains)
-    return line if line and line <= band[1] else None
+    if not mains:
+        return None
+    line = float(np.ceil(band[0] / mains) * mains)
+    return line if 0 < line <= band[1] else None
 
 
 def line_ratios(freqs: Real, power: Real, line: float) -> Real:
@@ -148,20 +151,23 @@ def line_ratios(freqs: Real, power: Real, line: float) -> Real:
 
 def detect_mains(spans: Spans, sfreq: float) -> float | None:
     """Find 50 or 60 Hz in the first seconds, since few files record the mains frequency."""
-    pieces, wanted = [], round(8 * sfreq)
+    pieces = []
+    wanted = round(8 * sfreq)
     for span in spans:
         if wanted > 0 and span.shape[1] >= sfreq / 2:
             pieces.append(span[:, :wanted])
             wanted -= span.shape[1]
     if wanted > 4 * sfreq or sfreq < 2 * min(MAINS):
         return None
-    spectra = welch(pieces, sfreq, 1.0)
-    return next((hz for hz in MAINS if np.mean(line_ratios(*spectra, hz) > HUM_RATIO) > 0.25), None)
+    freqs, power = welch(pieces, sfreq, 1.0)
+    humming = (hz for hz in MAINS if np.mean(line_ratios(freqs, power, hz) > HUM_RATIO) > 0.25)
+    return next(humming, None)
 
 
 def without_mains(freqs: Real, power: Real) -> Real:
     """Return spectra whose lines at the multiples of 50 and 60 Hz are cut down to their sides."""
-    power, reach = power.copy(), max(round(1.0 / freqs[1]), 2) + 1
+    power = power.copy()
+    reach = max(round(1.0 / freqs[1]), 2) + 1
     for line in np.concatenate([np.arange(hz, min(freqs[-1] + 1, 1000), hz) for hz in MAINS]):
         at = round(line / freqs[1])
         sides = [side for side in (at - reach, at + reach) if 0 <= side < len(freqs)]
@@ -184,8 +190,9 @@ def subtract_hum(span: Real, sfreq: float, lines: list[float], out: Real | None 
     taper = np.hanning(length + 2)[1:-1]
     fit = np.linalg.pinv(np.vstack([waves, time**0, time]) * taper**0.5)[:, :-2]
     fit *= taper[:, None] ** 0.5
-    hum, weight = np.empty(span.shape) if out is None else out, np.zeros(span.shape[1])
+    hum = np.empty(span.shape) if out is None else out
     hum[...] = 0
+    weight = np.zeros(span.shape[1])
     windows = sliding_window_view(span, length, axis=1)
     last = windows.shape[1] - 1
     for start in [*range(0, last, max(length // 2, 1)), last]:

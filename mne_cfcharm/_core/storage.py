@@ -24,7 +24,7 @@ _HEADER_BYTES = 512
 Builder = Callable[[str, dict[str, Any], int], Any]
 
 
-class Newer(Exception):
+class NewerFileError(Exception):
     """A file is whole, but holds something that this release does not know."""
 
 
@@ -51,12 +51,13 @@ def read_file(fname: PathLike, build: Builder) -> Any:
         with h5py.File(io.BytesIO(content), "r") as file:
             if file.attrs.get("format") != FORMAT:
                 raise InputError(f"{path} is an HDF5 file, but mne-cfcharm did not write it.")
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise Newer(f"format version {version}")
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise NewerFileError(f"format version {version}")
             if content[:_HEADER_BYTES] != _seal(memoryview(content)):
                 raise ValueError("it has changed since it was written")
             return _read(file["result"], build, version)
-    except Newer as unknown:
+    except NewerFileError as unknown:
         raise InputError(
             f"{path} is from a newer release: this one does not know {unknown}. Upgrade "
             "mne-cfcharm."
@@ -100,7 +101,8 @@ def _as_array(column: pd.Series) -> np.ndarray:
 
 
 def _write(parent: h5py.Group, name: str, value: Any) -> None:
-    if (grouped := as_fields(value)) is not None:
+    grouped = as_fields(value)
+    if grouped is not None:
         kind, fields = grouped
         group = parent.create_group(name)
         # Keys may be a user's channel names, which HDF5 would read as paths.
@@ -110,16 +112,16 @@ def _write(parent: h5py.Group, name: str, value: Any) -> None:
         for node, part in zip(_node_names(list(fields)), fields.values(), strict=True):
             _write(group, node, part)
     elif isinstance(value, np.ndarray):
-        stored = np.char.encode(value, "utf-8") if value.dtype.kind == "U" and value.size else value
-        stored = stored.astype("S1") if stored.dtype.kind == "U" else stored
+        if value.dtype.kind == "U":
+            value = np.char.encode(value, "utf-8") if value.size else value.astype("S1")
         options = {"compression": "gzip"} if value.ndim and value.size else {}
-        parent.create_dataset(name, data=stored, **options)
+        parent.create_dataset(name, data=value, **options)
     else:
         text = json.dumps(_to_json(value))
         parent.create_dataset(name, data=text).attrs["kind"] = "json"
 
 
-def _read(node: Any, build: Builder, version: int) -> Any:
+def _read(node: h5py.Group | h5py.Dataset, build: Builder, version: int) -> Any:
     kind = node.attrs.get("kind")
     if isinstance(node, h5py.Dataset):
         if kind == "json":

@@ -17,110 +17,6 @@ WITHIN_METHODS = ("imcoh", "coh", "plv", "envelope")
 CROSS_METHODS = ("coh", "plv", "envelope")
 
 
-def cross_spectrum(rows: Complex, columns: Complex, n_jobs: int | None = None) -> Complex:
-    """Return the sum over time of each row times each column signal, conjugated."""
-    if columns is not rows:
-        return sum_over_time(lambda part: rows[:, part] @ columns[:, part].conj().T, rows, n_jobs)
-    return cospectrum(rows, n_jobs) + 1j * quadrature_spectrum(rows, n_jobs)
-
-
-def cospectrum(signals: Complex, n_jobs: int | None = None) -> Real:
-    """Return the real part of the signals' :func:`cross_spectrum` with themselves."""
-
-    def of_piece(part: slice) -> Real:
-        values = np.ascontiguousarray(signals[:, part]).view(signals.real.dtype)
-        return values @ values.T
-
-    return sum_over_time(of_piece, signals, n_jobs)
-
-
-def quadrature_spectrum(signals: Complex, n_jobs: int | None = None) -> Real:
-    """Return the imaginary part of the signals' :func:`cross_spectrum` with themselves."""
-    half = sum_over_time(
-        lambda part: signals.imag[:, part].copy() @ signals.real[:, part].copy().T, signals, n_jobs
-    )
-    return half - half.T
-
-
-def sum_over_time(of_piece: Callable[[slice], Any], signals: Any, n_jobs: int | None) -> Any:
-    """Sum a function of pieces of time in double precision, in an order that ignores ``n_jobs``."""
-    n_signals, n_times = signals.shape
-    pieces = [slice(start, start + _PIECE) for start in range(0, n_times, _PIECE)]
-    # Each task keeps a matrix, and together they must stay smaller than the signals.
-    n_tasks = max(min(_MAX_TASKS, len(pieces), n_times // (4 * n_signals)), 1)
-
-    def task(first: int) -> Any:
-        total = of_piece(pieces[first])
-        total = total.astype(np.result_type(total, float), copy=False)
-        for piece in pieces[first + n_tasks :: n_tasks]:
-            total += of_piece(piece)
-        return total
-
-    return sum(thread_map(task, range(n_tasks), n_jobs))
-
-
-def envelope_correlation(slow: Complex, fast: Complex, n_jobs: int | None = None) -> Real:
-    """Return the (n_slow, n_fast) correlations of the same nodes' envelopes, in one band or two.
-
-    Each is the mean of both ways round: one node's envelope as it is, and the other's after it has
-    lost, at every moment, the part that is in phase with the first node in its own band. A node
-    with itself is the plain correlation across two bands, and 0 within one.
-    """
-    forward = _one_way(slow, fast, n_jobs)
-    if fast is slow:
-        np.fill_diagonal(forward, 0)
-        return (forward + forward.T) / 2
-    return (forward + _one_way(fast, slow, n_jobs).T) / 2
-
-
-def _one_way(seeds: Complex, targets: Complex, n_jobs: int | None) -> Real:
-    """Correlate each seed's envelope with that of each target, at right angles to the seed's."""
-    # Near 1, squares neither underflow nor lose the variance beside the mean.
-    sizes = [
-        sum_over_time(lambda part, x=x: np.abs(x[:, part]).sum(axis=1), x, n_jobs) / x.shape[1]  # type: ignore[misc]
-        for x in (seeds, targets)[: 1 + (seeds is not targets)]
-    ]
-    scales = [1 / np.where(size > 0, size, 1)[:, None] for size in sizes]
-
-    def of_piece(part: slice) -> Real:
-        envelopes = (np.abs(seeds[:, part]) * scales[0] - 1).astype(np.float32)
-        scaled = targets[:, part] * scales[-1]
-        return _moments(envelopes, scaled.real.astype(np.float32), scaled.imag.astype(np.float32))
-
-    mean, square, product, seed_square = sum_over_time(of_piece, seeds, n_jobs) / seeds.shape[1]
-    variance = square - mean**2
-    # Of a mere copy, only rounding errors are at right angles.
-    spread = np.sqrt(
-        np.where(variance > 1e-9, variance, 0) * np.where(seed_square > 1e-12, seed_square, 0)
-    )
-    return np.clip(np.divide(product, spread, out=np.zeros_like(spread), where=spread > 0), -1, 1)
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def _moments(envelopes: Real, real: Real, imag: Real) -> Real:
-    """Sum the orthogonal part, its square, its product with the envelope, and that one's square."""
-    n_signals, n_times = real.shape
-    sums = np.zeros((4, n_signals, n_signals))
-    for seed in range(n_signals):
-        size = np.maximum(np.sqrt(real[seed] ** 2 + imag[seed] ** 2), np.float32(1e-20))
-        cosine, sine, envelope = real[seed] / size, imag[seed] / size, envelopes[seed]
-        sums[3, seed] = np.sum(envelope**2)
-        for target in range(n_signals):
-            if target == seed:  # A quarter turn puts all of it at right angles.
-                x, y = -imag[seed], real[seed]
-            else:
-                x, y = real[target], imag[target]
-            total = square = product = np.float32(0)
-            for time in range(n_times):
-                part = abs(y[time] * cosine[time] - x[time] * sine[time])
-                total += part
-                square += part * part
-                product += part * envelope[time]
-            sums[0, seed, target], sums[1, seed, target] = total, square
-            sums[2, seed, target] = product
-    return sums
-
-
 def phasor(signal: Complex) -> Complex:
     """Return the signal at unit amplitude, or zero where it has no phase."""
     amplitude = np.abs(signal)
@@ -181,3 +77,109 @@ def _prepared(signals: Complex, method: str, n: int, n_jobs: int | None) -> Comp
         return accelerate(phasor(signals[rows]) if method == "plv" else signals[rows], n)
 
     return map_rows(prepare, signals, n_jobs)
+
+
+def cross_spectrum(rows: Complex, columns: Complex, n_jobs: int | None = None) -> Complex:
+    """Return the sum over time of each row times each column signal, conjugated."""
+    if columns is not rows:
+        return sum_over_time(lambda part: rows[:, part] @ columns[:, part].conj().T, rows, n_jobs)
+    return cospectrum(rows, n_jobs) + 1j * quadrature_spectrum(rows, n_jobs)
+
+
+def cospectrum(signals: Complex, n_jobs: int | None = None) -> Real:
+    """Return the real part of the signals' :func:`cross_spectrum` with themselves."""
+
+    def of_piece(part: slice) -> Real:
+        values = np.ascontiguousarray(signals[:, part]).view(signals.real.dtype)
+        return values @ values.T
+
+    return sum_over_time(of_piece, signals, n_jobs)
+
+
+def quadrature_spectrum(signals: Complex, n_jobs: int | None = None) -> Real:
+    """Return the imaginary part of the signals' :func:`cross_spectrum` with themselves."""
+    half = sum_over_time(
+        lambda part: signals.imag[:, part].copy() @ signals.real[:, part].copy().T, signals, n_jobs
+    )
+    return half - half.T
+
+
+def sum_over_time(of_piece: Callable[[slice], Any], signals: Any, n_jobs: int | None) -> Any:
+    """Sum a function of pieces of time in double precision, in an order that ignores ``n_jobs``."""
+    n_signals, n_times = signals.shape
+    pieces = [slice(start, start + _PIECE) for start in range(0, n_times, _PIECE)]
+    # Each task keeps a matrix, and together they must stay smaller than the signals.
+    n_tasks = max(min(_MAX_TASKS, len(pieces), n_times // (4 * n_signals)), 1)
+
+    def task(first: int) -> Any:
+        total = of_piece(pieces[first])
+        total = total.astype(np.result_type(total, float), copy=False)
+        for piece in pieces[first + n_tasks :: n_tasks]:
+            total += of_piece(piece)
+        return total
+
+    return sum(thread_map(task, range(n_tasks), n_jobs))
+
+
+def envelope_correlation(slow: Complex, fast: Complex, n_jobs: int | None = None) -> Real:
+    """Return the (n_slow, n_fast) correlations of the same nodes' envelopes, in one band or two.
+
+    Each is the mean of both ways round: one node's envelope as it is, and the other's after it has
+    lost, at every moment, the part that is in phase with the first node in its own band. A node
+    with itself is the plain correlation across two bands, and 0 within one.
+    """
+    forward = _one_way(slow, fast, n_jobs)
+    if fast is slow:
+        np.fill_diagonal(forward, 0)
+        return (forward + forward.T) / 2
+    return (forward + _one_way(fast, slow, n_jobs).T) / 2
+
+
+def _one_way(seeds: Complex, targets: Complex, n_jobs: int | None) -> Real:
+    """Correlate each seed's envelope with that of each target, at right angles to the seed's."""
+    seed_scales = _scales(seeds, n_jobs)
+    target_scales = seed_scales if targets is seeds else _scales(targets, n_jobs)
+
+    def of_piece(part: slice) -> Real:
+        envelopes = (np.abs(seeds[:, part]) * seed_scales - 1).astype(np.float32)
+        scaled = targets[:, part] * target_scales
+        return _moments(envelopes, scaled.real.astype(np.float32), scaled.imag.astype(np.float32))
+
+    mean, square, product, seed_square = sum_over_time(of_piece, seeds, n_jobs) / seeds.shape[1]
+    variance = square - mean**2
+    # Of a mere copy, only rounding errors are at right angles.
+    spread = np.sqrt(
+        np.where(variance > 1e-9, variance, 0) * np.where(seed_square > 1e-12, seed_square, 0)
+    )
+    return np.clip(np.divide(product, spread, out=np.zeros_like(spread), where=spread > 0), -1, 1)
+
+
+def _scales(signals: Complex, n_jobs: int | None) -> Real:
+    """Return factors that bring envelopes near 1, where squares neither underflow nor cancel."""
+    sums = sum_over_time(lambda part: np.abs(signals[:, part]).sum(axis=1), signals, n_jobs)
+    return 1 / np.where(sums > 0, sums / signals.shape[1], 1)[:, None]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _moments(envelopes: Real, real: Real, imag: Real) -> Real:
+    """Sum the orthogonal part, its square, its product with the envelope, and that one's square."""
+    n_signals, n_times = real.shape
+    sums = np.zeros((4, n_signals, n_signals))
+    for seed in range(n_signals):
+        size = np.maximum(np.sqrt(real[seed] ** 2 + imag[seed] ** 2), np.float32(1e-20))
+        cosine, sine, envelope = real[seed] / size, imag[seed] / size, envelopes[seed]
+        sums[3, seed] = np.sum(envelope**2)
+        for target in range(n_signals):
+            if target == seed:  # A quarter turn puts all of it at right angles.
+                x, y = -imag[seed], real[seed]
+            else:
+                x, y = real[target], imag[target]
+            total = square = product = np.float32(0)
+            for time in range(n_times):
+                part = abs(y[time] * cosine[time] - x[time] * sine[time])
+                total += part
+                square += part * part
+                product += part * envelope[time]
+            sums[0, seed, target], sums[1, seed, target] = total, square
+            sums[2, seed, target] = product
+    return sums

@@ -6,62 +6,43 @@ from scipy.stats import false_discovery_control
 
 from .._core.compiled import kernel
 from .._core.errors import InputError, check_option
-from .._core.typing import Integers, Real
+from .._core.typing import Integers, Mask, Real
 
 MAP_CORRECTIONS = ("max", "max_unscaled", "cluster", "fdr", "bonferroni", "none")
 #: A cell joins a cluster at this z-score, which chance passes about once in 20 times.
 _FORMING = 1.8
 
 
-def grid_links(shape: tuple[int, ...]) -> Integers:
-    """Return the (n_links, 2) cells of a flattened grid that are neighbours along an axis."""
-    cells = np.arange(int(np.prod(shape))).reshape(shape)
-    along = [np.moveaxis(cells, axis, 0) for axis in range(len(shape))]
-    return np.concatenate([np.c_[each[:-1].ravel(), each[1:].ravel()] for each in along])
+def adjust_pvalues(pvalues: Real, correction: str) -> Real:
+    """Correct p-values for the number of tests.
 
+    Parameters
+    ----------
+    pvalues : array
+        One family of p-values, in any shape. NaN stays NaN and is not counted as a test.
+    correction : "bonferroni" | "fdr" | "none"
+        "fdr" is Benjamini and Hochberg's procedure.
 
-def edge_links(sources: Integers, targets: Integers, directed: bool) -> Integers:
-    """Link each edge to its two nodes, which are numbered on from the last edge.
+    Returns
+    -------
+    adjusted : array
+        In the shape of ``pvalues``.
 
-    A node's slow and its fast band are two nodes of a ``directed`` network.
+    Examples
+    --------
+    >>> print(cfc.stats.adjust_pvalues([0.01, 0.2], "bonferroni"))
+    [0.02 0.4 ]
     """
-    edges, n_nodes = (
-        np.arange(len(sources)),
-        max(sources.max(initial=0), targets.max(initial=0)) + 1,
-    )
-    ends = len(edges) + np.r_[sources, targets + directed * n_nodes]
-    return np.c_[np.tile(edges, 2), ends]
-
-
-@kernel()
-def _root(parents: Integers, cell: int) -> int:
-    while parents[cell] != cell:
-        parents[cell] = parents[parents[cell]]
-        cell = parents[cell]
-    return cell
-
-
-@kernel()
-def _join(excess: Real, links: Integers, n_points: int) -> Integers:
-    parents, n_cells = np.arange(n_points), len(excess)
-    for link in range(len(links)):
-        first, second = links[link, 0], links[link, 1]
-        if excess[first] > 0 and (second >= n_cells or excess[second] > 0):
-            parents[_root(parents, second)] = _root(parents, first)
-    for cell in range(n_cells):
-        parents[cell] = _root(parents, cell)
-    return parents[:n_cells]
-
-
-def cluster_masses(scores: Real, threshold: float, links: Integers) -> tuple[Integers, Real]:
-    """Return each cell's cluster and that cluster's sum of scores, or -1 and 0 under ``threshold``.
-
-    A link's second end may be a point beyond the cells, which joins all that are linked to it.
-    """
-    above = scores > threshold
-    clusters = _join(1.0 * above, links, max(len(scores), int(links.max(initial=0)) + 1))
-    masses = np.bincount(clusters, np.where(above, scores, 0))[clusters]
-    return np.where(above, clusters, -1), np.where(above, masses, 0)
+    check_option("correction", correction, ("bonferroni", "fdr", "none"))
+    adjusted = np.array(pvalues, dtype=float)
+    if ((adjusted < 0) | (adjusted > 1)).any():
+        raise InputError("pvalues must lie between 0 and 1. Use NaN for what was not tested.")
+    tested = ~np.isnan(adjusted)
+    if correction == "bonferroni":
+        adjusted[tested] = np.minimum(adjusted[tested] * tested.sum(), 1)
+    elif correction == "fdr" and tested.any():
+        adjusted[tested] = false_discovery_control(adjusted[tested])
+    return adjusted
 
 
 def exceedance_pvalues(observed: Real, null: Real) -> Real:
@@ -111,46 +92,63 @@ def map_pvalues(scores: Real, correction: str, tail: str = "empirical") -> Real:
     return adjust_pvalues(pvalues, correction)
 
 
-def cluster_pvalues(scaled: Real, threshold: float = _FORMING) -> Real:
-    """Return the p-value of each cell's cluster. The last axis has the map, then its surrogates."""
-    links, maps = grid_links(scaled.shape[:-1]), scaled.reshape(-1, scaled.shape[-1]).T
-    masses = np.array([cluster_masses(each, threshold, links)[1] for each in maps])
-    return exceedance_pvalues(masses[0], masses[1:].max(axis=1)).reshape(scaled.shape[:-1])
-
-
 def _spread(cells: Real) -> Real:
     """Return each row's standard deviation, or infinity if it is constant but for rounding."""
     spread = cells.std(axis=1, keepdims=True)
     return np.where(spread > 1e-12 * np.abs(cells[:, :1]), spread, np.inf)
 
 
-def adjust_pvalues(pvalues: Real, correction: str) -> Real:
-    """Correct p-values for the number of tests.
+def cluster_pvalues(scaled: Real, threshold: float = _FORMING) -> Real:
+    """Return the p-value of each cell's cluster. The last axis has the map, then its surrogates."""
+    links = grid_links(scaled.shape[:-1])
+    maps = scaled.reshape(-1, scaled.shape[-1]).T
+    masses = np.array([cluster_masses(each, threshold, links)[1] for each in maps])
+    return exceedance_pvalues(masses[0], masses[1:].max(axis=1)).reshape(scaled.shape[:-1])
 
-    Parameters
-    ----------
-    pvalues : array
-        One family of p-values, in any shape. NaN stays NaN and is not counted as a test.
-    correction : "bonferroni" | "fdr" | "none"
-        "fdr" is Benjamini and Hochberg's procedure.
 
-    Returns
-    -------
-    adjusted : array
-        In the shape of ``pvalues``.
+def cluster_masses(scores: Real, threshold: float, links: Integers) -> tuple[Integers, Real]:
+    """Return each cell's cluster and that cluster's sum of scores, or -1 and 0 under ``threshold``.
 
-    Examples
-    --------
-    >>> print(cfc.stats.adjust_pvalues([0.01, 0.2], "bonferroni"))
-    [0.02 0.4 ]
+    A link's second end may be a point beyond the cells, which joins all that are linked to it.
     """
-    check_option("correction", correction, ("bonferroni", "fdr", "none"))
-    adjusted = np.array(pvalues, dtype=float)
-    if ((adjusted < 0) | (adjusted > 1)).any():
-        raise InputError("pvalues must lie between 0 and 1. Use NaN for what was not tested.")
-    tested = ~np.isnan(adjusted)
-    if correction == "bonferroni":
-        adjusted[tested] = np.minimum(adjusted[tested] * tested.sum(), 1)
-    elif correction == "fdr" and tested.any():
-        adjusted[tested] = false_discovery_control(adjusted[tested])
-    return adjusted
+    above = scores > threshold
+    clusters = _join(above, links, max(len(scores), int(links.max(initial=0)) + 1))
+    masses = np.bincount(clusters, np.where(above, scores, 0))[clusters]
+    return np.where(above, clusters, -1), np.where(above, masses, 0)
+
+
+def grid_links(shape: tuple[int, ...]) -> Integers:
+    """Return the (n_links, 2) cells of a flattened grid that are neighbours along an axis."""
+    cells = np.arange(int(np.prod(shape))).reshape(shape)
+    along = [np.moveaxis(cells, axis, 0) for axis in range(len(shape))]
+    return np.concatenate([np.c_[each[:-1].ravel(), each[1:].ravel()] for each in along])
+
+
+def edge_links(sources: Integers, targets: Integers, directed: bool) -> Integers:
+    """Link each edge to its two nodes, which are numbered on from the last edge.
+
+    A node's slow and its fast band are two nodes of a ``directed`` network.
+    """
+    n_nodes = max(sources.max(initial=0), targets.max(initial=0)) + 1
+    ends = len(sources) + np.r_[sources, targets + n_nodes if directed else targets]
+    return np.c_[np.tile(np.arange(len(sources)), 2), ends]
+
+
+@kernel()
+def _join(above: Mask, links: Integers, n_points: int) -> Integers:
+    parents, n_cells = np.arange(n_points), len(above)
+    for link in range(len(links)):
+        first, second = links[link, 0], links[link, 1]
+        if above[first] and (second >= n_cells or above[second]):
+            parents[_root(parents, second)] = _root(parents, first)
+    for cell in range(n_cells):
+        parents[cell] = _root(parents, cell)
+    return parents[:n_cells]
+
+
+@kernel()
+def _root(parents: Integers, cell: int) -> int:
+    while parents[cell] != cell:
+        parents[cell] = parents[parents[cell]]
+        cell = parents[cell]
+    return cell

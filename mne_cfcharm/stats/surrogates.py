@@ -1,7 +1,5 @@
 """The surrogates of single recordings, and the coherence of all pairs at every time shift."""
 
-from typing import Any
-
 import numpy as np
 from scipy import fft
 
@@ -71,7 +69,7 @@ def block_rotations(
     return rotations
 
 
-def chance_share(blocks: np.ndarray[Any, Any]) -> Real:
+def chance_share(blocks: Real | Complex) -> Real:
     """Return the share of the blocks' mean that is owed to likeness between neighbours.
 
     Rotating blocks one by one takes them for independent. If neighbours correlate by ρ, chance
@@ -104,8 +102,8 @@ def folded_spectra(signals: Complex, n_jobs: int | None = None) -> Complex:
     folded = allocate((n_shifts, len(signals), fold), np.complex64)
 
     def transform(rows: slice) -> None:
-        kept = signals[rows, : fold * n_shifts]
-        spectra = fft.fft((kept * (1 / norm(kept)[:, None])).astype(np.complex64), norm="ortho")
+        whole = signals[rows, : fold * n_shifts]
+        spectra = fft.fft((whole * (1 / norm(whole)[:, None])).astype(np.complex64), norm="ortho")
         folded[:, rows] = spectra.reshape(-1, fold, n_shifts).transpose(2, 0, 1)
 
     thread_map(transform, row_blocks(len(signals), 4 * signals.shape[1]), n_jobs)
@@ -125,13 +123,15 @@ def largest_shifted_coherence(
 
     Rows and columns are :func:`folded_spectra`.
     """
-    n_shifts, second = len(rows), columns.transpose(0, 2, 1)
+    n_shifts = len(rows)
+    transposed = columns.transpose(0, 2, 1)
     size = max(_BLOCK_VALUES // (n_shifts * len(edges.T)), _MIN_BLOCK_ROWS)
 
     def largest_from(start: int) -> Real:
         block = slice(start, start + size)
         # These are the coherencies' conjugates, which spares a copy of all the columns.
-        shifted = fft.ifft(rows[:, block].conj() @ second, axis=0, norm="forward", overwrite_x=True)
+        spectra = rows[:, block].conj() @ transposed
+        shifted = fft.ifft(spectra, axis=0, norm="forward", overwrite_x=True)
         values = np.abs(shifted.imag if imaginary else shifted)
         values *= edges[block]
         return values.max(axis=(1, 2))
@@ -147,6 +147,5 @@ def self_similarity(signals: Complex, n_jobs: int | None = None) -> Real:
         folded = folded_spectra(signals[rows])
         return np.median(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), axis=0)
 
-    return np.concatenate(
-        thread_map(of_rows, row_blocks(len(signals), 4 * signals.shape[1]), n_jobs)
-    )
+    blocks = row_blocks(len(signals), 4 * signals.shape[1])
+    return np.concatenate(thread_map(of_rows, blocks, n_jobs))

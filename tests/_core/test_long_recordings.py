@@ -15,9 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mne_cfcharm as cfc
-from mne_cfcharm._core import memory as limits
-from mne_cfcharm._core import memory as scratch
-from mne_cfcharm._core import parallel
+from mne_cfcharm._core import memory, parallel
 from mne_cfcharm._core.filtering import downsampled
 from mne_cfcharm._core.gains import decimate, lowpass_taps
 from mne_cfcharm.io import inputs
@@ -27,7 +25,7 @@ from mne_cfcharm.io.convert import as_signals
 def little_memory(monkeypatch, gigabytes="0.002"):
     """Make a minute count as long."""
     monkeypatch.setenv("CFCHARM_MEMORY", gigabytes)
-    monkeypatch.setattr(scratch, "_SMALL", 2**16)
+    monkeypatch.setattr(memory, "_SMALL", 2**16)
     monkeypatch.setattr(parallel, "_BLOCK_BYTES", 2**16)
     monkeypatch.setattr(inputs, "_READ_AT_ONCE", 0)
 
@@ -45,8 +43,8 @@ def test_an_analysis_from_files_equals_that_in_memory(planted, tmp_path, monkeyp
     options = {"slow": (8, 12), "phase_freqs": [10], "n_surrogates": 20, "rng": 0}
     expected = cfc.analyze(mne.io.read_raw(tmp_path / "raw.fif", preload=True), **options)
     little_memory(monkeypatch)
-    sizes, map_file = [], scratch._map_file
-    monkeypatch.setattr(scratch, "_map_file", lambda size: sizes.append(size) or map_file(size))
+    sizes, map_file = [], memory._map_file
+    monkeypatch.setattr(memory, "_map_file", lambda size: sizes.append(size) or map_file(size))
     found = cfc.analyze(raw := mne.io.read_raw(tmp_path / "raw.fif"), **options)
     assert sum(sizes) > 5 * 8 * 64 * raw.n_times and not raw.preload
     rows = [each.interactions.table[["verdict", "strength"]] for each in (found, expected)]
@@ -87,7 +85,7 @@ def test_pages_are_handed_back_and_files_vanish(tmp_path, monkeypatch):
     monkeypatch.setenv("CFCHARM_SCRATCH", str(tmp_path))
     process = psutil.Process()
     before = process.memory_info().rss, process.num_fds()
-    array = scratch.allocate((400, 2**16))
+    array = memory.allocate((400, 2**16))
     array[...] = np.arange(400)[:, None]
     for _ in range(3000):
         if process.memory_info().rss < before[0] + array.nbytes / 2:
@@ -97,8 +95,8 @@ def test_pages_are_handed_back_and_files_vanish(tmp_path, monkeypatch):
         pytest.fail("The pages stayed in memory.")
     assert (array[:, -1] == np.arange(400)).all() and not any(tmp_path.iterdir())
     del array
-    with scratch._lock:
-        assert not scratch._on_disk
+    with memory._lock:
+        assert not memory._on_disk
 
 
 def test_a_full_disk_falls_back_on_memory_or_names_the_fix(monkeypatch):
@@ -106,14 +104,14 @@ def test_a_full_disk_falls_back_on_memory_or_names_the_fix(monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     little_memory(monkeypatch)
-    monkeypatch.setattr(scratch, "_map_file", full)
-    assert scratch.allocate((10**7,)).flags.owndata
-    monkeypatch.setattr(limits, "free_memory", lambda: 1e7)
+    monkeypatch.setattr(memory, "_map_file", full)
+    assert memory.allocate((10**7,)).flags.owndata
+    monkeypatch.setattr(memory, "free_memory", lambda: 1e7)
     with pytest.raises(cfc.InputError, match=r"No space left.*CFCHARM_SCRATCH"):
-        scratch.allocate((10**7,))
+        memory.allocate((10**7,))
     monkeypatch.setenv("CFCHARM_MEMORY", "8G")
     with pytest.raises(cfc.InputError, match="number of GB"):
-        scratch.allocate((10**7,))
+        memory.allocate((10**7,))
 
 
 @given(st.integers(1, 400), st.integers(2, 12), st.integers(0, 11))

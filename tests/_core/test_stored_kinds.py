@@ -4,9 +4,9 @@ import sys
 SCRIPT = """
 import contextlib, importlib, pkgutil
 import mne_cfcharm
-from mne_cfcharm._core.result import Newer, Stored, _build
+from mne_cfcharm._core.result import NewerFileError, Stored, _build
 
-with contextlib.suppress(Newer):
+with contextlib.suppress(NewerFileError):
     _build("Unknown", {}, 2)
 known = set(Stored._kinds)
 for module in pkgutil.walk_packages(mne_cfcharm.__path__, "mne_cfcharm."):
