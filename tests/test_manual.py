@@ -4,21 +4,25 @@ from pathlib import Path
 import pytest
 
 import mne_cfcharm as cfc
+from tests.release.scripts import RELEASED, as_parameters, in_the_manual, run_script
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
+SCRIPTS = in_the_manual()
 
 
-def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
-    exec(example, {})
-    assert "Empty DataFrame" not in capsys.readouterr().out
-    assert {path.name for path in tmp_path.iterdir()} == {
-        "interactions.pdf",
-        "sub-01-cfc.h5",
-        "report.html",
-    }
+def test_the_scripts_of_the_manual_are_found():
+    assert {"README", "paths", "command-sh"} <= {name.rpartition("-")[0] for name in SCRIPTS}
+
+
+@pytest.mark.parametrize("name", as_parameters(SCRIPTS))
+def test_a_script_is_as_released_or_runs(name, tmp_path, request):
+    # tests/release runs the released ones. Inputs for new ones go in its script_inputs.py.
+    if SCRIPTS[name] not in RELEASED.values():
+        left = run_script(
+            name, SCRIPTS[name], tmp_path, lambda: request.getfixturevalue("real_data")
+        )
+        assert all(left["files"].values())
 
 
 def test_the_citation_and_the_changelog_name_this_version():

@@ -1,88 +1,145 @@
-"""Calls as a user of the first release wrote them. Add to them, but never change one."""
+"""Calls as a user of the release wrote them. Add to them, but never change one."""
 
-from functools import cache
+import tempfile
+from functools import cache, partial
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cli import main
-from tests.recordings import eeg
 
-ALPHA, BETA = (8, 12), (16, 24)
+from .inputs import as_raw, bursts, contacts, eeg, faulty, night, recording, scalp, with_trials
+
+THETA, ALPHA, BETA, GAMMA = (4, 8), (8, 12), (16, 24), (40, 100)
+BANDS = {"slow": ALPHA, "fast": BETA}
 GRID = ([9, 10], [40, 50, 60])
+METHODS = ("tort", "mvl", "plv", "dpac", "nmvl", "ndpac", "glm", "gc", "dar")
+CONDITIONS = {"rest": "T0", "move": ["T1", "T2"]}
+GROUP = "GroupAnalysis-run_cohort-analyze_group"
 
 
 @cache
-def recording(seed=0):
-    """Return a genuine 1:2 pair, and a pair of synchronised non-sinusoidal rhythms."""
-    options = {"duration": 30, "sfreq": 200, "snr": 12, "harmonic_snr": 3}
-    parts = [cfc.simulation.toy_scenario(k, rng=seed + k, **options)[0].get_data() for k in (4, 1)]
-    return mne.io.RawArray(np.vstack(parts), mne.create_info(list("ABCD"), 200.0, "eeg"))
-
-
-def bursts():
-    return cfc.simulation.coupled_bursts(20, 400, rng=0)
+def run(name):
+    """Return the result of a call. Tests share it, and must not change it."""
+    with mne.use_log_level("error"):
+        return CALLS[name]()
 
 
 def analytic():
     return [cfc.analytic_signal(recording(), band) for band in (ALPHA, BETA)]
 
 
+def trials(seed=0):
+    return with_trials(recording(seed), seconds=1.5)
+
+
+def on_channels():
+    """Return an analysis with conditions, extras, and a plain, a wide and an m:n pair of bands."""
+    return cfc.analyze(
+        trials(),
+        slow=["alpha", ALPHA, ALPHA],
+        fast=[None, (35, 75), None],
+        n=[2, 2, "2:3"],
+        conditions=CONDITIONS,
+        parc=None,
+        phase_freqs=[10],
+        amp_freqs=[40, 60],
+        n_surrogates=20,
+        also=["cycles", "glm"],
+        rng=0,
+    )
+
+
 def in_source_space():
     labels = cfc.LabelExtractor().fit(eeg()).labels_[::12]
-    return cfc.analyze(eeg(), parc=labels, maps=False, vertex_map=True, rng=0)
+    options = {"maps": False, "vertex_map": True, "also": "envelopes"}
+    return cfc.analyze(scalp("phase"), parc=labels, rng=0, **options)
 
 
-def write_cohort(folder):
-    folder.mkdir(exist_ok=True)
-    for number in range(8):
-        name = f"sub-{number // 2}_task-{'ab'[number % 2]}_eeg.fif"
-        recording(10 * number).save(folder / name, overwrite=True)
-    return folder
-
-
-def cohort(folder):
-    options = {"parc": None, "maps": False, "within": "imcoh", "n_permutations": 200, "rng": 0}
-    contrasts = [("task", "a", "b")]
-    cfc.run_cohort(write_cohort(folder / "in"), folder / "out", contrasts=contrasts, **options)
-    group = cfc.analyze_group(folder / "out", contrasts=contrasts, n_permutations=200, rng=0)
+def cohort():
+    """Return a group with a contrast of tasks, one of conditions, and a predictor."""
+    people = pd.DataFrame({"participant_id": list("01234"), "age": [23, 61, 35, 48, 29]})
+    questions = {
+        "participants": people,
+        "contrasts": [("task", "a", "b"), ("condition", "rest", "move")],
+        "predictors": ["age"],
+        "n_permutations": 200,
+        "rng": 0,
+    }
+    options = {"parc": None, "maps": False, "conditions": CONDITIONS, "report": False}
+    with tempfile.TemporaryDirectory() as name:
+        inputs, out = Path(name, "in"), Path(name, "out")
+        inputs.mkdir()
+        for number in range(10):
+            trials(10 * number).save(inputs / f"sub-{number // 2}_task-{'ab'[number % 2]}_eeg.fif")
+        cfc.run_cohort(inputs, out, **questions, **options)
+        group = cfc.analyze_group(out, **questions)
     group.recordings["result"] = ""  # Paths differ between machines.
     return group
 
 
-def commands(folder):
-    """Return the files that the commands write, each table with its columns."""
-    files, flags = write_cohort(folder / "in"), ["--parc", "none", "--no-maps", "--quiet"]
-    flags += ["--fundamental", "8", "12", "--harmonic", "17", "23", "--seed", "0", "--n-jobs", "1"]
-    out = folder / "written"
-    assert not main(["run", str(files / "sub-0_task-a_eeg.fif"), "--out", str(out / "run"), *flags])
-    contrast = ["--contrast", "task", "a", "b"]
-    assert not main(["cohort", str(files), "--out", str(out / "cohort"), *contrast, *flags])
-    return {
-        path.relative_to(out).as_posix(): list(pd.read_csv(path)) if path.suffix == ".csv" else []
-        for path in sorted(out.rglob("[!.]*.*"))
-    }
+def group_values():
+    return np.random.default_rng(0).uniform(0.1, 0.5, (2, 8, 4, 4))
 
 
-def harmoni():
-    estimator = cfc.Harmoni(fundamental=ALPHA, n=2, harmonic=BETA)
-    return [estimator, estimator.fit_transform(recording())]
-
-
-def group_statistics():
-    before, after = np.random.default_rng(0).uniform(0.1, 0.5, (2, 8, 4, 4))
+def effects():
+    before, after = group_values()
+    age = np.linspace(20, 60, 8)
+    after[:, :2] += 0.02 * age[:, None, None]
+    test = partial(cfc.stats.effect_test, n_permutations=200, rng=0)
     return [
-        cfc.stats.edge_test(before, after, paired=True, rng=0),
-        cfc.stats.tu_test(before[:, 0, 1], after[:, 0, 1], rng=0),
-        cfc.stats.asymmetry_index(before),
+        test(after - before),
+        test(after, age, covariates=np.arange(8) % 2, adjacency="grid"),
+        test(after, age > 40, adjacency="network"),
     ]
 
 
-#: Their results are kept as files too. Each takes a folder to work in.
+def interactions(scenario, slow=ALPHA, **options):
+    return cfc.find_interactions(scalp(scenario), slow, rng=0, **options)
+
+
+def locked_two_to_three():
+    slow = cfc.simulation.band_limited(30, 200, ALPHA, rng=0)
+    fast = cfc.simulation.locked_to(slow, 200, (12, 18), m=2, n=3, rng=1)
+    sources = np.array([slow.real / slow.real.std(), fast.real / fast.real.std()])
+    return as_raw(
+        sources + 0.3 * np.random.default_rng(2).standard_normal(sources.shape), "AB", 200
+    )
+
+
+def mixed_pac():
+    found = run("find_interactions-amplitude")
+    return cfc.pac_network(scalp("amplitude"), THETA, (35, 65), interactions=found)
+
+
+def kept_bursts():
+    kept = cfc.keep_bursts(contacts(), run("cycle_features"), "a").annotations
+    return [kept.onset, kept.duration, np.array(kept.description.tolist())]
+
+
+def event_related(method):
+    data = cfc.simulation.coupled_bursts(40, 400, rng=0).reshape(20, 1, -1)
+    fast = [12, 18] if method == "plv" else [60, 77]
+    options = {"method": method, "n_surrogates": 20, "decim": 8, "sfreq": 400, "rng": 0}
+    return cfc.event_related_pac(data, [6], fast, **options)
+
+
+def coupling_map(method):
+    options = {"method": method, "n_surrogates": 20, "sfreq": 400, "rng": 0}
+    return cfc.comodulogram(bursts(), [5, 6], [60, 77], **options)
+
+
+def compared(measure, **bands):
+    options = {"measure": measure, "n_permutations": 200, "rng": 0} | (BANDS | bands)
+    return cfc.compare_conditions(trials(), "T0", ["T1", "T2"], **options)
+
+
+#: Their results are kept as files too. Each name starts with the result's class.
 SAVED = {
-    "Analysis": lambda _: cfc.analyze(
+    "Analysis-analyze-channels": on_channels,
+    "Analysis-analyze-maps": lambda: cfc.analyze(
         recording(),
         parc=None,
         within="imcoh",
@@ -91,59 +148,112 @@ SAVED = {
         n_surrogates=20,
         rng=0,
     ),
-    "Analysis-source": lambda _: in_source_space(),
-    "Comodulogram": lambda _: cfc.comodulogram(
+    "Analysis-analyze-source": in_source_space,
+    "Bispectrum-bispectrum": lambda: cfc.bispectrum(
+        recording(), [9, 10], [10, 20], n_surrogates=20, rng=0
+    ),
+    "Comodulogram-comodulogram-shift": lambda: cfc.comodulogram(
         bursts(), [5, 6], [60, 77], n_surrogates=20, null="shift", sfreq=400, rng=0
     ),
-    "CouplingTimeCourse": lambda _: cfc.coupling_time_course(
-        recording(), low=(6, 14), high=(15, 45), window=10
+    "ConditionTest-compare_conditions": lambda: compared("cross"),
+    "CouplingTimeCourse-coupling_time_course": lambda: cfc.coupling_time_course(
+        recording(), slow=(6, 14), fast=(15, 45), window=10
     ),
-    "EMIMap": lambda _: cfc.extended_modulation_index(
+    "EMIMap-extended_modulation_index": lambda: cfc.extended_modulation_index(
         bursts(), [6], [50, 77, 110], n_surrogates=40, sfreq=400, rng=0
     ),
-    "EMITimeCourse": lambda _: cfc.emi_time_course(
+    "EMITimeCourse-emi_time_course": lambda: cfc.emi_time_course(
         bursts(), [6], [50, 77, 110], window=10, n_surrogates=80, sfreq=400, rng=0
     ),
-    "GroupAnalysis": cohort,
-    "GroupTest": lambda folder: cohort(folder).tests["cross_after: task b - a"],
-    "HarmoniNetworks": lambda _: cfc.harmoni_connectivity(
-        recording(), fundamental=ALPHA, harmonic=BETA, window=10
+    "EventRelatedCoupling-event_related_pac": lambda: event_related("circular"),
+    GROUP: cohort,
+    "HarmoniNetworks-harmoni_connectivity": lambda: cfc.harmoni_connectivity(
+        recording(), window=10, **BANDS
     ),
-    "HarmonicDecay": lambda _: cfc.harmonic_decay(
-        cfc.simulation.sawtooth_wave(10, 200, frequency=10), base=ALPHA, orders=[1, 2, 3], sfreq=200
+    "HarmonicDecay-harmonic_decay": lambda: cfc.harmonic_decay(
+        cfc.simulation.sawtooth_wave(10, 200, frequency=10), slow=ALPHA, orders=[1, 2, 3], sfreq=200
     ),
-    "WaveformShape": lambda _: cfc.waveform_shape(
-        recording().copy().crop(0, 12), base=ALPHA, harmonics=[BETA], picks=["C"], rng=0
+    "GroupEffects": lambda: run(GROUP).effects["age"],
+    "GroupTest": lambda: run(GROUP).tests["cross_after: task b - a"],
+    "Interactions-find_interactions-phase": lambda: interactions("phase"),
+    "Network-pac_network-unmixed": lambda: cfc.pac_network(contacts(), THETA, GAMMA, leakage=False),
+    "Screening-screen": lambda: cfc.screen(faulty()),
+    "SpindleCoupling-spindle_coupling": lambda: cfc.spindle_coupling(night()),
+    "WaveformShape-waveform_shape": lambda: cfc.waveform_shape(
+        recording().copy().crop(0, 12), slow=ALPHA, fast=[BETA], picks=["C"], rng=0
     ),
 }
 CALLS = SAVED | {
-    "commands": commands,
-    "Harmoni": lambda _: harmoni(),
-    "LabelExtractor": lambda _: cfc.LabelExtractor().fit_transform(eeg()),
-    "analytic_signal": lambda _: analytic(),
-    "assess_harmonic": lambda _: cfc.assess_harmonic(recording(), base=ALPHA, harmonic=BETA, rng=0),
-    "band_connectivity": lambda _: cfc.band_connectivity(recording(), ALPHA, fast_band=BETA, n=2),
-    "cascade": lambda _: cfc.harmoni_connectivity(recording(), [ALPHA, (6, 7.3)], n=[2, 3]),
-    "classify_edges": lambda _: cfc.classify_edges(recording(), "auto", rng=0),
-    "classify_edges-mixed": lambda _: cfc.classify_edges(eeg(60.0), harmonic=(18, 22), rng=0),
-    "coherence": lambda _: cfc.coherence(*analytic(), n=2),
-    "group_statistics": lambda _: group_statistics(),
-    "instantaneous_frequency": lambda _: cfc.instantaneous_frequency(recording(), (5, 15), (0, 2)),
-    "m-to-n": lambda _: cfc.harmoni_connectivity(recording(), "auto", m=2, n=3, cross="plv"),
-    "mask_sift": lambda _: cfc.mask_sift(recording(), [20, 10], picks=["C"]),
-    "pairwise_phase_consistency": lambda _: cfc.pairwise_phase_consistency(
+    "Harmoni": lambda: cfc.Harmoni(n=2, **BANDS).fit_transform(recording()),
+    "LabelExtractor": lambda: cfc.LabelExtractor().fit_transform(eeg()),
+    "analytic_signal": analytic,
+    "assess_harmonic": lambda: cfc.assess_harmonic(recording(), rng=0, **BANDS),
+    "asymmetry_index": lambda: cfc.stats.asymmetry_index(group_values()[0]),
+    "band_connectivity": lambda: cfc.band_connectivity(recording(), n=2, **BANDS),
+    "bispectrum-antisymmetric": lambda: cfc.bispectrum(
+        recording(), [10], [10, 20], indices=([0, 2], [1, 3]), antisymmetric=True
+    ),
+    "classify_edges-m-to-n": lambda: cfc.classify_edges(
+        locked_two_to_three(), slow=ALPHA, n="2:3", leakage=False, rng=0
+    ),
+    "classify_edges-m-to-n-mixed": lambda: cfc.classify_edges(
+        scalp("ratio"), slow=ALPHA, n="2:3", interactions=run("find_interactions-m-to-n"), rng=0
+    ),
+    "classify_edges-mixed": lambda: cfc.classify_edges(eeg(60.0), fast=(18, 22), rng=0),
+    "classify_edges-unmixed": lambda: cfc.classify_edges(
+        recording(), slow="auto", leakage=False, rng=0
+    ),
+    "classify_pac": lambda: cfc.classify_pac(contacts(), THETA, GAMMA, rng=0),
+    "coherence": lambda: cfc.coherence(*analytic(), n=2),
+    **{f"comodulogram-{method}": partial(coupling_map, method) for method in METHODS},
+    "comodulogram-tli": lambda: cfc.comodulogram(
+        recording(), *GRID, method="tli", n_surrogates=20, rng=0
+    ),
+    "compare_conditions-pac": lambda: compared("pac", fast=(35, 75)),
+    "cycle_features": lambda: cfc.cycle_features(contacts(), THETA, lowpass=30, picks=["a", "b"]),
+    "edge_test": lambda: cfc.stats.edge_test(*group_values(), paired=True, rng=0),
+    "effect_test": effects,
+    "event_related_pac-gc": lambda: event_related("gc"),
+    "event_related_pac-plv": lambda: event_related("plv"),
+    "find_interactions-amplitude": lambda: interactions(
+        "amplitude", THETA, fast=(35, 65), kind="amplitude"
+    ),
+    "find_interactions-fast": lambda: interactions("fast", kind="fast"),
+    "find_interactions-m-to-n": lambda: interactions("ratio", n="2:3"),
+    "harmoni_connectivity-cascade": lambda: cfc.harmoni_connectivity(
+        recording(), slow=[ALPHA, (6, 7.3)], n=[2, 3]
+    ),
+    "harmoni_connectivity-m-to-n": lambda: cfc.harmoni_connectivity(
+        recording(), slow="auto", m=2, n=3, cross="plv"
+    ),
+    "instantaneous_frequency": lambda: cfc.instantaneous_frequency(
+        recording(), slow=(0.5, 1.5), fast=ALPHA
+    ),
+    "keep_bursts": kept_bursts,
+    "mask_sift": lambda: cfc.mask_sift(recording(), [20, 10], picks=["C"]),
+    "pac_direction": lambda: cfc.pac_direction(contacts(), THETA, GAMMA),
+    "pac_network-mixed": mixed_pac,
+    "pairwise_phase_consistency": lambda: cfc.pairwise_phase_consistency(
+        recording(), slow=(6, 14), fast=(15, 25)
+    ),
+    "phase_clustering": lambda: cfc.phase_clustering(recording(), slow=(6, 24)),
+    "prevalence": lambda: [cfc.stats.prevalence(count, 20) for count in (0, 7, 20)],
+    "remove_harmonic": lambda: cfc.remove_harmonic(slow=analytic()[0], fast=analytic()[1]),
+    "time_locked_index": lambda: cfc.time_locked_index(recording(), slow=(6, 14), fast=(15, 25)),
+    "tu_test": lambda: cfc.stats.tu_test(*group_values()[:, :, 0, 1], rng=0),
+    "vertex_coherence": lambda: cfc.vertex_coherence(eeg(), **BANDS),
+    # These bands end at the filter's nulls, as in the TLI paper. They are not slow and fast.
+    "coupling_time_course-nulls": lambda: cfc.coupling_time_course(
+        recording(), low=(6, 14), high=(15, 45), window=10
+    ),
+    "instantaneous_frequency-nulls": lambda: cfc.instantaneous_frequency(
+        recording(), band=(5, 15), modulation=(0, 2)
+    ),
+    "pairwise_phase_consistency-nulls": lambda: cfc.pairwise_phase_consistency(
         recording(), low=(6, 14), high=(15, 25)
     ),
-    "phase_clustering": lambda _: cfc.phase_clustering(recording(), band=(6, 24)),
-    "remove_harmonic": lambda _: cfc.remove_harmonic(
-        fundamental=analytic()[0], harmonic=analytic()[1]
+    "phase_clustering-nulls": lambda: cfc.phase_clustering(recording(), band=(6, 24)),
+    "time_locked_index-nulls": lambda: cfc.time_locked_index(
+        recording(), low=(6, 14), high=(15, 25)
     ),
-    "time_locked_index": lambda _: cfc.time_locked_index(recording(), (6, 14), (15, 25)),
-    "tli-map": lambda _: cfc.comodulogram(recording(), *GRID, method="tli", n_surrogates=20, rng=0),
-    "vertex_coherence": lambda _: cfc.vertex_coherence(eeg(), fundamental=ALPHA, harmonic=BETA),
 }
-
-
-def run(name, folder):
-    with mne.use_log_level("error"):
-        return CALLS[name](folder)
