@@ -72,6 +72,8 @@ def _part(key, part):
         return content(
             {name: part[name] for name in part if name not in ("fundamental", "harmonic")}
         )
+    if key == "biphase":  # Rounding decides between -π and π.
+        return content(np.exp(1j * part))
     if key == "summary":
         return {heading: _numbers_in(text) for heading, text in part.items()}
     return content(part)

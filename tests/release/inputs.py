@@ -12,6 +12,8 @@ _CAP = (
     "O1 Oz O2 AF3 AF4 FCz CPz"
 )
 ELECTRODES = _CAP.split()
+#: With the default, spherical head, one seed gives other sources on another processor.
+HEAD = "builtin"
 PLANTED = (
     "caudalmiddlefrontal-rh",
     "inferiorparietal-lh",
@@ -53,7 +55,7 @@ def eeg(duration=20.0):
 def scalp(name, duration=30, sfreq=160, seed=0):
     """Return EEG with one strong interaction of the kind ``name``."""
     return cfc.simulation.interaction_scenario(
-        name, snr=0, duration=duration, sfreq=sfreq, ch_names=ELECTRODES, rng=seed
+        name, head=HEAD, snr=0, duration=duration, sfreq=sfreq, ch_names=ELECTRODES, rng=seed
     )[0]
 
 

@@ -22,6 +22,7 @@ import mne_cfcharm as cfc
 from mne_cfcharm.cli import main
 
 from .describe import brief, is_pinned, written
+from .inputs import HEAD
 from .script_inputs import ON_REAL_DATA, ON_SIMULATIONS
 
 ROOT = Path(__file__).parents[2]
@@ -78,7 +79,11 @@ def run_script(name, text, folder, real_data):
         given = set(folder.rglob("*"))
         values = _command(text) if text.startswith("mne-cfcharm") else _python(text, variables)
         plt.close("all")
-        return {"values": values, "files": written(set(folder.rglob("*")) - given, folder)}
+        files = written(set(folder.rglob("*")) - given, folder)
+    if text.startswith("mne-cfcharm demo"):  # It simulates on the spherical head: see HEAD.
+        tables = {name: table for name, table in files.items() if name.endswith(".csv")}
+        files |= {name: {"columns": table["columns"]} for name, table in tables.items()}
+    return {"values": values, "files": files}
 
 
 def _lay_out(name, real_data):
@@ -102,7 +107,12 @@ def _python(text, variables):
     values, printed = {}, []
     scope = {"cfc": cfc, "mne": mne, "np": np, "print": lambda *shown: printed.extend(shown)}
     scope |= variables
-    with _seeded(cfc), _seeded(cfc.stats):
+    scenario = partial(cfc.simulation.interaction_scenario, head=HEAD)
+    with (
+        _seeded(cfc),
+        _seeded(cfc.stats),
+        mock.patch.object(cfc.simulation, "interaction_scenario", scenario),
+    ):
         for statement in ast.parse(text).body:
             before, source = dict(scope), ast.unparse(statement)
             if isinstance(statement, ast.Expr):
