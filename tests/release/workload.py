@@ -38,7 +38,7 @@ def trials(seed=0):
 def on_channels():
     """Return an analysis with conditions, extras, and a plain, a wide and an m:n pair of bands."""
     return cfc.analyze(
-        trials(),
+        trials(10),
         slow=["alpha", ALPHA, ALPHA],
         fast=[None, (35, 75), None],
         n=[2, 2, "2:3"],
@@ -191,7 +191,7 @@ CALLS = SAVED | {
     "asymmetry_index": lambda: cfc.stats.asymmetry_index(group_values()[0]),
     "band_connectivity": lambda: cfc.band_connectivity(recording(), n=2, **BANDS),
     "bispectrum-antisymmetric": lambda: cfc.bispectrum(
-        recording(), [10], [10, 20], indices=([0, 2], [1, 3]), antisymmetric=True
+        recording(), [10], [19, 20], indices=([0, 2], [1, 3]), antisymmetric=True
     ),
     "classify_edges-m-to-n": lambda: cfc.classify_edges(
         locked_two_to_three(), slow=ALPHA, n="2:3", leakage=False, rng=0
