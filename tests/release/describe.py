@@ -90,11 +90,29 @@ def _attributes(result):
         # Of a class without a public name, only what a file stores is promised.
         return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     names = [name for name in dir(result) if not name.startswith("_")]
-    if isinstance(result, cfc.Analysis):
-        names = [name for name in names if name != "bands"]  # It only repeats the first pair.
-    parts = {name: getattr(result, name) for name in names}
+    parts = {name: getattr(result, name) for name in names} | former_attributes(result)
     parts |= {name: parts[name]() for name in _READERS if callable(parts.get(name))}
     return {name: part for name, part in parts.items() if not callable(part)}
+
+
+def former_attributes(result):
+    """Return the attributes that were removed, from where the changelog sends their users."""
+    if not isinstance(result, cfc.Analysis | cfc.GroupAnalysis):
+        return {}
+    estimate = result.vertex_map
+    values = vertices = arrays = None
+    if estimate is not None:
+        values, vertices = estimate.data[:, 0], estimate.vertices
+        arrays = {
+            "lh": vertices[0],
+            "rh": vertices[1],
+            "coherence": values,
+            "subject": estimate.subject,
+        }
+    if isinstance(result, cfc.GroupAnalysis):
+        return {"vertex_coherence": values, "vertices": vertices}
+    pair = result.pairs[0]
+    return {"bands": {"fundamental": pair.slow, "harmonic": pair.fast}, "vertex_values": arrays}
 
 
 def _table(table):

@@ -9,7 +9,7 @@ import pytest
 
 import mne_cfcharm as cfc
 
-from .describe import content, differences
+from .describe import content, differences, former_attributes
 from .pinned import FORMAT_ONE, RELEASE, Group, StoredWarning, numbers, read_stored, unpack
 from .workload import GROUP
 
@@ -77,9 +77,8 @@ def assert_holds(value, stored, path):
 
 
 def member(value, key):
-    if isinstance(value, cfc.Analysis) and key == "bands":  # Format 1's way to store its one pair.
-        return {"fundamental": value.pairs[0].slow, "harmonic": value.pairs[0].fast}
-    return value[key] if isinstance(value, dict) else getattr(value, key)
+    parts = value if isinstance(value, dict) else former_attributes(value)
+    return parts[key] if key in parts else getattr(value, key)
 
 
 def test_every_class_that_could_be_saved_is_in_a_file(path_of):
