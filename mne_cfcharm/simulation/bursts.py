@@ -11,6 +11,7 @@ from .._core.spectra import pink_noise
 from .._core.typing import Real, Rng
 from .oscillations import check_share, time_axis
 
+#: Standard deviations in seconds. A spike is 15 ms wide at half its height.
 _BURST_SIGMA = 0.01
 _SPIKE_SIGMA = 0.015 / np.sqrt(8 * np.log(2))
 
@@ -57,7 +58,6 @@ def coupled_bursts(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -92,25 +92,14 @@ def amplitude_modulation(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    phase_freq, amp_freq : float
-        The slow and the fast frequency in Hz.
-    amplitude_ratio : float
-        The fast rhythm's largest amplitude. The slow sine has amplitude 1.
-    noise : float
-        The standard deviation of added white noise.
+    duration, sfreq, phase_freq, amp_freq, amplitude_ratio, noise, rng
+        As for :func:`coupled_bursts`.
     depth : float
         The share of the fast amplitude that is modulated: the paper's 1 - χ.
-    rng : int | numpy.random.Generator | None
-        The seed.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -142,16 +131,8 @@ def multimodal_coupling(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    phase_freq, amp_freq : float
-        The slow and the fast frequency in Hz.
-    amplitude_ratio : float
-        The fast rhythm's largest amplitude. The slow sine has amplitude 1.
-    noise : float
-        The standard deviation of added white noise.
+    duration, sfreq, phase_freq, amp_freq, amplitude_ratio, noise, rng
+        As for :func:`coupled_bursts`.
     depth : float
         The share of the fast amplitude that is modulated.
     phases : sequence of float
@@ -160,13 +141,10 @@ def multimodal_coupling(
     variance : float
         The variance of each mode. At the paper's stated 0.1, three modes merge into an almost
         constant envelope. At 0.01 they stay apart.
-    rng : int | numpy.random.Generator | None
-        The seed.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -199,23 +177,12 @@ def random_bursts(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    phase_freq, amp_freq : float
-        The slow and the fast frequency in Hz.
-    amplitude_ratio : float
-        The fast rhythm's largest amplitude. The slow sine has amplitude 1.
-    noise : float
-        The standard deviation of added white noise.
-    rng : int | numpy.random.Generator | None
-        The seed.
+    duration, sfreq, phase_freq, amp_freq, amplitude_ratio, noise, rng
+        As for :func:`coupled_bursts`.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -246,23 +213,12 @@ def filtered_noise(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    phase_freq, amp_freq : float
-        The slow and the fast frequency in Hz.
-    amplitude_ratio : float
-        The fast rhythm's largest amplitude. The slow sine has amplitude 1.
-    noise : float
-        The standard deviation of added white noise.
-    rng : int | numpy.random.Generator | None
-        The seed.
+    duration, sfreq, phase_freq, amp_freq, amplitude_ratio, noise, rng
+        As for :func:`coupled_bursts`.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -308,7 +264,6 @@ def periodic_spikes(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -332,25 +287,14 @@ def random_spikes(
 ) -> Real:
     """Simulate spikes at random times in pink noise: coupling from waveform, with no rhythm.
 
-    Otherwise as :func:`periodic_spikes`.
-
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    rate : float
-        The mean number of spikes a second.
-    height : float
-        The height of a spike, in standard deviations of the pink background.
-    rng : int | numpy.random.Generator | None
-        The seed.
+    duration, sfreq, rate, height, rng
+        As for :func:`periodic_spikes`.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -369,21 +313,18 @@ def _atoms(times: Real, centres: Real, sigma: float, frequency: float, starts: R
     for centre, start in zip(centres, starts, strict=True):
         near = slice(*np.searchsorted(times, [centre - 8 * sigma, centre + 8 * sigma]))
         lag = times[near] - centre
-        total[near] += np.exp(-0.5 * (lag / sigma) ** 2) * np.cos(
-            2 * np.pi * frequency * lag + start
-        )
+        carrier = np.cos(2 * np.pi * frequency * lag + start)
+        total[near] += np.exp(-0.5 * (lag / sigma) ** 2) * carrier
     return total
 
 
 def _mix(
     times: Real, phase_freq: float, fast: Real, ratio: float, noise: float, rng: np.random.Generator
 ) -> Real:
+    """Add a slow sine, the fast activity and white noise."""
+    slow = np.sin(2 * np.pi * phase_freq * times)
     white = check_nonnegative("noise", noise) * rng.standard_normal(times.size)
-    return (
-        np.sin(2 * np.pi * phase_freq * times)
-        + check_nonnegative("amplitude_ratio", ratio) * fast
-        + white
-    )
+    return slow + check_nonnegative("amplitude_ratio", ratio) * fast + white
 
 
 def _spikes_in_noise(

@@ -10,17 +10,16 @@ from scipy import fft
 from .._core.bands import ALPHA
 from .._core.errors import InputError
 from .._core.gains import butterworth_gain
-from .._core.spectra import pink_noise
 from .._core.typing import Band, Complex, Integers, Real
-from .oscillations import BETA, band_limited, harmonic_of, locked_to
+from .oscillations import BETA, NARROW_BETA, band_limited, harmonic_of, locked_to
 from .pac import Cycles, sawtooth
 from .recording import Conductor
 
-_N_NOISE_SOURCES = 300
 #: In metres: the least distance between sources that are planted apart.
 _APART = 0.06
+#: In metres: the width of the patch that a travelling wave crosses.
+_PATCH = 0.07
 _ENVELOPE_BAND = (4.0, 6.0)
-NARROW_BETA = (18.0, 22.0)
 EPOCH_SECONDS = 2.0
 THETA, GAMMA = (4.0, 8.0), (35.0, 65.0)
 
@@ -43,23 +42,31 @@ class Scene:
     def __init__(
         self, head: Conductor, background: Real, sfreq: float, rng: np.random.Generator
     ) -> None:
-        self.head, self.sfreq, self.rng = head, sfreq, rng
+        self.head = head
+        self.sfreq = sfreq
+        self.rng = rng
         self.data = background.copy()
         self.times = np.arange(background.shape[1]) / sfreq
         self.duration = background.shape[1] / sfreq
         self.units = type_sizes(head, background)
         self.planted: list[Planted] = []
-        self._spectrum = _mean_power(background / self.units[:, None])
+        self.sensors = np.array([channel["loc"][:3] for channel in head.info["chs"]])
+        spectra = fft.rfft(background / self.units[:, None])
+        self._spectrum = np.mean(spectra.real**2 + spectra.imag**2, axis=0)
         strength = np.linalg.norm(head.fields / self.units[:, None], axis=0)
         # A level at the sensors would make a source that they hardly see absurdly strong.
         self._visible = strength > np.quantile(strength, 0.25)
 
     def add(self, fields: Real, courses: Real | Complex, band: Band, level: float) -> None:
         """Add (n_channels[, n]) fields times the real part of ([n,] n_times) courses."""
-        fields, courses = fields.reshape(len(fields), -1), np.atleast_2d(np.real(courses))
+        fields = fields.reshape(len(fields), -1)
+        courses = np.atleast_2d(np.real(courses))
         gain = butterworth_gain(band, self.sfreq)(fft.rfftfreq(len(self.times), 1 / self.sfreq))
-        scaled, spectra = fields / self.units[:, None], fft.rfft(courses) * gain
+        scaled = fields / self.units[:, None]
+        spectra = fft.rfft(courses) * gain
         power = np.sum((scaled.T @ scaled) * (spectra @ spectra.conj().T).real) / len(fields)
+        if power == 0:
+            raise InputError(f"None of the events falls within {self.duration:g} s. Lengthen it.")
         wanted = self._spectrum @ gain**2 * 10 ** (level / 10)
         self.data += (fields * np.sqrt(wanted / power)) @ courses
 
@@ -87,6 +94,18 @@ class Scene:
     def distances(self, source: int) -> Real:
         """Return every source's distance from one."""
         return np.linalg.norm(self.head.points - self.head.points[source], axis=1)
+
+    def mirrored(self, source: int) -> int:
+        """Return the source at the same place in the other hemisphere."""
+        place = self.head.points[source] * [-1, 1, 1]
+        return int(np.argmin(np.linalg.norm(self.head.points - place, axis=1)))
+
+    def patch(self) -> tuple[Integers, Real]:
+        """Draw the sources of a patch 7 cm wide, with their places along its longest axis."""
+        (middle,) = self.places(1)
+        sources = np.flatnonzero(self.distances(middle) < _PATCH / 2)
+        offsets = self.head.points[sources] - self.head.points[middle]
+        return sources, offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0]
 
     def rhythm(self, band: Band = ALPHA) -> Complex:
         """Draw a rhythm, which is steady or comes in bursts with equal chance."""
@@ -124,21 +143,9 @@ class Scene:
 
     def outside_field(self, direction: Real, reach: float) -> Real:
         """Return a field that falls off over ``reach`` metres from the sensor furthest that way."""
-        sensors = np.array([channel["loc"][:3] for channel in self.head.info["chs"]])
-        distances = np.linalg.norm(sensors - sensors[np.argmax(sensors @ direction)], axis=1)
+        furthest = self.sensors[np.argmax(self.sensors @ direction)]
+        distances = np.linalg.norm(self.sensors - furthest, axis=1)
         return np.exp(-distances / reach) * self.units
-
-
-def pink_background(
-    head: Conductor, n_times: int, sensor_noise: float, rng: np.random.Generator
-) -> Real:
-    """Return the pink noise of 300 dipoles, and of each sensor itself."""
-    mixing = head.fields[:, rng.integers(head.fields.shape[1], size=_N_NOISE_SOURCES)]
-    units = type_sizes(head, mixing)[:, None] * np.sqrt(_N_NOISE_SOURCES)
-    covariance = (mixing / units) @ (mixing / units).T + sensor_noise**2 * np.eye(len(mixing))
-    # Gaussian noise is known by its covariance, so as many signals as sensors stand for any number.
-    power, axes = np.linalg.eigh(covariance)
-    return units * (axes * np.sqrt(np.abs(power))) @ pink_noise((len(mixing), n_times), rng)
 
 
 def type_sizes(head: Conductor, values: Real) -> Real:
@@ -147,12 +154,7 @@ def type_sizes(head: Conductor, values: Real) -> Real:
     return np.sqrt([power[types == kind].mean() for kind in types])
 
 
-def _mean_power(data: Real) -> Real:
-    spectra = fft.rfft(data)
-    return np.mean(spectra.real**2 + spectra.imag**2, axis=0)
-
-
-def phase_pairs(scene: Scene, level: float, count: int = 1) -> None:
+def _phase_pairs(scene: Scene, level: float, count: int = 1) -> None:
     """Let alpha rhythms, each with its own harmonic, drive beta sources elsewhere."""
     places = scene.places(2 * count)
     for slow, fast in zip(places[::2], places[1::2], strict=True):
@@ -162,13 +164,32 @@ def phase_pairs(scene: Scene, level: float, count: int = 1) -> None:
         scene.planted.append(Planted("phase", (slow, fast), lag))
 
 
-def fast_pair(scene: Scene, level: float) -> None:
+def _fast_pair(scene: Scene, level: float) -> None:
     """Synchronise two beta rhythms."""
     first, second = scene.places(2)
     beta, lag = scene.rhythm(NARROW_BETA), scene.angle()
     scene.add(scene.field(first), beta, BETA, level)
     scene.add(scene.field(second), scene.follower(beta, NARROW_BETA, 1, lag), BETA, level)
     scene.planted.append(Planted("fast", (first, second), lag))
+
+
+def _ratio_pair(scene: Scene, level: float) -> None:
+    """Lock a 15 Hz rhythm to an alpha rhythm elsewhere, at 2:3."""
+    slow, fast = scene.places(2)
+    base, lag = scene.rhythm((4.5, 5.5)), scene.angle()
+    scene.add(scene.field(slow), scene.follower(base, (9.0, 11.0), 2, 0), ALPHA, 0)
+    follower = scene.follower(base, (13.5, 16.5), 3, lag / 2)
+    scene.add(scene.field(fast), follower, (13.0, 17.0), level)
+    scene.planted.append(Planted("phase", (slow, fast), lag))
+
+
+def _amplitude_pair(scene: Scene, level: float) -> None:
+    """Let a theta rhythm modulate a gamma source elsewhere."""
+    slow, fast = scene.places(2)
+    cycles, lag = _theta(scene), scene.angle()
+    scene.add(scene.field(slow), cycles.shaped(np.cos), THETA, 0)
+    scene.add(scene.field(fast), cycles.nested(GAMMA, lag), GAMMA, level)
+    scene.planted.append(Planted("amplitude", (slow, fast), lag))
 
 
 def _synchronized(
@@ -195,15 +216,15 @@ def _sawtooth(scene: Scene, count: int = 1) -> None:
 
 
 def _travelling(scene: Scene, beta: bool = False) -> None:
-    (middle,) = scene.places(1)
-    patch = np.flatnonzero(scene.distances(middle) < 0.035)
-    offsets = scene.head.points[patch] - scene.head.points[middle]
-    along = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0] / 0.07
+    patch, along = scene.patch()
     # Between a quarter and a half of a cycle fits across the patch.
-    delays = along * scene.rng.uniform(0.5, 1) * np.pi
-    rhythm = scene.rhythm(NARROW_BETA if beta else ALPHA)
-    parts = [(1, rhythm, ALPHA, 3), (2, harmonic_of(rhythm, lag=1), BETA, -3)]
-    for n, wave, band, level in [(1, rhythm, BETA, 0)] if beta else parts:
+    delays = along / _PATCH * scene.rng.uniform(0.5, 1) * np.pi
+    if beta:
+        parts = [(1, scene.rhythm(NARROW_BETA), BETA, 0)]
+    else:
+        alpha = scene.rhythm()
+        parts = [(1, alpha, ALPHA, 3), (2, harmonic_of(alpha, lag=1), BETA, -3)]
+    for n, wave, band, level in parts:
         field = scene.field(patch) @ np.exp(-1j * n * delays)
         scene.add(np.c_[field.real, -field.imag], np.array([wave.real, wave.imag]), band, level)
 
@@ -230,12 +251,10 @@ def _two_dipoles(scene: Scene) -> None:
 
 def _bilateral(scene: Scene) -> None:
     (first,) = scene.places(1)
-    mirrored = scene.head.points[first] * [-1, 1, 1]
-    second = np.argmin(np.linalg.norm(scene.head.points - mirrored, axis=1))
     # With one time course for both sides, the sensors see one rhythm, and its harmonic elsewhere.
     alpha = scene.rhythm()
     scene.add_rhythm(first, alpha, 0, -5)
-    scene.add(scene.field(int(second)), alpha, ALPHA, 0)
+    scene.add(scene.field(scene.mirrored(first)), alpha, ALPHA, 0)
 
 
 def _motor_unit(scene: Scene) -> None:
@@ -250,15 +269,15 @@ def _motor_unit(scene: Scene) -> None:
 def _heartbeat(scene: Scene) -> None:
     beats = scene.onsets(scene.rng.uniform(0.7, 1.1), 0.04)
     peak = scene.pulses(beats, 0.012) + 0.25 * scene.pulses(beats + 0.25, 0.05)
-    swing = scene.pulses(beats - 0.015, 0.01) - scene.pulses(beats + 0.02, 0.012)
-    sensors = np.array([channel["loc"][:3] for channel in scene.head.info["chs"]])
+    biphasic = scene.pulses(beats - 0.015, 0.01) - scene.pulses(beats + 0.02, 0.012)
     # A far source is a gradient across the head.
-    fields = (sensors - sensors.mean(axis=0)) @ scene.rng.standard_normal((3, 2))
-    scene.add(fields * scene.units[:, None], np.array([peak, swing]), BETA, 0)
+    fields = (scene.sensors - scene.sensors.mean(axis=0)) @ scene.rng.standard_normal((3, 2))
+    scene.add(fields * scene.units[:, None], np.array([peak, biphasic]), BETA, 0)
 
 
 def _sharp_waves(scene: Scene, on_rhythm: bool = False) -> None:
-    places, onsets = scene.places(2), scene.onsets(0.8, 0.6)
+    places = scene.places(2)
+    onsets = scene.onsets(0.8, 0.6)
     sizes = scene.rng.lognormal(0, 0.3, len(onsets))
     for source, delay in zip(places, (0, 0.015), strict=True):
         spike = scene.pulses(onsets + delay, 0.012, sizes)
@@ -316,49 +335,6 @@ def _mains(scene: Scene) -> None:
     scene.add(pickup(), np.cos(2 * load + scene.angle()), BETA, -10)
 
 
-def ratio_pair(scene: Scene, level: float) -> None:
-    """Lock a 15 Hz rhythm to an alpha rhythm elsewhere, at 2:3."""
-    slow, fast = scene.places(2)
-    base, lag = scene.rhythm((4.5, 5.5)), scene.angle()
-    scene.add(scene.field(slow), scene.follower(base, (9.0, 11.0), 2, 0), ALPHA, 0)
-    scene.add(
-        scene.field(fast), scene.follower(base, (13.5, 16.5), 3, lag / 2), (13.0, 17.0), level
-    )
-    scene.planted.append(Planted("phase", (slow, fast), lag))
-
-
-WITHOUT_INTERACTION: dict[str, Callable[[Scene], None]] = {
-    "background": lambda scene: None,
-    "synchronized": _synchronized,
-    "strong_harmonic": lambda scene: _synchronized(scene, (-12, 0)),
-    "hidden_fundamental": lambda scene: _synchronized(scene, (-20, -10)),
-    "loud_synchronized": lambda scene: _synchronized(scene, (20, 10), (20, 10)),
-    "two_dipoles": _two_dipoles,
-    "bilateral": _bilateral,
-    "travelling": _travelling,
-    "travelling_beta": lambda scene: _travelling(scene, beta=True),
-    "third_harmonics": _third_harmonics,
-    "sawtooth": _sawtooth,
-    "two_sawtooths": lambda scene: _sawtooth(scene, 2),
-    "independent_beta": _independent_beta,
-    "heartbeat": _heartbeat,
-    "sharp_waves": _sharp_waves,
-    "sharp_waves_on_alpha": lambda scene: _sharp_waves(scene, on_rhythm=True),
-    "broken_electrode": _broken_electrode,
-    "evoked": _evoked,
-    "muscle": _muscle,
-    "motor_unit": _motor_unit,
-    "blinks": _blinks,
-    "mains": _mains,
-}
-WITH_INTERACTION: dict[str, Callable[[Scene, float], None]] = {
-    "phase": phase_pairs,
-    "two_pairs": lambda scene, level: phase_pairs(scene, level, 2),
-    "fast": fast_pair,
-    "ratio": ratio_pair,
-}
-
-
 def _theta(scene: Scene) -> Cycles:
     return Cycles(len(scene.times), scene.sfreq, 6.0, scene.rng)
 
@@ -383,12 +359,8 @@ def _add_nested(
     scene.add(scene.field(source), cycles.nested(GAMMA), GAMMA, fast)
 
 
-def amplitude_pair(scene: Scene, level: float) -> None:
-    """Let a theta rhythm modulate a gamma source elsewhere."""
-    (slow, fast), cycles, lag = scene.places(2), _theta(scene), scene.angle()
-    scene.add(scene.field(slow), cycles.shaped(np.cos), THETA, 0)
-    scene.add(scene.field(fast), cycles.nested(GAMMA, lag), GAMMA, level)
-    scene.planted.append(Planted("amplitude", (slow, fast), lag))
+def _plain_theta(scene: Scene) -> None:
+    scene.add(scene.field(scene.places(1)[0]), _theta(scene).shaped(np.cos), THETA, 3)
 
 
 def _two_waves(scene: Scene, wave: Callable[[Cycles], Real]) -> None:
@@ -398,30 +370,29 @@ def _two_waves(scene: Scene, wave: Callable[[Cycles], Real]) -> None:
 
 
 def _two_nested(scene: Scene, second_level: float = 3) -> None:
-    (first, second), cycles = scene.places(2), _theta(scene)
+    first, second = scene.places(2)
+    cycles = _theta(scene)
     _add_nested(scene, first, cycles)
     _add_nested(scene, second, _later(scene, cycles), second_level)
 
 
 def _bilateral_pac(scene: Scene) -> None:
-    (first,), cycles = scene.places(1), _theta(scene)
-    mirrored = scene.head.points[first] * [-1, 1, 1]
-    second = int(np.argmin(np.linalg.norm(scene.head.points - mirrored, axis=1)))
-    _add_nested(scene, first, cycles)
-    scene.add(scene.field(second), cycles.shaped(np.cos), THETA, 3)
+    (source,) = scene.places(1)
+    cycles = _theta(scene)
+    _add_nested(scene, source, cycles)
+    scene.add(scene.field(scene.mirrored(source)), cycles.shaped(np.cos), THETA, 3)
 
 
 def _spikes_elsewhere(scene: Scene) -> None:
-    (first, second), cycles = scene.places(2), _theta(scene)
+    first, second = scene.places(2)
+    cycles = _theta(scene)
     scene.add(scene.field(first), _spiky(cycles), THETA, 3)
     scene.add(scene.field(second), _later(scene, cycles, -0.5).spikes(0.004, 0.02, 1), GAMMA, -5)
 
 
 def _travelling_pac(scene: Scene) -> None:
-    (middle,), cycles = scene.places(1), _theta(scene)
-    patch = np.flatnonzero(scene.distances(middle) < 0.035)
-    offsets = scene.head.points[patch] - scene.head.points[middle]
-    along = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0]
+    patch, along = scene.patch()
+    cycles = _theta(scene)
     parts = np.array_split(patch[np.argsort(along)], 4)
     fields = np.transpose([scene.field(part).sum(axis=1) for part in parts])
     stages = [_later(scene, cycles, lag) for lag in np.linspace(0, 2, 4)]
@@ -436,10 +407,39 @@ def _tremor(scene: Scene) -> None:
     scene.add(field, cycles.nested((20.0, 0.45 * scene.sfreq)), GAMMA, 0)
 
 
+WITH_INTERACTION: dict[str, Callable[[Scene, float], None]] = {
+    "phase": _phase_pairs,
+    "two_pairs": lambda scene, level: _phase_pairs(scene, level, 2),
+    "fast": _fast_pair,
+    "ratio": _ratio_pair,
+    "amplitude": _amplitude_pair,
+}
+WITHOUT_INTERACTION: dict[str, Callable[[Scene], None]] = {
+    "background": lambda scene: None,
+    "synchronized": _synchronized,
+    "strong_harmonic": lambda scene: _synchronized(scene, (-12, 0)),
+    "hidden_fundamental": lambda scene: _synchronized(scene, (-20, -10)),
+    "loud_synchronized": lambda scene: _synchronized(scene, (20, 10), (20, 10)),
+    "two_dipoles": _two_dipoles,
+    "bilateral": _bilateral,
+    "travelling": _travelling,
+    "travelling_beta": lambda scene: _travelling(scene, beta=True),
+    "third_harmonics": _third_harmonics,
+    "sawtooth": _sawtooth,
+    "two_sawtooths": lambda scene: _sawtooth(scene, 2),
+    "independent_beta": _independent_beta,
+    "heartbeat": _heartbeat,
+    "sharp_waves": _sharp_waves,
+    "sharp_waves_on_alpha": lambda scene: _sharp_waves(scene, on_rhythm=True),
+    "broken_electrode": _broken_electrode,
+    "evoked": _evoked,
+    "muscle": _muscle,
+    "motor_unit": _motor_unit,
+    "blinks": _blinks,
+    "mains": _mains,
+}
 WITHOUT_PAC: dict[str, Callable[[Scene], None]] = {
-    "theta": lambda scene: scene.add(
-        scene.field(scene.places(1)[0]), _theta(scene).shaped(np.cos), THETA, 3
-    ),
+    "theta": _plain_theta,
     "local_pac": lambda scene: _add_nested(scene, scene.places(1)[0], _theta(scene), 3, 5),
     "two_local_pac": _two_nested,
     "weak_local_pac": lambda scene: _two_nested(scene, -12),

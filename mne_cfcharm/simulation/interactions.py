@@ -1,13 +1,14 @@
 """Recordings with known interactions, and with what is easily taken for one."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from .._core.errors import InputError, as_generator, check_finite, check_nonnegative, check_option
 from .._core.memory import check_size
+from .._core.spectra import pink_noise
 from .._core.typing import Real, Rng
 from ..io.convert import as_signals
 from .contents import (
@@ -16,14 +17,16 @@ from .contents import (
     WITHOUT_INTERACTION,
     WITHOUT_PAC,
     Scene,
-    amplitude_pair,
-    pink_background,
+    type_sizes,
 )
 from .oscillations import time_axis
-from .recording import get_conductor
+from .recording import Conductor, HeadLike, average_reference, get_conductor
 
 #: The root mean square of the background, in each type's SI unit.
 _SIZES = {"eeg": 10e-6, "grad": 4e-12, "mag": 2e-13}
+_N_NOISE_SOURCES = 300
+#: In Hz: how high the scenarios reach that go beyond the beta band.
+_TOP_FREQS = {"mains": 60, "amplitude": 70} | dict.fromkeys(WITHOUT_PAC, 70)
 
 
 class InteractionTruth(NamedTuple):
@@ -42,15 +45,15 @@ class InteractionTruth(NamedTuple):
 def interaction_scenario(
     name: str,
     *,
-    head: Any = "spherical",
+    head: HeadLike = "spherical",
     snr: float = -10.0,
     duration: float = 60.0,
     sfreq: float = 160.0,
     ch_names: Sequence[str] | None = None,
     sensor_noise: float = 0.1,
-    background: Any = None,
+    background: mne.io.BaseRaw | None = None,
     rng: Rng = None,
-) -> tuple[Any, InteractionTruth]:
+) -> tuple[mne.io.BaseRaw | mne.BaseEpochs, InteractionTruth]:
     """Simulate a recording with an interaction, or with something that looks like one.
 
     The slow band is 8-12 Hz and the fast band 16-24 Hz. The background is 300 pink dipoles, sensor
@@ -137,21 +140,20 @@ def interaction_scenario(
     >>> len(raw.ch_names), list(truth.kinds)
     (64, ['phase'])
     """
-    planting = WITH_INTERACTION | {"amplitude": amplitude_pair}
-    check_option("name", name, (*planting, *WITHOUT_INTERACTION, *WITHOUT_PAC))
+    check_option("name", name, (*WITH_INTERACTION, *WITHOUT_INTERACTION, *WITHOUT_PAC))
     check_finite(snr=snr)
     generator = as_generator(rng)
     if background is None:
         scene = _simulated_scene(head, duration, sfreq, ch_names, sensor_noise, generator)
     else:
         scene = _recorded_scene(head, background, ch_names, generator)
-    top = 60 if name == "mains" else 70 if name in ("amplitude", *WITHOUT_PAC) else 0
+    top = _TOP_FREQS.get(name, 0)
     if scene.sfreq <= 2 * top + 5:
         raise InputError(
             f'"{name}" reaches {top} Hz, too much for sfreq={scene.sfreq:g}. Raise it.'
         )
-    if name in planting:
-        planting[name](scene, snr)
+    if name in WITH_INTERACTION:
+        WITH_INTERACTION[name](scene, snr)
     else:
         (WITHOUT_INTERACTION | WITHOUT_PAC)[name](scene)
     ends = np.array([pair.sources for pair in scene.planted], int).reshape(-1, 2)
@@ -161,11 +163,11 @@ def interaction_scenario(
         scene.head.fields.T[ends],
         np.array([pair.lag for pair in scene.planted]),
     )
-    return _as_recording(scene, background is None, name == "evoked"), truth
+    return _as_recording(scene, rescale=background is None, epoched=name == "evoked"), truth
 
 
 def _simulated_scene(
-    head: Any,
+    head: HeadLike,
     duration: float,
     sfreq: float,
     ch_names: Sequence[str] | None,
@@ -177,30 +179,44 @@ def _simulated_scene(
         raise InputError(f"duration must be at least {2 * EPOCH_SECONDS:g} s; got {duration:g}.")
     conductor = get_conductor(head, ch_names)
     check_size(40.0 * n_times * len(conductor.fields), "The simulation", "Shorten it.")
-    noise = pink_background(
-        conductor, n_times, check_nonnegative("sensor_noise", sensor_noise), rng
-    )
+    sensor_noise = check_nonnegative("sensor_noise", sensor_noise)
+    noise = _pink_background(conductor, n_times, sensor_noise, rng)
     scene = Scene(conductor, noise, sfreq, rng)
     for source in scene.places(2):
         scene.add_rhythm(source, scene.rhythm(), 0, -10)
     return scene
 
 
+def _pink_background(
+    head: Conductor, n_times: int, sensor_noise: float, rng: np.random.Generator
+) -> Real:
+    """Return the pink noise of 300 dipoles, and of each sensor itself."""
+    mixing = head.fields[:, rng.integers(head.fields.shape[1], size=_N_NOISE_SOURCES)]
+    units = type_sizes(head, mixing)[:, None] * np.sqrt(_N_NOISE_SOURCES)
+    covariance = (mixing / units) @ (mixing / units).T + sensor_noise**2 * np.eye(len(mixing))
+    # Gaussian noise is known by its covariance, so as many signals as sensors stand for any number.
+    power, axes = np.linalg.eigh(covariance)
+    return units * (axes * np.sqrt(np.abs(power))) @ pink_noise((len(mixing), n_times), rng)
+
+
 def _recorded_scene(
-    head: Any, background: Any, ch_names: Sequence[str] | None, rng: np.random.Generator
+    head: HeadLike,
+    background: mne.io.BaseRaw,
+    ch_names: Sequence[str] | None,
+    rng: np.random.Generator,
 ) -> Scene:
     if not isinstance(background, mne.io.BaseRaw):
         raise InputError(f"background must be a Raw or None; got {type(background).__name__}.")
     signals = as_signals(background, picks=ch_names)
     conductor = get_conductor(head, signals.names)
     data = max(signals.spans, key=np.size)
-    data = _average_reference(data - data.mean(axis=1, keepdims=True), conductor.info)
+    data = average_reference(data - data.mean(axis=1, keepdims=True), conductor.info)
     return Scene(conductor, data, signals.sfreq, rng)
 
 
-def _as_recording(scene: Scene, rescale: bool, epoched: bool) -> Any:
+def _as_recording(scene: Scene, rescale: bool, epoched: bool) -> mne.io.BaseRaw | mne.BaseEpochs:
     info = scene.head.info_at(scene.sfreq)
-    data = _average_reference(scene.data, info)
+    data = average_reference(scene.data, info)
     if rescale:  # One factor for all types, which keeps the data true to the forward model.
         data *= _SIZES.get(info.get_channel_types()[0], 1.0) / scene.units[0]
     if not epoched:
@@ -209,9 +225,3 @@ def _as_recording(scene: Scene, rescale: bool, epoched: bool) -> Any:
     length = int(EPOCH_SECONDS * scene.sfreq)
     epochs = [data[:, start : start + length] for start in starts[starts + length <= len(data.T)]]
     return mne.EpochsArray(np.array(epochs), info, tmin=-0.5, verbose="error")
-
-
-def _average_reference(data: Real, info: mne.Info) -> Real:
-    if (eeg := np.array(info.get_channel_types()) == "eeg").any():
-        data[eeg] -= data[eeg].mean(axis=0)
-    return data

@@ -1,6 +1,6 @@
 """Band-limited, coupled and non-sinusoidal rhythms, as Idaji et al. (2022) built them."""
 
-from numbers import Real as Number
+import numbers
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from .._core.analytic import band_pass
 from .._core.bands import ALPHA, check_band, check_freqs
 from .._core.errors import InputError, as_generator, check_finite, check_integer, check_positive
 from .._core.memory import check_size
-from .._core.spectra import pink_noise as unit_pink_noise
+from .._core.spectra import pink_noise
 from .._core.typing import Band, Complex, Real, Rng
 
 BETA = (16.0, 24.0)
+NARROW_BETA = (18.0, 22.0)
 _BURST_BAND = (0.2, 1.0)
 
 
@@ -97,11 +98,9 @@ def locked_to(
     True
     """
     generator = as_generator(rng)
-    envelope = np.abs(
-        band_limited(len(rhythm) / sfreq, sfreq, band, bursting=bursting, rng=generator)
-    )
+    noise = band_limited(len(rhythm) / sfreq, sfreq, band, bursting=bursting, rng=generator)
     ratio = check_integer("n", n, 1) / check_integer("m", m, 1)
-    return _with_phase(envelope, ratio * _phase(rhythm), lag, generator)
+    return _with_phase(np.abs(noise), ratio * _phase(rhythm), lag, generator)
 
 
 def harmonic_of(
@@ -117,10 +116,8 @@ def harmonic_of(
         Which harmonic.
     exponent : float
         The harmonic's amplitude goes as the fundamental's to this power.
-    lag : float | None
-        The phase offset in radians. None draws it between -π/2 and π/2.
-    rng : int | numpy.random.Generator | None
-        The seed.
+    lag, rng
+        As for :func:`locked_to`.
 
     Returns
     -------
@@ -212,8 +209,9 @@ def in_pink_noise(
     """
     if len({np.shape(rhythm) for rhythm, _, _ in components}) != 1:
         raise InputError("components must hold one or more (array, band, snr) of the same shape.")
-    noise = unit_pink_noise(np.shape(components[0][0]), as_generator(rng))
-    powers = {band: band_power(noise, sfreq, band) for band in {tuple(c[1]) for c in components}}
+    noise = pink_noise(np.shape(components[0][0]), as_generator(rng))
+    bands = {tuple(band) for _, band, _ in components}
+    powers = {band: band_power(noise, sfreq, band) for band in bands}
     data = noise.copy()
     for rhythm, band, snr in components:
         check_finite(snr=snr)
@@ -226,6 +224,24 @@ def in_pink_noise(
 def band_power(data: Real, sfreq: float, band: tuple[float, ...]) -> Real:
     """Return each signal's variance after the band-pass filter."""
     return band_pass([data], sfreq, check_band(band, sfreq, "rhythm's"))[0].real.var(axis=-1)
+
+
+def time_axis(duration: float, sfreq: float, **freqs: float) -> Real:
+    """Return the time of each sample, if the signal fits in memory and ``freqs`` below Nyquist."""
+    n_times = round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
+    check_size(64.0 * n_times, "The simulation", "Shorten it.", {"samples": n_times})
+    if n_times < 2:
+        raise InputError(f"{duration:g} s at {sfreq:g} Hz are under two samples. Lengthen it.")
+    for name, frequency in freqs.items():
+        check_freqs(check_positive(name, frequency), sfreq, name)
+    return np.arange(n_times) / sfreq
+
+
+def check_share(name: str, value: float) -> float:
+    """Return ``value``, if it lies from 0 to 1."""
+    if not isinstance(value, numbers.Real) or not 0 <= value <= 1:
+        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
+    return value
 
 
 def _phase(rhythm: Complex) -> Real:
@@ -243,21 +259,3 @@ def _with_phase(
 
 def _unit(rhythm: Complex) -> Complex:
     return rhythm / rhythm.real.std()
-
-
-def time_axis(duration: float, sfreq: float, **freqs: float) -> Real:
-    """Return the time of each sample, if the signal fits in memory and ``freqs`` below Nyquist."""
-    n_times = round(check_positive("duration", duration) * check_positive("sfreq", sfreq))
-    check_size(64.0 * n_times, "The simulation", "Shorten it.", {"samples": n_times})
-    if n_times < 2:
-        raise InputError(f"{duration:g} s at {sfreq:g} Hz are under two samples. Lengthen it.")
-    for name, frequency in freqs.items():
-        check_freqs(check_positive(name, frequency), sfreq, name)
-    return np.arange(n_times) / sfreq
-
-
-def check_share(name: str, value: float) -> float:
-    """Return ``value``, if it lies from 0 to 1."""
-    if not isinstance(value, Number) or not 0 <= value <= 1:
-        raise InputError(f"{name} must lie between 0 and 1; got {value!r}.")
-    return value

@@ -1,7 +1,6 @@
 """The test signal and dynamical systems of Dellavale et al. (2020), Phys. Rev. E 102, 062401."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -26,8 +25,12 @@ _STEEPNESS = 0.5
 _MIN_RATE = 20_000.0
 #: Seconds simulated and dropped before the signal starts, and after it for the resampling filter.
 _WARM_UP, _RUN_OUT = 2.0, 0.25
-#: The network's time constant and delay in seconds, its two weights, and the softplus' sharpness.
-_TAU, _DELAY, _EXCITATION, _INHIBITION, _SHARPNESS = 1e-4, 5e-3, 1.4, -1.0, 20.0
+#: The network's time constant and delay, in seconds.
+_TAU, _DELAY = 1e-4, 5e-3
+#: The network's two weights.
+_EXCITATION, _INHIBITION = 1.4, -1.0
+#: How closely the softplus follows the threshold-linear transfer.
+_SHARPNESS = 20.0
 
 
 def modulated_signal(
@@ -81,7 +84,6 @@ def modulated_signal(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -96,10 +98,9 @@ def modulated_signal(
     if pulse_width is not None:
         lag = times % (1 / phase_freq) - 0.5 / phase_freq
         slow = 2 * np.exp(-0.5 * (lag / check_positive("pulse_width", pulse_width)) ** 2) - 1
-    inner, outer = generator.standard_normal((2, times.size))
-    envelope = check_share("depth", depth) * (
-        slow + check_nonnegative("modulation_noise", modulation_noise) * inner
-    )
+    white_in_modulation, white = generator.standard_normal((2, times.size))
+    modulator = slow + check_nonnegative("modulation_noise", modulation_noise) * white_in_modulation
+    envelope = check_share("depth", depth) * modulator
     envelope += check_nonnegative("carrier", carrier) * (2 - depth)
     clean = slow + envelope * np.sin(2 * np.pi * amp_freq * times)
     for order, height in enumerate(harmonics, start=1):
@@ -108,7 +109,7 @@ def modulated_signal(
     clean += check_nonnegative("tone", tone) * np.sin(2 * np.pi * amp_freq * times + tone_phase)
     if transient:
         clean *= expit(_STEEPNESS * (duration / 6 - np.abs(times - duration / 2)))
-    return clean + check_nonnegative("noise", noise) * outer
+    return clean + check_nonnegative("noise", noise) * white
 
 
 def van_der_pol(
@@ -152,14 +153,15 @@ def van_der_pol(
     envelope_freq : float
         The frequency in Hz of the force's envelope.
     depth : float
-        The envelope swings by ``drive * depth``, with ``depth`` from 0 to 1. The paper's m is
+        The envelope varies by ``drive * depth``, with ``depth`` from 0 to 1. The paper's m is
         1 - depth.
     carrier : float
         The envelope's mean is ``drive * carrier * (2 - depth)``. With 0, only side bands remain.
     sweep : float
-        How far ``frequency`` swings, in Hz. About 1.6 gives frequency-frequency coupling.
+        How far ``frequency`` sweeps to either side, in Hz. About 1.6 gives frequency-frequency
+        coupling.
     sweep_freq : float
-        The frequency of that swing in Hz.
+        The frequency of that sweep in Hz.
     intrinsic_noise : float | tuple of float
         The strength of Wiener noise in x and in x', or one value for both. The paper has 0.5.
     multiplicative : bool
@@ -182,20 +184,22 @@ def van_der_pol(
     >>> cfc.simulation.van_der_pol(2, 1000, rng=0).shape
     (2000,)
     """
-    fastest = max(200 * check_positive("frequency", frequency), 60 * check_nonnegative("mu", mu))
+    mu = check_nonnegative("mu", mu)
+    fastest = max(200 * check_positive("frequency", frequency), 60 * mu)
     times, factor = _fine_times(duration, sfreq, fastest)
-    swing = check_nonnegative("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
+    detuning = check_nonnegative("sweep", sweep) * _cosine("sweep_freq", sweep_freq, times)
     check_finite(drive_phase=drive_phase)
     envelope = check_share("depth", depth) * _cosine("envelope_freq", envelope_freq, times)
     envelope += check_nonnegative("carrier", carrier) * (2 - depth)
     envelope *= check_nonnegative("drive", drive)
     force = envelope * _cosine("drive_freq", drive_freq, times, drive_phase)
-    stiffness = (2 * np.pi * (frequency + swing)) ** 2
-    generator, step = as_generator(rng), 1 / (sfreq * factor)
+    stiffness = (2 * np.pi * (frequency + detuning)) ** 2
+    generator = as_generator(rng)
+    step = 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
     first, (x, v) = _start(initial, times)
-    inputs = stiffness[first:], force[first:], kicks[first:]
-    position = _integrate(x, v, float(mu), float(mu), *inputs, step, bool(multiplicative))
+    stiffness, force, kicks = stiffness[first:], force[first:], kicks[first:]
+    position = _integrate(x, v, mu, mu, stiffness, force, kicks, step, bool(multiplicative))
     # The resampling filter reads before the start, and this mirror keeps x and x' there.
     with np.errstate(invalid="ignore", over="ignore"):
         position = np.pad(position, (first, 0), "reflect", reflect_type="odd")
@@ -223,10 +227,8 @@ def parametric_oscillator(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
+    duration, sfreq, noise, rng
+        As for :func:`van_der_pol`.
     pump : float
         The share by which the stiffness varies.
     pump_freq, frequency : float
@@ -237,10 +239,6 @@ def parametric_oscillator(
         The amplitude of the slow force, and its phase θ in radians.
     intrinsic_noise : float | tuple of float
         The strength of Wiener noise in x and in x', or one value for both. It rings the resonator.
-    noise : float
-        The deviation of white noise in the observation, as a share of the largest amplitude.
-    rng : int | numpy.random.Generator | None
-        The seed.
 
     Returns
     -------
@@ -252,17 +250,17 @@ def parametric_oscillator(
     >>> cfc.simulation.parametric_oscillator(2, 1000, rng=0).shape
     (2000,)
     """
-    fastest = max(
-        200 * check_positive("frequency", frequency), 10 * check_nonnegative("damping", damping)
-    )
+    damping = check_nonnegative("damping", damping)
+    fastest = max(200 * check_positive("frequency", frequency), 10 * damping)
     times, factor = _fine_times(duration, sfreq, fastest)
     pumping = 1 + check_nonnegative("pump", pump) * _cosine("pump_freq", pump_freq, times)
     stiffness = (2 * np.pi * frequency) ** 2 * pumping
     check_finite(drive_phase=drive_phase)
-    force = check_nonnegative("drive", drive) * np.cos(2 * np.pi * pump_freq * times + drive_phase)
-    generator, step = as_generator(rng), 1 / (sfreq * factor)
+    force = check_nonnegative("drive", drive) * _cosine("pump_freq", pump_freq, times, drive_phase)
+    generator = as_generator(rng)
+    step = 1 / (sfreq * factor)
     kicks = _wiener_steps(intrinsic_noise, times.size, step, generator)
-    position = _integrate(0.0, 0.0, -float(damping), 0.0, stiffness, force, kicks, step, False)
+    position = _integrate(0.0, 0.0, -damping, 0.0, stiffness, force, kicks, step, False)
     return _observe(position, duration, sfreq, factor, noise, generator)
 
 
@@ -285,20 +283,14 @@ def ei_network(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
+    duration, sfreq, noise, rng
+        As for :func:`van_der_pol`.
     transfer : "linear" | "softplus"
         The populations' transfer function: threshold-linear, or smooth.
     drive, drive_freq : float
         The amplitude of the slow input, and its frequency in Hz.
     intrinsic_noise : float
         The deviation of white noise in both inputs, when sampled at 20 kHz.
-    noise : float
-        The deviation of white noise in the observation, as a share of the largest amplitude.
-    rng : int | numpy.random.Generator | None
-        The seed.
 
     Returns
     -------
@@ -312,7 +304,8 @@ def ei_network(
     """
     check_option("transfer", transfer, ("linear", "softplus"))
     times, factor = _fine_times(duration, sfreq, _MIN_RATE)
-    generator, rate = as_generator(rng), sfreq * factor
+    generator = as_generator(rng)
+    rate = sfreq * factor
     deviation = check_nonnegative("intrinsic_noise", intrinsic_noise) * np.sqrt(rate / _MIN_RATE)
     inputs = deviation * generator.standard_normal((times.size, 2))
     inputs[:, 0] += check_nonnegative("drive", drive) * _cosine("drive_freq", drive_freq, times)
@@ -325,7 +318,8 @@ def _fine_times(duration: float, sfreq: float, rate: float) -> tuple[Real, int]:
     """Return the times of the integration steps, and how many of them make an output sample."""
     n_times = time_axis(duration, sfreq).size
     factor = int(np.ceil(max(rate, _MIN_RATE) / sfreq))
-    first, stop = -round(_WARM_UP * sfreq) * factor, (n_times + round(_RUN_OUT * sfreq)) * factor
+    first = -round(_WARM_UP * sfreq) * factor
+    stop = (n_times + round(_RUN_OUT * sfreq)) * factor
     check_size(80.0 * (stop - first), "The simulation", "Shorten it.", {"samples": stop - first})
     return np.arange(first, stop) / (sfreq * factor), factor
 
@@ -334,7 +328,7 @@ def _cosine(name: str, frequency: float, times: Real, phase: float = 0.0) -> Rea
     return np.cos(2 * np.pi * check_positive(name, frequency) * times + phase)
 
 
-def _start(initial: Any, times: Real) -> tuple[int, tuple[float, float]]:
+def _start(initial: tuple[float, float] | None, times: Real) -> tuple[int, tuple[float, float]]:
     """Return the step at which the integration starts, and x and x' there."""
     if initial is None:
         return 0, (2.0, 0.0)
@@ -346,26 +340,28 @@ def _start(initial: Any, times: Real) -> tuple[int, tuple[float, float]]:
     return int(np.searchsorted(times, 0)), (float(x), float(v))
 
 
-def _wiener_steps(strength: Any, n_steps: int, step: float, rng: np.random.Generator) -> Real:
+def _wiener_steps(
+    strength: float | tuple[float, float], n_steps: int, step: float, rng: np.random.Generator
+) -> Real:
+    """Return the noise that each step adds to x and to x'."""
     if np.shape(strength) not in ((), (2,)):
         raise InputError(f"intrinsic_noise must be one number or two; got {strength!r}.")
-    both = [
-        check_nonnegative("intrinsic_noise", part) for part in np.broadcast_to(strength, 2).tolist()
-    ]
-    return rng.standard_normal((n_steps, 2)) * both * np.sqrt(step)
+    parts = np.broadcast_to(strength, 2).tolist()
+    strengths = [check_nonnegative("intrinsic_noise", part) for part in parts]
+    return rng.standard_normal((n_steps, 2)) * strengths * np.sqrt(step)
 
 
 def _observe(
     fine: Real, duration: float, sfreq: float, factor: int, noise: float, rng: np.random.Generator
 ) -> Real:
+    """Resample the solution to ``sfreq``, drop its margins, and add white noise."""
     if not np.all(np.abs(fine) < 1e12):
         raise InputError(
             "The simulation diverged. Lower the drive, the pump, the noise or the initial state."
         )
     clean = resample_poly(fine, 1, factor)[round(_WARM_UP * sfreq) :][: round(duration * sfreq)]
-    return clean + check_nonnegative("noise", noise) * np.abs(clean).max() * rng.standard_normal(
-        clean.size
-    )
+    deviation = check_nonnegative("noise", noise) * np.abs(clean).max()
+    return clean + deviation * rng.standard_normal(clean.size)
 
 
 @kernel()
@@ -399,7 +395,7 @@ def _integrate(
 
 @kernel()
 def _run_network(inputs: Real, delay: int, decay: float, smooth: bool) -> Real:
-    """Solve τ m' = -m + S(I) for both populations, exactly for an input held over each step."""
+    """Solve τ m' = -m + S(I) for both populations, exactly for an input constant in each step."""
     outputs = np.zeros((delay + len(inputs) + 1, 2))  # Row i is the output a delay before step i.
     currents = inputs.copy()
     for i in range(len(inputs)):

@@ -9,16 +9,16 @@ import numpy as np
 from .._core.bands import ALPHA
 from .._core.errors import InputError, as_generator, check_option
 from .._core.typing import Mask, Real, Rng
-from .contents import NARROW_BETA
 from .oscillations import (
     BETA,
+    NARROW_BETA,
     band_limited,
     harmonic_of,
     in_pink_noise,
     locked_to,
     nonsinusoidal_sources,
 )
-from .recording import builtin_anatomy, default_channels, simulate_recording
+from .recording import builtin_anatomy, channels_or_default, simulate_recording
 
 #: Desikan-Killiany regions on the brain's outer surface.
 _OUTER = [
@@ -37,7 +37,14 @@ _OUTER = [
     "superiortemporal",
     "supramarginal",
 ]
+#: In metres: the least distance between labels that are drawn at random.
 _MIN_DISTANCE = 0.05
+#: For each pair of sinusoidal sources: the leader's band, the follower's, and their ratio.
+_LOCKED_PAIRS = {
+    "alpha": (ALPHA, ALPHA, 1),
+    "beta": (NARROW_BETA, NARROW_BETA, 1),
+    "1:2": (ALPHA, NARROW_BETA, 2),
+}
 
 
 class GroundTruth(NamedTuple):
@@ -116,11 +123,10 @@ def toy_scenario(
     pairs = {"non-sinusoidal": ("0", "1")} if number <= 2 else {}
     if number > 1:
         beta = band_limited(duration, sfreq, BETA, rng=generator)
-        partner = locked_to(
-            first if number == 4 else beta, sfreq, BETA, n=2 if number == 4 else 1, rng=generator
-        )
-        components.append((np.array([beta, partner]), BETA, harmonic_snr))
-        pairs["1:2" if number == 4 else "beta"] = ("0", "1")
+        leader, n, kind = (first, 2, "1:2") if number == 4 else (beta, 1, "beta")
+        follower = locked_to(leader, sfreq, BETA, n=n, rng=generator)
+        components.append((np.array([beta, follower]), BETA, harmonic_snr))
+        pairs[kind] = ("0", "1")
     data = in_pink_noise(components, sfreq, rng=generator)
     raw = mne.io.RawArray(data, mne.create_info(["0", "1"], sfreq, "eeg"), verbose="error")
     return raw, _truth(raw.ch_names, pairs)
@@ -146,10 +152,8 @@ def realistic_scenario(
     ----------
     number : 1 | 2
         1 adds a synchronised beta pair and a sinusoidal alpha pair. 2 adds a genuine 1:2 pair.
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
+    duration, sfreq, rng
+        As for :func:`toy_scenario`.
     snr, harmonic_snr : float
         The mean sensor power in dB over the noise of each alpha (8-12 Hz) and beta (18-22 Hz) part.
     genuine : bool
@@ -157,8 +161,6 @@ def realistic_scenario(
     labels : list of str | None
         The Desikan-Killiany label of each source, pair after pair in the order above. None draws
         them from the outer surface, at least 5 cm apart.
-    rng : int | numpy.random.Generator | None
-        The seed.
     **recording
         ``ch_names``, ``n_noise_sources`` and ``sensor_noise`` of :func:`simulate_recording`.
 
@@ -176,9 +178,8 @@ def realistic_scenario(
     """
     check_option("number", number, (1, 2))
     generator = as_generator(rng)
-    kinds = ["non-sinusoidal", *(["beta", "alpha"] if number == 1 else ["1:2"])]
-    channels = recording.get("ch_names")
-    centres = builtin_anatomy(default_channels() if channels is None else tuple(channels)).centres
+    kinds = ["non-sinusoidal", "beta", "alpha"] if number == 1 else ["non-sinusoidal", "1:2"]
+    centres = builtin_anatomy(channels_or_default(recording.get("ch_names"))).centres
     places = _distant_labels(centres, 2 * len(kinds), generator) if labels is None else labels
     if len(places) != 2 * len(kinds):
         raise InputError(f"Scenario {number} needs {2 * len(kinds)} labels; got {len(places)}.")
@@ -187,26 +188,17 @@ def realistic_scenario(
         del pairs[kinds[1]]
     levels = {ALPHA: snr, NARROW_BETA: harmonic_snr}
     sources = []
-    where: tuple[str, ...]
     for kind, pair in pairs.items():
         if kind == "non-sinusoidal":
-            parts = nonsinusoidal_sources(duration, sfreq, rng=generator)
-            courses, bands, where = (
-                np.concatenate(parts),
-                [ALPHA, ALPHA, NARROW_BETA, NARROW_BETA],
-                pair * 2,
-            )
+            alphas, harmonics = nonsinusoidal_sources(duration, sfreq, rng=generator)
+            for band, courses in ((ALPHA, alphas), (NARROW_BETA, harmonics)):
+                sources += [(pair[end], courses[end], band, levels[band]) for end in range(2)]
         else:
-            bands = [
-                NARROW_BETA if kind == "beta" else ALPHA,
-                ALPHA if kind == "alpha" else NARROW_BETA,
-            ]
-            leader = band_limited(duration, sfreq, bands[0], rng=generator)
-            follower = locked_to(
-                leader, sfreq, bands[1], n=2 if kind == "1:2" else 1, rng=generator
-            )
-            courses, where = np.real([leader, follower]), pair
-        sources += [(p, c, b, levels[b]) for p, c, b in zip(where, courses, bands, strict=True)]
+            leader_band, band, n = _LOCKED_PAIRS[kind]
+            leader = band_limited(duration, sfreq, leader_band, rng=generator)
+            follower = locked_to(leader, sfreq, band, n=n, rng=generator)
+            sources.append((pair[0], leader.real, leader_band, levels[leader_band]))
+            sources.append((pair[1], follower.real, band, levels[band]))
     raw = simulate_recording(sources, sfreq, rng=generator, **recording)
     return raw, _truth(list(centres), pairs)._replace(positions=np.array(list(centres.values())))
 

@@ -34,7 +34,6 @@ def triangle_wave(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -56,19 +55,12 @@ def sawtooth_wave(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    frequency : float
-        The base frequency in Hz.
-    max_order : int | None
-        The highest harmonic. Those at or above the Nyquist frequency are always left out.
+    duration, sfreq, frequency, max_order
+        As for :func:`triangle_wave`.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -90,19 +82,12 @@ def square_wave(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    frequency : float
-        The base frequency in Hz.
-    max_order : int | None
-        The highest harmonic. Those at or above the Nyquist frequency are always left out.
+    duration, sfreq, frequency, max_order
+        As for :func:`triangle_wave`.
 
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
@@ -127,12 +112,8 @@ def abreu_wave(
 
     Parameters
     ----------
-    duration : float
-        The length in seconds.
-    sfreq : float
-        The sampling rate in Hz.
-    frequency : float
-        The base frequency in Hz.
+    duration, sfreq, frequency
+        As for :func:`triangle_wave`.
     nonlinearity : float
         The model's r, between -1 and 1. At 0 the wave is a sine.
     phase : float
@@ -141,20 +122,19 @@ def abreu_wave(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------
     >>> cfc.simulation.abreu_wave(2, 1000).shape
     (2000,)
     """
-    turned = 2 * np.pi * frequency * time_axis(duration, sfreq, frequency=frequency)
+    angle = 2 * np.pi * frequency * time_axis(duration, sfreq, frequency=frequency)
     check_finite(nonlinearity=nonlinearity, phase=phase)
     if abs(nonlinearity) >= 1:
         raise InputError(f"nonlinearity must lie between -1 and 1; got {nonlinearity!r}.")
     root = np.sqrt(1 - nonlinearity**2)
     offset = nonlinearity * np.sin(phase) / (1 + root)
-    return root * (np.sin(turned) + offset) / (1 - nonlinearity * np.cos(turned + phase))
+    return root * (np.sin(angle) + offset) / (1 - nonlinearity * np.cos(angle + phase))
 
 
 def fitzhugh_nagumo(
@@ -187,7 +167,6 @@ def fitzhugh_nagumo(
     Returns
     -------
     signal : array, shape (n_times,)
-        The simulated signal.
 
     Examples
     --------

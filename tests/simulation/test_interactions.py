@@ -4,7 +4,7 @@ import pytest
 from scipy import signal
 
 import mne_cfcharm as cfc
-from mne_cfcharm.simulation.contents import WITH_INTERACTION, WITHOUT_INTERACTION
+from mne_cfcharm.simulation.contents import WITH_INTERACTION, WITHOUT_INTERACTION, WITHOUT_PAC
 from mne_cfcharm.simulation.recording import default_channels, get_conductor
 
 scenario = cfc.simulation.interaction_scenario
@@ -25,7 +25,7 @@ def added_to_noise(name, **options):
     return noise, raw.get_data() - noise, truth
 
 
-@pytest.mark.parametrize("name", [*WITH_INTERACTION, *WITHOUT_INTERACTION])
+@pytest.mark.parametrize("name", [*WITH_INTERACTION, *WITHOUT_INTERACTION, *WITHOUT_PAC])
 def test_every_scenario_is_documented_and_repeats_with_its_seed(name):
     (inst, truth), (again, _) = (scenario(name, duration=4, rng=3) for _ in range(2))
     data = inst.get_data()
@@ -71,6 +71,7 @@ def test_the_spherical_head_resembles_the_builtin_one_without_being_it():
         ({"duration": 1}, "at least 4 s"),
         ({"sfreq": 40}, "Nyquist"),
         ({"name": "mains", "sfreq": 100}, "60 Hz"),
+        ({"name": "muscle", "rng": 12}, "None of the events"),
         ({"snr": np.nan}, "finite"),
         ({"background": np.zeros((3, 100))}, "must be a Raw"),
     ],
