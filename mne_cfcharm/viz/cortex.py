@@ -1,32 +1,205 @@
 """Values and edges on the fsaverage cortex, without a 3-D backend."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
+import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull, KDTree
 
 from .._core.errors import InputError
 from .._core.typing import Integers, Mask, Real
 from ..source.anatomy import FSAVERAGE5_VERTICES, read_surface
-from .edges import add_key, bowed, choose_edges, draw_edges, read_matrix
-from .style import Limits, add_colorbar, color_scale, equal_axes, plain
+from .graphs import ARROWS, choose_edges, draw_edges, finish_edges
+from .matrices import Matrix, read_matrix
+from .style import Cmap, Limits, add_colorbar, color_scale, equal_axes, plain
 
 #: For each viewpoint, the directions in RAS of the picture's right and top.
-VIEWS = {
+_VIEWS = {
     "left": ((0, -1, 0), (0, 0, 1)),
     "right": ((0, 1, 0), (0, 0, 1)),
     "top": ((1, 0, 0), (0, 1, 0)),
     "back": ((1, 0, 0), (0, 0, 1)),
 }
+#: The glass brain's views, each with its hemispheres and the letters at its two sides.
+_GLASS_VIEWS = (("left", (0,), "AP"), ("top", (0, 1), "LR"), ("back", (0, 1), "LR"))
 _PIXELS_PER_MM = 2.5
 _SHAPE = (2, FSAVERAGE5_VERTICES)
 #: Millimetres between two views.
 _GAP = 8.0
+
+
+def plot_cortex(
+    values: ArrayLike | mne.SourceEstimate,
+    vertex_labels: Sequence[mne.Label] | Integers | None = None,
+    *,
+    label: str = "",
+    title: str | None = None,
+    vlim: Limits = (None, None),
+    cmap: Cmap = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw values on the inflated cortex: lateral and medial views of both hemispheres.
+
+    Parameters
+    ----------
+    values : array | mne.SourceEstimate
+        A value for each label; or, without labels, an array of shape (2, 10242) or an estimate
+        of one sample on fsaverage5's vertices. Vertices between an estimate's own take the value
+        of the nearest. NaN is grey.
+    vertex_labels : list of mne.Label | array of int, shape (2, 10242) | None
+        Labels on fsaverage, or the label of each fsaverage5 vertex with -1 for none.
+    label : str
+        What the colour bar shows.
+    title : str | None
+        The title.
+    vlim : tuple of (float | None)
+        The ends of the colour scale. None follows the data.
+    cmap : str | matplotlib.colors.Colormap | None
+        The colour map. Signed values get a diverging one by default.
+    ax : matplotlib.axes.Axes | None
+        Where to draw all four views.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
+    >>> figure = cfc.viz.plot_cortex(cfc.vertex_coherence(raw, slow=(8, 12)))
+    """
+    painted, labels = _on_vertices(values, vertex_labels)
+    scale = color_scale(painted, vlim, cmap, from_zero=False)
+    figure, ax = equal_axes(ax, (6.8, 4.2))
+    for hemi, views in enumerate((("left", "right"), ("right", "left"))):
+        for row, view in enumerate(views):
+            picture = render("infl", (hemi,), view)
+            nearest = picture.corners[np.arange(len(picture.light)), picture.weights.argmax(axis=1)]
+            shown = painted[hemi, nearest]
+            if labels is None:
+                blended = picture.blend(painted[hemi])
+                shown = np.where(np.isnan(blended), shown, blended)
+            colors = scale.to_rgba(shown)[:, :3]
+            bare = np.isnan(shown)
+            colors[bare] = 0.85 - 0.1 * (picture.blend(read_surface("sulc", hemi))[bare, None] > 0)
+            # The shading is faint except at the rim, so that colours can be read off the bar.
+            colors *= (1 - 0.4 * (1 - picture.light) ** 2)[:, None]
+            if labels is not None:
+                colors[_borders(picture, labels[hemi, nearest])] *= 0.55
+            width, height = np.diff(picture.extent)[::2]
+            x = _GAP / 2 if hemi else -_GAP / 2 - width
+            y = -_GAP - height if row else 0
+            extent = (x, x + width, y, y + height)
+            ax.imshow(
+                picture.image(colors), origin="lower", extent=extent, interpolation="bilinear"
+            )
+    ax.set_axis_off()
+    ax.set(xlim=(-width - _GAP, width + _GAP), ylim=(-height - 1.5 * _GAP, height + _GAP))
+    ax.text(0, 1, "Left", transform=ax.transAxes, va="top", size=9)
+    ax.text(1, 1, "Right", transform=ax.transAxes, va="top", ha="right", size=9)
+    add_colorbar(ax, scale, label, (1.02, 0.25, 0.025, 0.5))
+    if title:
+        ax.set_title(plain(title))
+    return figure
+
+
+def plot_cortex_edges(
+    matrix: Matrix,
+    positions: ArrayLike | Sequence[mne.Label],
+    *,
+    directed: bool = False,
+    n_edges: int | None = 30,
+    verdicts: ArrayLike | None = None,
+    color: ColorType | None = None,
+    label: str = "Connectivity",
+    title: str | None = None,
+    vlim: Limits = (None, None),
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw edges through a glass brain, seen from the left, from above and from behind.
+
+    Parameters
+    ----------
+    matrix : array, shape (n_nodes, n_nodes) | mne_connectivity.Connectivity
+        The values. Zero, NaN and the diagonal are no edge.
+    positions : array, shape (n_nodes, 3) | list of mne.Label
+        The nodes, in fsaverage's MRI coordinates in metres, or their labels on fsaverage.
+    directed, n_edges, verdicts, color, label, title, vlim
+        As for :func:`plot_circle`.
+    ax : matplotlib.axes.Axes | None
+        Where to draw all three views.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> positions = [[-0.04, 0.03, 0.03], [0.03, -0.08, 0.02]]  # in metres
+    >>> figure = cfc.viz.plot_cortex_edges([[0, 0.4], [0, 0]], positions, directed=True)
+    """
+    values, _ = read_matrix(matrix, None)
+    nodes = _node_positions(positions, len(values))
+    edges = choose_edges(values, n_edges, verdicts, color, vlim, directed=directed)
+    joined = np.isin(np.arange(len(nodes)), [edges.sources, edges.targets])
+    sizes = np.where(joined, 12, 3)
+    shades = np.where(joined, "0.15", "0.6").tolist()
+    figure, ax = equal_axes(ax, (10, 3.9))
+    for points in draw_glass_brain(ax, nodes).values():
+        draw_edges(ax, edges, points, arrow=6.0 if directed else 0)
+        ax.scatter(points[:, 0], points[:, 1], sizes, shades, linewidths=0, zorder=3)
+    if directed:
+        ax.text(0, 0, ARROWS, transform=ax.transAxes, size=8)
+    finish_edges(ax, edges, label, title, (1.0, 0.2, 0.015, 0.6))
+    return figure
+
+
+def draw_glass_brain(ax: Axes, positions: Real, cortex: Real | None = None) -> dict[str, Real]:
+    """Draw three views of fsaverage, or of the outline of the points ``cortex``.
+
+    Return where the (..., 3) ``positions`` land in each view. Both are given in metres.
+    """
+    placed: dict[str, Real] = {}
+    x = 0.0
+    for view, hemis, sides in _GLASS_VIEWS:
+        if cortex is None:
+            picture = render("pial", hemis, view)
+            left, right, bottom, top = picture.extent
+            grey = np.repeat(0.8 + 0.17 * picture.light[:, None], 3, axis=1)
+            extent = (x, x + right - left, (bottom - top) / 2, (top - bottom) / 2)
+            ax.imshow(picture.image(grey), origin="lower", extent=extent, interpolation="bilinear")
+        else:
+            points = project(1000 * cortex, view)[:, :2]
+            outline = points[ConvexHull(points, qhull_options="QJ").vertices]
+            (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+            ax.fill(outline[:, 0] + x - left, outline[:, 1] - (bottom + top) / 2, color="0.9", lw=0)
+        placed[view] = project(1000 * positions, view)[..., :2] + [x - left, -(bottom + top) / 2]
+        for place, side in zip((x + 8, x + right - left - 8), sides, strict=True):
+            ax.text(place, 72, side, size=9, ha="center", color="0.3")
+        x += right - left + 2 * _GAP
+    ax.set(xlim=(-2 * _GAP, x), ylim=(-95, 95), aspect="equal")
+    ax.set_axis_off()
+    return placed
+
+
+def label_vertices(labels: Sequence[mne.Label]) -> Integers:
+    """Return the index of each fsaverage5 vertex's label, or -1, with a row a hemisphere."""
+    indices = np.full(_SHAPE, -1, np.int32)
+    for index, label in enumerate(labels):
+        _check_subject(label.subject, f"The label {label.name}")
+        for part in (label.lh, label.rh) if label.hemi == "both" else (label,):
+            # The first vertices of fsaverage are those of fsaverage5.
+            vertices = part.vertices[part.vertices < FSAVERAGE5_VERTICES]
+            indices[int(part.hemi == "rh"), vertices] = index
+    return indices
 
 
 class Picture(NamedTuple):
@@ -54,7 +227,7 @@ class Picture(NamedTuple):
 
 def project(points: Real, view: str) -> Real:
     """Return the rightward, upward and toward-the-viewer coordinates of points."""
-    right, up = VIEWS[view]
+    right, up = _VIEWS[view]
     return points @ np.array([right, up, np.cross(right, up)], float).T
 
 
@@ -84,198 +257,7 @@ def render(kind: str, hemis: tuple[int, ...], view: str) -> Picture:
     return Picture((low[0], high[0], low[1], high[1]), covered, corners, weights, light)
 
 
-def _nearest_triangles(triangles: Real) -> Integers:
-    """Paint triangles in order, each with its number as its colour. Row 0 is the bottom."""
-    width, height = np.ceil(triangles.max(axis=(0, 1))) + 2
-    figure = Figure((width, height), dpi=1, facecolor="black", frameon=True)
-    figure.set_layout_engine("none")
-    numbers = np.arange(1, len(triangles) + 1)
-    colors = np.c_[numbers % 256, numbers // 256, 0 * numbers] / 255
-    figure.add_artist(
-        PolyCollection(
-            list(triangles), fc=colors, lw=0, antialiased=False, snap=False, transform=None
-        )
-    )
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    painted = np.asarray(canvas.buffer_rgba())[::-1, :, :2].astype(np.int32)
-    return painted[..., 0] + 256 * painted[..., 1] - 1
-
-
-def _barycentric(triangles: Real, points: Real) -> Real:
-    x, y = (triangles - points[:, None]).transpose(2, 0, 1)
-    areas = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
-    areas = np.maximum(areas, 1e-9)  # A pixel's centre may lie just outside its triangle.
-    return (areas / areas.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-def plot_cortex(
-    values: Any,
-    vertex_labels: Any = None,
-    *,
-    label: str = "",
-    title: str | None = None,
-    vlim: Limits = (None, None),
-    cmap: Any = None,
-    ax: Axes | None = None,
-) -> Figure:
-    """Draw values on the inflated cortex: lateral and medial views of both hemispheres.
-
-    Parameters
-    ----------
-    values : array | mne.SourceEstimate
-        A value for each label; or, without labels, an array of shape (2, 10242) or an estimate
-        of one sample on fsaverage5's vertices. Vertices between an estimate's own take the value
-        of the nearest. NaN is grey.
-    vertex_labels : list of mne.Label | array of int, shape (2, 10242) | None
-        Labels on fsaverage, or the label of each fsaverage5 vertex with -1 for none.
-    label : str
-        What the colour bar shows.
-    title : str | None
-        The title.
-    vlim : tuple of (float | None)
-        The ends of the colour scale. None follows the data.
-    cmap : str | matplotlib.colors.Colormap | None
-        The colour map. Signed values get a diverging one by default.
-    ax : matplotlib.axes.Axes | None
-        Where to draw all four views.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
-
-    Examples
-    --------
-    >>> raw, _ = cfc.simulation.interaction_scenario("phase", duration=20, rng=1)
-    >>> figure = cfc.viz.plot_cortex(cfc.vertex_coherence(raw, slow=(8, 12)))
-    """
-    painted, labels = _on_vertices(values, vertex_labels)
-    scale = color_scale(painted, vlim, cmap, from_zero=False)
-    figure, ax = equal_axes(ax, (6.8, 4.2))
-    for hemi, views in enumerate((("left", "right"), ("right", "left"))):
-        for row, view in enumerate(views):
-            picture = render("infl", (hemi,), view)
-            nearest = picture.corners[np.arange(len(picture.light)), picture.weights.argmax(axis=1)]
-            shown = painted[hemi, nearest]
-            if labels is None:
-                blended = picture.blend(painted[hemi])
-                shown = np.where(np.isnan(blended), shown, blended)
-            colors = scale.to_rgba(shown)[:, :3]
-            bare = np.isnan(shown)
-            colors[bare] = 0.85 - 0.1 * (picture.blend(read_surface("sulc", hemi))[bare, None] > 0)
-            # The shading is faint except at the rim, so that colours can be read off the bar.
-            colors *= (1 - 0.4 * (1 - picture.light) ** 2)[:, None]
-            if labels is not None:
-                colors[_borders(picture, labels[hemi, nearest])] *= 0.55
-            width, height = np.diff(picture.extent)[::2]
-            x, y = (_GAP / 2 if hemi else -_GAP / 2 - width), (-_GAP - height if row else 0)
-            _show(ax, picture, colors, (x, x + width, y, y + height))
-    ax.set(xlim=(-width - _GAP, width + _GAP), ylim=(-height - 1.5 * _GAP, height + _GAP))
-    ax.text(0, 1, "Left", transform=ax.transAxes, va="top", size=9)
-    ax.text(1, 1, "Right", transform=ax.transAxes, va="top", ha="right", size=9)
-    add_colorbar(ax, scale, label, (1.02, 0.25, 0.025, 0.5))
-    if title:
-        ax.set_title(plain(title))
-    return figure
-
-
-def plot_cortex_edges(
-    matrix: Any,
-    positions: Any,
-    *,
-    directed: bool = False,
-    n_edges: int | None = 30,
-    verdicts: Any = None,
-    color: Any = None,
-    label: str = "Connectivity",
-    title: str | None = None,
-    vlim: Limits = (None, None),
-    ax: Axes | None = None,
-) -> Figure:
-    """Draw edges through a glass brain, seen from the left, from above and from behind.
-
-    Parameters
-    ----------
-    matrix : array, shape (n_nodes, n_nodes) | mne_connectivity.Connectivity
-        The values. Zero, NaN and the diagonal are no edge.
-    positions : array, shape (n_nodes, 3) | list of mne.Label
-        The nodes, in fsaverage's MRI coordinates in metres, or their labels on fsaverage.
-    directed : bool
-        Whether to draw both directions, as arrows from the slow node (row) to the fast node
-        (column). If not, the matrix must be symmetric or have one empty triangle.
-    n_edges : int | None
-        How many edges of the largest magnitude to draw. None draws all.
-    verdicts : array of str, shape (n_nodes, n_nodes) | None
-        Colours edges by verdict, up to ``n_edges`` of each, and leaves out those with "none".
-    color : color | None
-        One colour for all edges. By default the colour shows the value.
-    label : str
-        What the colour bar shows.
-    title : str | None
-        The title.
-    vlim : tuple of (float | None)
-        The ends of the scale of colours and widths. None follows the drawn edges.
-    ax : matplotlib.axes.Axes | None
-        Where to draw all three views.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure.
-
-    Examples
-    --------
-    >>> positions = [[-0.04, 0.03, 0.03], [0.03, -0.08, 0.02]]  # in metres
-    >>> figure = cfc.viz.plot_cortex_edges([[0, 0.4], [0, 0]], positions, directed=True)
-    """
-    values, _ = read_matrix(matrix, None)
-    nodes = _in_millimetres(positions, len(values))
-    edges = choose_edges(
-        values, directed=directed, n_edges=n_edges, verdicts=verdicts, color=color, vlim=vlim
-    )
-    joined = np.isin(np.arange(len(nodes)), [edges.sources, edges.targets])
-    figure, ax = equal_axes(ax, (10, 3.9))
-
-    bend = partial(bowed, directed)
-
-    x = 0.0
-    for view, hemis, sides in (("left", (0,), "AP"), ("top", (0, 1), "LR"), ("back", (0, 1), "LR")):
-        picture = render("pial", hemis, view)
-        left, right, bottom, top = picture.extent
-        half = (top - bottom) / 2
-        grey = np.repeat(0.8 + 0.17 * picture.light[:, None], 3, axis=1)
-        _show(ax, picture, grey, (x, x + right - left, -half, half))
-        points = project(nodes, view)[:, :2] + [x - left, -bottom - half]
-        draw_edges(ax, edges, points, bend, 6.0 * directed)
-        sizes, shades = np.where(joined, 12, 3), np.where(joined, "0.15", "0.6").tolist()
-        ax.scatter(points[:, 0], points[:, 1], sizes, shades, linewidths=0, zorder=3)
-        for place, side in zip((x + 8, x + right - left - 8), sides, strict=True):
-            ax.text(place, 72, side, size=9, ha="center", color="0.3")
-        x += right - left + 2 * _GAP
-    ax.set(xlim=(-_GAP, x - _GAP), ylim=(-92, 92))
-    if directed:
-        ax.text(0, 0, "Arrows: slow → fast", transform=ax.transAxes, size=8)
-    add_key(ax, edges, label, (1.0, 0.2, 0.015, 0.6))
-    if title:
-        ax.set_title(plain(title))
-    return figure
-
-
-def label_vertices(labels: Sequence[Any]) -> Integers:
-    """Return the index of each fsaverage5 vertex's label, or -1, with a row a hemisphere."""
-    indices = np.full(_SHAPE, -1, np.int32)
-    for index, label in enumerate(labels):
-        _check_subject(label.subject, f"The label {label.name}")
-        for part in (label.lh, label.rh) if label.hemi == "both" else (label,):
-            # The first vertices of fsaverage are those of fsaverage5.
-            indices[int(part.hemi == "rh"), part.vertices[part.vertices < FSAVERAGE5_VERTICES]] = (
-                index
-            )
-    return indices
-
-
-def _are_labels(items: Any) -> bool:
+def _are_labels(items: object) -> bool:
     return isinstance(items, list | tuple) and bool(items) and hasattr(items[0], "hemi")
 
 
@@ -309,9 +291,7 @@ def _on_vertices(values: Any, vertex_labels: Any) -> tuple[Real, Integers | None
     return np.append(values, np.nan)[labels], labels
 
 
-def _fill_estimate(estimate: Any) -> Real:
-    from scipy.spatial import KDTree
-
+def _fill_estimate(estimate: mne.SourceEstimate) -> Real:
     _check_subject(estimate.subject, "The source estimate")
     if not hasattr(estimate, "lh_data") or estimate.data.shape[1:] != (1,):
         raise InputError(
@@ -336,7 +316,7 @@ def _fill_estimate(estimate: Any) -> Real:
     return np.where(np.isfinite(painted), painted, np.nan)
 
 
-def _in_millimetres(positions: Any, n_nodes: int) -> Real:
+def _node_positions(positions: Any, n_nodes: int) -> Real:
     if _are_labels(positions):
         pial = np.array([read_surface("pial", hemi)[0] for hemi in range(2)]) / 1000
         members = (pial[label_vertices([label]) == 0] for label in positions)
@@ -346,9 +326,35 @@ def _in_millimetres(positions: Any, n_nodes: int) -> Real:
         raise InputError(f"positions must have the shape ({n_nodes}, 3); got {points.shape}.")
     if not np.isfinite(points).all():
         raise InputError(f"Node {np.argmin(np.isfinite(points).all(axis=1))} has no position.")
-    if (reach := np.abs(points).max()) > 0.2:
+    reach = np.abs(points).max()
+    if reach > 0.2:
         raise InputError(f"positions reach {reach:.3g} m from the head's centre. Give metres.")
-    return 1000 * points
+    return points
+
+
+def _nearest_triangles(triangles: Real) -> Integers:
+    """Paint triangles in order, each with its number as its colour. Row 0 is the bottom."""
+    width, height = np.ceil(triangles.max(axis=(0, 1))) + 2
+    figure = Figure((width, height), dpi=1, facecolor="black", frameon=True)
+    figure.set_layout_engine("none")
+    numbers = np.arange(1, len(triangles) + 1)
+    colors = np.c_[numbers % 256, numbers // 256, 0 * numbers] / 255
+    figure.add_artist(
+        PolyCollection(
+            list(triangles), fc=colors, lw=0, antialiased=False, snap=False, transform=None
+        )
+    )
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    painted = np.asarray(canvas.buffer_rgba())[::-1, :, :2].astype(np.int32)
+    return painted[..., 0] + 256 * painted[..., 1] - 1
+
+
+def _barycentric(triangles: Real, points: Real) -> Real:
+    x, y = (triangles - points[:, None]).transpose(2, 0, 1)
+    areas = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
+    areas = np.maximum(areas, 1e-9)  # A pixel's centre may lie just outside its triangle.
+    return (areas / areas.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 def _borders(picture: Picture, labels: Integers) -> Mask:
@@ -357,10 +363,3 @@ def _borders(picture: Picture, labels: Integers) -> Mask:
     image[picture.covered] = labels
     differs = (image != np.roll(image, 1, axis=0)) | (image != np.roll(image, 1, axis=1))
     return differs[picture.covered]
-
-
-def _show(
-    ax: Axes, picture: Picture, colors: Real, extent: tuple[float, float, float, float]
-) -> None:
-    ax.imshow(picture.image(colors), origin="lower", extent=extent, interpolation="bilinear")
-    ax.set_axis_off()

@@ -3,15 +3,18 @@
 from numbers import Integral
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
 
 from .._core.errors import InputError, list_names
 from .._core.typing import Mask, Real
-from .style import GREY, SEQUENTIAL, SKY, VERMILION, Limits, get_axes, plain
+from .names import readable_names
+from .style import GREY, SEQUENTIAL, SKY, VERMILION, Cmap, Limits, get_axes, plain, polar_axes
 
 _LANDMARKS = ["0\npeak", "π/2, falling", "±π\ntrough", "−π/2, rising"]
 
@@ -25,7 +28,7 @@ def plot_map(
     significant: Mask | None = None,
     label: str | None = "Coupling",
     title: str | None = None,
-    cmap: Any = SEQUENTIAL,
+    cmap: Cmap = SEQUENTIAL,
     vlim: Limits = (None, None),
     ax: Axes | None = None,
 ) -> Figure:
@@ -55,7 +58,6 @@ def plot_map(
     Returns
     -------
     figure : Figure
-        The figure.
 
     Examples
     --------
@@ -63,7 +65,8 @@ def plot_map(
     >>> figure = cfc.viz.plot_map(matrix, range(4, 10), range(40, 100, 10))
     """
     values = np.asarray(values, float)
-    if values.shape != (shape := (len(phase_freqs), len(amp_freqs))):
+    shape = (len(phase_freqs), len(amp_freqs))
+    if values.shape != shape:
         raise InputError(f"values must have shape (n_phase, n_amp) = {shape}; got {values.shape}.")
     figure, ax = get_axes(ax)
     x, y = cell_edges(phase_freqs), cell_edges(amp_freqs)
@@ -83,8 +86,51 @@ def plot_map(
     return figure
 
 
+def plot_overview(maps: Any, signals: list[str]) -> Figure:
+    """Draw the map of all signals, and those of up to three."""
+    figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
+    for signal, ax in zip([None, *signals], axes.flat, strict=False):
+        maps.plot(signal, ax=ax)
+        if signal is not None:
+            ax.set_title(plain(readable_names([signal])[0]))
+    for ax in axes.flat[1 + len(signals) :]:
+        ax.remove()
+    return figure
+
+
+def plot_phases(
+    heights: Real,
+    phase: float,
+    error: float,
+    title: str,
+    ax: Axes | None,
+    expected: Real | None = None,
+) -> Figure:
+    """Draw bins from -π to π, what ``expected`` no coupling gives, and a phase ± ``error``."""
+    figure, ax = polar_axes(ax, (4.8, 4.6))
+    edges = np.linspace(-np.pi, np.pi, len(heights) + 1)
+    top = float(np.nanmax(heights)) or 1.0
+    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=SKY, edgecolor="white")
+    circle = np.linspace(-np.pi, np.pi, 181)
+    level = np.full(len(heights), np.nanmean(heights)) if expected is None else expected
+    level = np.interp(circle, (edges[1:] + edges[:-1]) / 2, level, period=2 * np.pi)
+    ax.plot(circle, level, "--", color="0.2", lw=1, label="No coupling")
+    if error >= np.pi or np.isnan(phase):
+        title += "\nNo phase is preferred"
+    else:
+        label = f"{phase:.2f} ± {error:.2f} (95%)" if error > 0 else f"{phase:.2f}"
+        ax.plot([phase, phase], [0, 1.08 * top], color=VERMILION, lw=2, label=label)
+        ax.plot(phase + np.linspace(-error, error, 40), [1.08 * top] * 40, color=VERMILION, lw=3)
+    ax.set_xticks(np.arange(4) * np.pi / 2, _LANDMARKS, size=9)
+    ax.set(yticks=[], ylim=(0, 1.14 * top))
+    ax.tick_params(pad=7)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False, fontsize=9)
+    ax.set_title(plain(title), size=10)
+    return figure
+
+
 def outline_cells(
-    ax: Axes, cells: Mask, phase_freqs: Real, amp_freqs: Real, color: Any = VERMILION
+    ax: Axes, cells: Mask, phase_freqs: Real, amp_freqs: Real, color: ColorType = VERMILION
 ) -> None:
     """Draw the border of the chosen cells of a map."""
     x, y = cell_edges(phase_freqs), cell_edges(amp_freqs)
@@ -108,42 +154,7 @@ def cell_edges(centres: Real) -> Real:
     return np.concatenate([[2 * centres[0] - inner[0]], inner, [2 * centres[-1] - inner[-1]]])
 
 
-def _hatch(ax: Axes, cells: Mask, x: Real, y: Real) -> None:
-    boxes = [
-        Rectangle((x[i], y[j]), x[i + 1] - x[i], y[j + 1] - y[j]) for i, j in np.argwhere(cells)
-    ]
-    hatching = PatchCollection(boxes, facecolor="none", edgecolor=GREY, linewidth=0, hatch="///")
-    ax.add_collection(hatching, autolim=False)
-
-
-def plot_phases(
-    heights: Real, phase: float, error: float, title: str, ax: Any, expected: Real | None = None
-) -> Figure:
-    """Draw bins from -π to π, what ``expected`` no coupling gives, and a phase ± ``error``."""
-    figure, ax = get_axes(ax, (4.8, 4.6), projection="polar")
-    if ax.name != "polar":
-        raise InputError('This figure needs polar axes: plt.subplot(projection="polar").')
-    edges, top = np.linspace(-np.pi, np.pi, len(heights) + 1), np.nanmax(heights) or 1.0
-    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=SKY, edgecolor="white")
-    circle = np.linspace(-np.pi, np.pi, 181)
-    level = np.full(len(heights), np.nanmean(heights)) if expected is None else expected
-    level = np.interp(circle, (edges[1:] + edges[:-1]) / 2, level, period=2 * np.pi)
-    ax.plot(circle, level, "--", color="0.2", lw=1, label="No coupling")
-    if error >= np.pi or np.isnan(phase):
-        title += "\nNo phase is preferred"
-    else:
-        label = f"{phase:.2f}" + (f" ± {error:.2f} (95%)" if error > 0 else "")
-        ax.plot([phase, phase], [0, 1.08 * top], color=VERMILION, lw=2, label=label)
-        ax.plot(phase + np.linspace(-error, error, 40), [1.08 * top] * 40, color=VERMILION, lw=3)
-    ax.set_xticks(np.arange(4) * np.pi / 2, _LANDMARKS, size=9)
-    ax.set(yticks=[], ylim=(0, 1.14 * top))
-    ax.tick_params(pad=7)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False, fontsize=9)
-    ax.set_title(plain(title), size=10)
-    return figure
-
-
-def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
+def choose_signals(names: list[str], signal: str | int | None) -> tuple[list[int], str]:
     """Return the positions that a name, a position or None (all) stands for, and a title."""
     if signal is None and len(names) > 1:
         return list(range(len(names))), f"Mean of {len(names)} signals"
@@ -156,7 +167,7 @@ def choose_signals(names: list[str], signal: Any) -> tuple[list[int], str]:
     return [position], f"Signal {names[position]}" if names[position].isdigit() else names[position]
 
 
-def choose_one(names: list[str], signal: Any) -> int:
+def choose_one(names: list[str], signal: str | int | None) -> int:
     """Return the position of the one signal that a figure can show."""
     rows, _ = choose_signals(names, signal)
     if len(rows) > 1:
@@ -177,18 +188,9 @@ def z_over_signals(values: Real) -> Real:
     return ((known - known.mean(axis=0)) / known.std(axis=0, ddof=1)).filled(np.nan)
 
 
-def plot_overview(maps: Any, signals: list[str]) -> Any:
-    """Draw the map of all signals, and those of up to three."""
-    import matplotlib.pyplot as plt
-
-    from . import readable_names
-    from .style import plain
-
-    figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
-    for signal, ax in zip([None, *signals], axes.flat, strict=False):
-        maps.plot(signal, ax=ax)
-        if signal is not None:
-            ax.set_title(plain(readable_names([signal])[0]))
-    for ax in axes.flat[1 + len(signals) :]:
-        ax.remove()
-    return figure
+def _hatch(ax: Axes, cells: Mask, x: Real, y: Real) -> None:
+    boxes = [
+        Rectangle((x[i], y[j]), x[i + 1] - x[i], y[j + 1] - y[j]) for i, j in np.argwhere(cells)
+    ]
+    hatching = PatchCollection(boxes, facecolor="none", edgecolor=GREY, linewidth=0, hatch="///")
+    ax.add_collection(hatching, autolim=False)

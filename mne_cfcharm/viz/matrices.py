@@ -1,7 +1,7 @@
 """Networks as matrices."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,14 +11,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
-from .._core.errors import InputError
+from .._core.errors import InputError, list_names
 from .._core.typing import Real
-from .edges import check_names, read_matrix, read_verdicts
 from .names import Layout, arrange
 from .style import (
     MIN_FONT,
     VERDICT_COLORS,
+    Cmap,
     Limits,
     add_colorbar,
     color_scale,
@@ -29,19 +30,24 @@ from .style import (
     size_in_points,
 )
 
+if TYPE_CHECKING:
+    from mne_connectivity import Connectivity
+
+Matrix: TypeAlias = "ArrayLike | Connectivity"
+#: The greys of missing values, and of the lines between groups.
 _MISSING, _RULE = "0.85", "0.6"
 _BAR = (1.03, 0.2, 0.035, 0.6)
 
 
 def plot_matrix(
-    matrix: Any,
+    matrix: Matrix,
     names: Sequence[str] | None = None,
     *,
     directed: bool = False,
     label: str = "Connectivity",
     title: str | None = None,
     vlim: Limits = (None, None),
-    cmap: Any = None,
+    cmap: Cmap = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw a network as a matrix, grouped by hemisphere and by lobe or network.
@@ -70,7 +76,6 @@ def plot_matrix(
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure.
 
     Examples
     --------
@@ -78,7 +83,8 @@ def plot_matrix(
     >>> figure = cfc.viz.plot_matrix(matrix, list("ABCDEF"), directed=True)
     """
     values, names = read_matrix(matrix, names)
-    scale, layout = color_scale(values, vlim, cmap), arrange(names)
+    scale = color_scale(values, vlim, cmap)
+    layout = arrange(names)
     figure, ax = equal_axes(ax, _figure_size(layout))
     _draw(ax, values, layout, scale, directed, title)
     add_colorbar(ax, scale, label, _BAR)
@@ -86,8 +92,8 @@ def plot_matrix(
 
 
 def plot_before_after(
-    before: Any,
-    after: Any,
+    before: Matrix,
+    after: Matrix,
     names: Sequence[str] | None = None,
     *,
     directed: bool = False,
@@ -102,12 +108,8 @@ def plot_before_after(
     ----------
     before, after : array, shape (n_nodes, n_nodes) | mne_connectivity.Connectivity
         The two networks.
-    names : list of str | None
-        The nodes, as in :func:`plot_matrix`.
-    directed : bool
-        Whether to mark rows as slow nodes and columns as fast nodes.
-    label : str
-        What the values are.
+    names, directed, label
+        As for :func:`plot_matrix`.
     title : str | None
         The title of the whole figure.
     vlim : tuple of (float | None)
@@ -118,14 +120,14 @@ def plot_before_after(
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure.
 
     Examples
     --------
     >>> matrix = np.random.default_rng(0).random((6, 6))
     >>> figure = cfc.viz.plot_before_after(matrix, matrix / 2, directed=True)
     """
-    (first, first_names), (second, second_names) = (read_matrix(m, names) for m in (before, after))
+    first, first_names = read_matrix(before, names)
+    second, second_names = read_matrix(after, names)
     both_named = hasattr(before, "names") and hasattr(after, "names")
     if first.shape != second.shape or (both_named and first_names != second_names):
         raise InputError("before and after must have the same nodes, in the same order.")
@@ -148,7 +150,7 @@ def plot_before_after(
 
 
 def plot_verdict_matrix(
-    verdicts: Any,
+    verdicts: ArrayLike,
     names: Sequence[str] | None = None,
     *,
     directed: bool = False,
@@ -161,19 +163,14 @@ def plot_verdict_matrix(
     ----------
     verdicts : array of str, shape (n_nodes, n_nodes)
         "genuine", "harmonic", "undetermined" or "none".
-    names : list of str | None
-        The nodes, as in :func:`plot_matrix`.
+    names, title, ax
+        As for :func:`plot_matrix`.
     directed : bool
         Whether rows are slow nodes and columns fast nodes. If not, the legend counts a pair once.
-    title : str | None
-        The title.
-    ax : matplotlib.axes.Axes | None
-        Where to draw.
 
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure.
 
     Examples
     --------
@@ -181,8 +178,9 @@ def plot_verdict_matrix(
     >>> figure = cfc.viz.plot_verdict_matrix(verdicts, directed=True)
     """
     texts = read_verdicts(verdicts)
-    layout = arrange(check_names(texts.shape, names))
-    codes, handles = np.zeros(texts.shape), []
+    layout = arrange(_check_names(texts.shape, names))
+    codes = np.zeros(texts.shape)
+    handles = []
     for code, (verdict, color) in enumerate(VERDICT_COLORS.items(), start=1):
         found = texts == verdict
         codes[found] = code
@@ -197,6 +195,47 @@ def plot_verdict_matrix(
         handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8
     )
     return figure
+
+
+def read_matrix(matrix: Matrix, names: Sequence[str] | None) -> tuple[Real, list[str]]:
+    """Return a square array, with NaN for what is not finite, and a name for each node."""
+    if hasattr(matrix, "get_data"):
+        names = getattr(matrix, "names", None) if names is None else names
+        matrix = matrix.get_data("dense")
+    values = np.asarray(matrix)
+    if values.ndim == 3 and values.shape[2] == 1:  # One band of a spectral result.
+        values = values[..., 0]
+    if values.dtype.kind not in "biuf":
+        raise InputError(
+            f"The matrix must hold real numbers; got {values.dtype}. Take the absolute value or "
+            "the imaginary part of a complex one."
+        )
+    names = _check_names(values.shape, names)
+    return np.where(np.isfinite(values), values, np.nan), names
+
+
+def read_verdicts(verdicts: ArrayLike) -> np.ndarray:
+    """Return an array of verdicts, if each is known. An empty text counts as "none"."""
+    texts = np.asarray(verdicts).astype(str)
+    unknown = set(np.unique(texts)) - {*VERDICT_COLORS, "none", ""}
+    if unknown:
+        raise InputError(
+            f"A verdict must be {', '.join(VERDICT_COLORS)} or none; got "
+            f"{list_names(sorted(unknown))}."
+        )
+    return np.where(texts == "", "none", texts)
+
+
+def _check_names(shape: tuple[int, ...], names: Sequence[str] | None) -> list[str]:
+    """Return the names of a square matrix's nodes, which are numbers by default."""
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise InputError(
+            f"The matrix must have the shape (n_nodes, n_nodes); got {shape}. Choose or average "
+            "any epochs, times or frequencies first."
+        )
+    if names is not None and len(names) != shape[0]:
+        raise InputError(f"The matrix has {shape[0]} nodes, but there are {len(names)} names.")
+    return [str(name) for name in (range(shape[0]) if names is None else names)]
 
 
 def _figure_size(layout: Layout) -> tuple[float, float]:
@@ -226,7 +265,7 @@ def _draw(
     pitch = 0.85 * min(size_in_points(ax)) / n_nodes
     places, texts, font = _ticks(layout, pitch)
     crowded = 0.7 * font * max(map(len, texts)) > pitch * np.diff(places).min(initial=n_nodes)
-    ax.set_xticks(places, texts, fontsize=font, rotation=90 * crowded)
+    ax.set_xticks(places, texts, fontsize=font, rotation=90 if crowded else 0)
     ax.set_yticks(places if name_rows else [], texts if name_rows else [], fontsize=font)
     ax.tick_params(length=0 if layout.groups else 2, pad=2)
     if layout.groups:
@@ -246,9 +285,8 @@ def _ticks(layout: Layout, pitch: float) -> tuple[list[float], list[str], float]
     font = float(np.clip(pitch * len(layout.order) / 30, MIN_FONT, 8))
     named: dict[float, str] = {}
     for group in sorted(layout.groups, key=lambda group: group.start - group.stop):
-        place = (group.start + group.stop - 1) / 2
-        if all(abs(place - other) * pitch >= 0.9 * font for other in named):
-            named[place] = group.label
+        if all(abs(group.middle - other) * pitch >= 0.9 * font for other in named):
+            named[group.middle] = group.label
     return sorted(named), [named[place] for place in sorted(named)], font
 
 

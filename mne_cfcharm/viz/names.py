@@ -39,15 +39,12 @@ _NETWORKS = {
     "Default": "default",
     "TempPar": "temporoparietal",
 }
+_LOBE_COLORS = (BLUE, PURPLE, YELLOW, GREEN, ORANGE, VERMILION)
+_NETWORK_COLORS = (PURPLE, BLUE, GREEN, SKY, YELLOW, ORANGE, VERMILION, "#332288")
+#: In the order in which the groups are drawn.
 _GROUP_COLORS = {
-    **dict(zip(_LOBES, (BLUE, PURPLE, YELLOW, GREEN, ORANGE, VERMILION), strict=True)),
-    **dict(
-        zip(
-            _NETWORKS.values(),
-            (PURPLE, BLUE, GREEN, SKY, YELLOW, ORANGE, VERMILION, "#332288"),
-            strict=True,
-        )
-    ),
+    **dict(zip(_LOBES, _LOBE_COLORS, strict=True)),
+    **dict(zip(_NETWORKS.values(), _NETWORK_COLORS, strict=True)),
     "other": GREY,
 }
 _SCHAEFER = re.compile(rf"1?7Networks_([LR])H_(({'|'.join(_NETWORKS)}).*?)(?:-[lr]h)?")
@@ -65,6 +62,11 @@ class Group(NamedTuple):
     def label(self) -> str:
         """The text on the figure."""
         return f"{self.side} {self.name}".strip()
+
+    @property
+    def middle(self) -> float:
+        """The place of that text."""
+        return (self.start + self.stop - 1) / 2
 
     @property
     def color(self) -> str:
@@ -127,12 +129,14 @@ def arrange(names: Sequence[str]) -> Layout:
 
 def _parse(name: object) -> _Node:
     text = str(name)
-    if found := _SCHAEFER.fullmatch(text):
+    found = _SCHAEFER.fullmatch(text)
+    if found:
         parcel = found[2].replace("_", " ")
         # Padding makes "Vis 10" follow "Vis 9".
         rank = re.sub(r"\d+", lambda digits: digits[0].zfill(4), parcel).encode()
         return _Node(found[1], _NETWORKS[found[3]], parcel, tuple(rank))
-    if not (found := re.fullmatch(r"(.+)-([lr])h", text)):
+    found = re.fullmatch(r"(.+)-([lr])h", text)
+    if not found:
         return _Node("", "other", text)
     if found[1] not in _REGIONS:
         return _Node(found[2].upper(), "other", found[1])

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
 from .._core.errors import InputError
@@ -23,6 +23,7 @@ VERDICT_COLORS = {"genuine": BLUE, "harmonic": ORANGE, "undetermined": GREY}
 #: The smallest type, in points, that print keeps legible.
 MIN_FONT = 5.0
 Limits = tuple[float | None, float | None]
+Cmap = str | Colormap | None
 
 
 def get_axes(
@@ -36,17 +37,24 @@ def get_axes(
     return figure, ax
 
 
-def plain(text: object) -> str:
-    """Return a name from a user's file so that matplotlib does not read it as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
 def equal_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axes]:
     """Return the user's axes, or new ones whose layout allows for a fixed aspect ratio."""
     figure, axes = get_axes(ax, figsize)
     if ax is None:
         figure.set_layout_engine("compressed")
     return figure, axes
+
+
+def polar_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, Axes]:
+    """Return the user's axes, which must be polar, or new ones."""
+    if ax is not None and ax.name != "polar":
+        raise InputError('This figure needs polar axes: plt.subplot(projection="polar").')
+    return get_axes(ax, figsize, projection="polar")
+
+
+def plain(text: object) -> str:
+    """Return a name from a user's file so that matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
@@ -61,7 +69,7 @@ def shorten(label: str, limit: int = 30) -> str:
     return plain(label if len(label) <= limit else f"{label[: half - 1]}…{label[-half:]}")
 
 
-def color_scale(values: Real, vlim: Limits, cmap: Any, from_zero: bool = True) -> ScalarMappable:
+def color_scale(values: Real, vlim: Limits, cmap: Cmap, from_zero: bool = True) -> ScalarMappable:
     """Return a scale that is symmetric for signed values, and sequential for others."""
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
@@ -71,9 +79,8 @@ def color_scale(values: Real, vlim: Limits, cmap: Any, from_zero: bool = True) -
         low = -abs(high)
     elif from_zero or low == high:
         low, high = 0.0, high or 1.0
-    low, high = (
-        auto if given is None else given for auto, given in zip((low, high), vlim, strict=True)
-    )
+    low = low if vlim[0] is None else vlim[0]
+    high = high if vlim[1] is None else vlim[1]
     if not low < high:
         raise InputError(f"vlim must rise, but the colours would run from {low:g} to {high:g}.")
     default = DIVERGING if signed else SEQUENTIAL

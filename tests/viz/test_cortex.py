@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -5,7 +6,7 @@ from matplotlib.collections import LineCollection
 
 import mne_cfcharm as cfc
 from mne_cfcharm.source.anatomy import read_surface
-from mne_cfcharm.viz.cortex import label_vertices, project, render
+from mne_cfcharm.viz.cortex import draw_glass_brain, label_vertices, project, render
 
 FRONT = [np.flatnonzero(read_surface("pial", hemi)[0][:, 1] > 20) for hemi in range(2)]
 
@@ -56,6 +57,15 @@ def test_an_edge_runs_from_left_front_to_right_back_in_every_view():
     ax = cfc.viz.plot_cortex_edges([[0, 1], [0, 0]], positions, directed=True).axes[0]
     lines = [c.get_segments()[0] for c in ax.collections if isinstance(c, LineCollection)]
     assert np.allclose([line[-1] - line[0] for line in lines], [[130, 30], [80, -130], [80, 30]])
+
+
+def test_the_outline_of_another_cortex_encloses_its_own_points():
+    points = np.random.default_rng(0).uniform(-0.07, 0.05, (30, 3))
+    ax = plt.subplot()
+    views = draw_glass_brain(ax, points, cortex=points)
+    for placed, outline in zip(views.values(), ax.patches, strict=True):
+        for end in (np.min, np.max):
+            assert np.allclose(end(placed, axis=0), end(outline.get_xy(), axis=0))
 
 
 def test_what_does_not_fit_the_template_is_refused():

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 
 import mne_cfcharm as cfc
-from mne_cfcharm.viz.edges import choose_edges
+from mne_cfcharm.viz.graphs import choose_edges
 from mne_cfcharm.viz.names import arrange
 from mne_cfcharm.viz.style import VERDICT_COLORS
 
@@ -122,14 +122,7 @@ def test_a_weak_genuine_edge_is_not_crowded_out():
 def test_the_strongest_undirected_edges_are_chosen_once(n_nodes, n_edges, stored):
     matrix = np.random.default_rng(n_edges).normal(size=(n_nodes, n_nodes))
     matrix += matrix.T
-    edges = choose_edges(
-        stored(matrix),
-        directed=False,
-        n_edges=n_edges,
-        verdicts=None,
-        color=None,
-        vlim=(None, None),
-    )
+    edges = choose_edges(stored(matrix), n_edges, directed=False)
     expected = np.sort(np.abs(matrix[np.triu_indices(n_nodes, 1)]))[-n_edges:]
     assert np.array_equal(np.abs(matrix[edges.sources, edges.targets]), expected)
 
