@@ -324,6 +324,7 @@ def _values_at(path: Path, cortex: Cortex) -> Integers:
         raise InputError(f"{path} is damaged or no image ({error}).") from error
     if voxels.ndim != 3 or not np.array_equal(voxels, np.round(voxels)):
         raise InputError(f"{path} must hold one whole number a voxel, and no probabilities.")
+    assert cortex.points is not None  # A volume always comes from a source space.
     points, to_world = cortex.points, image.affine
     if cortex.to_scanner is not None:
         points = mne.transforms.apply_trans(cortex.to_scanner, points)

@@ -137,7 +137,7 @@ def test_a_lower_rate_keeps_times_and_bands_and_makes_no_alias():
 
 @pytest.fixture(scope="module")
 def finely(planted):
-    raw = planted.copy().resample(2000)
+    raw = planted.copy().resample(1500)
     noise = np.random.default_rng(0).standard_normal(raw.get_data().shape)
     return mne.io.RawArray(raw.get_data() + 0.3 * raw.get_data().std() * noise, raw.info)
 
@@ -146,8 +146,8 @@ def finely(planted):
 def test_a_high_rate_gives_the_same_findings(finely, monkeypatch):
     options = {"slow": (8, 12), "maps": False, "rng": 0}
     found = cfc.analyze(finely, **options)
-    assert (found.quality["sfreq"], found.quality["analysed_sfreq"]) == (2000, 500)
-    assert "decimated to 500 Hz" in "".join(found.report().html)
+    assert (found.quality["sfreq"], found.quality["analysed_sfreq"]) == (1500, 500)
+    assert "decimated to 500 Hz" in found.methods()
     assert found.get("screening").apply(finely).n_times == finely.n_times
     labels = cfc.LabelExtractor().fit_transform(finely)
     edges = cfc.classify_edges(labels, slow=(8, 12), interactions=found.interactions, rng=0)

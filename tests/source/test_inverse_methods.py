@@ -8,10 +8,10 @@ from mne.beamformer import apply_lcmv_raw, make_lcmv
 from mne.minimum_norm import apply_inverse_raw, make_inverse_operator
 
 import mne_cfcharm as cfc
-from mne_cfcharm.source.head import get_head
 from mne_cfcharm.source.inverse import HeadOptions, build_model
 from tests.recordings import eeg
 from tests.validation import meg
+from tests.validation.heads import coarse_cortex
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*:RuntimeWarning:mne")
 
@@ -26,13 +26,8 @@ def raw():
 @pytest.fixture(scope="module")
 def forwards(raw):
     """A coarse cortex, a grid of places, and the two together."""
-    head, models = get_head("builtin"), {}
+    cortex, models = coarse_cortex(12), {}
     with mne.use_log_level("error"):
-        cortex = mne.read_source_spaces(head.source_space())
-        for hemi in cortex:
-            hemi["vertno"] = hemi["vertno"][::12]
-            hemi["inuse"] = np.isin(np.arange(hemi["np"]), hemi["vertno"]).astype(int)
-            hemi.update(nuse=len(hemi["vertno"]), use_tris=None, nuse_tri=0)
         grid = mne.setup_volume_source_space(None, 20.0, sphere=(0, -0.02, 0.01, 0.06))
         deep = mne.setup_volume_source_space(None, 8.0, sphere=(0, -0.02, 0.0, 0.02))
         deep[0].update(seg_name="Thalamus", subject_his_id="fsaverage")
@@ -137,10 +132,12 @@ def test_what_does_not_go_together_is_named(raw, forwards, halves):
         cfc.analyze(raw, parc=None, noise_cov=noise)
 
 
-@pytest.mark.parametrize(("method", "noise"), [("eLORETA", True), ("lcmv", False)])
-def test_a_pair_planted_on_real_meg_sensors_is_found(real_data, method, noise):
+@pytest.mark.parametrize(
+    ("method", "noise", "picks"), [("eLORETA", True, slice(0, None, 2)), ("lcmv", False, None)]
+)
+def test_a_pair_planted_on_real_meg_sensors_is_found(real_data, method, noise, picks):
     with mne.use_log_level("error"):
-        found = meg.one_recording(0, method, noise, "phase")
+        found = meg.one_recording(0, method, noise, "phase", picks)
     assert found["row"] and found["edge"]
 
 

@@ -10,6 +10,7 @@ from mne_cfcharm.source.electrodes import locate_electrodes, template_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
 from mne_cfcharm.source.lead_field import source_points
 from tests.recordings import ELECTRODES, SFREQ, eeg, like
+from tests.validation.heads import coarse_cortex
 
 
 def label_data(raw, *args, **options):
@@ -172,7 +173,7 @@ def test_meg_types_are_whitened_before_they_mix():
     info["dev_head_t"] = mne.transforms.Transform(
         "meg", "head", mne.transforms.translation(0, 0, 0.05)
     )
-    src = mne.read_source_spaces(get_head("builtin").source_space())
+    src = coarse_cortex(4)
     sphere = mne.make_sphere_model((0, 0.01, 0.04), None)
     forward = mne.make_forward_solution(info, "fsaverage", src, sphere, eeg=False)
     sizes = np.where(np.array(info.get_channel_types()) == "mag", 2e-14, 5e-13)[:, None]
@@ -260,7 +261,7 @@ def test_an_inverse_operator_is_the_same_after_saving(tmp_path, prepared):
 
 @pytest.mark.parametrize("method", ["MNE", "dSPM", "sLORETA", "eLORETA"])
 def test_a_prepared_operator_is_applied_as_it_was_prepared(method):
-    raw = eeg(12.0).set_eeg_reference(projection=True)
+    raw = eeg(5.0).set_eeg_reference(projection=True)
     first = cfc.LabelExtractor().fit(raw)
     labels = first.labels_[::20]
     prepared = mne.minimum_norm.prepare_inverse_operator(first.inverse_, 1, 0.2, method)
@@ -289,12 +290,12 @@ def test_one_model_of_eeg_and_meg_uses_both(real_data):
     info = mne.io.read_info(real_data / "meg" / "sample_audvis_trunc_raw_sss.fif")
     rows = [*range(0, 306, 5), *mne.pick_types(info, eeg=True)]
     info = mne.pick_info(info, rows)
-    src = mne.read_source_spaces(get_head("builtin").source_space())
+    src = coarse_cortex(4)
     sphere = mne.make_sphere_model((0, 0.01, 0.04), 0.105)
     forward = mne.make_forward_solution(info, "fsaverage", src, sphere, verbose="error")
     types = np.array(info.get_channel_types())
     sizes = np.select([types == "mag", types == "grad"], [2e-14, 5e-13], 2e-7)[:, None]
-    raw = mne.io.RawArray(sizes * np.random.default_rng(0).standard_normal((len(rows), 3000)), info)
+    raw = mne.io.RawArray(sizes * np.random.default_rng(0).standard_normal((len(rows), 600)), info)
     raw.info["bads"] = []
     extractor = cfc.LabelExtractor(forward=forward).fit(raw)
     assert_same(extractor.transform(raw).get_data(), by_mne(raw, extractor)[1])
@@ -311,7 +312,7 @@ def test_one_model_of_eeg_and_meg_uses_both(real_data):
     band = mne.filter.filter_data(rng.standard_normal(18_000), info["sfreq"], 9, 11)
     slow = hilbert(band / band.std())
     courses = np.array([slow.real, 0.5 * np.cos(2 * np.angle(slow))])
-    background = gain[:, ::40] @ rng.standard_normal((len(gain.T[::40]), 18_000))
+    background = gain[:, ::10] @ rng.standard_normal((len(gain.T[::10]), 18_000))
     data = 1e-8 * (2 * gain[:, ends] @ courses + background) + 3 * sizes * rng.standard_normal(
         (len(rows), 18_000)
     )
@@ -330,7 +331,7 @@ def test_a_model_of_another_compensation_is_refused(kind):
     )
     for channel in info["chs"]:
         channel["coil_type"] &= 0xFFFF
-    src = mne.read_source_spaces(get_head("builtin").source_space())
+    src = coarse_cortex(40)
     model = mne.make_forward_solution(
         info, "fsaverage", src, mne.make_sphere_model((0, 0.01, 0.04), None), eeg=False
     )

@@ -48,6 +48,16 @@ def to_fsaverage(points):
     return apply_trans(np.linalg.inv(to_sample()), points.reshape(-1, 3)).reshape(points.shape)
 
 
+def coarse_cortex(step):
+    """Return every ``step``-th source of the built-in head, for models that are quick to make."""
+    cortex = mne.read_source_spaces(get_head("builtin").source_space(), verbose="error")
+    for hemi in cortex:
+        hemi["vertno"] = hemi["vertno"][::step]
+        hemi["inuse"] = np.isin(np.arange(hemi["np"]), hemi["vertno"]).astype(int)
+        hemi.update(nuse=len(hemi["vertno"]), use_tris=None, nuse_tri=0)
+    return cortex
+
+
 def moved_cortex():
     """Return the built-in source space inside the sample head."""
     src = mne.read_source_spaces(get_head("builtin").source_space())

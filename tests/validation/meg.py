@@ -16,7 +16,7 @@ from .tables import rate, write_table
 NEAR = 0.025
 
 
-def one_recording(seed, method, foreign_noise, world):
+def one_recording(seed, method, foreign_noise, world, picks=None):
     """Tell whether there is a genuine row, a genuine edge, and the strongest edge at the pair."""
     true, assumed = meg_forwards()
     raw, truth = cfc.simulation.interaction_scenario(world, head=true, snr=-5, rng=seed)
@@ -27,7 +27,7 @@ def one_recording(seed, method, foreign_noise, world):
     labels = load_labels("aparc", Cortex("fsaverage", [np.arange(FSAVERAGE5_VERTICES)] * 2), None)
     labels = [mne.Label(each.vertices, hemi=each.hemi, name=each.name) for each in labels]
     options = {"forward": assumed, "noise_cov": noise, "method": method, "maps": False}
-    analysis = cfc.analyze(raw, slow=(8, 12), parc=labels, **options, rng=seed)
+    analysis = cfc.analyze(raw, slow=(8, 12), parc=labels, picks=picks, **options, rng=seed)
     found = analysis.interactions
     genuine = found.positions[found.table["verdict"] == "genuine"]
     edges = analysis.edges().query("verdict == 'genuine' and network == 'cross'")
