@@ -8,15 +8,15 @@ from scipy import ndimage
 from .._core.typing import Band, Integers, Mask, Real
 
 #: The share of candidates that count as slow waves, if no amplitude is given.
-LARGEST_WAVES = 0.25
-SPINDLE_SECONDS = (0.5, 3.0)
+_LARGEST_WAVES = 0.25
+_SPINDLE_SECONDS = (0.5, 3.0)
 #: A spindle's envelope passes the first multiple of its median, and lasts while above the second.
 _CORE, _SKIRT = 3.0, 2.0
 #: Of the power from ``BACKGROUND`` that must lie in the spindles' band. Slow waves have no say.
 _RELATIVE_POWER = 0.4
 BACKGROUND = (4.5, 30.0)
 _SMOOTHING = 0.2
-N_STEPS = 36
+_N_BINS = 36
 
 
 class Events(NamedTuple):
@@ -27,9 +27,9 @@ class Events(NamedTuple):
     stops: Integers
     amplitudes: Real
 
-    def where(self, kept: Mask) -> "Events":
+    def where(self, mask: Mask) -> "Events":
         """Return some of the events."""
-        return Events(self.starts[kept], self.peaks[kept], self.stops[kept], self.amplitudes[kept])
+        return Events(self.starts[mask], self.peaks[mask], self.stops[mask], self.amplitudes[mask])
 
 
 def find_slow_waves(
@@ -44,7 +44,7 @@ def find_slow_waves(
     fits = (frequencies >= band[0]) & (frequencies <= band[1]) & _wholly(usable, starts, stops)
     waves = Events(starts, troughs, stops, heights).where(fits)
     if min_amplitude is None and fits.any():
-        min_amplitude = float(np.quantile(waves.amplitudes, 1 - LARGEST_WAVES))
+        min_amplitude = float(np.quantile(waves.amplitudes, 1 - _LARGEST_WAVES))
     return waves.where(waves.amplitudes >= (min_amplitude or 0))
 
 
@@ -55,7 +55,7 @@ def find_spindles(envelope: Real, background: Real, usable: Mask, rate: float) -
     edges = np.flatnonzero(np.diff(smooth > _SKIRT * typical, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]
     seconds = (stops - starts) / rate
-    fits = (seconds >= SPINDLE_SECONDS[0]) & (seconds <= SPINDLE_SECONDS[1])
+    fits = (seconds >= _SPINDLE_SECONDS[0]) & (seconds <= _SPINDLE_SECONDS[1])
     starts, stops = starts[fits], stops[fits]
     peaks = _largest_within(envelope, starts, stops)
     shares = [
@@ -75,16 +75,6 @@ def covered(starts: Integers, stops: Integers, n_samples: int) -> Mask:
     return mask
 
 
-def _largest_within(values: Real, starts: Integers, stops: Integers) -> Integers:
-    bounds = zip(starts.tolist(), stops.tolist(), strict=True)
-    return np.array([start + values[start:stop].argmax() for start, stop in bounds], int)
-
-
-def _wholly(usable: Mask, starts: Integers, stops: Integers) -> Mask:
-    gaps = np.flatnonzero(~usable)
-    return np.searchsorted(gaps, starts) == np.searchsorted(gaps, stops)
-
-
 class Preference(NamedTuple):
     """The mean phase, the pairwise phase consistency and Rayleigh's p-value."""
 
@@ -94,9 +84,9 @@ class Preference(NamedTuple):
 
 
 def occupancy(phases: Real) -> Real:
-    """Return the share of ``phases`` in each of ``N_STEPS`` bins from -π to π, and none of 0."""
-    bins = ((phases + np.pi) * (N_STEPS / (2 * np.pi))).astype(np.intp) % N_STEPS
-    counts = np.bincount(bins, minlength=N_STEPS) + 0.5
+    """Return the share of ``phases`` in each of ``_N_BINS`` bins from -π to π, and none of 0."""
+    bins = ((phases + np.pi) * (_N_BINS / (2 * np.pi))).astype(np.intp) % _N_BINS
+    counts = np.bincount(bins, minlength=_N_BINS) + 0.5
     return counts / counts.sum()
 
 
@@ -107,9 +97,10 @@ def phase_preference(phases: Real, expected: Real) -> Preference:
     rhythm. The consistency, unlike the mean vector's length, does not depend on their number
     (Vinck et al. 2010).
     """
-    if not (count := phases.size):
+    count = phases.size
+    if not count:
         return Preference(np.nan, np.nan, np.nan)
-    edges = np.linspace(-np.pi, np.pi, N_STEPS + 1)
+    edges = np.linspace(-np.pi, np.pi, _N_BINS + 1)
     ranks = 2 * np.pi * np.interp(phases, edges, np.r_[0, np.cumsum(expected)])
     length = np.abs(np.exp(1j * ranks).sum())
     dwell = np.interp(phases, (edges[1:] + edges[:-1]) / 2, expected, period=2 * np.pi)
@@ -118,6 +109,15 @@ def phase_preference(phases: Real, expected: Real) -> Preference:
         return Preference(mean, np.nan, 1.0)
     # The approximation of Zar (1999), which holds for few events too.
     p_value = np.exp(np.sqrt(1 + 4 * count + 4 * (count**2 - length**2)) - (1 + 2 * count))
-    return Preference(
-        mean, float((length**2 - count) / (count * (count - 1))), min(float(p_value), 1)
-    )
+    consistency = (length**2 - count) / (count * (count - 1))
+    return Preference(mean, float(consistency), min(float(p_value), 1))
+
+
+def _largest_within(values: Real, starts: Integers, stops: Integers) -> Integers:
+    bounds = zip(starts.tolist(), stops.tolist(), strict=True)
+    return np.array([start + values[start:stop].argmax() for start, stop in bounds], int)
+
+
+def _wholly(usable: Mask, starts: Integers, stops: Integers) -> Mask:
+    gaps = np.flatnonzero(~usable)
+    return np.searchsorted(gaps, starts) == np.searchsorted(gaps, stops)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -14,12 +16,8 @@ from .._core.errors import InputError, check_option
 from .._core.result import SUMMARY, Block, ReportContext, Result
 from .._core.typing import Band, Inst, Real
 from ..io.inputs import open_input
-from ..viz.maps import choose_one, choose_signals
+from ..viz.maps import choose_one, choose_signals, plot_phases
 from ..viz.style import ORANGE, SKY, get_axes, plain
-
-if TYPE_CHECKING:
-    import mne
-    from matplotlib.axes import Axes
 
 _N_BARS = 12
 _COLORS = {"slow wave": SKY, "spindle": ORANGE}
@@ -75,23 +73,21 @@ class SpindleCoupling(Result):
         table.attrs["warnings"] = list(self.warnings)
         return table
 
-    def to_annotations(self) -> "mne.Annotations":
+    def to_annotations(self) -> mne.Annotations:
         """Return the events of continuous data, each on its channel, to browse with ``raw.plot``.
 
         Returns
         -------
         annotations : mne.Annotations
         """
-        import mne
-
         if self.events["epoch"].any():
             raise InputError("These events lie in epochs. Annotations need continuous data.")
         columns = (self.events[key].to_numpy() for key in ("onset", "duration", "kind"))
         return mne.Annotations(*columns, ch_names=[[name] for name in self.events["name"]])
 
     def plot(
-        self, signal: str | int | None = None, stage: str | None = None, *, ax: "Axes | None" = None
-    ) -> "Figure":
+        self, signal: str | int | None = None, stage: str | None = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Draw the tested spindles around the slow cycle, against what chance would give.
 
         Parameters
@@ -107,28 +103,20 @@ class SpindleCoupling(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        from ..viz.maps import plot_phases
-
         check_option("stage", stage, [None, *self.table["stage"].unique()])
         names = [self.names[at] for at in choose_signals(self.names, signal)[0]]
-        rows = self.table[
-            self.table["name"].isin(names) & ((self.table["stage"] == stage) | (stage is None))
-        ]
-        index = rows["p_value"].fillna(2).idxmin()
-        row = self.table.loc[index]
-        own = self.events[
-            (self.events["name"] == row["name"]) & (self.events["stage"] == row["stage"])
-        ]
-        own = own[
-            (own["kind"] == "spindle")
-            & (own["in_slow_wave"] | (not self.parameters["within_waves"]))
-        ]
-        counts = np.histogram(own["phase"], _N_BARS, (-np.pi, np.pi))[0]
-        expected = len(own) * self.expected[index].reshape(_N_BARS, -1).sum(axis=1)
-        title = f"{row['name']}, {row['stage']}: {len(own)} spindles, p = {row['p_value']:.2g}"
-        return plot_phases(
-            counts, row["phase"], 0 if row["p_value"] <= 0.05 else np.pi, title, ax, expected
-        )
+        rows = self.table[self.table["name"].isin(names)]
+        if stage is not None:
+            rows = rows[rows["stage"] == stage]
+        index = rows["p_value"].fillna(np.inf).idxmin()
+        name, stage, phase, p_value = rows.loc[index, ["name", "stage", "phase", "p_value"]]
+        tested = self.events.query("kind == 'spindle' and name == @name and stage == @stage")
+        if self.parameters["within_waves"]:
+            tested = tested[tested["in_slow_wave"]]
+        counts = np.histogram(tested["phase"], _N_BARS, (-np.pi, np.pi))[0]
+        expected = len(tested) * self.expected[index].reshape(_N_BARS, -1).sum(axis=1)
+        title = f"{name}, {stage}: {len(tested)} spindles, p = {p_value:.2g}"
+        return plot_phases(counts, phase, 0 if p_value <= 0.05 else np.pi, title, ax, expected)
 
     def plot_events(
         self,
@@ -139,8 +127,8 @@ class SpindleCoupling(Result):
         tmin: float | None = None,
         duration: float = 30.0,
         sfreq: float | None = None,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw a stretch of one signal with its events.
 
         Parameters
@@ -165,10 +153,28 @@ class SpindleCoupling(Result):
         figure : matplotlib.figure.Figure
         """
         name = self.names[choose_one(self.names, signal)]
-        own = self.events[(self.events["name"] == name) & (self.events["epoch"] == epoch)]
-        return plot_events(own, inst, name, epoch, tmin, duration, sfreq, ax)
+        events = self.events[(self.events["name"] == name) & (self.events["epoch"] == epoch)]
+        opened = open_input(inst, sfreq, [name])
+        if tmin is None:
+            tmin = next(iter(events["onset"]), opened.tmin) - duration / 2
+        wave = opened.epochs[epoch][0]
+        length = round(duration * opened.sfreq)
+        first = max(min(round((tmin - opened.tmin) * opened.sfreq), wave.size - length), 0)
+        wave = wave[first : first + length]
+        times = opened.tmin + (first + np.arange(wave.size)) / opened.sfreq
+        figure, ax = get_axes(ax, (11, 2.8))
+        ax.plot(times, wave, color="0.15", lw=0.7)
+        for event in events[events["peak"].between(times[0], times[-1])].itertuples():
+            color = _COLORS[event.kind]
+            ax.axvspan(event.onset, event.onset + event.duration, color=color, alpha=0.3, lw=0)
+            ax.plot(event.peak, np.interp(event.peak, times, wave), "o", color=color, mec="k", ms=5)
+        handles = [Patch(color=color, alpha=0.5, label=kind) for kind, color in _COLORS.items()]
+        ax.legend(handles=handles, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+        ax.set(xlim=times[[0, -1]], xlabel="Time (s)", ylabel="Signal", title=plain(name))
+        ax.spines[["top", "right"]].set_visible(False)
+        return figure
 
-    def rows(self) -> dict[str, Any]:
+    def rows(self) -> dict[str, pd.DataFrame]:
         return {"spindles": self.table, "sleep_events": self.events}
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
@@ -181,16 +187,16 @@ class SpindleCoupling(Result):
 
     def methods(self) -> str:
         slow, fast = map(format_band, self.bands)
-        own = [self.parameters[f"own_{kind}"] for kind in ("slow_waves", "spindles")]
-        waves, spindles = (
-            "were the study's own" if given else "were detected (after Staresina et al. 2015)"
-            for given in own
-        )
-        which = " that peaked in a slow wave" * self.parameters["within_waves"]
+        own, detected = "were the study's own", "were detected (after Staresina et al. 2015)"
+        waves = own if self.parameters["own_slow_waves"] else detected
+        spindles = own if self.parameters["own_spindles"] else detected
+        first = f"Slow waves ({slow})" if waves == spindles else f"Slow waves ({slow}) {waves},"
+        tested, moments = "spindles", "all moments"
+        if self.parameters["within_waves"]:
+            tested, moments = "spindles that peaked in a slow wave", "all such moments"
         return (
-            f"Slow waves ({slow}) {'and' if own[0] == own[1] else f'{waves}, and'} spindles "
-            f"({fast}) {spindles}. The slow phases of spindles{which} were ranked among those of "
-            f"all {'such ' * bool(which)}moments, and given a Rayleigh test."
+            f"{first} and spindles ({fast}) {spindles}. The slow phases of {tested} were ranked "
+            f"among those of {moments}, and given a Rayleigh test."
         )
 
     def _summary(self) -> dict[str, str]:
@@ -201,34 +207,3 @@ class SpindleCoupling(Result):
             "Events": "{} slow waves, {} spindles".format(*totals),
             "Coupled": f"{(self.table['p_corrected'] <= 0.05).sum()} of {len(self.table)} rows",
         }
-
-
-def plot_events(
-    events: Any,
-    inst: Any,
-    name: str,
-    epoch: int,
-    tmin: float | None,
-    duration: float,
-    sfreq: float | None,
-    ax: Any,
-) -> Figure:
-    """Draw one signal, shade its ``events`` and mark their peaks."""
-    opened = open_input(inst, sfreq, [name])
-    if tmin is None:
-        tmin = next(iter(events["onset"]), opened.tmin) - duration / 2
-    wave, length = opened.epochs[epoch][0], round(duration * opened.sfreq)
-    first = max(min(round((tmin - opened.tmin) * opened.sfreq), wave.size - length), 0)
-    wave = wave[first : first + length]
-    times = opened.tmin + (first + np.arange(wave.size)) / opened.sfreq
-    figure, ax = get_axes(ax, (11, 2.8))
-    ax.plot(times, wave, color="0.15", lw=0.7)
-    for event in events[events["peak"].between(times[0], times[-1])].itertuples():
-        color = _COLORS[event.kind]
-        ax.axvspan(event.onset, event.onset + event.duration, color=color, alpha=0.3, lw=0)
-        ax.plot(event.peak, np.interp(event.peak, times, wave), "o", color=color, mec="k", ms=5)
-    handles = [Patch(color=color, alpha=0.5, label=kind) for kind, color in _COLORS.items()]
-    ax.legend(handles=handles, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
-    ax.set(xlim=times[[0, -1]], xlabel="Time (s)", ylabel="Signal", title=plain(name))
-    ax.spines[["top", "right"]].set_visible(False)
-    return figure

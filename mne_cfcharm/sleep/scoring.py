@@ -1,6 +1,7 @@
 """The user's own scoring: the stage of sleep at each time, and tables of events."""
 
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import mne
@@ -10,7 +11,7 @@ import pandas as pd
 from .._core.errors import InputError, check_positive, list_names
 from .._core.messages import logger
 from .._core.signals import Signals
-from .._core.typing import Inst, Integers, Real
+from .._core.typing import Inst, Integers, Mask, Real
 
 STAGES = ("W", "N1", "N2", "N3", "REM")
 #: YASA's numbers. The fourth stage of Rechtschaffen and Kales is part of N3.
@@ -41,7 +42,7 @@ class Hypnogram(NamedTuple):
         return np.r_[-1, self.stages].astype(np.int8)[np.searchsorted(self.starts, times, "right")]
 
 
-def stage_of(word: Any) -> int:
+def stage_of(word: object) -> int:
     """Return the position in ``STAGES`` of a name such as "Sleep stage 2" or "NREM2", or -1."""
     plain = re.sub(r"^sleep|[\s_-]", "", str(word).strip().lower())
     return STAGES.index(_WORDS[plain]) if plain in _WORDS else -1
@@ -59,7 +60,7 @@ def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> 
     elif given is None:
         return None
     elif isinstance(given, mne.Annotations) and not signals.epoched:
-        onsets = onsets_of(given, inst)
+        onsets = _onsets_of(given, inst)
         found = _from_spans(onsets, onsets + given.duration, given.description)
     else:
         found = _from_list(given, signals, check_positive("stage_seconds", seconds))
@@ -72,17 +73,18 @@ def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> 
     return None
 
 
-def onsets_of(marks: mne.Annotations, inst: Inst) -> Real:
+def _onsets_of(marks: mne.Annotations, inst: Inst) -> Real:
     """Return the seconds from the first sample. A Raw's own marks count from before its crop."""
     if not isinstance(inst, mne.io.BaseRaw):
         return marks.onset
     if marks.orig_time and inst.info["meas_date"]:
         late = (marks.orig_time - inst.info["meas_date"]).total_seconds()
         return marks.onset + late - inst.first_time
-    return marks.onset - inst.first_time * np.isin(marks.onset, inst.annotations.onset).all()
+    are_its_own = np.isin(marks.onset, inst.annotations.onset).all()
+    return marks.onset - inst.first_time if are_its_own else marks.onset
 
 
-def _stages_of(words: Any, are_brief: Any) -> Integers:
+def _stages_of(words: Collection[str], are_brief: Mask | bool) -> Integers:
     """Return the stages. A brief "S1" or "R" is a task's marker, unless others are stages."""
     stages = np.array([stage_of(word) for word in words], int)
     stimulus, letter = (
@@ -93,17 +95,14 @@ def _stages_of(words: Any, are_brief: Any) -> Integers:
     return stages if (stages[~letter] >= 0).any() else np.full_like(stages, -1)
 
 
-def _from_spans(starts: Real, stops: Real, descriptions: Any) -> Hypnogram:
+def _from_spans(starts: Real, stops: Real, descriptions: Collection[str]) -> Hypnogram:
     stages = _stages_of(descriptions, stops - starts < 1)
     order = np.flatnonzero(stages >= 0)[np.argsort(starts[stages >= 0], kind="stable")]
-    starts, stops, following = starts[order], stops[order], np.r_[starts[order][1:], np.inf]
+    starts, stops, stages = starts[order], stops[order], stages[order]
     # A stage with no duration lasts until the next.
-    stops = (
-        np.where(stops > starts, np.minimum(stops, following), following) if order.size else stops
-    )
-    return Hypnogram(
-        np.c_[starts, stops].ravel(), np.c_[stages[order], -np.ones_like(order)].ravel()
-    )
+    following = np.r_[starts, np.inf][1:]
+    stops = np.where(stops > starts, np.minimum(stops, following), following)
+    return Hypnogram(np.c_[starts, stops].ravel(), np.c_[stages, np.full_like(stages, -1)].ravel())
 
 
 def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
@@ -114,7 +113,8 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
         )
     values, codes = np.unique(np.asarray(given), return_inverse=True)
     if values.dtype.kind in "iuf":
-        if unknown := [value for value in values.tolist() if value not in _NUMBERS]:
+        unknown = [value for value in values.tolist() if value not in _NUMBERS]
+        if unknown:
             raise InputError(
                 f"The hypnogram holds {list_names(unknown)}. Its numbers must be 0 (wake), 1, 2, "
                 "3, 4 (REM), or -1 or -2 (not scored). For any other code, pass the stages' names."
@@ -122,7 +122,8 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
         values = np.array([_NUMBERS[value] for value in values.tolist()])
     digits = {str(number): name for number, name in _NUMBERS.items()}
     stages = np.array([stage_of(digits.get(str(value), value)) for value in values], int)
-    if unscored := [value for value in values[stages < 0].tolist() if value]:
+    unscored = [value for value in values[stages < 0].tolist() if value]
+    if unscored:
         logger.info(f"The hypnogram's {list_names(unscored)} count as not scored.")
     stages = stages[codes]
     n_epochs, n_times = signals.extent
@@ -132,10 +133,8 @@ def _from_list(given: Any, signals: Signals, seconds: float) -> Hypnogram:
                 f"The hypnogram has {len(stages)} stages for {n_epochs} epochs. Give one each."
             )
         return Hypnogram(None, stages)
-    step, duration = (
-        1 / signals.sfreq if len(stages) == n_times else seconds,
-        n_times / signals.sfreq,
-    )
+    step = 1 / signals.sfreq if len(stages) == n_times else seconds
+    duration = n_times / signals.sfreq
     if abs(len(stages) * step - duration) > max(step, 0.01 * duration):
         raise InputError(
             f"The hypnogram's {len(stages)} stages of {step:g} s last {len(stages) * step:g} s, "
@@ -180,7 +179,7 @@ def _from_annotations(marks: mne.Annotations, kind: str, inst: Inst) -> pd.DataF
         )
     rows = [
         (name, onset, mark["duration"])
-        for mark, onset in zip(marks, onsets_of(marks, inst), strict=True)
+        for mark, onset in zip(marks, _onsets_of(marks, inst), strict=True)
         if mark["description"] in (named or words)
         for name in mark.get("ch_names") or [None]
     ]

@@ -1,7 +1,9 @@
 """The coupling of sleep spindles to slow oscillations."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,15 @@ from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Ver
 from ..comodulograms.steps import as_nulls
 from ..io.convert import as_signals
 from ..stats.pvalues import adjust_pvalues
-from . import events as sleep_events
-from .events import Events, covered, find_slow_waves, find_spindles, occupancy, phase_preference
+from .events import (
+    BACKGROUND,
+    Events,
+    covered,
+    find_slow_waves,
+    find_spindles,
+    occupancy,
+    phase_preference,
+)
 from .result import SpindleCoupling
 from .scoring import STAGES, Hypnogram, read_events, read_hypnogram, stage_of
 
@@ -36,7 +45,7 @@ def spindle_coupling(
     fast: Band = SLEEP_BANDS[1],
     *,
     hypnogram: Any = None,
-    stages: Any = ("N2", "N3"),
+    stages: str | Sequence[str] = ("N2", "N3"),
     stage_seconds: float = 30.0,
     min_amplitude: float | None = None,
     within_waves: bool = True,
@@ -57,7 +66,8 @@ def spindle_coupling(
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. No event touches a bad span.
     slow, fast : tuple of float
-        The bands of the slow oscillation and of the spindles, in Hz.
+        The bands of the slow oscillation and of the spindles, in Hz. The defaults are the bands of
+        sleep research, not a peak of the spectrum.
     hypnogram : array | mne.Annotations | yasa.Hypnogram | None
         A stage for each ``stage_seconds``, each sample or each epoch: names such as "N2", or 0
         (wake), 1, 2, 3 and 4 (REM). None reads the recording's annotations or its epochs' names. If
@@ -75,14 +85,8 @@ def spindle_coupling(
         Your own events, in place of those found here: YASA's results or their tables, or the
         columns ``onset`` and ``duration`` in seconds from the first sample. Without ``name`` they
         hold for every signal, and without ``peak`` that is found.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use. Bad ones are always left out.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`band_connectivity`.
 
     Returns
     -------
@@ -107,19 +111,18 @@ def spindle_coupling(
     """
     if min_amplitude is not None:
         min_amplitude = check_positive("min_amplitude", min_amplitude)
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         bands = signals.check_band(slow, "slow"), signals.check_band(fast, "fast")
         check_apart(*bands, ("slow", "fast"))
-        night = Night.of(
-            signals, bands, read_hypnogram(inst, signals, hypnogram, stage_seconds), stages
-        )
+        scoring = read_hypnogram(inst, signals, hypnogram, stage_seconds)
+        night = Night.of(signals, bands, scoring, stages)
         own = (
             read_events(slow_waves, "slow wave", inst, signals),
             read_events(spindles, "spindle", inst, signals),
         )
         found = couple_spindles(night, own, min_amplitude, bool(within_waves), n_jobs)
-    found.warnings = list(kept)
+    found.warnings = warnings
     return found
 
 
@@ -135,7 +138,11 @@ class Night:
 
     @classmethod
     def of(
-        cls, signals: Signals, bands: tuple[Band, Band], hypnogram: Hypnogram | None, wanted: Any
+        cls,
+        signals: Signals,
+        bands: tuple[Band, Band],
+        hypnogram: Hypnogram | None,
+        wanted: str | Sequence[str],
     ) -> "Night":
         """Keep the ``wanted`` stages that the recording has."""
         names = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
@@ -162,19 +169,16 @@ class Night:
     def bounds(self) -> Integers:
         """Where each span starts, followed by the total length."""
         ratio = self.rate / self.signals.sfreq
-        return np.cumsum(
-            [0, *(int((s.shape[1] - 1) * ratio + 1e-6) + 1 for s in self.signals.spans)]
-        )
+        lengths = [int((span.shape[1] - 1) * ratio + 1e-6) + 1 for span in self.signals.spans]
+        return np.cumsum([0, *lengths])
 
     @cached_property
     def scored(self) -> Integers:
         """The stage of each sample."""
         if self.hypnogram is None:
             return np.zeros(self.bounds[-1], np.int8)
-        spans = zip(self.signals.origins, self.bounds, self.bounds[1:], strict=False)
-        return join(
-            [self.hypnogram.at(at[0], self.locate(np.arange(a, b))[1]) for at, a, b in spans]
-        )
+        spans = (self.locate(np.arange(begin, end)) for begin, end in pairwise(self.bounds))
+        return join([self.hypnogram.at(epochs[0], times) for epochs, times in spans])
 
     @cached_property
     def usable(self) -> Mask:
@@ -192,8 +196,9 @@ class Night:
 
     def bands_of(self, row: int) -> tuple[Complex, Real, Real]:
         """Return a signal's analytic slow band, and the envelopes of the fast and a broad band."""
-        sfreq, (slow, fast) = self.signals.sfreq, self.bands
-        low, high = sleep_events.BACKGROUND
+        sfreq = self.signals.sfreq
+        slow, fast = self.bands
+        low, high = BACKGROUND
         broad = min(low, fast[0]), max(min(high, 0.45 * sfreq), fast[1])
         nulls = [
             as_nulls(slow, sfreq, slow[0] * 2 / 3),
@@ -201,9 +206,8 @@ class Night:
             as_nulls((fast[0] - _FLANK, min(fast[1] + _FLANK, 0.49 * sfreq)), sfreq, _FLANK),
             as_nulls(broad, sfreq, 1),
         ]
-        bank = ResamplingBank(
-            self.signals.spans_of(row), sfreq, min(slow[0], width(fast)), np.float32
-        )
+        spans = self.signals.spans_of(row)
+        bank = ResamplingBank(spans, sfreq, min(slow[0], width(fast)), np.float32)
         bands = (join(bank.analytic_at([(hann_gain(n), n)], self.rate))[0] for n in nulls)
         return next(bands), np.abs(next(bands)), np.abs(next(bands))
 
@@ -211,17 +215,12 @@ class Night:
         """Return a signal's own events that lie in one span, with a peak in the analysed stages."""
         table = table[table["name"].isna() | (table["name"] == name)]
         found = [np.empty((3, 0), int)]
-        for (epoch, first), begin, end in zip(
-            self.signals.origins, self.bounds, self.bounds[1:], strict=False
-        ):
+        for span, (epoch, first) in enumerate(self.signals.origins):
+            begin, end = self.bounds[span : span + 2]
             rows = table[table["epoch"] == epoch]
-            seconds = np.array(
-                [rows["onset"], rows["peak"], rows["onset"] + rows["duration"]], float
-            )
-            at = (
-                begin
-                + ((seconds - self.signals.tmin - first / self.signals.sfreq) * self.rate).round()
-            )
+            times = np.array([rows["onset"], rows["peak"], rows["onset"] + rows["duration"]], float)
+            in_span = times - self.signals.tmin - first / self.signals.sfreq
+            at = begin + (in_span * self.rate).round()
             at = at[:, (at[0] >= begin) & (np.fmax(at[1], at[2]) < end) & ~(at[1] < begin)]
             for event in np.flatnonzero(np.isnan(at[1])):
                 start, stop = int(at[0, event]), int(at[2, event])
@@ -239,62 +238,68 @@ def couple_spindles(
     n_jobs: int | None,
 ) -> SpindleCoupling:
     """Return the result of checked arguments. The caller enters the warnings."""
-    signals, rate, usable = night.signals, night.rate, night.usable
-    held = signals.content_of(night.bands).prod(axis=1)
+    own_waves, own_spindles = own
+    signals = night.signals
+    content = signals.content_of(night.bands).prod(axis=1)
 
     def one_signal(row: int) -> tuple[pd.DataFrame, list[dict[str, Any]], list[Real]]:
-        name, (slow, envelope, background) = signals.names[row], night.bands_of(row)
-        allowed = usable & (held[row] == 1)
-        waves = (
-            find_slow_waves(slow.real, allowed, rate, night.bands[0], min_amplitude)
-            if own[0] is None
-            else night.place(own[0], name, -slow.real)
-        )
-        spindles = (
-            find_spindles(envelope, background, allowed, rate)
-            if own[1] is None
-            else night.place(own[1], name, envelope)
-        )
+        name = signals.names[row]
+        slow, envelope, background = night.bands_of(row)
+        usable = night.usable & (content[row] == 1)
+        if own_waves is None:
+            waves = find_slow_waves(slow.real, usable, night.rate, night.bands[0], min_amplitude)
+        else:
+            waves = night.place(own_waves, name, -slow.real)
+        if own_spindles is None:
+            spindles = find_spindles(envelope, background, usable, night.rate)
+        else:
+            spindles = night.place(own_spindles, name, envelope)
         in_wave = covered(waves.starts, waves.stops, slow.size)
-        tested, rows, expected = (in_wave if within_waves else True) & allowed, [], []
+        tested = usable & in_wave if within_waves else usable
+        rows, expected = [], []
         for number, stage in night.stages.items():
             scored = night.scored == number
             moments = tested & scored
             phases = np.angle(slow[spindles.peaks[moments[spindles.peaks]]]).astype(float)
             expected.append(occupancy(np.angle(slow[moments])))
-            counts = {"n_spindles": spindles.peaks, "n_slow_waves": waves.peaks}
             rows.append(
-                {"name": name, "stage": stage, "n_events": phases.size}
-                | phase_preference(phases, expected[-1])._asdict()
-                | {key: int(scored[peaks].sum()) for key, peaks in counts.items()}
-                | {"minutes": np.count_nonzero(scored) / rate / 60}
+                {
+                    "name": name,
+                    "stage": stage,
+                    "n_events": phases.size,
+                    **phase_preference(phases, expected[-1])._asdict(),
+                    "n_spindles": int(scored[spindles.peaks].sum()),
+                    "n_slow_waves": int(scored[waves.peaks].sum()),
+                    "minutes": np.count_nonzero(scored) / night.rate / 60,
+                }
             )
-        both = {"slow wave": waves, "spindle": spindles}
-        tables = [_as_table(night, name, *each, slow, in_wave) for each in both.items()]
+        tables = [
+            _as_table(night, name, "slow wave", waves, slow, in_wave),
+            _as_table(night, name, "spindle", spindles, slow, in_wave),
+        ]
         return pd.concat(tables).sort_values(["epoch", "onset"]), rows, expected
 
-    events, rows, expected = zip(
-        *thread_map(one_signal, range(signals.n_signals), n_jobs, "Spindles"), strict=True
-    )
-    table = pd.DataFrame([row for each in rows for row in each])
+    found = thread_map(one_signal, range(signals.n_signals), n_jobs, "Spindles")
+    tables, rows, expected = zip(*found, strict=True)
+    table = pd.DataFrame([row for of_signal in rows for row in of_signal])
     table.insert(6, "p_corrected", adjust_pvalues(table["p_value"].to_numpy(), "bonferroni"))
-    if (most := table["n_events"].max()) < _FEW_EVENTS:
+    most = table["n_events"].max()
+    if most < _FEW_EVENTS:
+        advice = "Use more sleep, or within_waves=False" if within_waves else "Use more sleep"
         warn(
             f"No signal has more than {most} spindle(s) to test in a stage, so phases are "
-            f"uncertain and the test has little power. Use more sleep"
-            f"{', or within_waves=False' * within_waves}.",
+            f"uncertain and the test has little power. {advice}.",
             code="few-events",
             count=most,
         )
-    parameters = {"min_amplitude": min_amplitude, "within_waves": within_waves}
-    parameters |= {"own_slow_waves": own[0] is not None, "own_spindles": own[1] is not None}
-    return SpindleCoupling(
-        pd.concat(events, ignore_index=True),
-        table,
-        np.vstack(expected),
-        list(night.bands),
-        parameters,
-    )
+    parameters = {
+        "min_amplitude": min_amplitude,
+        "within_waves": within_waves,
+        "own_slow_waves": own_waves is not None,
+        "own_spindles": own_spindles is not None,
+    }
+    events = pd.concat(tables, ignore_index=True)
+    return SpindleCoupling(events, table, np.vstack(expected), list(night.bands), parameters)
 
 
 def _as_table(
