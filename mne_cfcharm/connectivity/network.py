@@ -7,20 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from .. import viz
 from .._core.bands import format_band
 from .._core.errors import InputError, check_option
 from .._core.result import Block, ReportContext, Result
 from .._core.typing import Band, Integers, Real
 from ..viz.maps import mean_of_known
+from ..viz.sensors import plot_sensor_edges
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from mne_connectivity import Connectivity
 
 GO_BY_VERDICTS = "Harmoni weakens a spurious edge but does not remove it: go by the verdicts."
 ARROWS = " Arrows run from the slow to the fast rhythm."
-_METHODS = {"coh": "coherence", "imcoh": "|imaginary coherence|", "plv": "PLV", "pac": "PAC"}
-_METHODS["envelope"] = "envelope correlation"
+_METHODS = {
+    "coh": "coherence",
+    "imcoh": "|imaginary coherence|",
+    "plv": "PLV",
+    "pac": "PAC",
+    "envelope": "envelope correlation",
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -88,7 +97,9 @@ class Network(Result):
     @property
     def stages(self) -> dict[str, Real]:
         """The values "before" and, if there are any, "after"."""
-        return {"before": self.before} | ({} if self.after is None else {"after": self.after})
+        if self.after is None:
+            return {"before": self.before}
+        return {"before": self.before, "after": self.after}
 
     @property
     def matrices(self) -> dict[str, Real]:
@@ -109,7 +120,7 @@ class Network(Result):
         return np.nonzero(cells if self.directed else np.triu(cells))
 
     def _set_verdicts(
-        self, p_value: Real, p_genuine: Real, verdict: Any, accounts: Integers
+        self, p_value: Real, p_genuine: Real, verdict: np.ndarray, accounts: Integers
     ) -> None:
         """Enter the edges' verdicts, from matrices. Only a genuine edge names its interaction."""
         columns = {"p_value": p_value, "p_genuine": p_genuine, "verdict": verdict}
@@ -130,7 +141,8 @@ class Network(Result):
         cells : tuple of array
             The row and the column of each.
         """
-        is_text, shape = values.dtype.kind in "OU", (len(self.names),) * 2
+        is_text = values.dtype.kind in "OU"
+        shape = len(self.names), len(self.names)
         matrix = np.full(shape, "none", object) if is_text else np.zeros(shape, values.dtype)
         if not self.directed:
             matrix.T[cells] = values
@@ -149,9 +161,8 @@ class Network(Result):
         rows, columns = self.edge_cells()
         nodes = np.array(self.names, dtype=object)
         table = {"source": nodes[rows], "target": nodes[columns]}
-        table |= {
-            key: each[..., rows, columns] for key, each in (self.stages | self.columns).items()
-        }
+        for heading, matrix in (self.stages | self.columns).items():
+            table[heading] = matrix[..., rows, columns]
         if self.times is not None:
             table["time"] = self.times[:, None]
         elif self.before.ndim == 3:
@@ -159,7 +170,7 @@ class Network(Result):
         flat = (part.ravel() for part in np.broadcast_arrays(*table.values()))
         return pd.DataFrame({"network": self.name, **dict(zip(table, flat, strict=True))})
 
-    def to_connectivity(self, stage: str = "before") -> Any:
+    def to_connectivity(self, stage: str = "before") -> "Connectivity":
         """Return a stage as mne-connectivity's own container.
 
         Parameters
@@ -199,7 +210,7 @@ class Network(Result):
             connectivity.plot_circle = partial(_plot_both_directions, connectivity)
         return connectivity
 
-    def plot(self, *, axes: Any = None) -> "Figure":
+    def plot(self, *, axes: Any = None) -> Figure:
         """Draw the matrix, or both stages on one scale with their difference.
 
         Parameters
@@ -211,15 +222,15 @@ class Network(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        from .. import viz
-
         means = [mean_of_known(v) if v.ndim == 3 else v for v in self.stages.values()]
         options: dict[str, Any] = {"directed": self.directed, "label": self._label()}
         if self.after is None:
             return viz.plot_matrix(means[0], self.names, ax=axes, **options)
         return viz.plot_before_after(means[0], means[1], self.names, axes=axes, **options)
 
-    def plot_verdicts(self, positions: Any = None, *, ax: Any = None) -> "Figure":
+    def plot_verdicts(
+        self, positions: Real | pd.DataFrame | None = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Draw the strongest edges of each verdict.
 
         Parameters
@@ -233,11 +244,9 @@ class Network(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        from .. import viz
-        from ..viz.sensors import plot_sensor_edges
-
-        if (verdicts := self.columns.get("verdict")) is None:
+        if "verdict" not in self.columns:
             raise InputError(f"The network {self.name} has no verdicts. Use plot().")
+        verdicts = self.columns["verdict"]
         title = f"{'From' if self.directed else 'Within'} {self._bands()}"
         options: dict[str, Any] = {"directed": self.directed, "verdicts": verdicts, "ax": ax}
         strength = list(self.stages.values())[-1] * (verdicts != "none")  # As the table ranks.
@@ -247,28 +256,31 @@ class Network(Result):
             return plot_sensor_edges(strength, self.names, positions, title, n_edges=20, **options)
         return viz.plot_cortex_edges(strength, positions, title=title, n_edges=20, **options)
 
-    def rows(self) -> dict[str, Any]:
+    def rows(self) -> dict[str, pd.DataFrame]:
         return {"edges": self.to_data_frame()} if self.listed else {}
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
-        from .. import viz
-
         if len(self.names) < 2:
             return
-        caption = f"At {self._bands()}. " + GO_BY_VERDICTS * (self.after is not None)
+        advice = "" if self.after is None else GO_BY_VERDICTS
+        caption = f"At {self._bands()}. {advice}"
         yield Block("Networks", f"{self.title} network", [self.plot()], caption)
-        if (verdicts := self.columns.get("verdict")) is None:
+        if "verdict" not in self.columns:
             return
+        verdicts = self.columns["verdict"]
         figure = viz.plot_verdict_matrix(verdicts, self.names, directed=self.directed)
         yield Block("Networks", f"{self.title} verdicts", [figure], "Every edge of the network.")
         if (verdicts != "none").any():
-            caption = "The strongest edges of each verdict." + ARROWS * self.directed
+            caption = "The strongest edges of each verdict."
+            if self.directed:
+                caption += ARROWS
             figure = self.plot_verdicts(context.places)
             yield Block("Verdicts", f"{self.title} edges", [figure], caption)
 
     def methods(self) -> str:
-        said = "Envelopes were correlated after pairwise orthogonalisation (Hipp et al. 2012)."
-        return said * (self.method == "envelope")
+        if self.method != "envelope":
+            return ""
+        return "Envelopes were correlated after pairwise orthogonalisation (Hipp et al. 2012)."
 
     def _label(self) -> str:
         return self.measure
@@ -284,7 +296,7 @@ class Network(Result):
         return {"Nodes": str(len(self.names)), "Bands": self._bands(), "Measure": self.measure}
 
 
-def _plot_both_directions(connectivity: Any, **options: Any) -> Any:
+def _plot_both_directions(connectivity: "Connectivity", **options: Any) -> tuple[Figure, Axes]:
     """Draw mne-connectivity's circle, on which two opposite edges show as the stronger."""
     from mne_connectivity.viz import plot_connectivity_circle
 

@@ -4,16 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from .. import viz
 from .._core.result import Block, ReportContext, Result
 from .._core.typing import Integers, Real
 from ..source.anatomy import FSAVERAGE5_VERTICES
+from ..viz.sensors import plot_bars, plot_topographies
 
-ESTIMATES = {"surface": "SourceEstimate", "volume": "VolSourceEstimate"}
-ESTIMATES["mixed"] = "MixedSourceEstimate"
-NOT_A_SINE = "Where this is high, the rhythm is not a sine wave."
+ESTIMATES = {
+    "surface": "SourceEstimate",
+    "volume": "VolSourceEstimate",
+    "mixed": "MixedSourceEstimate",
+}
 #: Shares of a cycle, which say little on a scale from zero: 0.5 is symmetric.
 _SYMMETRIES = ("peak_trough", "rise_decay")
 
@@ -58,7 +64,7 @@ class NodeTable(Result):
         """
         return self.table.sort_values(self.table.columns[1], ascending=False)
 
-    def rows(self) -> dict[str, Any]:
+    def rows(self) -> dict[str, pd.DataFrame]:
         return {"labels": self.table}
 
     def methods(self) -> str:
@@ -68,9 +74,8 @@ class NodeTable(Result):
         if self.measure and (context.vertex_labels is not None or context.sensors is not None):
             node = "label" if context.sensors is None else "channel"
             figure = plot_nodes(context, self.table.set_index("name").iloc[:, 0], self.measure)
-            yield Block(
-                self.title, f"In each {node}", [figure], f"The {self.measure} of each {node}."
-            )
+            caption = f"The {self.measure} of each {node}."
+            yield Block(self.title, f"In each {node}", [figure], caption)
         yield Block(self.title, "Strongest first", [self.note, self.ranked()])
 
     def _summary(self) -> dict[str, str]:
@@ -89,38 +94,34 @@ class VertexMap(Result):
     #: That of the source space: a key of ``ESTIMATES``.
     kind: str = "surface"
 
-    def to_estimate(self) -> Any:
+    def to_estimate(self) -> mne.SourceEstimate:
         """Return it as a SourceEstimate of one sample."""
-        import mne
-
         estimate = getattr(mne, ESTIMATES[self.kind])
         return estimate(self.values[:, None].copy(), list(self.vertices), 0, 1, self.subject)
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
-        from ..viz import plot_cortex
-
         last = max(hemi.max(initial=0) for hemi in self.vertices)
         if context.vertex_labels is not None and last < FSAVERAGE5_VERTICES:
-            figure = plot_cortex(self.to_estimate(), label=self.measure)
-            yield Block("Waveform", "In each vertex", [figure], NOT_A_SINE)
+            figure = viz.plot_cortex(self.to_estimate(), label=self.measure)
+            caption = "Where this is high, the rhythm is not a sine wave."
+            yield Block("Waveform", "In each vertex", [figure], caption)
 
     def _summary(self) -> dict[str, str]:
         return {"Vertices": str(self.values.size), "Measure": self.measure}
 
 
-def plot_nodes(context: ReportContext, values: pd.Series, label: str) -> Any:
+def plot_nodes(context: ReportContext, values: pd.Series, label: str) -> Figure:
     """Draw a value of each node on the cortex, on the scalp, or else as a bar."""
-    from ..viz import plot_cortex, sensors
-
-    numbers, scale = values.to_numpy(float), dict[str, Any](vlim=(None, None), cmap=None)
+    numbers = values.to_numpy(float)
+    scale: dict[str, Any] = {"vlim": (None, None), "cmap": None}
     if values.name in _SYMMETRIES:
         reach = np.fmax.reduce(np.abs(numbers - 0.5), initial=0.01)
         scale = {"vlim": (0.5 - reach, 0.5 + reach), "cmap": "RdBu_r"}
     if context.vertex_labels is not None:
-        return plot_cortex(numbers, context.vertex_labels, label=label, **scale)
+        return viz.plot_cortex(numbers, context.vertex_labels, label=label, **scale)
     if context.sensors is not None:
-        return sensors.plot_topographies(values, context.sensors, label, **scale)
-    return sensors.plot_bars(values, label)
+        return plot_topographies(values, context.sensors, label, **scale)
+    return plot_bars(values, label)
 
 
 def waveform_table(table: pd.DataFrame, coupling: str) -> NodeTable:

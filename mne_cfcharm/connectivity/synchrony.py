@@ -1,28 +1,30 @@
 """Coherence and phase locking with no correction, on recordings and on analytic signals."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.analytic import split
-from .._core.band_pairs import check_ratio, either, find_slow, multiple_of
+from .._core.band_pairs import check_ratio, find_slow, multiple_of
 from .._core.bands import centre, check_apart
 from .._core.errors import InputError, check_integer, check_option
 from .._core.filtering import band_signals, columns_of, rhythm_decim, settled_samples
 from .._core.messages import reporting
 from .._core.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
-from .._core.typing import Band, Complex, Inst, Picks, Verbose
+from .._core.typing import Band, Complex, Inst, Picks, Real, Verbose
 from ..io.convert import as_signals, blank_epochs, open_band, place_spans
 from .network import Network
+
+if TYPE_CHECKING:
+    from mne_connectivity import Connectivity
 
 
 def band_connectivity(
     inst: Inst,
-    band: Band | None = None,
-    fast_band: Band | None = None,
-    *,
-    slow: Any = None,
+    slow: Band | str,
     fast: Band | None = None,
+    *,
     method: str = "coh",
     m: int = 1,
     n: int = 1,
@@ -31,15 +33,13 @@ def band_connectivity(
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
-) -> Any:
+) -> "Connectivity":
     """Compute the synchrony of all pairs of signals, in one band or across two.
 
     Parameters
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. The average runs over all clean time and epochs.
-    band, fast_band
-        Other names of ``slow`` and ``fast``.
     slow : tuple of float | str
         The band in Hz, or the slower of the two. It may be a rhythm's name.
     fast : tuple of float | None
@@ -49,7 +49,8 @@ def band_connectivity(
         Coherence, absolute imaginary coherence (within a band only), the phase-locking value, or
         the correlation of orthogonalised envelopes, which has a sign and needs no ratio.
     m, n : int
-        The slow and the fast frequency are as ``m`` to ``n``.
+        The slow and the fast frequency are as ``m`` to ``n``. The default is 1 to 1, since this
+        function also serves a single band.
     wavenumber : float | None
         Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
     sfreq : float | None
@@ -73,13 +74,12 @@ def band_connectivity(
     True
     """
     m, n = check_integer("m", m, 1), check_integer("n", n, 1)
-    slow, fast = either("slow", slow, "band", band), either("fast", fast, "fast_band", fast_band)
     directed = fast is not None or m != n
     locked = method != "envelope"
     if directed and m >= n and (locked or fast is None):
         raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
     check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         bands = [find_slow(signals, slow)[0]]
         if directed:
@@ -96,8 +96,8 @@ def band_connectivity(
             settled = settled_samples(signals, decim, bands)
             analytic = [columns_of(band, settled) for band in analytic]
         values = synchrony(analytic[0], analytic[-1], method, m, n, n_jobs)
-        held = signals.content_of(bands)
-        values *= np.outer(held[:, 0], held[:, -1])
+        content = signals.content_of(bands)
+        values *= np.outer(content[:, 0], content[:, -1])
     return Network(
         method,
         "Synchrony",
@@ -108,16 +108,14 @@ def band_connectivity(
         bands=bands,
         ratio=(m, n),
         n_epochs_used=signals.n_epochs_used,
-        warnings=kept,
+        warnings=warnings,
     ).to_connectivity()
 
 
 def analytic_signal(
     inst: Inst,
-    band: Band | None = None,
+    band: Band | str,
     *,
-    slow: Any = None,
-    fast: Band | None = None,
     wavenumber: float | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
@@ -129,17 +127,11 @@ def analytic_signal(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data.
-    band, slow, fast : tuple of float | str
-        The band in Hz or a rhythm's name, under any one of these names. The filter is a
-        fourth-order Butterworth band-pass that runs forward and backward.
-    wavenumber : float | None
-        Use a Morlet wavelet of this wavenumber at the band's centre instead.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use. Bad ones are always left out.
-    verbose : bool | str | int | None
-        MNE's log level.
+    band : tuple of float | str
+        The band in Hz, or a rhythm's name. The filter is a fourth-order Butterworth band-pass that
+        runs forward and backward.
+    wavenumber, sfreq, picks, verbose
+        As for :func:`band_connectivity`.
 
     Returns
     -------
@@ -154,8 +146,7 @@ def analytic_signal(
     1.0
     """
     with reporting(verbose):
-        given = either("slow", slow, "fast", either("fast", fast, "band", band))
-        signals, edges = open_band(inst, given, sfreq, picks)
+        signals, edges = open_band(inst, band, sfreq, picks)
         (joined,) = band_signals(signals, [edges], 1, wavenumber)
     analytic = blank_epochs(signals, len(signals.picked_rows), fill=0j)
     for row, signal in zip(signals.rows, joined, strict=True):
@@ -166,7 +157,7 @@ def analytic_signal(
     return analytic[0, 0] if isinstance(inst, np.ndarray) and inst.ndim == 1 else analytic[0]
 
 
-def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
+def coherence(first: Complex, second: Complex | None = None, *, m: int = 1, n: int = 1) -> Real:
     """Compute the absolute coherence of analytic signals, within a frequency or at m:n.
 
     Parameters
@@ -176,7 +167,7 @@ def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
     second : complex array | None
         The signals to pair them with. None pairs ``first`` with itself.
     m, n : int
-        The frequencies of ``first`` and ``second`` are as ``m`` to ``n``.
+        The frequencies of ``first`` and ``second`` are as ``m`` to ``n``. The default is one band.
 
     Returns
     -------
@@ -192,7 +183,7 @@ def coherence(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
     return _of_arrays(first, second, "coh", m, n)
 
 
-def imaginary_coherence(first: Any, second: Any = None) -> Any:
+def imaginary_coherence(first: Complex, second: Complex | None = None) -> Real:
     """Compute the absolute imaginary coherence, which zero-lag mixing cannot create.
 
     Parameters
@@ -214,7 +205,9 @@ def imaginary_coherence(first: Any, second: Any = None) -> Any:
     return _of_arrays(first, second, "imcoh", 1, 1)
 
 
-def phase_locking_value(first: Any, second: Any = None, *, m: int = 1, n: int = 1) -> Any:
+def phase_locking_value(
+    first: Complex, second: Complex | None = None, *, m: int = 1, n: int = 1
+) -> Real:
     """Compute the phase-locking value over time, within a frequency or at m:n.
 
     Parameters
@@ -236,7 +229,7 @@ def phase_locking_value(first: Any, second: Any = None, *, m: int = 1, n: int = 
     return _of_arrays(first, second, "plv", m, n)
 
 
-def check_analytic(signal: Any, name: str) -> Complex:
+def check_analytic(signal: ArrayLike, name: str) -> Complex:
     """Return a finite complex array."""
     array = np.asarray(signal)
     if array.dtype.kind != "c" or not array.ndim or not array.size:
@@ -244,20 +237,18 @@ def check_analytic(signal: Any, name: str) -> Complex:
             f"{name} must be a complex analytic signal; got {array.dtype} of shape {array.shape}. "
             "Make it with cfc.analytic_signal, or filter and apply scipy.signal.hilbert."
         )
-    if not (finite := np.isfinite(array)).all():
+    finite = np.isfinite(array)
+    if not finite.all():
         where = tuple(np.argwhere(~finite)[0].tolist())
         raise InputError(f"{name} holds NaN or infinity at index {where}. Set such samples to 0.")
     return array.astype(np.complex128, copy=False)
 
 
-def _of_arrays(slow: Any, fast: Any, method: str, m: int, n: int) -> Any:
-    first = check_analytic(slow, "The first signal")
-    second = first if fast is None else check_analytic(fast, "The second signal")
-    if (
-        first.shape[-1] != second.shape[-1]
-        or first.shape[:-2] != second.shape[:-2]
-        or first.ndim > 3
-    ):
+def _of_arrays(first: Complex, second: Complex | None, method: str, m: int, n: int) -> Real:
+    first = check_analytic(first, "The first signal")
+    second = first if second is None else check_analytic(second, "The second signal")
+    same_epochs = first.shape[:-2] == second.shape[:-2]
+    if first.ndim > 3 or not same_epochs or first.shape[-1] != second.shape[-1]:
         raise InputError(
             "The signals must have the shape ([n_epochs,] [n_signals,] n_times), with equal epochs "
             f"and times; got {first.shape} and {second.shape}."

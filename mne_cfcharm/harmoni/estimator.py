@@ -1,13 +1,13 @@
 """Harmoni on analytic signals, and as an estimator on recordings."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._core.analytic import FilterBank, band_pass, join, split
-from .._core.band_pairs import BandPair, by_role, choose_cascade, slow_and_fast
+from .._core.band_pairs import BandPair, by_role, choose_cascade
 from .._core.bands import centre, width
 from .._core.errors import InputError, check_integer, check_option, list_names
 from .._core.gains import butterworth_gain
@@ -24,11 +24,9 @@ from .weights import SOLVERS, broadband_weights, grid_weights, weighted_sum, wit
 
 
 def remove_harmonic(
-    fundamental: Any = None,
-    harmonic: Any = None,
+    slow: Complex | Sequence[Complex],
+    fast: Complex,
     *,
-    slow: Any = None,
-    fast: Any = None,
     n: int | Sequence[int] = 2,
     solver: str = "exact",
 ) -> Complex:
@@ -36,8 +34,6 @@ def remove_harmonic(
 
     Parameters
     ----------
-    fundamental, harmonic
-        Other names of ``slow`` and ``fast``.
     slow : complex array, shape (..., n_times) | list of them
         The analytic signal of the slow band. A list, with a list as ``n``, is a cascade.
     fast : complex array, shape (..., n_times)
@@ -66,19 +62,19 @@ def remove_harmonic(
     True
     """
     check_option("solver", solver, SOLVERS)
-    several = np.ndim(n) == 1
     if not np.size(n):
         raise InputError("n is empty. Give the order of a harmonic, or a list of them.")
     orders = [check_integer("n", order, 2) for order in np.atleast_1d(np.asarray(n, object))]
-    slow, fast = slow_and_fast(slow, fast, fundamental, harmonic, None)
-    slow = [check_analytic(x, "The slow signal") for x in (slow if several else [slow])]
+    listed = slow if np.ndim(n) == 1 else [slow]
+    fundamentals = [check_analytic(signal, "The slow signal") for signal in listed]
     fast = check_analytic(fast, "The fast signal")
-    if len(slow) != len(orders) or any(signal.shape != fast.shape for signal in slow):
+    shapes = [signal.shape for signal in fundamentals]
+    if shapes != [fast.shape] * len(orders):
         raise InputError(
             f"Each n needs one slow signal of the fast one's shape, {fast.shape}; got "
-            f"{list_names(signal.shape for signal in slow)} for n={n!r}."
+            f"{list_names(shapes)} for n={n!r}."
         )
-    return without_harmonics(slow, fast, orders, solver)
+    return without_harmonics(fundamentals, fast, orders, solver)
 
 
 class Harmoni(BaseEstimator):
@@ -86,17 +82,8 @@ class Harmoni(BaseEstimator):
 
     Parameters
     ----------
-    slow : tuple of float | str | list | None
-        The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
-        finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
-        all, and it follows from the first. None is 8-12 Hz.
-    fast : tuple of float | None
-        The harmonic's band. None is ``n`` times the slow band or, with a rhythm's name, a band of
-        the same width at ``n`` times the peak.
-    n : int | list of int
-        Which harmonic to remove.
-    fundamental, harmonic
-        Other names of ``slow`` and ``fast``.
+    slow, fast, n
+        As for :func:`harmoni_connectivity`. The default of ``slow`` is the paper's band, 8-12 Hz.
     solver : "exact" | "grid"
         The closed form, which allows for the filter that you apply later, or the paper's grid.
     sfreq : float | None
@@ -131,21 +118,17 @@ class Harmoni(BaseEstimator):
 
     def __init__(
         self,
-        fundamental: Any = (8, 12),
+        slow: Band | str | Sequence[Band | str] = (8, 12),
         *,
-        slow: Any = None,
         fast: Band | None = None,
         n: int | Sequence[int] = 2,
-        harmonic: Band | None = None,
         solver: str = "exact",
         sfreq: float | None = None,
         verbose: Verbose = None,
     ) -> None:
-        self.fundamental = fundamental
         self.slow = slow
         self.fast = fast
         self.n = n
-        self.harmonic = harmonic
         self.solver = solver
         self.sfreq = sfreq
         self.verbose = verbose
@@ -171,17 +154,16 @@ class Harmoni(BaseEstimator):
         self : Harmoni
         """
         check_option("solver", self.solver, SOLVERS)
-        with reporting(self.verbose) as kept:
-            bands = slow_and_fast(self.slow, self.fast, self.fundamental, self.harmonic)
+        with reporting(self.verbose) as warnings:
             signals = as_signals(inst, self.sfreq if sfreq is None else sfreq, picks)
-            signals, pairs = choose_cascade(signals, *bands, self.n)
-            weights = [
-                self._fit_rows(signals, pairs, rows)
-                for rows in row_blocks(signals.n_signals, signals.n_samples)
-            ]
+            signals, pairs = choose_cascade(signals, self.slow, self.fast, self.n)
+            blocks = row_blocks(signals.n_signals, signals.n_samples)
+            weights = [_fit_weights(signals, pairs, rows, self.solver) for rows in blocks]
         self._pairs, self._sfreq, self._picks = pairs, signals.sfreq, picks
-        self.bands_, self.names_ = by_role(pairs[0]), signals.names
-        self.weights_, self.warnings_ = np.concatenate(weights), kept
+        self.bands_ = by_role(pairs[0])
+        self.names_ = signals.names
+        self.weights_ = np.concatenate(weights)
+        self.warnings_ = warnings
         return self
 
     def transform(self, inst: Inst, *, sfreq: float | None = None, picks: Picks = None) -> Inst:
@@ -210,7 +192,8 @@ class Harmoni(BaseEstimator):
             signals.check_band(self._pairs[0].fast, "fast")
             signals = signals.with_cycles_of(min(centre(pair.slow) for pair in self._pairs))
             fitted = dict(zip(self.names_, self.weights_, strict=True))
-            if unknown := [name for name in signals.names if name not in fitted]:
+            unknown = [name for name in signals.names if name not in fitted]
+            if unknown:
                 raise InputError(
                     f"No weight was fitted for {list_names(unknown)}. Fit on these data, or leave "
                     "those signals out with picks=."
@@ -220,7 +203,8 @@ class Harmoni(BaseEstimator):
             check_size(24.0 * np.prod(size), "A corrected copy", "Pick fewer signals, or crop.")
             harmonics = np.empty(size)
             for rows in row_blocks(signals.n_signals, signals.n_samples):
-                templates, _ = _templates(signals, self._pairs, rows)
+                bank = _filter_bank(signals, self._pairs, rows)
+                templates = _templates(bank, self._pairs, signals.sfreq)
                 harmonics[rows] = weighted_sum(templates, weights[rows]).real
             return subtracted(inst, signals, split(harmonics, signals.spans))
 
@@ -240,25 +224,24 @@ class Harmoni(BaseEstimator):
         """
         return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst, sfreq=sfreq)
 
-    def _fit_rows(self, signals: Signals, pairs: list[BandPair], rows: slice) -> Complex:
-        templates, bank = _templates(signals, pairs, rows)
-        gain = butterworth_gain(pairs[0].fast, signals.sfreq)
-        harmonic = bank.analytic(gain)
-        if self.solver == "grid":
-            return grid_weights(templates, harmonic)
 
-        def filter_again(data: Real) -> Complex:
-            return join(band_pass(split(data, signals.spans), signals.sfreq, pairs[0].fast))
+def _fit_weights(signals: Signals, pairs: list[BandPair], rows: slice, solver: str) -> Complex:
+    bank = _filter_bank(signals, pairs, rows)
+    templates = _templates(bank, pairs, signals.sfreq)
+    harmonic = bank.analytic(butterworth_gain(pairs[0].fast, signals.sfreq))
+    if solver == "grid":
+        return grid_weights(templates, harmonic)
 
-        return broadband_weights(templates, harmonic, filter_again)
+    def filter_again(data: Real) -> Complex:
+        return join(band_pass(split(data, signals.spans), signals.sfreq, pairs[0].fast))
+
+    return broadband_weights(templates, harmonic, filter_again)
 
 
-def _templates(
-    signals: Signals, pairs: list[BandPair], rows: slice
-) -> tuple[list[Complex], FilterBank]:
+def _filter_bank(signals: Signals, pairs: list[BandPair], rows: slice) -> FilterBank:
     narrowest = min(width(band) for pair in pairs for band in (pair.slow, pair.fast))
-    bank = FilterBank(signals.spans_of(rows), signals.sfreq, narrowest)
-    return [
-        accelerate(bank.analytic(butterworth_gain(pair.slow, signals.sfreq)), pair.n)
-        for pair in pairs
-    ], bank
+    return FilterBank(signals.spans_of(rows), signals.sfreq, narrowest)
+
+
+def _templates(bank: FilterBank, pairs: list[BandPair], sfreq: float) -> list[Complex]:
+    return [accelerate(bank.analytic(butterworth_gain(pair.slow, sfreq)), pair.n) for pair in pairs]

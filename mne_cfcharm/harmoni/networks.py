@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from .._core.band_pairs import (
     highest_band,
     multiple_of,
     one_harmonic,
-    slow_and_fast,
 )
 from .._core.bands import centre, check_apart
 from .._core.errors import InputError, check_integer, check_option
@@ -31,12 +29,10 @@ from .weights import SOLVERS, without_harmonics
 
 def harmoni_connectivity(
     inst: Inst,
-    fundamental: Any = (8, 12),
+    slow: Band | str | Sequence[Band | str] = (8, 12),
     *,
-    slow: Any = None,
     fast: Band | None = None,
     n: int | Sequence[int] = 2,
-    harmonic: Band | None = None,
     within: str = "imcoh",
     cross: str = "coh",
     m: int = 1,
@@ -57,19 +53,19 @@ def harmoni_connectivity(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Each signal is a node.
-    slow : tuple of float | str | list | None
+    slow : tuple of float | str | list
         The slow rhythm's band in Hz. A rhythm's name (such as "theta" or "mu"; "auto" is alpha)
         finds its peak. A list, with a list as ``n``, is a cascade: the fast band is cleared of
-        all, and it follows from the first. None is 8-12 Hz.
+        all, and it follows from the first. The default is the paper's band, which is the same for
+        all signals and people.
     fast : tuple of float | None
         The harmonic's band. None is ``n`` times the slow band or, with a rhythm's name, a band of
         the same width at ``n`` times the peak.
     n : int | list of int
         Which harmonic to remove.
-    fundamental, harmonic
-        Other names of ``slow`` and ``fast``.
     within : "imcoh" | "coh" | "plv" | "envelope"
-        The measure within a band. "envelope" is the correlation of orthogonalised envelopes.
+        The measure within a band. "envelope" is the correlation of orthogonalised envelopes. The
+        default is the paper's measure: this function does not test whether the signals are mixed.
     cross : "coh" | "plv" | "envelope"
         The measure across the bands.
     m : int
@@ -121,71 +117,58 @@ def harmoni_connectivity(
     check_option("cross", cross, CROSS_METHODS)
     check_option("solver", solver, SOLVERS)
     m = check_integer("m", m, 1)
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
-        bands = slow_and_fast(slow, fast, fundamental, harmonic)
         if harmonic_inst is None and window is None and np.ndim(n) == 0:
-            signals = downsampled(signals, highest_band([one_harmonic(*bands, n)]), n_jobs)
+            signals = downsampled(signals, highest_band([one_harmonic(slow, fast, n)]), n_jobs)
         fast_signals = signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks)
         _check_same_nodes(signals, fast_signals)
-        signals, pairs = choose_cascade(signals, *bands, n)
-        named, orders = by_role(pairs[0]), [pair.n for pair in pairs]
+        signals, pairs = choose_cascade(signals, slow, fast, n)
+        orders = [pair.n for pair in pairs]
         slow_bands, fast_bands = [pair.slow for pair in pairs], [pairs[0].fast]
+        named_bands = by_role(pairs[0])
         if m > 1:
-            named["slow"] = _lower_harmonic(signals, pairs[0], m)
-            fast_bands.append(named["slow"])
-        decim = rhythm_decim(signals.sfreq, [*slow_bands, *fast_bands], orders[0])
-        times, parts = _parts(signals, decim, window, step, average, centre(slow_bands[0]))
+            named_bands["slow"] = _lower_harmonic(signals, pairs[0], m)
+            fast_bands.append(named_bands["slow"])
+        bands = slow_bands + fast_bands
+        decim = rhythm_decim(signals.sfreq, bands, orders[0])
+        times, parts = _parts(signals, decim, window, step, average, centre(bands[0]))
+
         if harmonic_inst is None:
-            analytic = band_signals(signals, [*slow_bands, *fast_bands], decim, wavenumber, n_jobs)
+            analytic = band_signals(signals, bands, decim, wavenumber, n_jobs)
         else:
             spans = dict(zip(fast_signals.origins, fast_signals.spans, strict=True))
             fast_signals = replace(signals, spans=[spans[origin] for origin in signals.origins])
             analytic = band_signals(signals, slow_bands, decim, wavenumber, n_jobs)
             analytic += band_signals(fast_signals, fast_bands, decim, wavenumber, n_jobs)
-        stacks = np.full((len(NETWORKS), len(parts), *[signals.n_signals] * 2), np.nan)
-        settled = settled_samples(signals, decim, [*slow_bands, *fast_bands])
+        settled = settled_samples(signals, decim, bands)
+        stacks = np.full((len(NETWORKS), len(parts), signals.n_signals, signals.n_signals), np.nan)
         for index, part in enumerate(parts):
-            if (picked := [signal[:, part] for signal in analytic])[0].size:
+            picked = [signal[:, part] for signal in analytic]
+            if picked[0].size:  # A wholly bad epoch stays NaN.
                 stacks[:, index] = measure_networks(
                     picked, orders, m, (within, cross), solver, settled[part], n_jobs
                 )
-        fundamental_held, fast_held = (
-            signals.content_of(slow_bands[:1]).T,
-            fast_signals.content_of(fast_bands).T,
-        )
-        held = fundamental_held[0], fast_held[1] if m > 1 else fundamental_held[0], fast_held[0]
-    matrices = dict(
-        zip(NETWORKS, stacks[:, 0] if average and times is None else stacks, strict=True)
-    )
+        (fundamental,) = signals.content_of(bands[:1]).T
+        harmonics = fast_signals.content_of(fast_bands).T
+        content = [fundamental, harmonics[1] if m > 1 else fundamental, harmonics[0]]
+
+    if average and times is None:
+        stacks = stacks[:, 0]
+    events, event_id = (None, None) if average else _events_of(inst, signals)
     return HarmoniNetworks(
         signals.names,
-        named,
-        blank_empty_bands(matrices, held),
+        named_bands,
+        blank_empty_bands(dict(zip(NETWORKS, stacks, strict=True)), content),
         within,
         cross,
         (m, orders[0]),
         signals.n_epochs_used,
         times,
-        kept,
-        *(() if average else _events_of(inst, signals)),
+        warnings,
+        events,
+        event_id,
     )
-
-
-def _events_of(inst: Inst, signals: Signals) -> tuple[Integers | None, dict[str, int] | None]:
-    if not signals.events:
-        return None, None
-    events = inst.events[np.isin(inst.events[:, 0], signals.events)]
-    return events, {name: int(code) for name, code in inst.event_id.items() if code in events[:, 2]}
-
-
-def blank_empty_bands(matrices: dict[str, Real], held: Any) -> dict[str, Real]:
-    """Blank the edges of empty bands. ``held`` is of the fundamental, slow and fast band."""
-    fundamental, slow, fast = held
-    ends = [(fundamental, fundamental), (fast, fast), (fast, fast), (slow, fast), (slow, fast)]
-    return {
-        name: matrices[name] * np.outer(*both) for name, both in zip(NETWORKS, ends, strict=True)
-    }
 
 
 def measure_networks(
@@ -200,37 +183,38 @@ def measure_networks(
     """Return the five networks from the fundamentals, the harmonic band and, at m:n, the slow."""
     fundamentals, fast = analytic[: len(orders)], analytic[len(orders)]
 
-    def corrected(band: Complex, of: list[int]) -> Complex:
+    def corrected(band: Complex, harmonics: list[int]) -> Complex:
         def correct(rows: slice) -> Complex:
-            slower = [signal[rows] for signal in fundamentals[: len(of)]]
-            return without_harmonics(slower, band[rows], of, solver)
+            slower = [signal[rows] for signal in fundamentals[: len(harmonics)]]
+            return without_harmonics(slower, band[rows], harmonics, solver)
 
         return map_rows(correct, band, n_jobs)
 
-    within, cross = measures
-    slow, fast_after = analytic[-1] if m > 1 else fundamentals[0], corrected(fast, orders)
-    pairs: list[tuple[Complex, Complex, str, int, int]] = [
-        *((signal, signal, within, 1, 1) for signal in (fundamentals[0], fast, fast_after)),
-        (slow, fast, cross, m, orders[0]),
-        (corrected(slow, [m]) if m > 1 else slow, fast_after, cross, m, orders[0]),
-    ]
-
-    def measured(first: Complex, second: Complex, method: str, m: int, n: int) -> Real:
+    def measure(first: Complex, second: Complex, method: str, m: int = 1, n: int = 1) -> Real:
         if method == "envelope" and settled.any():
-            same, first = second is first, columns_of(first, settled)
-            second = first if same else columns_of(second, settled)
+            one_band = second is first
+            first = columns_of(first, settled)
+            second = first if one_band else columns_of(second, settled)
         return synchrony(first, second, method, m, n, n_jobs)
 
-    return [measured(*pair) for pair in pairs]
+    within, cross = measures
+    fast_after = corrected(fast, orders)
+    slow = analytic[-1] if m > 1 else fundamentals[0]
+    slow_after = corrected(slow, [m]) if m > 1 else slow
+    return [
+        *(measure(signal, signal, within) for signal in (fundamentals[0], fast, fast_after)),
+        measure(slow, fast, cross, m, orders[0]),
+        measure(slow_after, fast_after, cross, m, orders[0]),
+    ]
 
 
-def _lower_harmonic(signals: Signals, pair: BandPair, m: int) -> Band:
-    if m >= pair.n:
-        raise InputError(f"m must be below n, as in m=2, n=3; got {m} and {pair.n}.")
-    band = signals.check_band(multiple_of(pair.slow, m, pair.slow_from != "given"), "m-th harmonic")
-    check_apart(pair.slow, band, ("slow", "m-th harmonic"))
-    check_apart(band, pair.fast, ("m-th harmonic", "fast"))
-    return band
+def blank_empty_bands(matrices: dict[str, Real], content: Real | Sequence[Real]) -> dict[str, Real]:
+    """Blank the edges of empty bands. ``content`` is of the fundamental, slow and fast band."""
+    fundamental, slow, fast = content
+    ends = [(fundamental, fundamental), (fast, fast), (fast, fast), (slow, fast), (slow, fast)]
+    return {
+        name: matrices[name] * np.outer(*both) for name, both in zip(NETWORKS, ends, strict=True)
+    }
 
 
 def _check_same_nodes(signals: Signals, others: Signals) -> None:
@@ -240,6 +224,15 @@ def _check_same_nodes(signals: Signals, others: Signals) -> None:
     ]
     if layouts[0] != layouts[1]:
         raise InputError("harmonic_inst must have the same signals, rate and clean spans as inst.")
+
+
+def _lower_harmonic(signals: Signals, pair: BandPair, m: int) -> Band:
+    if m >= pair.n:
+        raise InputError(f"m must be below n, as in m=2, n=3; got {m} and {pair.n}.")
+    band = signals.check_band(multiple_of(pair.slow, m, pair.slow_from != "given"), "m-th harmonic")
+    check_apart(pair.slow, band, ("slow", "m-th harmonic"))
+    check_apart(band, pair.fast, ("m-th harmonic", "fast"))
+    return band
 
 
 def _parts(
@@ -271,3 +264,10 @@ def _parts(
         "Use fewer windows, epochs or signals.",
     )
     return times, [signals.columns(each, decim) for each in windows]
+
+
+def _events_of(inst: Inst, signals: Signals) -> tuple[Integers | None, dict[str, int] | None]:
+    if not signals.events:
+        return None, None
+    events = inst.events[np.isin(inst.events[:, 0], signals.events)]
+    return events, {name: int(code) for name, code in inst.event_id.items() if code in events[:, 2]}

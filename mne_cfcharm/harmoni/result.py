@@ -1,9 +1,13 @@
 """The five networks of a Harmoni analysis, as mne-connectivity's own containers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._core.bands import format_band
 from .._core.errors import check_option
@@ -12,7 +16,7 @@ from .._core.typing import Band, Integers, Real
 from ..connectivity.network import Network, edge_table
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from mne_connectivity import Connectivity
 
 NETWORKS = ("fundamental", "harmonic_before", "harmonic_after", "cross_before", "cross_after")
 
@@ -57,27 +61,27 @@ class HarmoniNetworks(Result):
     event_id: dict[str, int] | None = None
 
     @property
-    def fundamental(self) -> Any:
+    def fundamental(self) -> "Connectivity":
         """Synchrony within the fundamental band, which Harmoni does not change. Symmetric."""
         return self.split()["fundamental"].to_connectivity()
 
     @property
-    def harmonic_before(self) -> Any:
+    def harmonic_before(self) -> "Connectivity":
         """Synchrony within the harmonic band. Symmetric."""
         return self.split()["harmonic"].to_connectivity("before")
 
     @property
-    def harmonic_after(self) -> Any:
+    def harmonic_after(self) -> "Connectivity":
         """Synchrony within the harmonic band, after Harmoni. Symmetric."""
         return self.split()["harmonic"].to_connectivity("after")
 
     @property
-    def cross_before(self) -> Any:
+    def cross_before(self) -> "Connectivity":
         """Synchrony across the bands. The row is the slow node, the column the fast one."""
         return self.split()["cross"].to_connectivity("before")
 
     @property
-    def cross_after(self) -> Any:
+    def cross_after(self) -> "Connectivity":
         """Synchrony across the bands, after Harmoni. Its diagonal is zero by construction."""
         return self.split()["cross"].to_connectivity("after")
 
@@ -92,7 +96,7 @@ class HarmoniNetworks(Result):
         """
         return edge_table(self.split().values())
 
-    def plot(self, network: str = "cross", *, axes: Any = None) -> "Figure":
+    def plot(self, network: str = "cross", *, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw a network before and after Harmoni on one scale, and the difference.
 
         Parameters
@@ -106,24 +110,8 @@ class HarmoniNetworks(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        listed = {name: each for name, each in self.split().items() if each.listed}
-        check_option("network", network, listed)
-        return listed[network].plot(axes=axes)
-
-    def measure(self, network: str) -> str:
-        """Name the measure of a network, for an axis or a caption.
-
-        Parameters
-        ----------
-        network : "cross" | "harmonic" | "fundamental"
-            Which one.
-
-        Returns
-        -------
-        name : str
-        """
-        networks = self.split()
-        return networks.get(network, networks["fundamental"]).measure
+        check_option("network", network, ("cross", "harmonic"))
+        return self.split()[network].plot(axes=axes)
 
     def split(self) -> dict[str, Network]:
         """Return each network with its two stages. They share this result's matrices.
@@ -133,68 +121,57 @@ class HarmoniNetworks(Result):
         networks : dict of Network
             "cross", "harmonic" and "fundamental".
         """
-        slow, fast, values = self.bands["fundamental"], self.bands["harmonic"], self.matrices
-        shared: dict[str, Any] = {"names": self.names, "warnings": self.warnings}
-        shared |= {"n_epochs_used": self.n_epochs_used, "times": self.times}
-        shared |= {"events": self.events, "event_id": self.event_id}
-        within: dict[str, Any] = shared | {"directed": False, "method": self.within}
-        networks = (
-            Network(
-                "cross",
-                "Cross-frequency",
-                values["cross_before"],
-                values["cross_after"],
-                directed=True,
-                method=self.cross,
-                ratio=self.ratio,
-                bands=[self.bands.get("slow", slow), fast],
-                **shared,
-            ),
-            Network(
-                "harmonic",
-                "Fast-band",
-                values["harmonic_before"],
-                values["harmonic_after"],
-                bands=[fast],
-                **within,
-            ),
-            Network(
-                "fundamental",
-                "Slow-band",
-                values["fundamental"],
-                bands=[slow],
-                listed=False,
-                **within,
-            ),
-        )
-        return {network.name: network for network in networks}
+        slow, fast = self.bands["fundamental"], self.bands["harmonic"]
+
+        def network(name: str, title: str, **own: Any) -> Network:
+            stages = [self.matrices[key] for key in NETWORKS if key.startswith(name)]
+            return Network(
+                name,
+                title,
+                *stages,
+                names=self.names,
+                n_epochs_used=self.n_epochs_used,
+                times=self.times,
+                events=self.events,
+                event_id=self.event_id,
+                warnings=self.warnings,
+                **own,
+            )
+
+        across = partial(network, directed=True, method=self.cross, ratio=self.ratio)
+        within = partial(network, directed=False, method=self.within)
+        return {
+            "cross": across("cross", "Cross-frequency", bands=[self.bands.get("slow", slow), fast]),
+            "harmonic": within("harmonic", "Fast-band", bands=[fast]),
+            "fundamental": within("fundamental", "Slow-band", bands=[slow], listed=False),
+        }
 
     def _summary(self) -> dict[str, str]:
+        networks = self.split()
         facts = {
             "Nodes": str(len(self.names)),
             **{name.capitalize(): format_band(band) for name, band in self.bands.items()},
-            "Measures": f"{self.measure('harmonic')}, {self.measure('cross')}",
+            "Measures": f"{networks['harmonic'].measure}, {networks['cross'].measure}",
         }
-        if self.matrices["fundamental"].ndim == 3:
-            facts["Epochs" if self.times is None else "Windows"] = str(
-                len(self.matrices["fundamental"])
-            )
+        values = self.matrices["fundamental"]
+        if values.ndim == 3:
+            facts["Epochs" if self.times is None else "Windows"] = str(len(values))
         return facts
 
 
 def joined(cross: Network, harmonic: Network, fundamental: Network) -> HarmoniNetworks:
-    """Undo :meth:`HarmoniNetworks.split`."""
+    """Undo :meth:`HarmoniNetworks.split` for an analysis, which has no windows or single epochs."""
+    bands = {"fundamental": fundamental.bands[0], "harmonic": harmonic.bands[0]}
+    if cross.ratio[0] > 1:
+        bands["slow"] = cross.bands[0]
     return HarmoniNetworks(
         cross.names,
-        {"fundamental": fundamental.bands[0], "harmonic": harmonic.bands[0]}
-        | ({"slow": cross.bands[0]} if cross.ratio[0] > 1 else {}),
+        bands,
         fundamental.matrices | harmonic.matrices | cross.matrices,
         harmonic.method,
         cross.method,
         cross.ratio,
         cross.n_epochs_used,
-        cross.times,
+        None,
         fundamental.warnings,
-        cross.events,
-        cross.event_id,
     )

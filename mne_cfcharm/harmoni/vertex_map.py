@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import mne
 import numpy as np
 
-from .._core.band_pairs import BandPair, choose_pair, one_harmonic, slow_and_fast, without_empty
+from .._core.band_pairs import BandPair, choose_pair, one_harmonic, without_empty
 from .._core.filtering import band_signals, rhythm_decim
 from .._core.messages import reporting
 from .._core.parallel import row_blocks, thread_map
@@ -21,12 +22,10 @@ _BLOCK_SAMPLES = 2**21
 
 def vertex_coherence(
     inst: Inst,
-    fundamental: Any = (8, 12),
+    slow: Band | str = (8, 12),
     *,
-    slow: Any = None,
     fast: Band | None = None,
     n: int = 2,
-    harmonic: Band | None = None,
     head: str = "builtin",
     forward: Any = None,
     inverse: Any = None,
@@ -37,7 +36,7 @@ def vertex_coherence(
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
-) -> Any:
+) -> mne.SourceEstimate:
     """Map the local 1:n coherence over the cortex: where the rhythm is not a sine wave.
 
     The sensors are filtered once, and the vertices are formed in small blocks.
@@ -46,18 +45,14 @@ def vertex_coherence(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate
         The broadband data.
-    slow, fast, n, fundamental, harmonic
-        As for :func:`harmoni_connectivity`.
+    slow, fast, n
+        As for :func:`harmoni_connectivity`. The default of ``slow`` is the paper's band, 8-12 Hz.
     head, forward, inverse, subjects_dir, noise_cov, method
         As for :class:`LabelExtractor`.
     sfreq : float | None
         Only checked against the recording's own rate.
-    picks : str | list | slice | None
-        The channels to use. Bad ones are always left out.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    picks, n_jobs, verbose
+        As for :func:`band_connectivity`.
 
     Returns
     -------
@@ -72,11 +67,11 @@ def vertex_coherence(
     """
     with reporting(verbose):
         signals = read_for_source_space(inst, sfreq, picks)
-        request = one_harmonic(*slow_and_fast(slow, fast, fundamental, harmonic), n)
-        signals, pair = choose_pair(signals, request, n_jobs)
+        signals, pair = choose_pair(signals, one_harmonic(slow, fast, n), n_jobs)
         model = None
         if has_sensors(inst):
-            signals = signals if inverse is not None else without_empty(signals, pair)
+            if inverse is None:
+                signals = without_empty(signals, pair)
             options = HeadOptions(head, forward, inverse, subjects_dir, noise_cov, method)
             model = sensor_model(inst, signals, options)
         return map_vertices(inst, signals, pair, model, n_jobs)
@@ -84,27 +79,24 @@ def vertex_coherence(
 
 def map_vertices(
     inst: Inst, signals: Signals, pair: BandPair, model: Model | None, n_jobs: int | None
-) -> Any:
+) -> mne.SourceEstimate:
     """Return the map from sensors and their ``model``, or from a source estimate."""
-    both, n = [pair.slow, pair.fast], pair.n
-    decim = rhythm_decim(signals.sfreq, both, n)
-    held = signals.content_of(both).prod(axis=1)
+    bands = [pair.slow, pair.fast]
+    decim = rhythm_decim(signals.sfreq, bands, pair.n)
+    content = signals.content_of(bands).prod(axis=1)
     if model is not None:
         used = [signals.names.index(name) for name in model.ch_names]
-        slow, fast = (
-            analytic[used] for analytic in band_signals(signals, both, decim, None, n_jobs)
-        )
-        values = _through_kernel(model.kernel, slow, fast, n, n_jobs)
-        values *= np.median(held[used])
+        slow, fast = band_signals(signals, bands, decim, n_jobs=n_jobs)
+        values = _through_kernel(model.kernel, slow[used], fast[used], pair.n, n_jobs)
+        values *= np.median(content[used])
         cortex = model.cortex
-        return VertexMap(
-            values, cortex.vertices, cortex.subject, "", kind=cortex.kind
-        ).to_estimate()
+        found = VertexMap(values, cortex.vertices, cortex.subject, "", kind=cortex.kind)
+        return found.to_estimate()
     estimate = inst[0] if signals.epoched else inst
     values = np.full(estimate.shape[0], np.nan)
     for rows in row_blocks(signals.n_signals, signals.n_samples):
-        slow, fast = band_signals(signals.select(rows), both, decim, single_precision=True)
-        values[signals.rows[rows]] = local_coherence(slow, fast, n) * held[rows]
+        slow, fast = band_signals(signals.select(rows), bands, decim, single_precision=True)
+        values[signals.rows[rows]] = local_coherence(slow, fast, pair.n) * content[rows]
     return type(estimate)(values[:, None], estimate.vertices, 0, 1, estimate.subject)
 
 

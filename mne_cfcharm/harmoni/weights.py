@@ -10,6 +10,15 @@ from .._core.typing import Complex, Real
 SOLVERS = ("exact", "grid")
 
 
+def without_harmonics(
+    fundamentals: Sequence[Complex], harmonic: Complex, orders: Sequence[int], solver: str
+) -> Complex:
+    """Return ``harmonic`` less the fitted harmonic of each fundamental."""
+    templates = [accelerate(signal, n) for signal, n in zip(fundamentals, orders, strict=True)]
+    solve = harmonic_weights if solver == "exact" else grid_weights
+    return harmonic - weighted_sum(templates, solve(templates, harmonic))
+
+
 def harmonic_weights(templates: Sequence[Complex], harmonic: Complex) -> Complex:
     """Return the (..., n_templates) weights that leave no coherence with any template."""
     if len(templates) == 1:
@@ -25,28 +34,6 @@ def grid_weights(templates: Sequence[Complex], harmonic: Complex) -> Complex:
         weights.append(_best_on_grid(template, harmonic))
         harmonic = harmonic - weights[-1] * template
     return np.concatenate(weights, axis=-1)
-
-
-def _best_on_grid(template: Complex, harmonic: Complex) -> Complex:
-    """Return the best weight on the paper's grid, which is laid on signals of unit variance."""
-    grid = np.outer(np.linspace(-1, 1, 201), np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 11)))
-    spread = template.real.std(axis=-1)
-    scale = harmonic.real.std(axis=-1) / np.where(spread > 0, spread, np.inf)
-    weights = scale[..., None] * grid.ravel()
-    shared = inner(harmonic, template)[..., None]
-    template_power, power = norm(template)[..., None] ** 2, norm(harmonic)[..., None] ** 2
-    left = power - 2 * (weights.conj() * shared).real + np.abs(weights) ** 2 * template_power
-    coherence = np.abs(shared - weights * template_power) ** 2 / np.maximum(left, 1e-15 * power)
-    return np.take_along_axis(weights, coherence.argmin(axis=-1)[..., None], axis=-1)
-
-
-def without_harmonics(
-    fundamentals: Sequence[Complex], harmonic: Complex, orders: Sequence[int], solver: str
-) -> Complex:
-    """Return ``harmonic`` less the fitted harmonic of each fundamental."""
-    templates = [accelerate(signal, n) for signal, n in zip(fundamentals, orders, strict=True)]
-    solve = harmonic_weights if solver == "exact" else grid_weights
-    return harmonic - weighted_sum(templates, solve(templates, harmonic))
 
 
 def broadband_weights(
@@ -68,6 +55,19 @@ def weighted_sum(templates: Sequence[Complex], weights: Complex) -> Complex:
     for index in range(1, len(templates)):
         total += weights[..., index : index + 1] * templates[index]
     return total
+
+
+def _best_on_grid(template: Complex, harmonic: Complex) -> Complex:
+    """Return the best weight on the paper's grid, which is laid on signals of unit variance."""
+    grid = np.outer(np.linspace(-1, 1, 201), np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 11)))
+    spread = template.real.std(axis=-1)
+    scale = harmonic.real.std(axis=-1) / np.where(spread > 0, spread, np.inf)
+    weights = scale[..., None] * grid.ravel()
+    shared = inner(harmonic, template)[..., None]
+    template_power, power = norm(template)[..., None] ** 2, norm(harmonic)[..., None] ** 2
+    left = power - 2 * (weights.conj() * shared).real + np.abs(weights) ** 2 * template_power
+    coherence = np.abs(shared - weights * template_power) ** 2 / np.maximum(left, 1e-15 * power)
+    return np.take_along_axis(weights, coherence.argmin(axis=-1)[..., None], axis=-1)
 
 
 def _inners(signal: Complex, templates: Sequence[Complex]) -> Complex:
