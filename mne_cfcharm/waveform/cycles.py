@@ -12,7 +12,7 @@ from .._core.gains import hamming_gain
 from .._core.messages import reporting, warn
 from .._core.parallel import thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Picks, Real, Verbose
+from .._core.typing import Band, Inst, Picks, Real, Spans, Verbose
 from ..io.convert import open_band, with_only_spans
 from ..io.inputs import has_sensors, is_source_estimate
 from .cycle_shapes import FEATURES, BurstRules, find_bursts, measure_cycles
@@ -25,7 +25,7 @@ _SHARPNESS_LAG = 0.1
 
 def cycle_features(
     inst: Inst,
-    slow: Any,
+    slow: Band | str,
     *,
     lowpass: float | None = None,
     polarity: str = "auto",
@@ -56,14 +56,8 @@ def cycle_features(
         What each cycle of a burst must exceed: ``amplitude_consistency`` (0.5),
         ``period_consistency`` (0.5), ``monotonicity`` (0.8) and ``amplitude_rank`` (0, as a share
         of the signal's cycles). ``n_cycles`` (3) in a row must do so.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use. Bad ones are always left out.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -106,106 +100,21 @@ def cycle_features(
     """
     check_option("polarity", polarity, ("auto", "recorded", "narrow_peaks"))
     rules = _check_rules(burst_rules or {})
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals, band = open_band(inst, slow, sfreq, picks)
-        if (
-            lowpass is not None
-            and not band[1] < check_positive("lowpass", lowpass) < signals.sfreq / 2
-        ):
+        nyquist = signals.sfreq / 2
+        if lowpass is not None and not band[1] < check_positive("lowpass", lowpass) < nyquist:
             raise InputError(
                 f"lowpass must lie between the slow band ({format_band(band)}) and the Nyquist "
-                f"frequency of {signals.sfreq / 2:g} Hz; got {lowpass:g}."
+                f"frequency of {nyquist:g} Hz; got {lowpass:g}."
             )
-        turn = polarity == "narrow_peaks" or (polarity == "auto" and has_no_sign(inst, signals))
-        cycles = measure_signals(signals, band, lowpass, turn, rules, n_jobs)
-        _warn_if_rough(cycles, rules, band, lowpass, signals.top)
-    cycles.attrs["warnings"] = list(kept)
+        if polarity == "auto" and has_no_sign(inst, signals):
+            polarity = "narrow_peaks"
+        cycles = measure_signals(signals, band, lowpass, polarity == "narrow_peaks", rules, n_jobs)
+        if lowpass is None:
+            _warn_if_rough(cycles, rules, SMOOTH_ABOVE * band[1], signals.top)
+    cycles.attrs["warnings"] = warnings
     return cycles
-
-
-def has_no_sign(inst: Inst, signals: Signals) -> bool:
-    """Tell whether the signals are sources or labels, whose sign is arbitrary."""
-    if has_sensors(inst):
-        return set(inst.get_channel_types(signals.rows)) == {"misc"}
-    return is_source_estimate(inst)
-
-
-def measure_signals(
-    signals: Signals,
-    band: Band,
-    lowpass: float | None,
-    turn: bool,
-    rules: BurstRules,
-    n_jobs: int | None,
-) -> pd.DataFrame:
-    """Return the table of checked arguments. ``turn`` makes the peaks the narrow side."""
-    sfreq, held = signals.sfreq, signals.content_of([band])[:, 0]
-    epochs, firsts = np.transpose(signals.origins)
-    known: KnownBins = {}
-
-    def smooth(freqs: Real) -> Real:
-        return 1 / (1 + (freqs / lowpass) ** 8)  # type: ignore[operator]
-
-    def one_signal(row: int) -> dict[str, Any]:
-        waves = signals.spans_of(row)
-        bank = FilterBank(waves, sfreq, 2 * band[0], np.float32, known)
-        slow = bank.real_spans(hamming_gain(band, sfreq))
-        waves = waves if lowpass is None else bank.real_spans(smooth)
-        options = []
-        for sign in (1, -1)[: 1 + turn]:
-            found = [
-                measure_cycles(
-                    np.multiply(wave, sign, dtype=float),
-                    sign * filtered,
-                    _SHARPNESS_LAG * sfreq / centre(band),
-                )
-                for wave, filtered in zip(waves, slow, strict=True)
-            ]
-            spans = np.repeat(np.arange(len(found)), [each.shape[1] for each in found])
-            columns = dict(zip(FEATURES, np.hstack(found), strict=True))
-            for key in ("onset", "peak"):
-                columns[key] = signals.tmin + (columns[key] + firsts[spans]) / sfreq
-            columns["period"] /= sfreq
-            extra = {"in_burst": find_bursts(columns, rules), "epoch": epochs[spans]}
-            options.append(columns | extra | {"sign": np.full(spans.size, sign)})
-        chosen = min(options, key=_width_of_peaks)
-        return chosen if held[row] == 1 else {key: part[:0] for key, part in chosen.items()}
-
-    parts = thread_map(one_signal, range(signals.n_signals), n_jobs, "Cycles")
-    rows = np.repeat(np.arange(len(parts)), [each["sign"].size for each in parts])
-    columns = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
-    return pd.DataFrame({"name": pd.Index(signals.names)[rows], **columns}, copy=False)
-
-
-def _width_of_peaks(columns: dict[str, Any]) -> float:
-    weights = np.abs(columns["amplitude"])
-    return float(weights @ columns["peak_trough"] / (weights.sum() or 1))
-
-
-def _check_rules(given: dict[str, Any]) -> BurstRules:
-    if not isinstance(given, dict):
-        raise InputError(f'burst_rules must be a dict, such as {{"n_cycles": 4}}; got {given!r}.')
-    for name, value in given.items():
-        check_option("A key of burst_rules", name, BurstRules._fields)
-        if name == "n_cycles":
-            check_integer(name, value, 1)
-        elif value != 0 and check_positive(name, value) >= 1:
-            raise InputError(f"{name} must lie from 0 to below 1; got {value!r}.")
-    return BurstRules(**given)
-
-
-def _warn_if_rough(
-    cycles: pd.DataFrame, rules: BurstRules, band: Band, lowpass: float | None, top: float
-) -> None:
-    advised = SMOOTH_ABOVE * band[1]
-    rough = np.mean(cycles["monotonicity"].to_numpy() <= rules.monotonicity) if len(cycles) else 0
-    if lowpass is None and advised < top and rough > 0.75:
-        warn(
-            f"Fast activity makes {rough:.0%} of the cycles too rough for a burst, and moves their "
-            f"peaks and troughs. Pass lowpass={advised:g}.",
-            code="rough-cycles",
-            share=rough,
-        )
 
 
 def keep_bursts(
@@ -226,10 +135,8 @@ def keep_bursts(
         From :func:`cycle_features`. Edit ``in_burst`` to keep other cycles.
     name : str | None
         The signal whose bursts count. None does if ``cycles`` holds only one.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -254,7 +161,8 @@ def keep_bursts(
         )
     if name is not None:
         check_option("name", str(name), list(names.unique()))
-    chosen = cycles[cycles["in_burst"].astype(bool) & ((names == str(name)) | (name is None))]
+        cycles = cycles[names == str(name)]
+    chosen = cycles[cycles["in_burst"].astype(bool)]
     if not len(chosen):
         raise InputError(
             "No cycle is in a burst, so nothing would be left. Pass lowpass= or looser "
@@ -263,3 +171,84 @@ def keep_bursts(
     with reporting(verbose):
         spans = chosen["epoch"].to_numpy(), chosen["onset"], chosen["onset"] + chosen["period"]
         return with_only_spans(inst, sfreq, zip(*spans, strict=True), "BAD_no_burst")
+
+
+def has_no_sign(inst: Inst, signals: Signals) -> bool:
+    """Tell whether the signals are sources or labels, whose sign is arbitrary."""
+    if has_sensors(inst):
+        return set(inst.get_channel_types(signals.rows)) == {"misc"}
+    return is_source_estimate(inst)
+
+
+def measure_signals(
+    signals: Signals,
+    band: Band,
+    lowpass: float | None,
+    narrow_peaks: bool,
+    rules: BurstRules,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Return the table of checked arguments. ``narrow_peaks`` chooses each signal's sign."""
+    sfreq = signals.sfreq
+    lag = _SHARPNESS_LAG * sfreq / centre(band)
+    content = signals.content_of([band])[:, 0]
+    epochs, firsts = np.transpose(signals.origins)
+    known: KnownBins = {}
+
+    def smooth(freqs: Real) -> Real:
+        return 1 / (1 + (freqs / lowpass) ** 8)  # type: ignore[operator]
+
+    def with_sign(waves: Spans, slow: Spans, sign: int) -> dict[str, Any]:
+        found = [
+            measure_cycles(np.multiply(wave, sign, dtype=float), sign * filtered, lag)
+            for wave, filtered in zip(waves, slow, strict=True)
+        ]
+        spans = np.repeat(np.arange(len(found)), [each.shape[1] for each in found])
+        columns = dict(zip(FEATURES, np.hstack(found), strict=True))
+        for key in ("onset", "peak"):
+            columns[key] = signals.tmin + (columns[key] + firsts[spans]) / sfreq
+        columns["period"] /= sfreq
+        columns["in_burst"] = find_bursts(columns, rules)
+        return columns | {"epoch": epochs[spans], "sign": np.full(spans.size, sign)}
+
+    def one_signal(row: int) -> dict[str, Any]:
+        bank = FilterBank(signals.spans_of(row), sfreq, 2 * band[0], np.float32, known)
+        slow = bank.real_spans(hamming_gain(band, sfreq))
+        waves = signals.spans_of(row) if lowpass is None else bank.real_spans(smooth)
+        cycles = with_sign(waves, slow, 1)
+        if narrow_peaks:
+            cycles = min(cycles, with_sign(waves, slow, -1), key=_width_of_peaks)
+        return cycles if content[row] == 1 else {key: part[:0] for key, part in cycles.items()}
+
+    parts = thread_map(one_signal, range(signals.n_signals), n_jobs, "Cycles")
+    rows = np.repeat(np.arange(len(parts)), [each["sign"].size for each in parts])
+    columns = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+    return pd.DataFrame({"name": pd.Index(signals.names)[rows], **columns}, copy=False)
+
+
+def _width_of_peaks(columns: dict[str, Any]) -> float:
+    weights = np.abs(columns["amplitude"])
+    return float(weights @ columns["peak_trough"] / (weights.sum() or 1))
+
+
+def _check_rules(given: dict[str, Any]) -> BurstRules:
+    if not isinstance(given, dict):
+        raise InputError(f'burst_rules must be a dict, such as {{"n_cycles": 4}}; got {given!r}.')
+    for name, value in given.items():
+        check_option("A key of burst_rules", name, BurstRules._fields)
+        if name == "n_cycles":
+            check_integer(name, value, 1)
+        elif value != 0 and check_positive(name, value) >= 1:
+            raise InputError(f"{name} must lie from 0 to below 1; got {value!r}.")
+    return BurstRules(**given)
+
+
+def _warn_if_rough(cycles: pd.DataFrame, rules: BurstRules, advised: float, top: float) -> None:
+    rough = (cycles["monotonicity"] <= rules.monotonicity).mean()
+    if advised < top and rough > 0.75:
+        warn(
+            f"Fast activity makes {rough:.0%} of the cycles too rough for a burst, and moves their "
+            f"peaks and troughs. Pass lowpass={advised:g}.",
+            code="rough-cycles",
+            share=rough,
+        )

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import fft, special
 
 from .._core.analytic import join
 from .._core.synchrony import accelerate
-from .._core.typing import Complex, Real, Spans
+from .._core.typing import Complex, Integers, Real, Spans
+from ..stats.blocks import jackknife, vector_pvalues
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import time_shifts
 from .modes import Mode, background_power, edge_ratio, settling_time
@@ -33,6 +35,7 @@ _LIMIT = 1.01
 class Rules:
     """The settings of the test."""
 
+    sift: bool
     paper: bool
     margin: float
     alpha: float
@@ -66,72 +69,81 @@ class Estimate(NamedTuple):
     error: float
     df: int
 
+    @classmethod
+    def of(cls, ratio: Callable[..., Real], *sums: Real | Complex) -> Self:
+        """Return a ratio of sums over segments, with the error that leaving each out reveals."""
+        value, error = jackknife(ratio, *sums)
+        return cls(float(value), float(error), len(sums[0]) - 1)
+
     def bounds(self, alpha: float) -> tuple[float, float]:
         """Return the lower and the upper confidence bound, each one-sided at ``alpha``."""
         reach = special.stdtrit(self.df, 1 - alpha) * self.error
         return self.value - reach, self.value + reach
 
 
-def assess(spans: Spans, sfreq: float, base: Mode, harmonic: Mode, rules: Rules) -> Assessment:
-    """Test the paper's three conditions on two modes of the signal in ``spans``."""
+def assess(
+    spans: Spans, sfreq: float, base: Mode, harmonic: Mode, content: Real, rules: Rules
+) -> Assessment:
+    """Test the paper's three conditions on two modes of the signal in ``spans``.
+
+    ``content`` is that of their two bands, from :meth:`Signals.content_of`.
+    """
+    if content[0] == 1 and content[1] == 0:
+        return Assessment(amplitude_ratio=0.0, verdict="not harmonic", reason="empty band")
+    if not (content == 1).all():
+        return Assessment(reason="empty band")
     bands = base.band, harmonic.band
     settling = settling_time(bands)
     base, harmonic = base.trimmed(settling), harmonic.trimmed(settling)
     x, y = join(base.spans), join(harmonic.spans)
-    n_segments = min(rules.n_segments, int(x.size / base.sfreq / (_SEGMENT_LENGTH * settling)))
-    starts = np.linspace(0, x.size, max(n_segments, 1), endpoint=False).astype(int)
-
-    def sums(values: Any) -> Any:
-        return np.add.reduceat(values, starts)
-
     size_x, size_y = np.abs(x), np.abs(y)
     if not (size_x.any() and size_y.any()):
         return Assessment()
-    slow, fast = (_frequency_sums(mode, sums, not rules.paper) for mode in (base, harmonic))
-    ratio = jackknife(lambda a, b, c, d: _divide(_divide(a, b), _divide(c, d)), *fast, *slow)
-    amplitude = jackknife(_divide, sums(size_y), sums(size_x))
-    row = Assessment(ratio.value, amplitude.value, distance_correlation(np.angle(x), np.angle(y)))
-    row.base_frequency = _divide(slow[0].sum(), slow[1].sum())
+    n_segments = min(rules.n_segments, int(x.size / base.sfreq / (_SEGMENT_LENGTH * settling)))
+    starts = np.linspace(0, x.size, max(n_segments, 1), endpoint=False).astype(int)
+    sums = partial(np.add.reduceat, indices=starts)
+
+    slow, fast = (_frequency_sums(mode, starts, not rules.paper) for mode in (base, harmonic))
+    row = Assessment(
+        frequency_ratio=_frequency_ratio(*slow.sum(axis=1), *fast.sum(axis=1)),
+        amplitude_ratio=size_y.sum() / size_x.sum(),
+        phase_correlation=distance_correlation(np.angle(x), np.angle(y)),
+        base_frequency=_divide(*slow.sum(axis=1)),
+    )
     if n_segments < MIN_SEGMENTS:
         return row
 
+    ratio = Estimate.of(_frequency_ratio, *slow, *fast)
     order = int(np.clip(round(ratio.value), 2, np.ceil(harmonic.band[1] / base.band[0])))
     template = accelerate(x, order)
     cross, power_x, power_y = sums(y * template.conj()), sums(size_x**2), sums(size_y**2)
-    coherence = jackknife(
-        lambda c, a, b: _divide(np.abs(c), np.sqrt(a) * np.sqrt(b)), cross, power_x, power_y
-    )
+    coherence = Estimate.of(_coherence, cross, power_x, power_y)
     row.coherence = coherence.value
-    if base.gain is None and not _lie_in_their_bands(base, harmonic, row):
+    if rules.sift and not _lie_in_their_bands(base, harmonic, row):
         row.reason = "no empirical mode lies in one of the bands"
-    elif rules.paper:
+        return row
+    if rules.paper:
+        amplitude = Estimate.of(_divide, sums(size_y), sums(size_x))
         row.p_value = _correlation_pvalue(row.phase_correlation, x.size)
         row.verdict, row.reason = _as_in_the_paper(ratio, amplitude, order, row.p_value, rules)
+        return row
+
+    row.p_value, periodic = locking_pvalue(template, y, cross, rules)
+    background = background_power(spans, sfreq, (base, harmonic))
+    noise_x, noise_y = np.outer(background, np.diff(starts, append=x.size))
+    locked = Estimate.of(_locked_ratio, cross, power_x)
+    if row.p_value > rules.alpha:
+        buried = noise_y.sum() > power_y.sum() / 2
+        row.verdict, row.reason = _unlocked(ratio, coherence, locked, buried, order, rules)
+    elif locked.value <= edge_ratio(tuple(map(len, spans)), sfreq, bands, rules.sift):
+        row.reason = "locked, but no more than the ends of the spans can cause"
     else:
-        row.p_value, periodic = locking_pvalue(template, y, cross, rules)
-        background = background_power(spans, sfreq, (base, harmonic))
-        noise_x, noise_y = np.outer(background, np.diff(starts, append=x.size))
-        locked = jackknife(lambda c, a: _divide(np.abs(c), a), cross, power_x)
-        if row.p_value > rules.alpha:
-            buried = noise_y.sum() > power_y.sum() / 2
-            row.verdict, row.reason = _unlocked(ratio, coherence, locked, buried, order, rules)
-            return row
-        if locked.value <= edge_ratio(tuple(map(len, spans)), sfreq, bands, base.gain is None):
-            row.reason = "locked, but no more than the ends of the spans can cause"
-            return row
-        fitted = jackknife(_without_noise, cross, power_x, power_y, noise_x, noise_y)
+        fitted = Estimate.of(_fitted_ratio, cross, power_x, power_y, noise_x, noise_y)
         row.fitted_ratio, row.fitted_phase = fitted.value, float(np.angle(cross.sum()))
         row.verdict, row.reason = _locked(ratio, locked, fitted, row.fitted_phase, order, rules)
-        row.reason += " (strictly periodic)" * periodic
+        if periodic:
+            row.reason += " (strictly periodic)"
     return row
-
-
-def jackknife(statistic: Callable[..., Any], *sums: Any) -> Estimate:
-    """Return a statistic of sums over segments, with the error that leaving each out reveals."""
-    partial = statistic(*(part.sum() - part for part in sums))
-    df = len(partial) - 1
-    value = float(statistic(*(part.sum() for part in sums)))
-    return Estimate(value, float(np.sqrt(df * partial.var())), df)
 
 
 def distance_correlation(first: Real, second: Real) -> float:
@@ -161,14 +173,14 @@ def locking_pvalue(
     a phase of their own (Hotelling's circular test) keep shared bursts and the ends of epochs.
     No shift changes a strictly periodic rhythm, so there only the segments count.
     """
-    agreement = _divide(np.abs(cross.sum()) ** 2, cross.size * (np.abs(cross) ** 2).sum())
-    by_segment = max(1 - agreement, 0.0) ** (_count_independent(cross) - 1)
+    square = np.mean(np.abs(cross) ** 2)
+    by_segment = float(vector_pvalues(cross.mean(), square, _count_independent(cross)))
     n_times = fft.prev_fast_len(template.size)
     lagged = np.abs(fft.ifft(fft.fft(harmonic, n_times) * fft.fft(template, n_times).conj()))
     null = lagged[time_shifts(n_times, rules.n_surrogates, np.random.default_rng(rules.seed))]
     constant = np.abs(np.exp(1j * np.angle(cross)).mean()) >= _CONSTANT_PHASE
     if constant and np.median(null) > lagged[0] / 2:
-        return float(by_segment), True
+        return by_segment, True
     return float(max(by_segment, exceedance_pvalues(lagged[:1], null)[0])), False
 
 
@@ -187,26 +199,40 @@ def _divide(numerator: Any, denominator: Any) -> Any:
     return numerator / np.where(denominator > 0, denominator, np.inf)
 
 
-def _frequency_sums(mode: Mode, sums: Callable[[Any], Any], weighted: bool) -> tuple[Real, Real]:
-    """Return the parts of a mean frequency. Weighing by power mutes phase slips between bursts."""
+def _frequency_sums(mode: Mode, starts: Integers, weighted: bool) -> Real:
+    """Return the numerator and the denominator of each segment's mean frequency.
+
+    Weighing by power mutes phase slips between bursts.
+    """
     steps = mode.steps()
-    weights = np.abs(steps) if weighted else 1.0 * (steps != 0)
-    return sums(weights * mode.frequency(steps)), sums(weights)
+    weights = np.abs(steps) if weighted else (steps != 0).astype(float)
+    return np.add.reduceat([weights * mode.frequency(steps), weights], starts, axis=1)
 
 
-def _without_noise(cross: Any, power_x: Any, power_y: Any, noise_x: Any, noise_y: Any) -> Any:
+def _frequency_ratio(slow: Real, slow_weight: Real, fast: Real, fast_weight: Real) -> Any:
+    return _divide(_divide(fast, fast_weight), _divide(slow, slow_weight))
+
+
+def _coherence(cross: Complex, power_x: Real, power_y: Real) -> Real:
+    return _divide(np.abs(cross), np.sqrt(power_x) * np.sqrt(power_y))
+
+
+def _locked_ratio(cross: Complex, power_x: Real) -> Real:
+    return _divide(np.abs(cross), power_x)
+
+
+def _fitted_ratio(
+    cross: Complex, power_x: Real, power_y: Real, noise_x: Real, noise_y: Real
+) -> Real:
     """Return the amplitude ratio above the background, which is at least the locked part."""
-    above = np.sqrt(
-        _divide(np.maximum(power_y - noise_y, 0), np.maximum(power_x - noise_x, power_x / 100))
-    )
-    return np.maximum(above, _divide(np.abs(cross), power_x))
+    above = _divide(np.maximum(power_y - noise_y, 0), np.maximum(power_x - noise_x, power_x / 100))
+    return np.maximum(np.sqrt(above), _locked_ratio(cross, power_x))
 
 
 def _lie_in_their_bands(base: Mode, harmonic: Mode, row: Assessment) -> bool:
     fast = row.base_frequency * row.frequency_ratio
-    return base.band[0] <= row.base_frequency <= base.band[1] and (
-        harmonic.band[0] <= fast <= harmonic.band[1]
-    )
+    base_fits = base.band[0] <= row.base_frequency <= base.band[1]
+    return base_fits and harmonic.band[0] <= fast <= harmonic.band[1]
 
 
 def _unlocked(

@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _MASK_PHASES = np.pi / 2 * np.arange(4)
 #: A fixed count makes every span's modes alike. With 10, a base leaks into its second harmonic.
 _N_SIFTS = 20
 #: A mask then carries along whatever is faster than this share of its frequency.
-CUTOFF = 0.67
+_CUTOFF = 0.67
 #: How many extrema are mirrored about each end.
 _MIRRORED = 2
 
@@ -54,14 +54,19 @@ class Mode(NamedTuple):
         return np.angle(steps) * self.sfreq / (2 * np.pi)
 
 
-def filtered_modes(
+def split_modes(
     spans: Spans,
     sfreq: float,
     bands: Sequence[Band],
+    sift: bool,
+    *,
+    anchored: bool = True,
     decimate: bool = True,
     known: KnownBins | None = None,
 ) -> list[Mode]:
-    """Return a mode for each band, by band-pass filters."""
+    """Return a mode for each band, by a masked sift or else by band-pass filters."""
+    if sift:
+        return _sifted_modes(spans, sfreq, bands, anchored)
     decim = choose_decim(sfreq, 2.5 * max(high for _, high in bands)) if decimate else 1
     bank = FilterBank(spans, sfreq, min(map(width, bands)), known=known)
     gains = [butterworth_gain(band, sfreq, _POLE_PAIRS) for band in bands]
@@ -71,7 +76,7 @@ def filtered_modes(
     ]
 
 
-def sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bool) -> list[Mode]:
+def _sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bool) -> list[Mode]:
     """Return the empirical mode that is nearest in frequency to each band.
 
     ``anchored`` masks cut halfway between the bands, and outweigh the base so that it cannot
@@ -80,19 +85,15 @@ def sifted_modes(spans: Spans, sfreq: float, bands: Sequence[Band], anchored: bo
     if anchored:
         centres = np.array([centre(band) for band in bands])
         above = centres[-1] + centres[0] / 2
-        masks = list(np.r_[0.75 * centres[0], (centres[:-1] + centres[1:]) / 2] / CUTOFF)
-        masks += [mask for mask in above / CUTOFF * 2.0 ** np.arange(16) if mask < 0.4 * sfreq]
+        masks = list(np.r_[0.75 * centres[0], (centres[:-1] + centres[1:]) / 2] / _CUTOFF)
+        masks += [mask for mask in above / _CUTOFF * 2.0 ** np.arange(16) if mask < 0.4 * sfreq]
         slowest_first = list(masked_modes(spans, sfreq, masks[::-1], 2.0))[-2::-1]
-        return [hilbert_mode(slowest_first[i], sfreq, band) for i, band in enumerate(bands)]
+        return [Mode(hilbert_spans(slowest_first[i]), sfreq, band) for i, band in enumerate(bands)]
     masks = [mask for mask in halving_masks(spans, sfreq, 24) if mask > bands[0][0] / 3]
-    found = [hilbert_mode(mode, sfreq, bands[0]) for mode in masked_modes(spans, sfreq, masks, 1.0)]
+    modes = masked_modes(spans, sfreq, masks, 1.0)
+    found = [Mode(hilbert_spans(mode), sfreq, bands[0]) for mode in modes]
     freqs = np.array([mode.frequency(mode.steps().sum()) for mode in found])
     return [found[np.abs(freqs - centre(band)).argmin()]._replace(band=band) for band in bands]
-
-
-def hilbert_mode(spans: Spans, sfreq: float, band: Band) -> Mode:
-    """Return a rhythm that is already isolated, and should lie in ``band``."""
-    return Mode(hilbert_spans(spans), sfreq, band)
 
 
 def settling_time(bands: Sequence[Band]) -> float:
@@ -111,18 +112,17 @@ def edge_ratio(
     settling = settling_time(bands)
     # A long span's middle adds samples, but no artefact.
     counts = Counter(min(length, round(16 * settling * sfreq)) for length in lengths)
-    kept = sum(max(length - 2 * settling * sfreq, length / 2) for length in lengths) / sfreq
+    seconds = sum(max(length - 2 * settling * sfreq, length / 2) for length in lengths) / sfreq
     freqs = centre(bands[0]) + width(bands[0]) * np.linspace(-0.25, 0.25, 5)
     worst = 0.0
     for frequency, phase in product(freqs, np.pi / 4 * np.arange(4)):
         sines = [np.cos(2 * np.pi * frequency * np.arange(n) / sfreq + phase) for n in counts]
-        split: Any = partial(sifted_modes, anchored=True) if sift else filtered_modes
-        base, harmonic = (mode.trimmed(settling) for mode in split(sines, sfreq, bands))
+        base, harmonic = (mode.trimmed(settling) for mode in split_modes(sines, sfreq, bands, sift))
         leaks = [
             np.abs(y).sum() / np.abs(x).mean()
             for x, y in zip(base.spans, harmonic.spans, strict=True)
         ]
-        worst = max(worst, np.dot(leaks, list(counts.values())) / harmonic.sfreq / kept)
+        worst = max(worst, np.dot(leaks, list(counts.values())) / harmonic.sfreq / seconds)
     return float(worst)
 
 

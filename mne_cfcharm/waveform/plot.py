@@ -5,12 +5,15 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError, check_integer, list_names
-from .._core.typing import Integers, Real
+from .._core.typing import Inst, Real
+from ..io.inputs import open_input
 from ..viz.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, get_axes, plain
 from .series import strong_boundary
 
@@ -23,8 +26,8 @@ _CLASSES = {
 
 
 def plot_harmonic_plane(
-    frequency_ratio: Any = (),
-    amplitude_ratio: Any = (),
+    frequency_ratio: ArrayLike = (),
+    amplitude_ratio: ArrayLike = (),
     verdicts: Sequence[str] | None = None,
     *,
     margin: float = 0.1,
@@ -52,7 +55,6 @@ def plot_harmonic_plane(
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure.
 
     References
     ----------
@@ -90,8 +92,8 @@ def plot_harmonic_plane(
 
 
 def plot_harmonic_classes(
-    phase: Any = (),
-    amplitude_ratio: Any = (),
+    phase: ArrayLike = (),
+    amplitude_ratio: ArrayLike = (),
     verdicts: Sequence[str] | None = None,
     *,
     n: int = 2,
@@ -105,19 +107,14 @@ def plot_harmonic_classes(
     phase, amplitude_ratio : array, shape (n_signals,)
         Points to add, such as ``fitted_phase`` and ``fitted_ratio`` of
         :func:`~mne_cfcharm.assess_harmonic`.
-    verdicts : list of str | None
-        The class of each point.
     n : int
         The frequency ratio.
-    title : str | None
-        The title.
-    ax : matplotlib.axes.Axes | None
-        Where to draw.
+    verdicts, title, ax
+        As for :func:`plot_harmonic_plane`.
 
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure.
 
     References
     ----------
@@ -147,72 +144,9 @@ def plot_harmonic_classes(
     return figure
 
 
-def plot_decay(
-    orders: Integers, amplitudes: Real, exponent: float, rate: float, *, title: str, ax: Axes | None
-) -> Figure:
-    """Draw the amplitudes of harmonics, with a power law and an exponential."""
-    figure, ax = get_axes(ax)
-    found = ~np.isnan(amplitudes)
-    ax.plot(orders[found], amplitudes[found], "o", color="0.15", ms=4, zorder=3)
-    ax.set(xlabel="Harmonic n", ylabel="Amplitude (unit of the data)", title=plain(title))
-    if np.isnan(exponent):
-        ax.text(0.5, 0.8, "Fewer than two harmonics", transform=ax.transAxes, ha="center")
-        return figure
-    grid = np.geomspace(orders[found].min(), orders[found].max(), 100)
-    fits: list[tuple[Any, float, str, str]] = [
-        (np.log, exponent, BLUE, f"Power law, γ = {exponent:.2f}"),
-        (np.asarray, rate, ORANGE, f"Exponential, λ = {rate:.2f}"),
-    ]
-    for scale, decay, color, label in fits:
-        offset = np.mean(np.log(amplitudes[found]) + decay * scale(orders[found]))
-        ax.loglog(grid, np.exp(offset - decay * scale(grid)), color=color, label=label)
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.legend(fontsize=8)
-    return figure
-
-
-def plot_profiles(
-    phases: Real, profiles: dict[str, tuple[Real, Real]], *, title: str, ax: Axes | None
-) -> Figure:
-    """Draw mean instantaneous frequencies over the cycle, each with its standard error."""
-    figure, ax = get_axes(ax)
-    for (label, (mean, sem)), color in zip(profiles.items(), (GREY, BLUE), strict=False):
-        ax.fill_between(phases, mean - sem, mean + sem, color=color, alpha=0.3, lw=0)
-        ax.plot(phases, mean, color=color, label=label)
-    ax.set_xticks(np.pi * np.linspace(-1, 1, 5), ["trough", "rise", "peak", "fall", "trough"])
-    ax.set(xlabel="Phase of the cycle", ylabel="Instantaneous frequency (Hz)", title=plain(title))
-    ax.legend(fontsize=8)
-    return figure
-
-
-def _points(x: Any, y: Any, verdicts: Sequence[str] | None) -> tuple[Real, Real, np.ndarray]:
-    """Return the points that have both coordinates."""
-    x, y = np.array(x, float, ndmin=1), np.array(y, float, ndmin=1)
-    classes = np.full(x.shape, "") if verdicts is None else np.array(verdicts, str, ndmin=1)
-    if not x.shape == y.shape == classes.shape:
-        raise InputError(
-            f"The coordinates and verdicts must be equally long; got {x.size}, {y.size} and "
-            f"{classes.size}."
-        )
-    if unknown := set(classes.tolist()) - {"", *_CLASSES}:
-        raise InputError(f"A verdict must be one of {', '.join(_CLASSES)}; got {min(unknown)!r}.")
-    known = np.isfinite(x + y)
-    return x[known], y[known], classes[known]
-
-
-def _scatter(ax: Axes, x: Real, y: Real, classes: np.ndarray) -> None:
-    for verdict, (color, marker) in [*reversed(_CLASSES.items()), ("", ("0.15", "o"))]:
-        if (chosen := classes == verdict).any():
-            label = f"{verdict} ({chosen.sum()})" if verdict else None
-            style: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.4, "zorder": 3}
-            ax.scatter(x[chosen], y[chosen], 30, color, marker=marker, label=label, **style)
-
-
 def plot_cycles(
-    cycles: Any,
-    inst: Any,
+    cycles: pd.DataFrame,
+    inst: Inst,
     name: str | None = None,
     *,
     epoch: int = 0,
@@ -250,8 +184,6 @@ def plot_cycles(
     >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
     >>> figure = cfc.viz.plot_cycles(cycles, sine, sfreq=500)
     """
-    from ..io.inputs import open_input
-
     names = cycles["name"].astype(str)
     name = next(iter(names), "") if name is None else str(name)
     own = cycles[names == name]
@@ -261,26 +193,55 @@ def plot_cycles(
             f"{name!r} has no cycle in epoch {epoch}. The signals are {list_names(names.unique())}."
         )
     opened = open_input(inst, sfreq, [name])
-    wave = shown["sign"].iloc[0] * opened.epochs[epoch][0]
+    sign = shown["sign"].iloc[0]
+    wave = sign * opened.epochs[epoch][0]
     times = opened.tmin + np.arange(wave.size) / opened.sfreq
     tmin = shown["onset"].min() if tmin is None else tmin
     tmax = min(tmin + 25 * own["period"].median(), times[-1]) if tmax is None else tmax
     if axes is None:
         axes = plt.subplots(1, 2, figsize=(11, 3.2), width_ratios=[3, 1], layout="constrained")[1]
-    _draw_wave(axes[0], times, wave, shown[shown["peak"].between(tmin, tmax)], (tmin, tmax))
-    axes[0].set_title(plain(name + ", turned over" * int(shown["sign"].iloc[0] < 0)))
+    left, right = axes
+    _draw_wave(left, times, wave, shown[shown["peak"].between(tmin, tmax)], (tmin, tmax))
+    left.set_title(plain(name if sign > 0 else f"{name}, turned over"))
     for rows, color in ((own[~own["in_burst"]], GREY), (own[own["in_burst"]], BLUE)):
-        axes[1].plot(rows["rise_decay"], rows["peak_trough"], ".", color=color, ms=3, alpha=0.5)
-    axes[1].axhline(0.5, color="0.2", lw=0.7)
-    axes[1].axvline(0.5, color="0.2", lw=0.7)
-    axes[1].set(
-        xlim=(0, 1), ylim=(0, 1), xlabel="Rise-decay symmetry", ylabel="Peak-trough symmetry"
-    )
-    axes[1].set_title(f"{own['in_burst'].mean():.0%} of {len(own)} in bursts (blue)", size=10)
-    return axes[0].get_figure(root=True)
+        right.plot(rows["rise_decay"], rows["peak_trough"], ".", color=color, ms=3, alpha=0.5)
+    right.axhline(0.5, color="0.2", lw=0.7)
+    right.axvline(0.5, color="0.2", lw=0.7)
+    right.set(xlim=(0, 1), ylim=(0, 1), xlabel="Rise-decay symmetry", ylabel="Peak-trough symmetry")
+    right.set_title(f"{own['in_burst'].mean():.0%} of {len(own)} in bursts (blue)", size=10)
+    return left.get_figure(root=True)
 
 
-def _draw_wave(ax: Any, times: Real, wave: Real, cycles: Any, limits: tuple[float, float]) -> None:
+def _points(
+    x: ArrayLike, y: ArrayLike, verdicts: Sequence[str] | None
+) -> tuple[Real, Real, np.ndarray]:
+    """Return the points that have both coordinates."""
+    x, y = np.array(x, float, ndmin=1), np.array(y, float, ndmin=1)
+    classes = np.full(x.shape, "") if verdicts is None else np.array(verdicts, str, ndmin=1)
+    if not x.shape == y.shape == classes.shape:
+        raise InputError(
+            f"The coordinates and verdicts must be equally long; got {x.size}, {y.size} and "
+            f"{classes.size}."
+        )
+    unknown = set(classes.tolist()) - {"", *_CLASSES}
+    if unknown:
+        raise InputError(f"A verdict must be one of {', '.join(_CLASSES)}; got {min(unknown)!r}.")
+    known = np.isfinite(x + y)
+    return x[known], y[known], classes[known]
+
+
+def _scatter(ax: Axes, x: Real, y: Real, classes: np.ndarray) -> None:
+    for verdict, (color, marker) in [*reversed(_CLASSES.items()), ("", ("0.15", "o"))]:
+        chosen = classes == verdict
+        if chosen.any():
+            label = f"{verdict} ({chosen.sum()})" if verdict else None
+            style: dict[str, Any] = {"edgecolors": "white", "linewidths": 0.4, "zorder": 3}
+            ax.scatter(x[chosen], y[chosen], 30, color, marker=marker, label=label, **style)
+
+
+def _draw_wave(
+    ax: Axes, times: Real, wave: Real, cycles: pd.DataFrame, limits: tuple[float, float]
+) -> None:
     inside = (times >= limits[0]) & (times <= limits[1])
     ax.plot(times[inside], wave[inside], color="0.15", lw=0.9)
     for column, marker, color in (("peak", "^", ORANGE), ("onset", "v", BLUE)):

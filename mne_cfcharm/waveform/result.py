@@ -1,19 +1,18 @@
 """The decay of a rhythm's harmonics, and the shape of their sum."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._core.bands import format_band
 from .._core.result import Result
-from .._core.typing import Band, Integers, Real
+from .._core.typing import Band, Integers, Mask, Real
 from ..viz.maps import choose_one
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ..viz.style import BLUE, GREY, ORANGE, get_axes, plain
 
 
 @dataclass(eq=False, repr=False)
@@ -66,7 +65,7 @@ class HarmonicDecay(Result):
             }
         )
 
-    def plot(self, signal: str | int = 0, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, signal: str | int = 0, *, ax: Axes | None = None) -> Figure:
         """Draw one signal's amplitudes with both fits.
 
         Parameters
@@ -79,13 +78,29 @@ class HarmonicDecay(Result):
         Returns
         -------
         figure : matplotlib.figure.Figure
-            The figure.
         """
-        from .plot import plot_decay
-
         i = choose_one(self.names, signal)
-        fits = float(self.exponent[i]), float(self.rate[i])
-        return plot_decay(self.orders, self.amplitudes[i], *fits, title=self.names[i], ax=ax)
+        found = ~np.isnan(self.amplitudes[i])
+        orders, amplitudes = self.orders[found], self.amplitudes[i, found]
+        figure, ax = get_axes(ax)
+        ax.plot(orders, amplitudes, "o", color="0.15", ms=4, zorder=3)
+        ax.set(xlabel="Harmonic n", ylabel="Amplitude (unit of the data)")
+        ax.set_title(plain(self.names[i]))
+        if np.isnan(self.exponent[i]):
+            ax.text(0.5, 0.8, "Fewer than two harmonics", transform=ax.transAxes, ha="center")
+            return figure
+        grid = np.geomspace(orders.min(), orders.max(), 100)
+        for label, decay, x, color in (
+            ("Power law, γ", self.exponent[i], np.log(grid) - np.log(orders).mean(), BLUE),
+            ("Exponential, λ", self.rate[i], grid - orders.mean(), ORANGE),
+        ):
+            fit = np.exp(np.log(amplitudes).mean() - decay * x)
+            ax.loglog(grid, fit, color=color, label=f"{label} = {decay:.2f}")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.legend(fontsize=8)
+        return figure
 
     def _summary(self) -> dict[str, str]:
         fitted = self.exponent[np.isfinite(self.exponent)]
@@ -155,7 +170,7 @@ class WaveformShape(Result):
         table = profile_table(self.names, self.phases, self.frequency, self.sem, self.n_cycles)
         return table.assign(base_profile=self.base_profile.ravel(), base_sem=self.base_sem.ravel())
 
-    def plot(self, signal: str | int = 0, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, signal: str | int = 0, *, ax: Axes | None = None) -> Figure:
         """Draw one signal's instantaneous frequency over the cycle, with and without harmonics.
 
         Parameters
@@ -168,17 +183,22 @@ class WaveformShape(Result):
         Returns
         -------
         figure : matplotlib.figure.Figure
-            The figure.
         """
-        from .plot import plot_profiles
-
         i = choose_one(self.names, signal)
-        profiles = {"Base alone": (self.base_profile[i], self.base_sem[i])}
+        profiles = [("Base alone", self.base_profile[i], self.base_sem[i], GREY)]
         if self._passed()[i].any():
-            profiles["With its harmonics"] = self.frequency[i], self.sem[i]
-        return plot_profiles(self.phases, profiles, title=self.names[i], ax=ax)
+            profiles.append(("With its harmonics", self.frequency[i], self.sem[i], BLUE))
+        figure, ax = get_axes(ax)
+        for label, mean, sem, color in profiles:
+            ax.fill_between(self.phases, mean - sem, mean + sem, color=color, alpha=0.3, lw=0)
+            ax.plot(self.phases, mean, color=color, label=label)
+        ax.set_xticks(np.pi * np.linspace(-1, 1, 5), ["trough", "rise", "peak", "fall", "trough"])
+        ax.set(xlabel="Phase of the cycle", ylabel="Instantaneous frequency (Hz)")
+        ax.set_title(plain(self.names[i]))
+        ax.legend(fontsize=8)
+        return figure
 
-    def _passed(self) -> np.ndarray:
+    def _passed(self) -> Mask:
         passed = self.tests["verdict"].isin(["strong", "weak"])
         return passed.to_numpy().reshape(len(self.names), -1)
 

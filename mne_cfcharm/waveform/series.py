@@ -7,14 +7,13 @@ import numpy as np
 from scipy import fft, optimize
 from scipy.stats import linregress
 
-from .._core.analytic import join
 from .._core.bands import centre
 from .._core.spectra import welch
 from .._core.typing import Band, Complex, Integers, Real, Spans
 
 #: Values that are zero in exact arithmetic stay below this share of the largest.
 _ROUNDING = 1e-12
-#: A spectrum's segment holds this many cycles: at least, and if the data allow.
+#: A spectrum's segment holds at least the first number of cycles, and the second if the data allow.
 MIN_CYCLES, _CYCLES = 16, 32
 #: A harmonic has this many times the power of the frequencies on either side of it.
 _PEAK_RATIO = 1.5
@@ -141,20 +140,16 @@ class Profile(NamedTuple):
     n_cycles: int
 
 
-def phase_grid(n_phases: int) -> Real:
-    """Return the middles of equal steps from trough to trough. The peak is at 0."""
-    return 2 * np.pi * ((np.arange(n_phases) + 0.5) / n_phases - 0.5)
-
-
 def frequency_profile(
     spans: Sequence[Complex], sfreq: float, phases: Real, amplitude_percentile: float
 ) -> Profile:
     """Average the cycles whose phase only rises, and whose mean envelope is among the largest."""
-    found = [_rising_cycles(span, phases) for span in spans]
-    steps, sizes = np.concatenate([cycles for cycles, _ in found]), join([s for _, s in found])
+    by_span = [_rising_cycles(span, phases) for span in spans]
+    steps, sizes = map(np.concatenate, zip(*by_span, strict=True))
     if sizes.size:
         steps = steps[sizes >= np.percentile(sizes, amplitude_percentile)]
-    cycles, missing = steps * sfreq / (2 * np.pi), np.full(phases.size, np.nan)
+    cycles = steps * sfreq / (2 * np.pi)
+    missing = np.full(phases.size, np.nan)
     return Profile(
         cycles.mean(axis=0) if len(cycles) else missing,
         cycles.std(axis=0, ddof=1) / np.sqrt(len(cycles)) if len(cycles) > 1 else missing,

@@ -2,48 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real as Number
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.analytic import hilbert_spans
-from .._core.band_pairs import either, find_slow, list_bands
+from .._core.band_pairs import find_slow, list_bands
 from .._core.bands import centre, check_freqs
-from .._core.errors import InputError, check_integer, check_positive, list_names
+from .._core.errors import InputError, check_integer, check_option, check_positive, list_names
 from .._core.messages import reporting, warn
 from .._core.parallel import thread_map
-from .._core.typing import Band, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Integers, Picks, Real, Rng, Verbose
 from ..io.convert import as_signals, blank_epochs, place_spans
-from .harmonic_test import Assessment, assess
-from .modes import halving_masks, masked_modes
+from ..stats.pvalues import surrogates_needed
+from .harmonic_test import Assessment, Rules, assess
+from .modes import halving_masks, masked_modes, split_modes
 from .result import HarmonicDecay, WaveformShape, profile_table
-from .series import (
-    MIN_CYCLES,
-    Profile,
-    fit_decay,
-    frequency_profile,
-    harmonic_amplitudes,
-    phase_grid,
-)
-from .structure import (
-    as_table,
-    check_bands,
-    check_rules,
-    corrected_rules,
-    of_empty_bands,
-    split_modes,
-)
+from .series import MIN_CYCLES, Profile, fit_decay, frequency_profile, harmonic_amplitudes
+from .structure import as_table, check_bands, check_rules
 
 
 def waveform_shape(
     inst: Inst,
-    base: Band | None = None,
-    harmonics: Band | Sequence[Band] | None = None,
+    slow: Band | str,
+    fast: Band | Sequence[Band],
     *,
-    slow: Any = None,
-    fast: Band | Sequence[Band] | None = None,
     method: str = "filter",
     rules: str = "default",
     margin: float = 0.1,
@@ -65,30 +51,20 @@ def waveform_shape(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband signals.
-    base, harmonics
-        Other names of ``slow`` and ``fast``.
     slow : tuple of float | str
         The base's band in Hz, or a rhythm's name.
     fast : tuple of float | list of tuple
         One band, or several that do not overlap. Those found "strong" or "weak" are added.
     method, rules, margin, alpha, n_segments, n_surrogates
-        As in :func:`assess_harmonic`.
+        As for :func:`assess_harmonic`, with its defaults.
     correction : "none" | "bonferroni"
         "bonferroni" divides ``alpha`` by the number of fast bands: for every test under the default
         rules, and for that of aω < 1 alone under the paper's. The table's ``p_value`` stays
         uncorrected.
     n_phases, amplitude_percentile
-        As in :func:`phase_aligned_frequency`.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads.
-    rng : int | numpy.random.Generator | None
-        The seed of the time shifts.
-    verbose : bool | str | int | None
-        MNE's log level.
+        As for :func:`phase_aligned_frequency`.
+    sfreq, picks, n_jobs, rng, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -106,59 +82,54 @@ def waveform_shape(
     >>> shape = cfc.waveform_shape(wave, slow=(8, 12), fast=[(18, 22)], sfreq=500, rng=0)
     >>> figure = shape.plot()
     """
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)
-        phases = _check_profile(n_phases, amplitude_percentile)
-        slow, fast = (
-            either("slow", slow, "base", base),
-            either("fast", fast, "harmonics", harmonics),
-        )
+        phases = _phase_grid(n_phases, amplitude_percentile)
         signals, bands = check_bands(as_signals(inst, sfreq, picks), slow, list_bands(fast), n_jobs)
-        settings = corrected_rules(settings, correction, len(bands) - 1)
-        data, rate = blank_epochs(signals, signals.n_signals), signals.sfreq
-        held = signals.content_of(bands)
+        settings = _corrected(settings, correction, len(bands) - 1)
+        data = blank_epochs(signals, signals.n_signals)
+        content = signals.content_of(bands)
+        rate = signals.sfreq
 
         def one_signal(index: int) -> tuple[list[Assessment], Profile, Profile]:
             spans = signals.spans_of(index)
-            modes = split_modes(spans, rate, bands, method, settings, decimate=False)
+            split = partial(split_modes, spans, rate, bands, settings.sift)
+            modes = split(anchored=not settings.paper, decimate=False)
             # Filters are tested at a lower rate, exactly as assess_harmonic does.
-            tested = modes if method == "emd" else split_modes(spans, rate, bands, method, settings)
-            rows = [
-                of_empty_bands(held[index, 0], kept)
-                or assess(spans, rate, tested[0], mode, settings)
-                for mode, kept in zip(tested[1:], held[index, 1:], strict=True)
-            ]
-            total = modes[0].spans
-            for mode, row in zip(modes[1:], rows, strict=True):
+            tested = modes if settings.sift else split()
+            rows, total = [], modes[0].spans
+            for k in range(1, len(bands)):
+                row = assess(spans, rate, tested[0], tested[k], content[index, [0, k]], settings)
+                rows.append(row)
                 if row.verdict in ("strong", "weak"):
-                    total = [a + b for a, b in zip(total, mode.spans, strict=True)]
+                    total = [a + b for a, b in zip(total, modes[k].spans, strict=True)]
             place_spans(data[:, index], [span.real for span in total], signals.origins)
-            summed, alone = (
-                frequency_profile(parts, rate, phases, amplitude_percentile)
-                for parts in (total, modes[0].spans)
-            )
+            summed = frequency_profile(total, rate, phases, amplitude_percentile)
+            alone = frequency_profile(modes[0].spans, rate, phases, amplitude_percentile)
             return rows, summed, alone
 
         found = thread_map(one_signal, range(signals.n_signals), n_jobs, "Waveform shape")
-        tests = as_table(
-            [name for name in signals.names for _ in bands[1:]],
-            [row for rows, _, _ in found for row in rows],
-        )
+        rows, summed, alone = zip(*found, strict=True)
+        names = [name for name in signals.names for _ in bands[1:]]
+        tests = as_table(names, [row for of_signal in rows for row in of_signal])
         tests[["harmonic_low", "harmonic_high"]] = np.tile(bands[1:], (signals.n_signals, 1))
-        summed = _stack(signals.names, [profile for _, profile, _ in found])
-        alone = _stack(signals.names, [profile for _, _, profile in found])
+        frequency, sem, n_cycles = _stack(signals.names, summed)
+        base_profile, base_sem, _ = _stack(signals.names, alone)
     return WaveformShape(
         signals.names,
         data if signals.epoched else data[0],
         rate,
         phases,
-        *summed,
-        *alone[:2],
+        frequency,
+        sem,
+        n_cycles,
+        base_profile,
+        base_sem,
         tests,
         bands[0],
         method,
         settings.seed,
-        list(kept),
+        warnings,
     )
 
 
@@ -186,14 +157,8 @@ def phase_aligned_frequency(
     amplitude_percentile : float
         Cycles whose mean envelope is below this percentile are left out, as are those whose
         phase does not rise throughout.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -212,8 +177,8 @@ def phase_aligned_frequency(
     >>> print(table["frequency"].mean().round(1))
     10.0
     """
-    with reporting(verbose) as kept:
-        phases = _check_profile(n_phases, amplitude_percentile)
+    with reporting(verbose) as warnings:
+        phases = _phase_grid(n_phases, amplitude_percentile)
         signals = as_signals(inst, sfreq, picks)
         signals = signals.at_least(8 / signals.sfreq, "a whole cycle")
 
@@ -223,38 +188,15 @@ def phase_aligned_frequency(
 
         profiles = thread_map(one_signal, range(signals.n_signals), n_jobs)
         table = profile_table(signals.names, phases, *_stack(signals.names, profiles))
-    table.attrs["warnings"] = list(kept)
+    table.attrs["warnings"] = warnings
     return table
-
-
-def _check_profile(n_phases: int, amplitude_percentile: float) -> Real:
-    if not isinstance(amplitude_percentile, Number) or not 0 <= float(amplitude_percentile) < 100:
-        raise InputError(
-            f"amplitude_percentile must be from 0 to below 100; got {amplitude_percentile!r}."
-        )
-    if check_integer("n_phases", n_phases, 4) > 1000:
-        raise InputError(f"n_phases must be at most 1000; got {n_phases}.")
-    return phase_grid(n_phases)
-
-
-def _stack(names: list[str], profiles: list[Profile]) -> tuple[Any, Any, Any]:
-    frequency, sem, counts = map(np.array, zip(*profiles, strict=True))
-    if few := [name for name, count in zip(names, counts, strict=True) if count < 3]:
-        warn(
-            f"Fewer than 3 cycles of {list_names(few)} have a phase that only rises, so the "
-            "profile says little. Isolate one rhythm, or use more data.",
-            code="few-rising-cycles",
-            names=few,
-        )
-    return frequency, sem, counts
 
 
 def harmonic_decay(
     inst: Inst,
-    base: Band | None = None,
-    orders: Any = None,
+    slow: Band | str,
+    orders: Sequence[int],
     *,
-    slow: Any = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -269,21 +211,13 @@ def harmonic_decay(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband signals. A span needs 16 cycles of the base.
-    base : tuple of float | None
-        Another name of ``slow``.
+    slow : tuple of float | str
+        The band in Hz whose highest peak is the base, or a rhythm's name.
     orders : sequence of int
         The harmonics to fit, with 1 for the base, such as ``range(1, 11)``. The exponent
         depends on this choice, so report it.
-    slow : tuple of float | str
-        The band in Hz whose highest peak is the base, or a rhythm's name.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -302,9 +236,9 @@ def harmonic_decay(
     >>> decay.to_data_frame()["exponent"].round(1).iloc[0].item()  # a sawtooth falls as 1/n
     1.0
     """
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
-        band = find_slow(signals, either("slow", slow, "base", base))[0]
+        band = find_slow(signals, slow)[0]
         fitted = np.unique(orders)
         if fitted.dtype.kind not in "iu" or fitted.size < 2 or fitted[0] < 1:
             raise InputError(
@@ -332,20 +266,21 @@ def harmonic_decay(
         amplitudes[(at < low) | (at > high)] = np.nan
         exponent, exponent_r = np.array([fit_decay(np.log(fitted), row) for row in amplitudes]).T
         rate, rate_r = np.array([fit_decay(fitted * 1.0, row) for row in amplitudes]).T
-        if failed := [signals.names[i] for i in np.flatnonzero(np.isnan(exponent))]:
+        failed = [signals.names[i] for i in np.flatnonzero(np.isnan(exponent))]
+        if failed:
             warn(
                 f"Fewer than two harmonics stand out in {list_names(failed)}: their fits are NaN.",
                 code="few-harmonics",
                 names=failed,
             )
     return HarmonicDecay(
-        signals.names, fitted, frequency, amplitudes, exponent, exponent_r, rate, rate_r, list(kept)
+        signals.names, fitted, frequency, amplitudes, exponent, exponent_r, rate, rate_r, warnings
     )
 
 
 def mask_sift(
     inst: Inst,
-    mask_freqs: Any = None,
+    mask_freqs: ArrayLike | None = None,
     *,
     n_modes: int = 8,
     mask_amplitude: float = 1.0,
@@ -367,14 +302,8 @@ def mask_sift(
         The number of masks, if ``mask_freqs`` is None.
     mask_amplitude : float
         The masks' amplitude, in standard deviations of the signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`assess_harmonic`.
 
     Returns
     -------
@@ -406,10 +335,49 @@ def mask_sift(
         def one_signal(index: int) -> None:
             spans = signals.spans_of(index)
             masks = given or halving_masks(spans, signals.sfreq, count)
+            row = picked.index(signals.rows[index])
             for rank, mode in enumerate(masked_modes(spans, signals.sfreq, masks, mask_amplitude)):
-                place_spans(
-                    modes[:, picked.index(signals.rows[index]), rank], mode, signals.origins
-                )
+                place_spans(modes[:, row, rank], mode, signals.origins)
 
         thread_map(one_signal, range(signals.n_signals), n_jobs, "Masked sift")
     return modes if signals.epoched else modes[0]
+
+
+def _corrected(rules: Rules, correction: str, n_modes: int) -> Rules:
+    """Return the settings that test ``n_modes`` fast bands against one base."""
+    check_option("correction", correction, ("none", "bonferroni"))
+    if correction == "none":
+        return rules
+    if rules.paper:  # A lower level would let more ratios pass for integers.
+        return replace(rules, n_modes=n_modes)
+    needed = surrogates_needed(rules.alpha / n_modes)
+    if rules.n_surrogates < needed:
+        raise InputError(
+            f"With {rules.n_surrogates} surrogates no p-value can reach alpha={rules.alpha:g} "
+            f"after Bonferroni's correction for {n_modes} bands. Ask for at least {needed}."
+        )
+    return replace(rules, alpha=rules.alpha / n_modes)
+
+
+def _phase_grid(n_phases: int, amplitude_percentile: float) -> Real:
+    """Check the options, and return the middles of equal steps from trough to trough."""
+    if not isinstance(amplitude_percentile, Number) or not 0 <= float(amplitude_percentile) < 100:
+        raise InputError(
+            f"amplitude_percentile must be from 0 to below 100; got {amplitude_percentile!r}."
+        )
+    if check_integer("n_phases", n_phases, 4) > 1000:
+        raise InputError(f"n_phases must be at most 1000; got {n_phases}.")
+    return 2 * np.pi * ((np.arange(n_phases) + 0.5) / n_phases - 0.5)
+
+
+def _stack(names: list[str], profiles: Sequence[Profile]) -> tuple[Real, Real, Integers]:
+    frequency, sem, counts = map(np.array, zip(*profiles, strict=True))
+    few = [name for name, count in zip(names, counts, strict=True) if count < 3]
+    if few:
+        warn(
+            f"Fewer than 3 cycles of {list_names(few)} have a phase that only rises, so the "
+            "profile says little. Isolate one rhythm, or use more data.",
+            code="few-rising-cycles",
+            names=few,
+        )
+    return frequency, sem, counts

@@ -1,14 +1,14 @@
 """Whether rhythms are one waveform: in a signal, or in closed form."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.analytic import KnownBins
-from .._core.band_pairs import either, find_slow
+from .._core.band_pairs import find_slow
 from .._core.bands import centre, check_apart
 from .._core.errors import (
     InputError,
@@ -23,21 +23,19 @@ from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Complex, Inst, Picks, Real, Rng, Spans, Verbose
+from .._core.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
 from ..io.convert import as_signals
 from ..stats.pvalues import surrogates_needed
 from . import series
 from .harmonic_test import MIN_SEGMENTS, Assessment, Rules, assess
-from .modes import Mode, filtered_modes, sifted_modes
+from .modes import split_modes
 
 
 def assess_harmonic(
     inst: Inst,
-    base: Band | None = None,
-    harmonic: Band | None = None,
+    slow: Band | str,
+    fast: Band,
     *,
-    slow: Any = None,
-    fast: Band | None = None,
     method: str = "filter",
     rules: str = "default",
     margin: float = 0.1,
@@ -59,8 +57,6 @@ def assess_harmonic(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband signals.
-    base, harmonic
-        Other names of ``slow`` and ``fast``.
     slow, fast : tuple of float
         The two bands in Hz. Centre them on their rhythms: noise pulls a band's frequency
         toward its middle. ``slow`` may be a rhythm's name.
@@ -76,7 +72,7 @@ def assess_harmonic(
     n_segments : int
         Into how many parts the data are cut to estimate errors. Short data get fewer.
     n_surrogates : int
-        The number of time shifts. They cost almost nothing.
+        The number of time shifts. They cost almost nothing, so the default is higher than usual.
     sfreq : float | None
         The sampling rate of an array, in Hz.
     picks : str | list | slice | None
@@ -123,41 +119,30 @@ def assess_harmonic(
     >>> table["frequency_ratio"].round(1).item()
     2.0
     """
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)
-        slow, fast = either("slow", slow, "base", base), either("fast", fast, "harmonic", harmonic)
-        table = assess_signals(as_signals(inst, sfreq, picks), slow, fast, settings, n_jobs, method)
-    table.attrs.update(warnings=list(kept), seed=settings.seed)
+        table = assess_signals(as_signals(inst, sfreq, picks), slow, fast, settings, n_jobs)
+    table.attrs.update(warnings=warnings, seed=settings.seed)
     return table
 
 
 def assess_signals(
-    signals: Signals, slow: Any, fast: Any, rules: Rules, n_jobs: int | None, method: str = "filter"
+    signals: Signals, slow: Band | str, fast: Band, rules: Rules, n_jobs: int | None
 ) -> pd.DataFrame:
     """Return the table of :func:`assess_harmonic`."""
     signals, bands = check_bands(signals, slow, [fast], n_jobs)
+    content = signals.content_of(bands)
     known: KnownBins = {}
 
-    held = signals.content_of(bands)
-
     def one_signal(index: int) -> Assessment:
-        if empty := of_empty_bands(*held[index]):
-            return empty
         spans = signals.spans_of(index)
-        modes = split_modes(spans, signals.sfreq, bands, method, rules, known=known)
-        return assess(spans, signals.sfreq, modes[0], modes[1], rules)
+        base, harmonic = split_modes(
+            spans, signals.sfreq, bands, rules.sift, anchored=not rules.paper, known=known
+        )
+        return assess(spans, signals.sfreq, base, harmonic, content[index], rules)
 
     rows = thread_map(one_signal, range(signals.n_signals), n_jobs, "Harmonic test")
     return as_table(signals.names, rows)
-
-
-def of_empty_bands(base: float, harmonic: float) -> Assessment | None:
-    """Return the row of two bands of which one is empty (see :meth:`Signals.content_of`)."""
-    if base == harmonic == 1:
-        return None
-    if base == 1 and harmonic == 0:
-        return Assessment(amplitude_ratio=0.0, verdict="not harmonic", reason="empty band")
-    return Assessment(reason="empty band")
 
 
 def check_rules(
@@ -174,40 +159,21 @@ def check_rules(
     check_option("rules", rules, ("default", "paper"))
     if check_positive("margin", margin) >= 0.5:
         raise InputError(f"margin must lie below 0.5, or any ratio is an integer; got {margin!r}.")
-    settings = Rules(
-        rules == "paper",
-        margin,
-        check_alpha(alpha),
-        check_integer("n_segments", n_segments, MIN_SEGMENTS),
-        check_integer("n_surrogates", n_surrogates, 1),
-        as_seed(rng),
-    )
+    alpha = check_alpha(alpha)
+    n_segments = check_integer("n_segments", n_segments, MIN_SEGMENTS)
+    n_surrogates = check_integer("n_surrogates", n_surrogates, 1)
     check_size(32.0 * n_surrogates, "The null", "Ask for fewer.", {"surrogates": n_surrogates})
     if n_surrogates < surrogates_needed(alpha):
         raise InputError(
             f"With {n_surrogates} surrogates no p-value can reach alpha={alpha:g}. Ask for at "
             f"least {round(1 / alpha)}."
         )
-    return settings
-
-
-def corrected_rules(rules: Rules, correction: str, n_modes: int) -> Rules:
-    """Return the settings that test ``n_modes`` fast bands against one base."""
-    check_option("correction", correction, ("none", "bonferroni"))
-    if correction == "none":
-        return rules
-    if rules.paper:  # A lower level would let more ratios pass for integers.
-        return replace(rules, n_modes=n_modes)
-    if rules.n_surrogates < (needed := surrogates_needed(rules.alpha / n_modes)):
-        raise InputError(
-            f"With {rules.n_surrogates} surrogates no p-value can reach alpha={rules.alpha:g} "
-            f"after Bonferroni's correction for {n_modes} bands. Ask for at least {needed}."
-        )
-    return replace(rules, alpha=rules.alpha / n_modes)
+    sift, paper = method == "emd", rules == "paper"
+    return Rules(sift, paper, margin, alpha, n_segments, n_surrogates, as_seed(rng))
 
 
 def check_bands(
-    signals: Signals, slow: Any, fast: Sequence[Band], n_jobs: int | None
+    signals: Signals, slow: Band | str, fast: Sequence[Band], n_jobs: int | None
 ) -> tuple[Signals, list[Band]]:
     """Return the spans that are long enough, and the bands from the base upward."""
     bands = [find_slow(signals, slow)[0]]
@@ -220,21 +186,6 @@ def check_bands(
         "Resample or crop the data, or lower n_jobs.",
     )
     return signals.with_cycles_of(centre(bands[0])), bands
-
-
-def split_modes(
-    spans: Spans,
-    sfreq: float,
-    bands: Sequence[Band],
-    method: str,
-    rules: Rules,
-    decimate: bool = True,
-    known: KnownBins | None = None,
-) -> list[Mode]:
-    """Return a mode for each band."""
-    if method == "emd":
-        return sifted_modes(spans, sfreq, bands, anchored=not rules.paper)
-    return filtered_modes(spans, sfreq, bands, decimate, known)
 
 
 def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:
@@ -250,7 +201,9 @@ def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:
     )
 
 
-def joint_frequency(times: Any, freqs: Any, amplitudes: Any, *, phases: Any = 0.0) -> Real:
+def joint_frequency(
+    times: ArrayLike, freqs: ArrayLike, amplitudes: ArrayLike, *, phases: ArrayLike = 0.0
+) -> Real:
     """Compute the instantaneous frequency of a sum of cosines, in closed form.
 
     Parameters
@@ -280,7 +233,7 @@ def joint_frequency(times: Any, freqs: Any, amplitudes: Any, *, phases: Any = 0.
     return series.joint_frequency(np.asarray(times, float), *_cosines(freqs, amplitudes, phases))
 
 
-def classify_harmonics(freqs: Any, amplitudes: Any, *, phases: Any = 0.0) -> str:
+def classify_harmonics(freqs: ArrayLike, amplitudes: ArrayLike, *, phases: ArrayLike = 0.0) -> str:
     """Classify a known sum of cosines. For data, use :func:`assess_harmonic`.
 
     Parameters
@@ -340,7 +293,7 @@ def critical_exponent(n_harmonics: int) -> float:
     return series.critical_exponent(n_harmonics)
 
 
-def _cosines(freqs: Any, amplitudes: Any, phases: Any) -> tuple[Real, Complex]:
+def _cosines(freqs: ArrayLike, amplitudes: ArrayLike, phases: ArrayLike) -> tuple[Real, Complex]:
     freqs, amplitudes, phases = (np.asarray(part, float) for part in (freqs, amplitudes, phases))
     if freqs.ndim != 1 or amplitudes.shape != freqs.shape or phases.shape not in ((), freqs.shape):
         raise InputError(
