@@ -1,19 +1,23 @@
-"""A network over many people, and what a test of its edges found."""
+"""A network over many people, and what the tests of its edges and its asymmetry found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from .._core.result import Block, ReportContext, Result, Stored
+from .. import viz
+from .._core.result import Block, ReportContext, Result
 from .._core.typing import Integers, Mask, Real
 from ..connectivity.network import ARROWS, GO_BY_VERDICTS, Network
 from ..edges.verdict import VERDICTS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..viz.style import BLUE, SEQUENTIAL, VERMILION
+from .design import HARMONI, Contrast
+from .plot import plot_change
 
 COUNTED = tuple(verdict for verdict in VERDICTS if verdict != "none")
 _LISTED_EDGES = 20
@@ -31,21 +35,20 @@ class GroupNetwork(Network):
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         if self.directed and self.after is not None:
             panels = {f"{s.capitalize()} Harmoni": values for s, values in self.stages.items()}
-            figure = plot_panels(panels, self.names, [{"label": self._label()}] * 2)
+            figure = _plot_graphs(panels, self.names, [{"label": self._label()}] * 2)
             caption = "The strongest edges. A vertical one is a node's coupling with itself."
             yield Block("Mean networks", f"{self.title} graph", [figure], caption)
         if self.listed:
-            caption = " ".join([GO_BY_VERDICTS * (self.after is not None), *self.warnings])
+            advice = [] if self.after is None else [GO_BY_VERDICTS]
+            caption = " ".join([*advice, *self.warnings])
             yield Block("Mean networks", f"{self.title} matrices", [self.plot()], caption)
         if self.verdict_counts:
             yield from self._verdict_blocks(context.people, context.places)
 
-    def _verdict_blocks(self, people: pd.DataFrame, positions: Any) -> Iterator[Block]:
-        import matplotlib.pyplot as plt
-
-        from .. import viz
+    def _verdict_blocks(
+        self, people: pd.DataFrame, places: Real | pd.DataFrame | None
+    ) -> Iterator[Block]:
         from ..viz.sensors import plot_sensor_edges
-        from ..viz.style import SEQUENTIAL
 
         counts = self.verdict_counts
         row = {"network": self.title} | {v: (people[f"{self.name}_{v}"] > 0).sum() for v in counts}
@@ -59,128 +62,36 @@ class GroupNetwork(Network):
             )
         caption = "How many people have each edge with this verdict, in any of their recordings."
         yield Block("Verdicts", f"{self.title} verdicts", [figure], caption)
-        if not len(genuine := self.to_data_frame().query("n_genuine > 0")):
+        genuine = self.to_data_frame().query("n_genuine > 0")
+        if genuine.empty:
             return
         parts = [
             "The edges that are genuine in the most people. An edge of one person alone may be a "
             "false positive, and leakage makes neighbouring labels share an edge.",
             genuine.nlargest(_LISTED_EDGES, ["n_genuine", list(self.stages)[-1]]),
         ]
-        if positions is not None:
+        if places is not None:
             options |= {"label": "People", "n_edges": 15}
             # Ties go to the stronger edge, as in the table.
             ranked = counts["genuine"] * (1 + 1e-6 * list(self.stages.values())[-1])
-            parts.append(
-                plot_sensor_edges(ranked, self.names, positions, "", None, **options)
-                if isinstance(positions, pd.DataFrame)
-                else viz.plot_cortex_edges(ranked, positions, **options)
-            )
-        caption = "The edges that are genuine in the most people." + ARROWS * self.directed
+            if isinstance(places, pd.DataFrame):
+                parts.append(plot_sensor_edges(ranked, self.names, places, "", None, **options))
+            else:
+                parts.append(viz.plot_cortex_edges(ranked, places, **options))
+        caption = "The edges that are genuine in the most people."
+        if self.directed:
+            caption += ARROWS
         yield Block("Verdicts", f"{self.title} genuine edges", parts, caption)
 
     def _label(self) -> str:
         return f"Mean {self.measure}"
 
 
-def plot_asymmetry(people: pd.DataFrame, diagonal: bool, axes: Any) -> "Figure":
-    """Draw each person's asymmetry index before and after Harmoni, and its change."""
-    from .plot import plot_change
-
-    before, after = (people[column] for column in asymmetry_columns(diagonal))
-    label = "Asymmetry index" if diagonal else "Asymmetry index, no diagonal"
-    return plot_change(before, after, label=label, leave_one_out=len(before) > 3, axes=axes)
-
-
-@dataclass(eq=False, repr=False)
-class Asymmetry(Result):
-    """The tests of how Harmoni changes a directed network's asymmetry index."""
-
-    table: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
-
-    def blocks(self, context: ReportContext) -> Iterator[Block]:
-        import matplotlib.pyplot as plt
-
-        if len(context.people) < 2:
-            return
-        figure, axes = plt.subplots(2, 2, figsize=(8, 6.4), layout="constrained")
-        for diagonal, row in zip((True, False), axes, strict=True):
-            plot_asymmetry(context.people, diagonal, row)
-        caption = (
-            "Harmonics make the cross-frequency network symmetric. Harmoni also zeroes its "
-            "diagonal, which raises the upper index whatever the data."
-        )
-        note = (
-            "The paired t-test of the index. Tu's test compares r, the correlation of its "
-            "percentage change with its baseline, with r_null. It needs 4 people."
-        )
-        parts = [figure, note, as_text(self.table, ".4g")]
-        yield Block("What Harmoni changes", "Asymmetry", parts, caption)
-
-    def _summary(self) -> dict[str, str]:
-        return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[0])}
-
-
-def asymmetry_columns(diagonal: bool) -> list[str]:
-    """Return the columns of ``GroupAnalysis.people`` that hold the index before and after."""
-    ending = "" if diagonal else "_no_diagonal"
-    return [f"asymmetry_{stage}{ending}" for stage in ("before", "after")]
-
-
-def as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:
-    """Return a table with its floats written in ``form``, and nothing for NaN."""
-
-    def written(cell: Any) -> str:
-        if not isinstance(cell, float):
-            return str(cell)
-        return "" if np.isnan(cell) else format(cell, form)
-
-    return table.map(written)
-
-
-def plot_panels(panels: dict[str, Real], names: list[str], styles: list[dict[str, Any]]) -> Any:
-    """Draw two directed networks as bipartite graphs, one above the other."""
-    import matplotlib.pyplot as plt
-
-    from ..viz import plot_bipartite
-
-    figure, axes = plt.subplots(2, 1, figsize=(12, 9), layout="constrained")
-    for (title, matrix), style, ax in zip(panels.items(), styles, axes, strict=True):
-        plot_bipartite(matrix, names, n_edges=100, title=title, ax=ax, **style)
-    return figure
-
-
-@dataclass(frozen=True)
-class Contrast(Stored):
-    """A comparison of ``second`` with ``first``. A tuple of the three will do in its place.
-
-    Attributes
-    ----------
-    column : str
-        "condition", "task", "session" or another entity, or a column of the participants table. It
-        is empty for the change from before to after Harmoni.
-    first, second : str
-        Two of its values.
-    """
-
-    column: str
-    first: str
-    second: str
-
-    @property
-    def name(self) -> str:
-        """Such as "task EC - EO"."""
-        return (
-            f"{self.column} {self.second} - {self.first}".lstrip() if self.second else self.column
-        )
-
-
-HARMONI = Contrast("", "before", "after")
-
-
 @dataclass(eq=False, repr=False)
 class GroupTest(Result):
     """One network, tested edge by edge across people. See :func:`~mne_cfcharm.stats.edge_test`.
+
+    In a contrast, ``t`` is that from which :class:`GroupEffects` forms its clusters.
 
     Attributes
     ----------
@@ -207,6 +118,8 @@ class GroupTest(Result):
         The network's name, with its stage in a contrast: "cross" or "cross_after".
     contrast : Contrast
         What was compared.
+    n_covariates : int
+        The columns of covariates that were allowed for.
     """
 
     title: str
@@ -223,6 +136,7 @@ class GroupTest(Result):
     warnings: list[str]
     network: str = ""
     contrast: Contrast = HARMONI
+    n_covariates: int = 0
 
     @property
     def significant(self) -> Mask:
@@ -232,7 +146,8 @@ class GroupTest(Result):
     @property
     def df(self) -> int:
         """The degrees of freedom."""
-        return self.n_people[0] - 1 if self.paired else sum(self.n_people) - 2
+        plain = self.n_people[0] - 1 if self.paired else sum(self.n_people) - 2
+        return plain - self.n_covariates
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a row for each edge that was tested.
@@ -256,7 +171,7 @@ class GroupTest(Result):
             }
         )
 
-    def plot(self, *, ax: Any = None) -> "Figure":
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the mean difference of the significant edges. The others are grey.
 
         Parameters
@@ -268,10 +183,8 @@ class GroupTest(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        from ..viz import plot_matrix
-
         limit = float(np.fmax.reduce(np.abs(self.difference), axis=None, initial=0)) or 1.0
-        return plot_matrix(
+        return viz.plot_matrix(
             np.where(self.significant, self.difference, np.nan),
             self.names,
             directed=self.directed,
@@ -286,12 +199,10 @@ class GroupTest(Result):
         return {"significant": edges.assign(test=self.title)[["test", *edges]]}
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
-        from ..viz.style import BLUE, VERMILION
-
-        caption, section = "Grey edges are not significant.", "What Harmoni changes"
+        section = "What Harmoni changes"
         if self.contrast != HARMONI:
-            section, edges = f"Contrast: {self.contrast.name}", self.to_data_frame()
-            top = edges.sort_values("t", key=np.abs, ascending=False).head(5)
+            section = f"Contrast: {self.contrast.name}"
+            top = self.to_data_frame().sort_values("t", key=np.abs, ascending=False).head(5)
             note = (
                 "The five largest t-values of each network, significant or not. Harmoni leaves "
                 "part of a harmonic behind. So where the waveform differs, the networks after "
@@ -301,18 +212,20 @@ class GroupTest(Result):
             yield Block(section, "Largest differences", [note, top])
         if not self.significant.any():
             return
+        title, caption = self.network, "Grey edges are not significant."
         if self.zscore:
+            title += ", z-scored"
             caption += (
                 " After z-scoring, an edge rises when others fall, so this cannot tell whether "
                 "Harmoni creates an edge."
             )
-        yield Block(section, self.network + ", z-scored" * self.zscore, [self.plot()], caption)
+        yield Block(section, title, [self.plot()], caption)
         if self.zscore and self.directed:
             change = np.where(self.significant, self.difference, 0)
             panels = {"More prominent": np.maximum(change, 0), "Suppressed": np.maximum(-change, 0)}
             colors = [{"color": VERMILION}, {"color": BLUE}]
             caption = "The largest significant changes of the z-scored network."
-            figure = plot_panels(panels, self.names, colors)
+            figure = _plot_graphs(panels, self.names, colors)
             yield Block(section, f"{self.network}, relative changes", [figure], caption)
 
     @classmethod
@@ -335,3 +248,58 @@ class GroupTest(Result):
             "Correction": self.correction,
             "Significant": f"{up} up and {down} down of {len(edges)} edges",
         }
+
+
+@dataclass(eq=False, repr=False)
+class Asymmetry(Result):
+    """The tests of how Harmoni changes a directed network's asymmetry index."""
+
+    table: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+    def blocks(self, context: ReportContext) -> Iterator[Block]:
+        if len(context.people) < 2:
+            return
+        figure, axes = plt.subplots(2, 2, figsize=(8, 6.4), layout="constrained")
+        for diagonal, row in zip((True, False), axes, strict=True):
+            plot_asymmetry(context.people, diagonal, row)
+        caption = (
+            "Harmonics make the cross-frequency network symmetric. Harmoni also zeroes its "
+            "diagonal, which raises the upper index whatever the data."
+        )
+        note = (
+            "The paired t-test of the index. Tu's test compares r, the correlation of its "
+            "percentage change with its baseline, with r_null. It needs 4 people."
+        )
+        parts = [figure, note, as_text(self.table, ".4g")]
+        yield Block("What Harmoni changes", "Asymmetry", parts, caption)
+
+    def _summary(self) -> dict[str, str]:
+        return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[0])}
+
+
+def asymmetry_columns(diagonal: bool) -> list[str]:
+    """Return the columns of ``GroupAnalysis.people`` that hold the index before and after."""
+    ending = "" if diagonal else "_no_diagonal"
+    return [f"asymmetry_{stage}{ending}" for stage in ("before", "after")]
+
+
+def plot_asymmetry(people: pd.DataFrame, diagonal: bool, axes: Sequence[Axes] | None) -> Figure:
+    """Draw each person's asymmetry index before and after Harmoni, and its change."""
+    before, after = (people[column] for column in asymmetry_columns(diagonal))
+    label = "Asymmetry index" if diagonal else "Asymmetry index, no diagonal"
+    return plot_change(before, after, label=label, leave_one_out=len(before) > 3, axes=axes)
+
+
+def as_text(table: pd.DataFrame, form: str) -> pd.DataFrame:
+    """Return a table with its floats written in ``form``, and nothing for NaN."""
+    written = table.map(lambda cell: format(cell, form) if isinstance(cell, float) else str(cell))
+    return written.where(table.notna(), "")
+
+
+def _plot_graphs(panels: dict[str, Real], names: list[str], styles: list[dict[str, Any]]) -> Figure:
+    """Draw two directed networks as bipartite graphs, one above the other."""
+    figure, axes = plt.subplots(2, 1, figsize=(12, 9), layout="constrained")
+    for (title, matrix), style, ax in zip(panels.items(), styles, axes, strict=True):
+        viz.plot_bipartite(matrix, names, n_edges=100, title=title, ax=ax, **style)
+    return figure

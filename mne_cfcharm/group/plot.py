@@ -1,23 +1,22 @@
-"""A value before and after Harmoni, over people or runs."""
+"""Figures of a group: a value before and after Harmoni, and the sizes of effects."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError
 from .._core.typing import Real
-from ..viz.style import BLUE, GREY, VERMILION, get_axes, plain
-
-__all__ = ["plot_change"]
+from ..viz.style import BLUE, GREY, ORANGE, VERMILION, get_axes, plain, shorten
 
 
 def plot_change(
-    before: Any,
-    after: Any,
+    before: ArrayLike,
+    after: ArrayLike,
     *,
     label: str = "Value",
     leave_one_out: bool = False,
@@ -62,28 +61,47 @@ def plot_change(
     axes[0].plot([1.2, 1.8], [x, y], color=GREY, lw=0.7, marker=".", alpha=opacity)
     axes[0].boxplot([x, y], tick_labels=["Before", "After"], medianprops={"color": VERMILION})
     axes[0].set_ylabel(plain(label))
-    baseline, change = x[x != 0], 100 * (y - x)[x != 0] / x[x != 0]
+    baseline = x[x != 0]
+    change = 100 * (y - x)[x != 0] / baseline
     axes[1].scatter(baseline, change, s=14, color=BLUE, alpha=min(3 * opacity, 1), lw=0)
     if baseline.size > 2 and np.ptp(baseline) > 0:
-        axes[1].plot(
-            *np.polynomial.Polynomial.fit(baseline, change, 1).linspace(2), color=VERMILION
-        )
+        line = np.polynomial.Polynomial.fit(baseline, change, 1)
+        axes[1].plot(*line.linspace(2), color=VERMILION)
         if leave_one_out:
             grid = np.linspace(baseline.min(), baseline.max(), 100)
             lines = _lines_without_each(baseline, change, grid)
-            axes[1].fill_between(
-                grid, lines.min(axis=0), lines.max(axis=0), color=VERMILION, alpha=0.25, lw=0
-            )
+            low, high = lines.min(axis=0), lines.max(axis=0)
+            axes[1].fill_between(grid, low, high, color=VERMILION, alpha=0.25, lw=0)
     axes[1].set(xlabel=f"{plain(label)}, before", ylabel="Change (%)")
     return get_axes(axes[0])[0]
 
 
 def _lines_without_each(x: Real, y: Real, grid: Real) -> Real:
     """Return, on ``grid``, the least-squares line without each point whose absence leaves one."""
-    dx, dy, others = x - x.mean(), y - y.mean(), x.size - 1
+    dx, dy = x - x.mean(), y - y.mean()
+    others = x.size - 1
     spread = dx @ dx - dx**2 * x.size / others
     covariance = dx @ dy - dx * dy * x.size / others
-    kept = spread > 1e-12 * (dx @ dx)
-    slopes = (covariance[kept] / spread[kept])[:, np.newaxis]
-    mean_x, mean_y = ((v.sum() - v[kept, np.newaxis]) / others for v in (x, y))
+    has_line = spread > 1e-12 * (dx @ dx)
+    slopes = (covariance[has_line] / spread[has_line])[:, np.newaxis]
+    mean_x, mean_y = ((v.sum() - v[has_line, np.newaxis]) / others for v in (x, y))
     return mean_y + slopes * (grid - mean_x)
+
+
+def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None) -> Figure:
+    """Draw each row's standardised effect with its interval."""
+    figure, ax = get_axes(ax, (7.5, 1.3 + 0.3 * len(table)))
+    for index, row in enumerate(table.itertuples()):
+        color = GREY
+        if row.p_value <= alpha:
+            color = ORANGE if row.power_differs else BLUE
+        scale = row.effect_size / row.difference if row.difference else 0.0
+        ax.plot([row.low * scale, row.high * scale], [index, index], color=color)
+        ax.plot(row.effect_size, index, "o", color=color)
+    labels = [f"{row.measure}: {shorten(row.place, 44)}" for row in table.itertuples()]
+    ax.set_yticks(np.arange(len(table)), labels, size=8)
+    ax.set_ylim(max(len(table), 1) - 0.5, -0.5)
+    ax.axvline(0, color="black", lw=0.7)
+    ax.set(xlabel="Effect size (standard deviations)", title=plain(title))
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,21 +1,35 @@
-"""What a cohort shows as a whole."""
+"""What a cohort shows as a whole, and its report."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+import mne
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._core.band_pairs import BandPair, by_role
+from .._core.result import SUMMARY, Block
 from .._core.typing import Integers, Real
 from ..analysis.collection import Collection, Key
+from ..analysis.methods import with_references
+from ..analysis.pages import build_report, collect_figures
+from ..analysis.report import counted, fault_block
 from ..connectivity.network import Network
 from ..connectivity.nodes import VertexMap, waveform_table
 from ..harmoni.result import HarmoniNetworks
-from .networks import Asymmetry, GroupNetwork, GroupTest, plot_asymmetry
+from .networks import Asymmetry, GroupNetwork, GroupTest, as_text, plot_asymmetry
 from .studies import GroupEffects
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_SECTIONS = ["Overview", "Interactions", "Verdicts", "Waveform", "Mean networks"]
+_LISTED_RECORDINGS = 500
+_CORRECTIONS = {
+    "bonferroni": "with Bonferroni's correction over each network's edges",
+    "fdr": "at a false discovery rate over each network's edges",
+    "permutation": "against the permuted maximum over each network's edges",
+    "none": "without correction",
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -103,9 +117,10 @@ class GroupAnalysis(Collection):
         return self.get("asymmetry").table
 
     @property
-    def vertex_map(self) -> Any:
+    def vertex_map(self) -> mne.SourceEstimate | None:
         """The mean 1:n coherence of each vertex with itself as a SourceEstimate, or None."""
-        return found.to_estimate() if (found := self.get("vertex_map")) else None
+        found = self.get("vertex_map")
+        return found.to_estimate() if found else None
 
     @property
     def effects(self) -> dict[str, GroupEffects]:
@@ -152,7 +167,7 @@ class GroupAnalysis(Collection):
         """
         return self._without_long().tables()["labels"]
 
-    def plot(self, network: str = "cross", *, axes: Any = None) -> "Figure":
+    def plot(self, network: str = "cross", *, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw a mean network before and after Harmoni on one scale, and the difference.
 
         Parameters
@@ -168,7 +183,9 @@ class GroupAnalysis(Collection):
         """
         return self._network(network, lambda each: each.listed).plot(axes=axes)
 
-    def plot_asymmetry(self, *, diagonal: bool = True, axes: Any = None) -> "Figure":
+    def plot_asymmetry(
+        self, *, diagonal: bool = True, axes: Sequence[Axes] | None = None
+    ) -> Figure:
         """Draw each person's asymmetry index before and after Harmoni, and its change.
 
         Parameters
@@ -184,7 +201,7 @@ class GroupAnalysis(Collection):
         """
         return plot_asymmetry(self.select(0).people, diagonal, axes)
 
-    def report(self, *, title: str | None = None) -> Any:
+    def report(self, *, title: str | None = None) -> mne.Report:
         """Return the group report.
 
         Parameters
@@ -196,11 +213,12 @@ class GroupAnalysis(Collection):
         -------
         report : mne.Report
         """
-        from .report import group_report
+        title = title or f"Cross-frequency coupling in a cohort of {self._n_people}"
+        contrasts = [f"Contrast: {name}" for name in self.effects]
+        order = [*contrasts, *_SECTIONS, "What Harmoni changes", ..., "Recordings", "Methods"]
+        return build_report(title, _report_blocks(self), order, self.names)
 
-        return group_report(self, title)
-
-    def figures(self) -> dict[str, "Figure"]:
+    def figures(self) -> dict[str, Figure]:
         """Draw every figure of the report, to save as SVG or PDF.
 
         Returns
@@ -208,17 +226,16 @@ class GroupAnalysis(Collection):
         figures : dict
             Matplotlib figures, by names that suit a file.
         """
-        from ..analysis.pages import collect_figures
-        from .report import group_blocks
-
-        return collect_figures(group_blocks(self))
+        return collect_figures(_report_blocks(self))
 
     def methods(self) -> str:
         """Return the report's methods paragraph, followed by its references."""
-        from .report import group_methods_text
-
-        text, references = group_methods_text(self)
+        text, references = _methods_text(self)
         return "\n".join([text, "", *references])
+
+    @property
+    def _n_people(self) -> int:
+        return self.people["subject"].nunique()
 
     def _without_long(self) -> Self:
         narrowed = self.select()
@@ -228,11 +245,121 @@ class GroupAnalysis(Collection):
     def _summary(self) -> dict[str, str]:
         failed = int((self.recordings.status == "failed").sum())
         return {
-            "People": str(self.people["subject"].nunique()),
+            "People": str(self._n_people),
             "Recordings": f"{len(self.recordings) - failed} analysed, {failed} failed",
             "Nodes": str(len(self.names)),
             "Tests": str(len(self.tests)),
         }
+
+
+def _report_blocks(group: GroupAnalysis) -> Iterator[Block]:
+    """Yield the results' own blocks, the contrasts first, and who is in the group."""
+    failed = group.recordings.status == "failed"
+    n_warned = int((~failed & (group.recordings.message.fillna("") != "")).sum())
+    faults = ["These files are simulated."] if group.parameters.get("simulated") else []
+    if failed.any():
+        faults.append(f"{counted(int(failed.sum()), 'recording')} failed.")
+    if n_warned:
+        warned = counted(n_warned, "recording")
+        faults.append(f"{warned} came with warnings, listed under Recordings.")
+    if len(group.pairs) == 1:
+        for name in group.effects:  # The first block with a title takes its place in the summary.
+            yield Block(SUMMARY, f"Contrast: {name}", [""])
+    if not group.parameters["parc"]:
+        edges = group.people.filter(regex="_genuine$").sum(axis=1)
+        having = group.people["subject"][edges > 0].nunique()
+        text = f"{having} of {group._n_people} people have a genuine edge between channels."
+        yield Block(SUMMARY, "Edges", [text])
+    yield from _overview(group)
+    yield from group.blocks()
+    yield from _recordings(group)
+    used = f"{(~failed).sum()} recordings of {group._n_people} people were analysed."
+    yield fault_block(used, [*faults, *group.warnings], "Overview")
+    yield Block("Methods", "Ready to paste", list(_methods_text(group)))
+
+
+def _overview(group: GroupAnalysis) -> Iterator[Block]:
+    recordings = group.recordings.rename(columns={"name": "recording"})
+    if group.comparison is not None:
+        note = (
+            "The paper used fsaverage's own head model and bands that were checked by eye, so the "
+            "figures need not agree to the digit. An empty cell was not published or not computed."
+        )
+        if group.parameters.get("simulated"):
+            note = f"These files are simulated. Nothing in this report is a LEMON result. {note}"
+        yield Block("Overview", "Beside the paper", [note, as_text(group.comparison, "g")])
+    failed = recordings[recordings.status == "failed"]
+    text = (
+        f"{len(recordings) - len(failed)} recordings of {group._n_people} people were analysed "
+        f"on {len(group.names)} {'labels' if group.parameters['parc'] else 'channels'}, and "
+        f"{len(failed)} failed. Each person counts once: their recordings are averaged first."
+    )
+    listed = failed[["recording", "message"]].head(_LISTED_RECORDINGS)
+    yield Block(
+        "Overview", "The cohort", [text, list(group.warnings), listed if len(failed) else ""]
+    )
+    if group.tests:
+        note = f"Two-sided t-tests of each edge's Fisher z, at {group.parameters['alpha']:g}. "
+        if group.parameters["correction"] == "none":
+            note += "No row is corrected."
+        else:
+            note += "Each row is corrected over its own edges, and not for the other rows."
+        tests = pd.DataFrame([test.summary() for test in group.tests.values()])
+        yield Block("Overview", "All tests", [note + _on_covariates(group), tests])
+
+
+def _recordings(group: GroupAnalysis) -> Iterator[Block]:
+    settings = group.parameters
+    note = f"At most {_LISTED_RECORDINGS} rows are shown. The CSV files have all."
+    people = group.people.head(_LISTED_RECORDINGS)
+    bands = people.iloc[:, :6].join(people.filter(["slow_from", "fast_from", "pair"]))
+    yield Block("Recordings", "Each person's bands in Hz", [note, bands])
+    listed = group.recordings[["name", "status", "message"]].rename(columns={"name": "recording"})
+    yield Block("Recordings", "Status and warnings", [listed.head(_LISTED_RECORDINGS)])
+    facts = {key: settings[key] for key in ("parc", "head", "diagonal", "n_permutations", "seed")}
+    text = "; ".join(f"{key}: {value}" for key, value in (facts | settings["versions"]).items())
+    yield Block("Recordings", "Settings and software", [text])
+
+
+def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
+    """Return the paragraph on the group step, and its references."""
+    settings = group.parameters
+    if settings.get("recording_methods"):
+        first = "Each recording was analysed as the first was, with its own length, bands and seed."
+        sentences = [first, settings["recording_methods"]]
+    else:
+        version = settings["versions"]["mne-cfcharm"]
+        sentences = [f"Each recording was analysed with mne-cfcharm {version}."]
+    sentences.append("A person's recordings were averaged first, networks in Fisher's z.")
+    if group.tests:
+        corrections = dict.fromkeys(_CORRECTIONS[test.correction] for test in group.tests.values())
+        sentences.append(
+            "Edges were compared with two-sided t-tests, after Idaji et al. (2022), "
+            f"{' or '.join(corrections)}.{_on_covariates(group)} The change by Harmoni was also "
+            "tested in z-scores over each person's edges, and in the asymmetry index, whose "
+            "dependence on its baseline was given Tu's test."
+        )
+    if any(key.measure == "recurring" for key in group.results):
+        sentences.append(
+            "The share of people with an interaction was corrected for chance (Ince et al. 2021)."
+        )
+    sentences += dict.fromkeys(effect.methods() for effect in group.effects.values())
+    if group.tests or group.effects:
+        sentences.append(
+            f"The level was α = {settings['alpha']:g}, and permutation tests drew "
+            f"{settings['n_permutations']} times (seed {settings['seed']}), or used every "
+            "relabelling of a small design."
+        )
+    return with_references(sentences)
+
+
+def _on_covariates(group: GroupAnalysis) -> str:
+    """Say whether the tests of single edges allow for the covariates, if there are any."""
+    if any(test.n_covariates for test in group.tests.values()):
+        return " The tests of contrasts allow for the covariates."
+    return (
+        " The tests do not allow for covariates." if group.parameters.get("has_covariates") else ""
+    )
 
 
 def _results_of_format_one(fields: dict[str, Any]) -> tuple[BandPair, dict[Key, Any]]:

@@ -10,12 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.result import SUMMARY, Block, ReportContext, Result
-from .._core.typing import Real
 from ..interactions.result import count_in_words, short_table
-from ..viz.style import BLUE, GREY, ORANGE, get_axes, plain, shorten
-from .networks import Contrast
+from ..stats.effects import prevalence
+from .design import Contrast, Sample
+from .plot import plot_effects
 
-_LISTED, _FIRST = 16, 3
+#: The rows that a report shows of a table of effects, and of one with a row for each recording.
+_LISTED_EFFECTS = 16
+_LISTED_RECORDINGS = 200
+#: In metres: rows whose ends both lie this near are one interaction.
+_NEAR = 0.03
+#: More candidates for the centre of an interaction add nothing but time.
+_MAX_CENTRES = 300
+_LABELS = ["slow_label", "fast_label"]
+_POSITIONS = [f"{end}_{axis}" for end in ("slow", "fast") for axis in "xyz"]
 
 
 @dataclass(eq=False, repr=False)
@@ -81,7 +89,7 @@ class GroupEffects(Result):
         ranked = self.table.dropna(subset="t").sort_values("t", key=lambda t: -t.abs())
         return ranked.sort_values("p_value", kind="stable").drop_duplicates(["measure", "test"])
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw :meth:`leading`: significant effects in blue, or in orange if power differs too.
 
         A place that the data chose is left out unless it is significant.
@@ -100,7 +108,7 @@ class GroupEffects(Result):
     def _drawn(self) -> pd.DataFrame:
         leading = self.leading()
         named = leading["test"].isin(["regions", "people"])
-        return leading[named | (leading["p_value"] <= self.alpha)].head(_LISTED)
+        return leading[named | (leading["p_value"] <= self.alpha)].head(_LISTED_EFFECTS)
 
     def rows(self) -> dict[str, Any]:
         return {"effects": self.table.assign(contrast=self.contrast.name)}
@@ -108,26 +116,25 @@ class GroupEffects(Result):
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         leading = self.leading()
         found = leading[leading["p_value"] <= self.alpha]
-        allowing = f", allowing for {', '.join(self.covariates)}" * bool(self.covariates)
+        allowing = f", allowing for {', '.join(self.covariates)}" if self.covariates else ""
         answer = (
             f"In {self.n_people} people{allowing}, {len(found)} of {len(leading)} tests are "
             f"significant, {found['power_differs'].sum()} of them where power differs too. Each is "
             "corrected over its own places, and not for the other tests."
         )
-        shown = found[["measure", "place", "effect_size", "p_value", "power_differs"]].head(_FIRST)
-        yield Block(
-            SUMMARY, f"Contrast: {self.contrast.name}", [answer, shown if len(shown) else ""]
-        )
+        shown = found[["measure", "place", "effect_size", "p_value", "power_differs"]].head(3)
+        title = f"Contrast: {self.contrast.name}"
+        yield Block(SUMMARY, title, [answer, shown if len(shown) else ""])
         caption = (
             "The clearest place of each test, which flatters its size. Blue is significant; "
             "orange is too, but power differs there, which alone changes coupling."
         )
-        figures = [self.plot()] if len(self._drawn()) else []
-        parts = [answer, *figures, *([leading.drop(columns="members")] if len(leading) else [])]
-        yield Block(f"Contrast: {self.contrast.name}", "Effects", parts, caption)
+        figure = self.plot() if len(self._drawn()) else ""
+        table = leading.drop(columns="members") if len(leading) else ""
+        yield Block(title, "Effects", [answer, figure, table], caption)
 
     def methods(self) -> str:
-        allowing = f", allowing for {', '.join(self.covariates)}," * bool(self.covariates)
+        allowing = f", allowing for {', '.join(self.covariates)}," if self.covariates else ""
         return (
             f"The effect of {self.contrast.name} was tested in {self.n_people} people{allowing} by "
             "permuting residuals (Freedman and Lane 1983). Each measure was corrected over its own "
@@ -137,11 +144,10 @@ class GroupEffects(Result):
 
     def _summary(self) -> dict[str, str]:
         leading = self.leading()
-        significant = f"{(leading['p_value'] <= self.alpha).sum()} of {len(leading)} tests"
         return {
             "Contrast": self.contrast.name,
             "People": str(self.n_people),
-            "Significant": significant,
+            "Significant": f"{(leading['p_value'] <= self.alpha).sum()} of {len(leading)} tests",
         }
 
 
@@ -162,11 +168,48 @@ class Recurring(Result):
             "with its 95% interval. Interactions that the search missed make it too low."
         )
         if len(self.table):
-            shown = self.table.drop(columns=self.table.filter(regex="_[xyz]$").columns)
-            yield Block("Interactions", "Across people", [note, shown.head(_LISTED)])
+            shown = self.table.drop(columns=_POSITIONS).head(_LISTED_EFFECTS)
+            yield Block("Interactions", "Across people", [note, shown])
 
     def _summary(self) -> dict[str, str]:
         return {"Interactions": str(len(self.table))}
+
+
+def find_recurring(
+    rows: pd.DataFrame, everyone: Sample, alpha: float, on_template: bool
+) -> Recurring:
+    """Group the genuine rows around those that the most people share."""
+    # Someone with several recordings has several chances of a false row.
+    chance = float(np.mean([1 - (1 - alpha) ** len(places) for places in everyone.values()]))
+    found = []
+    for kind, left in rows.query("verdict == 'genuine'").groupby("kind"):
+        while len(left):
+            people = pd.factorize(left["subject"])[0]
+            near = _near(left, either_way=kind == "fast", on_template=on_template)
+            members = near[np.argmax([len(set(people[each])) for each in near])]
+            alike, left = left[members], left[~members]
+            labels = list(alike[_LABELS].value_counts().index[0])
+            positions = alike.loc[(alike[_LABELS] == labels).all(axis=1), _POSITIONS].mean()
+            count = alike["subject"].nunique()
+            share = prevalence(count, len(everyone), chance)
+            found.append([kind, *labels, count, *share, alike["strength"].mean(), *positions])
+    types: dict[str, type] = dict.fromkeys(["kind", *_LABELS], str)
+    types["n_people"] = int
+    types |= dict.fromkeys(["prevalence", "low", "high", "strength", *_POSITIONS], float)
+    table = pd.DataFrame(found, columns=list(types)).astype(types)
+    table = table.sort_values("n_people", ascending=False, kind="stable", ignore_index=True)
+    return Recurring(table)
+
+
+def _near(rows: pd.DataFrame, either_way: bool, on_template: bool) -> np.ndarray:
+    """Return which rows lie at the place of each of the first."""
+    ends = rows[_POSITIONS].to_numpy(float).reshape(-1, 2, 3)
+    if not (on_template and np.isfinite(ends).all()):  # Then any other label lies a metre away.
+        ends = pd.factorize(rows[_LABELS].to_numpy().ravel())[0].reshape(-1, 2, 1)
+    centres = ends[:_MAX_CENTRES, None]
+    orders = [ends, ends[:, ::-1]] if either_way else [ends]
+    distances = [np.linalg.norm(centres - each, axis=3).max(axis=2) for each in orders]
+    return np.min(distances, axis=0) <= _NEAR
 
 
 @dataclass(eq=False, repr=False)
@@ -186,9 +229,8 @@ class GroupComparisons(Result):
             "and the highest change of slow power, and their places."
         )
         section = f"Contrast: condition {self.table['contrast'][0]}"
-        yield Block(
-            section, "Within each person", [note, self.table.drop(columns="contrast").head(200)]
-        )
+        listed = self.table.drop(columns="contrast").head(_LISTED_RECORDINGS)
+        yield Block(section, "Within each person", [note, listed])
 
     def _summary(self) -> dict[str, str]:
         return {"Recordings": str(len(self.table))}
@@ -208,14 +250,11 @@ class LongTable(Result):
     def rows(self) -> dict[str, Any]:
         tables = []
         for part in self.parts:
-            values: Real = part["values"]
-            table = self.recordings.iloc[np.repeat(np.arange(len(values)), values.shape[1])]
+            n_recordings, n_places = part["values"].shape
+            table = self.recordings.iloc[np.repeat(np.arange(n_recordings), n_places)]
             tags = {key: part[key] for key in ("pair", "condition", "measure")}
-            tables.append(
-                table.assign(
-                    **tags, place=np.tile(part["places"], len(values)), value=values.ravel()
-                )
-            )
+            places = np.tile(part["places"], n_recordings)
+            tables.append(table.assign(**tags, place=places, value=part["values"].ravel()))
         return {"long": pd.concat(tables, ignore_index=True)}
 
     def _summary(self) -> dict[str, str]:
@@ -242,32 +281,8 @@ class GroupInteractions(Result):
         if context.parameters["parc"] or len(genuine):  # Channels alone rarely show one.
             yield Block(SUMMARY, "Interactions", [answer])
         listed = genuine[["recording"]].join(short_table(genuine).drop(columns="verdict"))
-        yield Block(
-            "Interactions", "In each recording", [answer, listed[:200] if len(listed) else ""]
-        )
+        table = listed.head(_LISTED_RECORDINGS) if len(listed) else ""
+        yield Block("Interactions", "In each recording", [answer, table])
 
     def _summary(self) -> dict[str, str]:
         return {"Rows": count_in_words(self.table)}
-
-
-def plot_effects(table: Any, alpha: float, title: str, ax: Axes | None) -> Figure:
-    """Draw each row's standardised effect with its interval."""
-    figure, ax = get_axes(ax, (7.5, 1.3 + 0.3 * len(table)))
-    for index, row in enumerate(table.itertuples()):
-        color = GREY if not row.p_value <= alpha else ORANGE if row.power_differs else BLUE
-        scale = row.effect_size / row.difference if row.difference else 0.0
-        ax.plot([row.low * scale, row.high * scale], [index] * 2, color=color)
-        ax.plot(row.effect_size, index, "o", color=color)
-    labels = [
-        f"{measure}: {shorten(place, 44)}"
-        for measure, place in zip(table["measure"], table["place"], strict=True)
-    ]
-    ax.set_yticks(np.arange(len(table)), labels, size=8)
-    ax.axvline(0, color="black", lw=0.7)
-    ax.set(
-        xlabel="Effect size (standard deviations)",
-        title=plain(title),
-        ylim=(max(len(table), 1) - 0.5, -0.5),
-    )
-    ax.spines[["top", "right"]].set_visible(False)
-    return figure

@@ -1,7 +1,6 @@
 """From each person's saved results to the group's."""
 
-from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,82 +8,51 @@ import numpy as np
 import pandas as pd
 
 from .._core.band_pairs import BandPair
-from .._core.errors import list_names
-from .._core.messages import warn
+from .._core.errors import InputError, list_names
+from .._core.messages import logger, warn
 from ..analysis.collection import Key
 from ..analysis.methods import methods_text
 from ..analysis.result import BAND_COLUMNS
 from ..io.naming import Recording, recordings_table
+from ..stats.edges import tu_test
+from ..stats.effects import Fit
 from ..stats.networks import asymmetry_index
-from .design import Design, Sample, by_person
-from .edge_tests import Settings, asymmetry_tests, network_tests
-from .effects import (
-    Quantity,
-    find_recurring,
-    long_table,
-    measure_effects,
-    quantities_of,
-    read_regions,
-)
-from .networks import Asymmetry, GroupNetwork, asymmetry_columns
+from .design import Design
+from .effects import Regions, Settings, harmoni_tests, quantities_of, read_regions, run_design
+from .networks import Asymmetry, asymmetry_columns
 from .pools import Gathered, NetworkPool, gather
 from .result import GroupAnalysis
+from .studies import LongTable, find_recurring
+
+#: Recordings times conditions times edges: about two million rows of the long table.
+_MOST_EDGES = 600_000
 
 
 def summarize(
     results: list[Recording], designs: list[Design], settings: Settings, regions: Any = None
 ) -> GroupAnalysis:
     """Return the group's means and tests. The caller adds the warnings."""
-    gathered, everyone = gather(results), by_person(results)
-    names, first, same_nodes = (
-        gathered.names,
-        gathered.first,
-        gathered.first.names == gathered.names,
-    )
+    gathered = gather(results)
+    first, everyone = gathered.first, gathered.everyone
     if len(everyone) < 2:
         text = f"All recordings are of one person ({list_names(everyone)}), so nothing is tested."
         warn(text, code="one-person")
-    group = GroupAnalysis(
-        names,
-        recordings_table(results).assign(
-            status="done", result=[str(r.path) for r in results], message=gathered.messages
-        ),
-        pd.DataFrame(),
-        vertex_labels=first.vertex_labels if same_nodes else None,
-        positions=first.positions if same_nodes else None,
-        sensors=first.sensors,
-        results={
-            key: mean
-            for key, pool in gathered.pools.items()
-            if (mean := pool.mean(everyone, names)) is not None
-        },
+    _warn_of_empty_bands(gathered)
+    regions = read_regions(regions, gathered.names)
+    recordings = recordings_table(results).assign(
+        status="done", result=[str(each.path) for each in results], message=gathered.messages
     )
-    if lacking := _without_values(gathered.pools.values(), everyone, names):
-        warn(
-            f"A band is empty in recordings of {list_names(lacking)}. The edges that they lack "
-            "have no mean and no test. Leave those people out, or choose other bands.",
-            code="empty-band",
-            names=lacking,
-        )
-    tables, places = [], read_regions(regions, names)
-    for name, pairs in gathered.pairs.items():
-        networks = {
-            key: (network, gathered.pools[key])
-            for key, network in group.results.items()
-            if isinstance(network, GroupNetwork) and key.pair in (name, None) and not key.condition
-        }
-        people = _describe_people(list(networks.values()), pairs, everyone)
-        edges = people[BAND_COLUMNS].mean().tolist()
-        pair = replace(pairs[0], slow=tuple(edges[:2]), fast=tuple(edges[2:]), name=name)
-        group.pairs.append(pair)
-        tables.append(people.assign(pair=name) if len(gathered.pairs) > 1 else people)
-        for key, test in network_tests(networks, everyone, designs, settings, gathered.pools):
-            test.title += f" ({key.pair})" if key.pair and len(gathered.pairs) > 1 else ""
-            group.results[key] = test
-        group.results[Key("asymmetry", name)] = Asymmetry(asymmetry_tests(people, settings))
-        group.results |= _across_people(group, gathered, name, designs, settings, places, results)
-    group.results[Key("long")] = long_table(gathered, results)
+    group = GroupAnalysis(gathered.names, recordings, pd.DataFrame(), sensors=first.sensors)
+    if first.names == gathered.names:
+        group.vertex_labels, group.positions = first.vertex_labels, first.positions
+    means = {key: pool.mean() for key, pool in gathered.pools.items()}
+    group.results = {key: mean for key, mean in means.items() if mean is not None}
+
+    tables = [
+        _add_pair(group, gathered, name, designs, regions, settings) for name in gathered.pairs
+    ]
     group.people = pd.concat(tables, ignore_index=True)
+    group.results[Key("long")] = _long_table(gathered, results)
     group.parameters = asdict(settings) | {
         "measures": {name: group.get(name).measure for name in group.verdict_counts},
         "parc": first.parameters["parc"],
@@ -97,64 +65,113 @@ def summarize(
     return group
 
 
-def _across_people(
+def _add_pair(
     group: GroupAnalysis,
     gathered: Gathered,
     pair: str,
     designs: list[Design],
+    regions: Regions,
     settings: Settings,
-    regions: dict[str, Any],
-    results: list[Recording],
-) -> dict[Key, Any]:
-    """Return one pair of bands' effects, and its interactions that recur."""
-    found: dict[Key, Any] = {}
-
-    def quantities(condition: str | None) -> list[Quantity]:
-        return list(quantities_of(gathered, pair, condition, regions))
-
-    for design in designs:
-        effects = measure_effects(
-            design, quantities, settings.alpha, settings.n_permutations, settings.seed
-        )
-        found[Key(f"effects: {design.contrast.name}", pair)] = effects
-    if rows := group.results.get(Key("interactions", pair)):
-        counts, first = Counter(result.subject for result in results), gathered.first
-        found[Key("recurring", pair)] = find_recurring(
-            rows.table, counts, first.parameters["alpha"], first.positions is not None
-        )
-    return found
-
-
-def _without_values(pools: Iterable[Any], everyone: Sample, names: list[str]) -> list[str]:
-    """Return the people who lack an edge of any network."""
-    networks = [pool for pool in pools if isinstance(pool, NetworkPool)]
-    return [
-        subject
-        for subject, places in everyone.items()
-        if any(np.isnan(pool.person_means(0, {subject: places}, names)).any() for pool in networks)
-    ]
-
-
-def _describe_people(
-    networks: list[tuple[GroupNetwork, NetworkPool]], pairs: list[BandPair], everyone: Sample
 ) -> pd.DataFrame:
+    """Add one pair of bands and its tests to the group, and return its table of people."""
+    networks = [pool for pool in gathered.pools_of(pair).values() if isinstance(pool, NetworkPool)]
+    people = _describe_people(networks, gathered.pairs[pair])
+    edges = people[BAND_COLUMNS].mean().tolist()
+    slow, fast = tuple(edges[:2]), tuple(edges[2:])
+    group.pairs.append(replace(gathered.pairs[pair][0], slow=slow, fast=fast, name=pair))
+
+    tests = [test for pool in networks for test in harmoni_tests(pool, settings)]
+    found: dict[str, Any] = {"asymmetry": _test_asymmetry(people, settings)}
+    for design in designs:
+        effects, edge_tests = run_design(design, gathered, pair, regions, settings)
+        found[f"effects: {design.contrast.name}"] = effects
+        tests += edge_tests
+    interactions = group.results.get(Key("interactions", pair))
+    if interactions:
+        alpha, on_template = (
+            gathered.first.parameters["alpha"],
+            gathered.first.positions is not None,
+        )
+        found["recurring"] = find_recurring(
+            interactions.table, gathered.everyone, alpha, on_template
+        )
+    group.results |= {Key(test.title, pair): test for test in tests}
+    group.results |= {Key(name, pair): result for name, result in found.items()}
+    if len(gathered.pairs) == 1:
+        return people
+    for test in tests:
+        test.title += f" ({pair})"
+    return people.assign(pair=pair)
+
+
+def _warn_of_empty_bands(gathered: Gathered) -> None:
+    networks = [pool for pool in gathered.pools.values() if isinstance(pool, NetworkPool)]
+    lacking = [
+        subject
+        for subject, places in gathered.everyone.items()
+        if any(np.isnan(pool.stages(place)[0]).any() for pool in networks for place in places)
+    ]
+    if lacking:
+        warn(
+            f"A band is empty in recordings of {list_names(lacking)}. The edges that they lack "
+            "have no mean and no test. Leave those people out, or choose other bands.",
+            code="empty-band",
+            names=lacking,
+        )
+
+
+def _describe_people(networks: list[NetworkPool], pairs: list[BandPair]) -> pd.DataFrame:
     """Return a row a person. The asymmetry is the first directed network's with two stages."""
-    changed, its_pool = next(
-        (n, pool) for n, pool in networks if n.directed and n.after is not None
+    described = [(pool, pool.network.name, pool.network.edge_cells()) for pool in networks]
+    cross = next(
+        pool for pool in networks if pool.network.directed and len(pool.network.stages) > 1
     )
     rows = []
-    for subject, places in everyone.items():
+    for subject, places in cross.everyone.items():
         own = [pairs[place] for place in places]
         row: dict[str, Any] = {"subject": subject, "n_recordings": len(places)}
         row |= zip(BAND_COLUMNS, np.mean([p.slow + p.fast for p in own], axis=0), strict=True)
-        stages = [its_pool.person_means(s, {subject: places}, changed.names)[0] for s in (0, 1)]
+        stages = cross.person_stages(places).astype(float)
         for diagonal in (True, False):
-            indices = asymmetry_index(np.array(stages, float), diagonal=diagonal)
+            indices = asymmetry_index(stages, diagonal=diagonal)
             row |= zip(asymmetry_columns(diagonal), indices, strict=True)
-        for network, pool in networks:
-            for verdict, shown in pool.verdicts(places, network.names).items():
-                row[f"{network.name}_{verdict}"] = shown[network.edge_cells()].sum()
+        for pool, name, cells in described:
+            for verdict, edges in pool.verdicts(places).items():
+                row[f"{name}_{verdict}"] = edges[cells].sum()
         for rule in ("slow_from", "fast_from"):
             row[rule] = ", ".join(dict.fromkeys(getattr(pair, rule) for pair in own))
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _test_asymmetry(people: pd.DataFrame, settings: Settings) -> Asymmetry:
+    """Test the change of the asymmetry index, and whether it depends on its baseline."""
+    rows = []
+    for diagonal in (True, False):
+        before, after = people[asymmetry_columns(diagonal)].to_numpy().T
+        row = {"diagonal": diagonal, "before": before.mean(), "after": after.mean()}
+        if np.ptp(after - before) > 1e-12:
+            fit = Fit((after - before)[:, None])
+            row |= {"t": fit.t[0], "df": fit.df, "p_value": fit.uncorrected_pvalues()[0]}
+        with suppress(InputError):  # Too few people, or copies of one: the cells stay NaN.
+            tu = tu_test(before, after, n_permutations=settings.n_permutations, rng=settings.seed)
+            row |= {"r": tu.r, "r_null": tu.r_null, "tu_p_value": tu.p_value}
+        rows.append(row)
+    columns = ["diagonal", "before", "after", "t", "df", "p_value", "r", "r_null", "tu_p_value"]
+    return Asymmetry(pd.DataFrame(rows, columns=columns))
+
+
+def _long_table(gathered: Gathered, results: list[Recording]) -> LongTable:
+    """Return every recording's values, but for the edges of a group too large to list them."""
+    sets = dict.fromkeys((key.pair, key.condition) for key in gathered.pools if key.pair)
+    with_edges = len(results) * len(sets) * len(gathered.names) ** 2 <= _MOST_EDGES
+    if not with_edges:
+        logger.info("The long table leaves out the edges, of which there are too many.")
+    parts = []
+    for pair, condition in sets:
+        for _, each in quantities_of(gathered, pair, condition, networks=with_edges):
+            values = np.tanh(each.values[:, : len(each.places)]) if each.network else each.values
+            part = {"places": np.array(each.places), "values": values.astype(np.float32)}
+            tags = {"pair": pair, "condition": condition or "all", "measure": each.measure}
+            parts.append(tags | part)
+    return LongTable(recordings_table(results).drop(columns="name"), parts)

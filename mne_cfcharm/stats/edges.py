@@ -1,26 +1,20 @@
 """Tests of networks across people: edge by edge, and Tu's test of change against baseline."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
-from .._core.memory import allocate
+from .._core.memory import stacked
 from .._core.messages import warn
-from .._core.parallel import by_rows, row_blocks
 from .._core.typing import Mask, Real, Rng
-from .networks import as_networks, check_same_nodes, edge_mask, fisher_z
+from .effects import ROUNDING, Fit
+from .networks import as_networks, check_same_nodes, edge_mask, fisher_z, put_back
 from .pvalues import adjust_pvalues
 
 CORRECTIONS = ("auto", "bonferroni", "fdr", "permutation", "none")
-#: Values that differ by less than this share of their size differ by rounding only.
-_ROUNDING = 1e-10
-#: The t-values that are held at once while permuting.
-_BATCH_VALUES = 1_000_000
-TValues = Callable[..., Real]
 
 
 class EdgeTest(NamedTuple):
@@ -101,34 +95,69 @@ def edge_test(
     [[0, 1]]
     """
     check_option("correction", correction, CORRECTIONS)
-    alpha, seed = check_alpha(alpha), as_seed(rng)
+    alpha = check_alpha(alpha)
     n_permutations = check_integer("n_permutations", n_permutations, 1)
-    if correction == "auto":
-        correction = "bonferroni" if paired else "permutation"
     first, second = _check_samples(first, second, paired)
     edges, symmetric = edge_mask([first, second], diagonal)
-    of_edges = partial(_edge_values, edges=edges.ravel(), fisher=fisher, zscore=zscore)
-    a, b = (by_rows(of_edges, sample.reshape(len(sample), -1)) for sample in (first, second))
-    varying = _varies(a, b, paired)
-    edges[edges] = varying
-    if not varying.all():
-        a, b = (by_rows(lambda rows: rows[:, varying], sample) for sample in (a, b))
+    sizes = len(first), len(second)
 
-    difference = b.mean(axis=0) - a.mean(axis=0)
-    t_values, labels, df = _paired(a, b) if paired else _independent(a, b)
-    t = t_values(*labels)
-    if correction == "permutation":
-        pvalues = _max_t_pvalues(t_values, labels, n_permutations, seed, alpha)
+    def edge_values(network: Real) -> Real:
+        values = network[edges].astype(float)
+        values = fisher_z(values) if fisher else values
+        return z_scores(values) if zscore else values
+
+    if paired:
+        changes = map(_change, map(edge_values, first), map(edge_values, second))
+        fit = Fit(stacked(changes, len(first)))
     else:
-        pvalues = adjust_pvalues(2 * stats.t.sf(np.abs(t), df), correction)
-        if not paired and correction != "none" and len(a) != len(b):
+        everyone = stacked(map(edge_values, [*first, *second]), sum(sizes))
+        fit = Fit(everyone, predictor=np.repeat([0, 1], sizes))
+    pvalues, correction = edge_pvalues(fit, sizes, correction, alpha, n_permutations, as_seed(rng))
+    difference, t, pvalues = (
+        put_back(each, edges, edges.shape, symmetric) for each in (fit.difference, fit.t, pvalues)
+    )
+    return EdgeTest(difference, t, pvalues, pvalues <= alpha, fit.df, correction)
+
+
+def edge_pvalues(
+    fit: Fit, sizes: tuple[int, int], correction: str, alpha: float, n_permutations: int, seed: int
+) -> tuple[Real, str]:
+    """Return each edge's corrected p-value and the correction, for two sides of these ``sizes``."""
+    if correction == "auto":
+        correction = "bonferroni" if fit.is_mean else "permutation"
+    if correction != "permutation":
+        if correction != "none" and sizes[0] != sizes[1]:
             warn(
-                f"Groups of {len(a)} and {len(b)} people with skewed edge values can exceed the "
-                f'error rate of correction="{correction}". "permutation" keeps it.',
+                f"Groups of {sizes[0]} and {sizes[1]} people with skewed edge values can exceed "
+                f'the error rate of correction="{correction}". "permutation" keeps it.',
                 code="unequal-groups",
             )
-    difference, t, pvalues = (_as_matrix(v, edges, symmetric) for v in (difference, t, pvalues))
-    return EdgeTest(difference, t, pvalues, pvalues <= alpha, df, correction)
+        return adjust_pvalues(fit.uncorrected_pvalues(), correction), correction
+    count = min(fit.n_relabellings, n_permutations + 1)
+    # Exchanging equal sides leaves |t| as it is, so a complete set has the largest value twice.
+    smallest = (2 if count <= n_permutations and sizes[0] == sizes[1] else 1) / count
+    if smallest > alpha:
+        warn(
+            f"With {count} relabellings no p-value can be below {smallest:.2g}, so no edge can "
+            "be significant. More people, or more permutations, are needed.",
+            code="few-permutations",
+            smallest=smallest,
+        )
+    return fit.permutation_test(n_permutations, seed)[0], correction
+
+
+def z_scores(edges: Real) -> Real:
+    """Standardise the edges of one network."""
+    spread = edges.std(dtype=float)
+    if spread <= ROUNDING * abs(edges[0]):
+        raise InputError("A network whose edges are all equal has no z-score: zscore=False.")
+    return (edges - edges.mean(dtype=float)) / spread
+
+
+def _change(first: Real, second: Real) -> Real:
+    """Return the difference without mere rounding, which a t-value would blow up."""
+    change = second - first
+    return np.where(np.abs(change) > ROUNDING * np.abs(first), change, 0)
 
 
 def _check_samples(first: Any, second: Any, paired: bool) -> tuple[Real, Real]:
@@ -150,96 +179,6 @@ def _check_samples(first: Any, second: Any, paired: bool) -> tuple[Real, Real]:
     return first, second
 
 
-def _edge_values(networks: Real, edges: Mask, fisher: bool, zscore: bool) -> Real:
-    values = networks[:, edges].astype(float, copy=False)
-    values = fisher_z(values) if fisher else values
-    if zscore and values.size:
-        spread = values.std(axis=1, keepdims=True)
-        if np.any(spread <= _ROUNDING * np.abs(values[:, :1])):
-            raise InputError("A network whose edges are all equal has no z-score: zscore=False.")
-        values -= values.mean(axis=1, keepdims=True)
-        values /= spread
-    return values
-
-
-def _varies(a: Real, b: Real, paired: bool) -> Mask:
-    """Tell which edges differ anywhere: a t-value would blow up mere rounding."""
-    low, high = np.minimum(a.min(axis=0), b.min(axis=0)), np.maximum(a.max(axis=0), b.max(axis=0))
-    blocks = row_blocks(len(a), a.shape[1])
-    change = np.max([np.abs(b[r] - a[r]).max(axis=0) for r in blocks], 0) if paired else high - low
-    return change > _ROUNDING * np.maximum(-low, high)
-
-
-def _paired(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
-    """Return t as a function of each person's sign, the true signs, and the degrees of freedom."""
-    changes, n = np.subtract(b, a, out=allocate(a.shape)), len(a)
-    squares = np.einsum("ij,ij->j", changes, changes)
-
-    def t_values(signs: Real) -> Real:
-        return _t_from_share((signs @ changes) / np.sqrt(n * squares), n - 1)
-
-    return t_values, (np.ones(n),), n - 1
-
-
-def _independent(a: Real, b: Real) -> tuple[TValues, tuple[Real, ...], int]:
-    """Return t as a function of each group's rows, the true rows, and the degrees of freedom."""
-    n = len(a) + len(b)
-    pooled = np.concatenate([a, b], out=allocate((n, a.shape[1])))
-    pooled -= pooled.mean(axis=0)
-    scale = np.sqrt(np.einsum("ij,ij->j", pooled, pooled) * len(a) * len(b) / n)
-
-    def t_values(_: Real, rows_of_b: Real) -> Real:
-        in_b = np.zeros((*rows_of_b.shape[:-1], n))
-        np.put_along_axis(in_b, rows_of_b.astype(int), 1.0, axis=-1)
-        return _t_from_share((in_b @ pooled) / scale, n - 2)
-
-    rows = np.arange(n, dtype=float)
-    return t_values, (rows[: len(a)], rows[len(a) :]), n - 2
-
-
-def _t_from_share(r: Real, df: int) -> Real:
-    """Turn the correlation of the data with the labels into t. One matrix product gives all r."""
-    return r * np.sqrt(df / np.maximum(1 - r * r, np.finfo(float).eps))
-
-
-def _max_t_pvalues(
-    t_values: TValues, labels: tuple[Real, ...], n_permutations: int, seed: int, alpha: float
-) -> Real:
-    observed = np.abs(t_values(*labels))
-    null = stats.permutation_test(
-        labels,
-        lambda *drawn, axis: np.abs(t_values(*drawn)).max(axis=-1, initial=0.0),
-        permutation_type="samples" if len(labels) == 1 else "independent",
-        vectorized=True,
-        n_resamples=n_permutations,
-        batch=max(_BATCH_VALUES // max(observed.size, 1), 1),
-        rng=np.random.default_rng(seed),
-    ).null_distribution
-    # Random draws lack the true labelling, and a complete set holds it already.
-    if null.size == n_permutations:
-        null = np.append(null, observed.max(initial=0.0))
-    reaching = null.size - np.searchsorted(np.sort(null), observed * (1 - 1e-9))
-    # Reversing every label leaves |t| as it is, so the largest value comes twice.
-    mirrored = len(labels) == 1 or len(labels[0]) == len(labels[1])
-    smallest = (1 + (mirrored and null.size < n_permutations)) / null.size
-    if smallest > alpha:
-        warn(
-            f"With {null.size} relabellings no p-value can be below {smallest:.2g}, so no edge can "
-            "be significant. More people, or more permutations, are needed.",
-            code="few-permutations",
-            smallest=smallest,
-        )
-    return np.maximum(reaching, 1) / null.size
-
-
-def _as_matrix(values: Real, edges: Mask, symmetric: bool) -> Real:
-    matrix = np.full(edges.shape, np.nan)
-    matrix[edges] = values
-    if symmetric:
-        matrix.T[edges] = values
-    return matrix
-
-
 class TuTest(NamedTuple):
     """The outcome of :func:`tu_test`."""
 
@@ -254,8 +193,8 @@ class TuTest(NamedTuple):
 
 
 def tu_test(
-    before: Any,
-    after: Any,
+    before: ArrayLike,
+    after: ArrayLike,
     *,
     null: str = "permutation",
     n_permutations: int = 2000,
@@ -297,14 +236,15 @@ def tu_test(
     True True
     """
     check_option("null", null, ("permutation", "normal"))
-    n_permutations, seed = check_integer("n_permutations", n_permutations, 1), as_seed(rng)
+    n_permutations = check_integer("n_permutations", n_permutations, 1)
+    seed = as_seed(rng)
     x, y = _check_pairs(before, after)
-    r, r_null, z = map(float, _statistics(x, y))
+    r, r_null, z = map(float, _tu_statistics(x, y))
     if null == "normal":
         return TuTest(r, r_null, z, float(2 * stats.norm.sf(abs(z))))
     swapped = stats.permutation_test(
         (x / stats.gmean(x), y / stats.gmean(y)),
-        lambda x, y, axis: _statistics(x, y)[2],
+        lambda x, y, axis: _tu_statistics(x, y)[2],
         permutation_type="samples",
         vectorized=True,
         n_resamples=n_permutations,
@@ -314,8 +254,9 @@ def tu_test(
     return TuTest(r, r_null, z, float(swapped.pvalue))
 
 
-def _statistics(x: Real, y: Real) -> tuple[Real, Real, Real]:
-    r, r_null = _correlation(x, y / x), -np.sqrt((1 - _correlation(x, y)) / 2)
+def _tu_statistics(x: Real, y: Real) -> tuple[Real, Real, Real]:
+    r = _correlation(x, y / x)
+    r_null = -np.sqrt((1 - _correlation(x, y)) / 2)
     return r, r_null, (np.arctanh(r) - np.arctanh(r_null)) * np.sqrt(x.shape[-1] - 3)
 
 
@@ -325,14 +266,15 @@ def _correlation(x: Real, y: Real) -> Real:
     return np.clip(np.vecdot(x, y) / np.maximum(norms, 1e-300), -1 + 1e-15, 1 - 1e-15)
 
 
-def _check_pairs(before: Any, after: Any) -> tuple[Real, Real]:
+def _check_pairs(before: ArrayLike, after: ArrayLike) -> tuple[Real, Real]:
     x, y = np.asarray(before, dtype=float), np.asarray(after, dtype=float)
     if x.ndim != 1 or x.shape != y.shape or x.size < 4:
         raise InputError(
             "before and after must each hold one value a person, for at least 4 people; got the "
             f"shapes {x.shape} and {y.shape}."
         )
-    if (unusable := np.flatnonzero(~(np.isfinite(x + y) & (x > 0) & (y > 0)))).size:
+    unusable = np.flatnonzero(~(np.isfinite(x + y) & (x > 0) & (y > 0)))
+    if unusable.size:
         raise InputError(
             f"A percentage change needs positive, finite values, but pair {unusable[0]} is "
             f"({x[unusable[0]]:g}, {y[unusable[0]]:g}). Leave such pairs out."

@@ -1,18 +1,24 @@
-"""An effect across people at many places, by permutation, with covariates and clusters."""
+"""The one test across people: a linear model at many places, and its permutations."""
 
+import math
 from collections.abc import Iterator
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
 from .._core.memory import allocate, check_size
 from .._core.parallel import row_blocks
 from .._core.typing import Integers, Real, Rng
-from .networks import as_networks, edge_mask, is_container
+from .networks import as_networks, edge_mask, has_containers, put_back
 from .pvalues import cluster_masses, edge_links, exceedance_pvalues, grid_links
 
+#: Values that differ by less than this share of their size differ by rounding only.
+ROUNDING = 1e-10
+#: The t-values that are in memory at once while permuting.
 _BATCH_VALUES = 2**20
 
 
@@ -36,9 +42,9 @@ class Effect(NamedTuple):
 
 def effect_test(
     values: Any,
-    predictor: Any = None,
+    predictor: ArrayLike | None = None,
     *,
-    covariates: Any = None,
+    covariates: ArrayLike | None = None,
     adjacency: Any = None,
     threshold: float = 0.01,
     alpha: float = 0.05,
@@ -67,7 +73,8 @@ def effect_test(
     alpha : float
         The intervals cover ``1 - alpha``.
     n_permutations : int
-        The relabellings to draw.
+        The relabellings to draw. A mean, or two groups without covariates, that has no more than
+        this is tested with all of them.
     rng : None | int | Generator
         Their source.
 
@@ -88,96 +95,176 @@ def effect_test(
     >>> print(cfc.stats.effect_test(values, age, rng=0).pvalues < 0.01)
     [False  True False]
     """
+    threshold, alpha = check_alpha(threshold, "threshold"), check_alpha(alpha)
+    n_permutations = check_integer("n_permutations", n_permutations, 1)
+    is_network = False
     if isinstance(adjacency, str):
         check_option("adjacency", adjacency, ("grid", "network"))
-    is_network = isinstance(adjacency, str) and adjacency == "network"
-    if is_network or (isinstance(values, list | tuple) and any(map(is_container, values))):
+        is_network = adjacency == "network"
+    if is_network or has_containers(values):
         values = as_networks(values, "values", 3)
     values = np.asarray(values, float)
     if values.ndim < 2:
         values = values.reshape(-1, 1)
-    shape, symmetric, links = values.shape[1:], False, None
-    used = np.ones(shape, bool)
+    shape = values.shape[1:]
     if is_network:
-        used, symmetric = edge_mask([values], diagonal=False)
-        sources, targets = np.nonzero(used)
-        links = edge_links(sources, targets, directed=not symmetric)
-    elif isinstance(adjacency, str):
-        links = grid_links(shape)
-    elif adjacency is not None:
-        if np.shape(adjacency) != (used.size, used.size):
+        places, symmetric = edge_mask([values], diagonal=False)
+        sources, targets = np.nonzero(places)
+        links: Integers | None = edge_links(sources, targets, directed=not symmetric)
+    else:
+        places, symmetric = np.ones(shape, bool), False
+        links = _links(adjacency, shape)
+
+    fit = Fit(values[:, places], predictor, covariates)
+    pvalues, clusters = fit.permutation_test(n_permutations, as_seed(rng), links, threshold)
+    found = (fit.difference, *fit.interval(alpha), fit.effect_size, fit.t, pvalues, clusters)
+    return Effect._make([*(put_back(each, places, shape, symmetric) for each in found), fit.df])
+
+
+def _links(adjacency: Any, shape: tuple[int, ...]) -> Integers | None:
+    """Return the (n_links, 2) places of a map that are neighbours."""
+    if adjacency is None:
+        return None
+    if isinstance(adjacency, str):
+        return grid_links(shape)
+    wanted = (math.prod(shape), math.prod(shape))
+    if np.shape(adjacency) != wanted:
+        raise InputError(f"adjacency must have the shape {wanted}; got {np.shape(adjacency)}.")
+    return np.transpose(sparse.coo_array(adjacency).nonzero()).astype(int)
+
+
+class Fit:
+    """The mean of (n_people, n_places) values, or their slope on a predictor.
+
+    The attributes are as in :class:`Effect`. A place is NaN if anyone lacks it or nothing varies.
+    """
+
+    def __init__(
+        self, values: Real, predictor: ArrayLike | None = None, covariates: ArrayLike | None = None
+    ) -> None:
+        n_people = len(values)
+        tested, axes = _read_model(n_people, predictor, covariates)
+        self.is_mean = predictor is None
+        nuisance = axes if self.is_mean else np.c_[axes, np.full(n_people, n_people**-0.5)]
+        self.n_covariates = axes.shape[1]
+        self.df = n_people - nuisance.shape[1] - 1
+        if self.df < 1:
             raise InputError(
-                f"adjacency must have the shape {(used.size, used.size)}; got "
-                f"{np.shape(adjacency)}."
+                f"This model needs at least {nuisance.shape[1] + 2} people; got {n_people}."
             )
-        links = np.transpose(sparse.coo_array(adjacency).nonzero()).astype(int)
-    settings = (
-        check_alpha(threshold, "threshold"),
-        check_alpha(alpha),
-        check_integer("n_permutations", n_permutations, 1),
-        as_seed(rng),
-    )
-    *found, df = measure_effect(values[:, used], predictor, covariates, links, *settings)
-    placed: list[Any] = [np.full(shape, np.nan if each.dtype.kind == "f" else -1) for each in found]
-    for matrix, each in zip(placed, found, strict=True):
-        matrix[used] = each
-        if symmetric:
-            matrix.T[used] = each
-    return Effect._make([*placed, df])
+        free = tested - nuisance @ (nuisance.T @ tested)
+        length = np.linalg.norm(free)
+        if length <= 1e-8 * np.linalg.norm(tested):
+            raise InputError(
+                "The predictor is constant, or the covariates determine it. Drop the covariate "
+                "that does."
+            )
+        # No permutation changes the intercept, so it need not be among the relabelled columns.
+        self._model = np.c_[free / length, axes]
+        self._residuals, squares = _unit_residuals(values, nuisance)
+
+        correlation = self._model[:, 0] @ self._residuals
+        spread = np.sqrt(np.maximum(1 - correlation**2, 1e-12) * squares / self.df)
+        self.difference = correlation * np.sqrt(squares) / length
+        self._standard_error = spread / length
+        self.t = self.difference / self._standard_error
+        levels, counts = np.unique(tested, return_counts=True)
+        step = np.ptp(levels) if len(levels) == 2 else tested.std(ddof=1)
+        self.effect_size = self.difference / spread * (1 if self.is_mean else step)
+
+        #: How many relabellings there are, for the models whose relabellings can be listed.
+        self.n_relabellings = math.inf
+        if self.is_mean:
+            self.n_relabellings = 2**n_people
+        elif len(levels) == 2 and not self.n_covariates:
+            self.n_relabellings = math.comb(n_people, counts[0])
+
+    def interval(self, alpha: float) -> tuple[Real, Real]:
+        """Return the ends of the difference's confidence interval."""
+        margin = stats.t.isf(alpha / 2, self.df) * self._standard_error
+        return self.difference - margin, self.difference + margin
+
+    def uncorrected_pvalues(self) -> Real:
+        """Return the two-sided p-values of Student's distribution."""
+        return 2 * stats.t.sf(np.abs(self.t), self.df)
+
+    def permutation_test(
+        self,
+        n_permutations: int,
+        seed: int,
+        links: Integers | None = None,
+        threshold: float = 0.01,
+        places: slice = slice(None),
+    ) -> tuple[Real, Integers]:
+        """Return the corrected p-values and the clusters of some ``places``.
+
+        Each is compared with every relabelling's largest t, or with ``links`` its largest cluster.
+        """
+        advice = "Use fewer permutations."
+        check_size(8.0 * n_permutations, "The test", advice, {"surrogates": n_permutations})
+        t = self.t[places]
+        batches = self._relabelled_t(self._residuals[:, places], n_permutations, seed)
+        if links is None:
+            clusters, scores = np.full(len(t), -1), np.abs(t)
+            null = np.concatenate([np.abs(batch).max(axis=1, initial=0) for batch in batches])
+        else:
+            forming = stats.t.isf(threshold / 2, self.df)
+            clusters, scores = _signed_clusters(t, forming, links)
+            clusters = _by_mass(clusters, scores)
+            masses = (_signed_clusters(row, forming, links)[1] for rows in batches for row in rows)
+            null = np.array([each.max(initial=0) for each in masses])
+        pvalues = exceedance_pvalues(scores * (1 - 1e-9), null)  # Rounding must not break a tie.
+        return np.where(np.isnan(t), np.nan, pvalues), clusters
+
+    def _relabelled_t(self, residuals: Real, n_permutations: int, seed: int) -> Iterator[Real]:
+        """Yield batches of t-values, a row for each relabelling."""
+        n_people, n_columns = self._model.shape
+        size = max(_BATCH_VALUES // max(n_columns * residuals.shape[1], n_people), 1)
+        for models in self._relabelled_models(n_permutations, size, seed):
+            # As one matrix, all models read the residuals once.
+            correlations = models.mT.reshape(-1, n_people) @ residuals
+            correlations = correlations.reshape(len(models), n_columns, -1)
+            unexplained = np.maximum(1 - np.sum(correlations**2, axis=1), 1e-12)
+            yield correlations[:, 0] * np.sqrt(self.df / unexplained)
+
+    def _relabelled_models(self, count: int, size: int, seed: int) -> Iterator[Real]:
+        """Yield batches of the model with its rows flipped or permuted, in place of the data's."""
+        if self.n_relabellings <= count:
+            models = _other_relabellings(self._model, self.is_mean)
+            yield from np.split(models, range(size, len(models), size))
+            return
+        rng = np.random.default_rng(seed)
+        for done in range(0, count, size):
+            draws = rng.random((min(size, count - done), len(self._model)))
+            if self.is_mean:
+                yield self._model * np.sign(draws - 0.5)[..., None]
+            else:
+                yield self._model[draws.argsort(axis=1)]
 
 
-def measure_effect(
-    values: Real,
-    predictor: Any,
-    covariates: Any,
-    links: Integers | None,
-    threshold: float,
-    alpha: float,
-    n_permutations: int,
-    seed: int,
-) -> Any:
-    """Return the :class:`Effect` of (n_people, n_places) values."""
-    check_size(
-        8.0 * n_permutations, "The test", "Use fewer permutations.", {"surrogates": n_permutations}
-    )
-    tested, nuisance = _design(len(values), predictor, covariates)
-    df = len(values) - nuisance.shape[1] - 1
-    residuals, squares = _unit_residuals(values, nuisance)
-    known = ~np.isnan(squares)
-    basis = np.c_[tested / np.linalg.norm(tested), nuisance]
-
-    def t_values(bases: Real) -> Real:
-        columns = bases.swapaxes(-1, -2)  # As one matrix, they read the residuals once.
-        shares = (columns.reshape(-1, len(residuals)) @ residuals).reshape(*columns.shape[:-1], -1)
-        return shares[..., 0, :] * np.sqrt(df / np.maximum(1 - np.sum(shares**2, axis=-2), 1e-12))
-
-    t, forming = t_values(basis), stats.t.isf(threshold / 2, df)
-    null = [
-        np.abs(each).max(initial=0)
-        if links is None
-        else _signed_clusters(each, forming, links)[1].max(initial=0)
-        for bases in _relabelled(basis, predictor is None, n_permutations, values.shape[1], seed)
-        for each in t_values(bases)
-    ]
-    clusters, scores = (
-        (np.full(len(t), -1), np.abs(t)) if links is None else _signed_clusters(t, forming, links)
-    )
-    slope = basis[:, 0] @ residuals * np.sqrt(squares) / np.linalg.norm(tested)
-    spread = np.sqrt(np.maximum(1 - (basis[:, 0] @ residuals) ** 2, 1e-12) * squares / df)
-    reach = stats.t.isf(alpha / 2, df) * spread / np.linalg.norm(tested)
-    unit = 1.0 if predictor is None else _step_of(np.asarray(predictor, float))
-    pvalues = exceedance_pvalues(scores * (1 - 1e-9), np.array(null))
-    t, pvalues = (np.where(known, each, np.nan) for each in (t, pvalues))
-    return Effect(
-        slope,
-        slope - reach,
-        slope + reach,
-        unit * slope / spread,
-        t,
-        pvalues,
-        _by_mass(clusters, scores),
-        df,
-    )
+def _read_model(
+    n_people: int, predictor: ArrayLike | None, covariates: ArrayLike | None
+) -> tuple[Real, Real]:
+    """Return the tested column, and an orthonormal basis of the centred covariates."""
+    try:
+        tested = np.ones(n_people) if predictor is None else np.asarray(predictor, float)
+        tested = tested.reshape(n_people)
+        others = np.asarray([] if covariates is None else covariates, float)
+        if others.size and others.shape[:1] != (n_people,):
+            raise ValueError  # Reshaping would deal one person's numbers to another.
+        others = others.reshape(n_people, others.size // n_people)
+    except ValueError:
+        raise InputError(
+            f"The predictor and each covariate need one number for each of {n_people} people. "
+            "Give several covariates as columns, as in np.column_stack([age, sex])."
+        ) from None
+    if not np.isfinite(np.c_[tested, others]).all():
+        raise InputError("The predictor or a covariate holds NaN. Leave those people out.")
+    centred = others - others.mean(axis=0)
+    centred[:, np.ptp(others, axis=0) == 0] = 0  # Scaling would blow up a constant's rounding.
+    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    return tested, axes[:, sizes > 1e-8]
 
 
 def _unit_residuals(values: Real, nuisance: Real) -> tuple[Real, Real]:
@@ -188,71 +275,34 @@ def _unit_residuals(values: Real, nuisance: Real) -> tuple[Real, Real]:
         part = np.where(np.isfinite(part).all(axis=0), part, 0)
         left = part - nuisance @ (nuisance.T @ part)
         power = np.einsum("ij,ij->j", left, left)
-        known = power > 1e-20 * np.einsum("ij,ij->j", part, part)
-        residuals[:, places] = left * known / np.sqrt(np.where(known, power, 1))
-        squares[places] = np.where(known, power, np.nan)
+        varies = power > ROUNDING**2 * np.einsum("ij,ij->j", part, part)
+        residuals[:, places] = left / np.sqrt(np.where(varies, power, np.inf))
+        squares[places] = np.where(varies, power, np.nan)
     return residuals, squares
 
 
-def _step_of(predictor: Real) -> float:
-    """Return the distance between two groups, or else one standard deviation."""
-    return float(np.ptp(predictor) if len(np.unique(predictor)) == 2 else predictor.std(ddof=1))
-
-
-def _design(n_people: int, predictor: Any, covariates: Any) -> tuple[Real, Real]:
-    """Return the tested column, free of the others, and an orthonormal basis of those."""
-    try:
-        given = np.asarray([] if covariates is None else covariates, float)
-        if given.size and given.shape[:1] != (n_people,):
-            raise ValueError  # Reshaping would deal one person's numbers to another.
-        others = given.reshape(n_people, given.size // n_people)
-        tested = (
-            np.ones(n_people)
-            if predictor is None
-            else np.asarray(predictor, float).reshape(n_people)
-        )
-    except ValueError:
-        raise InputError(
-            f"The predictor and each covariate need one number for each of {n_people} people. "
-            "Give several covariates as columns, as in np.column_stack([age, sex])."
-        ) from None
-    if not np.isfinite(np.c_[tested, others]).all():
-        raise InputError("The predictor or a covariate holds NaN. Leave those people out.")
-    others = others - others.mean(axis=0)
-    others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
-    others = others if predictor is None else np.c_[others, np.ones(n_people)]
-    axes, sizes, _ = np.linalg.svd(others, full_matrices=False)
-    nuisance = axes[:, sizes > 1e-8]
-    free = tested - nuisance @ (nuisance.T @ tested)
-    if n_people < nuisance.shape[1] + 2:
-        raise InputError(
-            f"This model needs at least {nuisance.shape[1] + 2} people; got {n_people}."
-        )
-    if np.linalg.norm(free) <= 1e-8 * np.linalg.norm(tested):
-        raise InputError(
-            "The predictor is constant, or the covariates determine it. Drop the covariate that "
-            "does."
-        )
-    return free, nuisance
-
-
-def _relabelled(basis: Real, flip: bool, count: int, n_places: int, seed: int) -> Iterator[Real]:
-    """Yield batches of the design with its rows flipped or permuted, in place of the data's."""
-    rng, size = (
-        np.random.default_rng(seed),
-        max(_BATCH_VALUES // max(basis.shape[1] * n_places, len(basis)), 1),
-    )
-    for done in range(0, count, size):
-        draws = rng.random((min(size, count - done), len(basis)))
-        yield basis * np.sign(draws - 0.5)[..., None] if flip else basis[draws.argsort(axis=1)]
+def _other_relabellings(model: Real, is_mean: bool) -> Real:
+    """Return the model under every choice of signs, or of two groups, but the true one."""
+    n_people = len(model)
+    if is_mean:
+        signs = np.array(list(product((1, -1), repeat=n_people)))
+        return model * signs[1:, :, None]
+    true_group = tuple(np.flatnonzero(model > 0))
+    groups = [each for each in combinations(range(n_people), len(true_group)) if each != true_group]
+    models = np.full((len(groups), n_people), model.min())
+    np.put_along_axis(models, np.array(groups), model.max(), axis=1)
+    return models[..., None]
 
 
 def _signed_clusters(t: Real, forming: float, links: Integers) -> tuple[Integers, Real]:
-    (up, rising), (down, falling) = (cluster_masses(sign * t, forming, links) for sign in (1, -1))
-    return np.where(down >= 0, 2 * down + 1, np.where(up >= 0, 2 * up, -1)), rising + falling
+    """Return each place's cluster and its mass. Those of falls are numbered from -2 down."""
+    rises, rise_masses = cluster_masses(t, forming, links)
+    falls, fall_masses = cluster_masses(-t, forming, links)
+    return np.where(falls >= 0, -2 - falls, rises), rise_masses + fall_masses
 
 
 def _by_mass(clusters: Integers, masses: Real) -> Integers:
+    """Return the clusters, numbered from the heaviest on."""
     order = dict.fromkeys(clusters[np.argsort(-masses, kind="stable")].tolist())
     ranks = {cluster: rank for rank, cluster in enumerate(order)} | {-1: -1}
     return np.array([ranks[cluster] for cluster in clusters.tolist()], int)
@@ -286,10 +336,8 @@ def prevalence(
     >>> print(round(share, 2))
     0.58
     """
-    count, total = (
-        check_integer("n_significant", n_significant, 0),
-        check_integer("n_people", n_people, 1),
-    )
+    count = check_integer("n_significant", n_significant, 0)
+    total = check_integer("n_people", n_people, 1)
     if count > total:
         raise InputError(f"n_significant cannot exceed n_people; got {count} of {total}.")
     rates = np.array([count / total, *stats.binomtest(count, total).proportion_ci()])

@@ -19,7 +19,7 @@ def test_one_command_tests_conditions_predictors_and_regions(tmp_path):
         {"participant_id": range(8), "age": 20 + np.arange(8), "sex": [*"mf"] * 4}
     )
     people.to_csv(table := tmp_path / "people.csv", index=False)
-    flags = "--parc none --no-maps --slow 8 12 --events first second --seed 0 --n-jobs 1 "
+    flags = "--parc none --no-maps --no-report --slow 8 12 --events first second --seed 0 --n-jobs 1 "
     flags += "--predictor age --covariate sex --region path 0,1"
     assert not main(
         ["cohort", str(study), "--out", str(out), "--participants", str(table), *flags.split()]

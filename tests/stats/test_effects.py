@@ -26,6 +26,37 @@ def test_means_groups_and_slopes_match_scipy():
     assert effect.pvalues[0] == pytest.approx(line.pvalue, abs=0.04)
 
 
+def test_few_people_are_tested_with_every_relabelling():
+    values = np.random.default_rng(0).normal(3, 0.5, (8, 2))
+    assert_array_equal(effect_test(values[:6], rng=0).pvalues, 2 / 64)
+    group = np.array([0, 1, 0, 0, 1, 0, 1, 0])
+    exact = stats.permutation_test(
+        (values[group == 1, 0], values[group == 0, 0]),
+        lambda a, b, axis: np.abs(a.mean(axis) - b.mean(axis)),
+        alternative="greater",
+    )
+    assert effect_test(values[:, 0], group, rng=0).pvalues == pytest.approx(exact.pvalue)
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_the_test_of_edges_is_the_same_test(paired):
+    first, second = np.random.default_rng(0).normal(size=(2, 14, 4, 4))
+    options = {"fisher": False, "diagonal": True, "correction": "permutation", "rng": 0}
+    edges = cfc.stats.edge_test(first, second, paired=paired, **options)
+    if paired:
+        effect = effect_test(second - first, rng=0)
+    else:
+        effect = effect_test(np.r_[first, second], np.arange(28) >= 14, rng=0)
+    assert_allclose(edges.t, effect.t)
+    assert_array_equal(edges.pvalues, effect.pvalues)
+
+
+def test_a_constant_covariate_changes_nothing():
+    values, age = np.random.default_rng(0).normal(size=(2, 7))
+    allowed = effect_test(values, age, covariates=np.full(7, 0.1), rng=0)
+    assert_allclose(allowed.t, effect_test(values, age, rng=0).t)
+
+
 def test_a_covariate_takes_away_what_it_explains():
     rng, group = np.random.default_rng(0), np.arange(30) % 2
     age = 2 * group + rng.standard_normal(30)
