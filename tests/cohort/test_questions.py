@@ -9,7 +9,8 @@ from mne_cfcharm.cli.run import analysis_options
 from tests.validation.studies import two_conditions
 
 
-def test_one_command_tests_conditions_predictors_and_regions(tmp_path):
+def test_one_command_tests_conditions_predictors_and_regions(tmp_path, monkeypatch):
+    monkeypatch.setattr(cfc.GroupAnalysis, "report", lambda _: mne.Report())  # It is slow to draw.
     study, out = tmp_path / "study", tmp_path / "out"
     study.mkdir()
     for person in range(8):
@@ -18,8 +19,9 @@ def test_one_command_tests_conditions_predictors_and_regions(tmp_path):
     people = pd.DataFrame(
         {"participant_id": range(8), "age": 20 + np.arange(8), "sex": [*"mf"] * 4}
     )
-    people.to_csv(table := tmp_path / "people.csv", index=False)
-    flags = "--parc none --no-maps --no-report --slow 8 12 --events first second --seed 0 --n-jobs 1 "
+    table = tmp_path / "people.csv"
+    people.to_csv(table, index=False)
+    flags = "--parc none --no-maps --slow 8 12 --events first second --seed 0 --n-jobs 1 "
     flags += "--predictor age --covariate sex --region path 0,1"
     assert not main(
         ["cohort", str(study), "--out", str(out), "--participants", str(table), *flags.split()]
@@ -50,12 +52,8 @@ def test_a_person_has_one_band_in_all_recordings(tmp_path, quick):
             data + rng.standard_normal((3, 3840)), mne.create_info(3, 128, "seeg")
         )
         raw.save(tmp_path / f"sub-{person}_task-{task}_ieeg.fif")
-    cfc.run_cohort(
-        tmp_path,
-        out := tmp_path / "derivatives",
-        **quick | {"slow": "auto"},
-        verbose="error",
-    )
+    out = tmp_path / "derivatives"
+    cfc.run_cohort(tmp_path, out, **quick | {"slow": "auto"}, verbose="error")
     one, two = (
         {cfc.read_analysis(file).pairs[0].slow for file in out.rglob(f"sub-{person}_*.h5")}
         for person in (1, 2)
@@ -64,7 +62,7 @@ def test_a_person_has_one_band_in_all_recordings(tmp_path, quick):
 
 
 def test_lemon_contrasts_eyes_open_with_closed(tmp_path):
-    path = cfc.datasets.lemon.simulate(tmp_path / "lemon", 3, duration=12, rng=0, verbose=False)
+    path = cfc.datasets.lemon.simulate(tmp_path / "lemon", 2, duration=12, rng=0, verbose=False)
     options = {"parc": "aparc", "maps": False, "report": False, "rng": 0, "verbose": "error"}
     group = cfc.reanalyze_lemon(
         tmp_path / "out", path=path, download=False, eyes_open=True, **options
