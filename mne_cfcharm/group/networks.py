@@ -73,7 +73,8 @@ class GroupNetwork(Network):
         if places is not None:
             options |= {"label": "People", "n_edges": 15}
             # Ties go to the stronger edge, as in the table.
-            ranked = counts["genuine"] * (1 + 1e-6 * list(self.stages.values())[-1])
+            strength = list(self.stages.values())[-1]
+            ranked = counts["genuine"].astype(float) * (1 + 1e-6 * strength)
             if isinstance(places, pd.DataFrame):
                 parts.append(plot_sensor_edges(ranked, self.names, places, "", None, **options))
             else:

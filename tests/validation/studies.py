@@ -43,13 +43,13 @@ def condition(rng, lags, power, harmonic, coupling, trials):
         return (coupling * locked + np.sqrt(1 - coupling**2) * rhythm(band)).real
 
     alpha, beta = rhythm(SLOW), rhythm(FAST)
-    swing = (1 + coupling * np.cos(np.angle(alpha) + lags[2])) / np.sqrt(1 + coupling**2 / 2)
+    modulation = (1 + coupling * np.cos(np.angle(alpha) + lags[2])) / np.sqrt(1 + coupling**2 / 2)
     sources = [
         np.sqrt(power)
         * (alpha.real + harmonic * sim.harmonic_of(alpha, lag=lags[3], rng=rng).real),
         0.4 * follower(alpha, FAST, 2, lags[0]),
         follower(alpha, SLOW, 1, np.pi / 2 + lags[1] / 8),
-        0.4 * swing * rhythm(GAMMA).real,
+        0.4 * modulation * rhythm(GAMMA).real,
         0.4 * beta.real,
         0.4 * follower(beta, FAST, 1, np.pi / 2 + lags[1] / 8),
     ]
