@@ -87,16 +87,16 @@ rng = np.random.default_rng(0)
 kinds = ["ppc", "pac", "pfc", "aac", "afc", "ffc"]
 
 
-def rhythm(frequency, feature, swing):
+def rhythm(frequency, feature, change):
     angle = 2 * np.pi * frequency * times
-    return np.cos(angle + swing * (feature == "f")) * (1 + 0.5 * swing * (feature == "a"))
+    return np.cos(angle + change * (feature == "f")) * (1 + 0.5 * change * (feature == "a"))
 
 
 planted = []
 for kind in kinds:
-    swing = np.cos(2 * np.pi * (8 if kind[0] == "p" else 0.7) * times)
-    fast = rhythm(64 if kind == "ppc" else 63.1, kind[1], swing)
-    planted.append(2 * rhythm(8, kind[0], swing) + fast + rng.standard_normal(times.size))
+    change = np.cos(2 * np.pi * (8 if kind[0] == "p" else 0.7) * times)
+    fast = rhythm(64 if kind == "ppc" else 63.1, kind[1], change)
+    planted.append(2 * rhythm(8, kind[0], change) + fast + rng.standard_normal(times.size))
 scores = [
     cfc.comodulogram(np.array(planted), 8, 64, kind=k, method="plv", sfreq=500) for k in kinds
 ]
@@ -118,5 +118,5 @@ figure.colorbar(image, label="PLV")
 # slow band is narrow enough.
 
 transient = cfc.simulation.modulated_signal(120, 500, transient=True, noise=0.5, rng=0)
-course = cfc.coupling_time_course(transient, (7, 11), (36, 90), window=10, step=2, sfreq=500)
+course = cfc.coupling_time_course(transient, (8, 10), (49.5, 76.5), window=10, step=2, sfreq=500)
 course.plot()

@@ -3,26 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import median_abs_deviation
 
 from .._core.algebra import demeaned
 from .._core.analytic import FilterBank, KnownBins, ResamplingBank, join
-from .._core.bands import around, centre, width
+from .._core.bands import centre, width
 from .._core.gains import Gain, fir_gain, fir_order, flank_of, hann_gain, passes_side_bands
 from .._core.typing import Band, Complex, Mask, Real, Spans
-from .indices import N_BINS, HistogramIndex, VectorIndex, unit_vectors
+from .indices import N_BINS, Index, VectorIndex, unit_vectors
 
-#: Null to null, so 2 Hz at half gain.
-DEFAULT_PHASE_WIDTH = 4.0
+KINDS = ("pac", "ppc", "aac", "pfc", "afc", "ffc")
 #: Kinds whose slow phase is that of the slow rhythm's envelope or frequency.
 SECOND_ORDER_KINDS = ("aac", "afc", "ffc")
 #: Rounding errors of a noise-free signal repeat with its period, and would pass for coupling in a
 #: band that is otherwise empty. A fixed noise of this size, 100 dB below the signal, masks them.
 _DITHER = 2e-5
-KINDS = ("pac", "ppc", "aac", "pfc", "afc", "ffc")
 #: In a span with fewer of its cycles, the phase of an envelope or a frequency favours the real
 #: axis, and so do chance vectors. Only a rotation by π then leaves their distribution.
 _FEW_CYCLES = 4
@@ -58,14 +56,12 @@ class Method:
     fill: Callable[[Spans, Spans, "Plan"], Cells]
     #: The working memory, in bytes for each second of data.
     memory: Callable[["Plan"], float]
-    #: The default width of a fast band, from the kind, the slow band and the fast frequency.
-    amp_width: Callable[[str, Band, float], float]
     #: The kinds of coupling that it tells apart. With none, it compares waveforms, not features.
     kinds: tuple[str, ...] = ()
     filters: tuple[str, ...] = ("hann",)
     #: From features (n_times, n_features) to the function that scores a slow phase against them.
-    index: Callable[[Real], Any] | None = None
-    #: Whether the index takes a feature's phase, its swing about its mean, or the feature itself.
+    index: Callable[[Real], Index] = VectorIndex
+    #: Whether the index takes the "feature" itself, its "phase", or its "deviation" from its mean.
     takes: str = "feature"
     #: Whether its value has the feature's unit.
     has_unit: bool = False
@@ -73,8 +69,23 @@ class Method:
     is_model: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class MapOptions:
+    """How the cells of a map are filtered and tested. ``comodulogram`` explains each."""
+
+    filters: str = "hann"
+    trim: float | None = None
+    max_m: int = 4
+    null: str = "blocks"
+    n_surrogates: int = 0
+    correction: str = "max"
+    tail: str = "empirical"
+    seed: int = 0
+    dar_order: int = 10
+
+
 @dataclass(frozen=True)
-class Plan:
+class Plan(MapOptions):
     """What to compute for each signal."""
 
     sfreq: float
@@ -82,18 +93,14 @@ class Plan:
     n_columns: int
     method: Method
     kind: str = "pac"
-    filters: str = "hann"
-    trim: float | None = None
-    max_m: int = 4
-    null: str = "blocks"
-    n_surrogates: int = 0
-    seed: int = 0
-    dar_order: int = 10
-    #: Whether all rows are cut into the same blocks, which keeps their surrogates as alike as they.
-    same_blocks: bool = False
     #: The threads that share one map's rows.
     n_jobs: int = 1
     _known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def fast_bands(self) -> list[Band]:
+        """The fast band of every cell."""
+        return [band for row in self.rows for band in row.fast.values()]
 
     def filter(self, band: Band) -> tuple[Gain, Band]:
         """Return a band's gain, and the frequencies outside which that is zero."""
@@ -120,7 +127,7 @@ class Plan:
 
     def bank(self, spans: Spans) -> ResamplingBank:
         """Return the transforms of ``spans``, padded for the longest filter."""
-        bands = {band for row in self.rows for band in (row.slow, *row.fast.values())}
+        bands = {*self.fast_bands, *(row.slow for row in self.rows)}
         # Side bands take a filter for each cell, whose weights would fill the memory.
         known = None if self.method.kinds else self._known
         narrowest = 2 / max(map(self.settling_time, bands))
@@ -133,8 +140,9 @@ class Plan:
 
     def empty_map(self) -> Cells:
         """Return a map that is NaN throughout."""
-        lasts = (2 + self.n_surrogates,), (N_BINS,), ()
-        return Cells(*(np.full((len(self.rows), self.n_columns, *last), np.nan) for last in lasts))
+        grid = len(self.rows), self.n_columns
+        scores = np.full((*grid, 2 + self.n_surrogates), np.nan)
+        return Cells(scores, np.full((*grid, N_BINS), np.nan), np.full(grid, np.nan))
 
     def resolved(self, limit: float) -> Mask:
         """Return the cells whose fast filter passes the side bands, if the measure needs them."""
@@ -152,33 +160,6 @@ class Plan:
 def modulation_frequency(kind: str, slow: Band) -> float:
     """Return how fast the slow feature varies. An envelope does so at half the half-gain width."""
     return width(slow) / 4 if kind in SECOND_ORDER_KINDS else centre(slow)
-
-
-def lay_out_row(
-    phase_freq: float,
-    amp_freqs: Real,
-    widths: tuple[float | None, float | None],
-    method: Method,
-    kind: str,
-    sfreq: float,
-) -> Row:
-    """Return the bands of one row, for the given or default ``widths``."""
-    narrowest = min(DEFAULT_PHASE_WIDTH, phase_freq)
-    slow = around(phase_freq, widths[0] or narrowest)
-    fast = {}
-    for column, amp_freq in enumerate(amp_freqs):
-        # A default width gives way to the slow band and to Nyquist; a user's width never does.
-        wanted = method.amp_width(kind, slow, amp_freq)
-        fitted = min(wanted, max(2 * (amp_freq - slow[1]), narrowest), 2 * (sfreq / 2 - amp_freq))
-        band = around(amp_freq, widths[1] or fitted)
-        if band[0] >= slow[1] - 1e-9:
-            fast[column] = band
-    return Row(slow, fast)
-
-
-def varying_spans(slow: Spans, fast: Spans) -> list[int]:
-    """Return the spans in which neither signal is constant, since a constant has no phase."""
-    return [i for i, pair in enumerate(zip(slow, fast, strict=True)) if all(map(np.ptp, pair))]
 
 
 def standardized(spans: Spans) -> list[Real]:
@@ -201,28 +182,7 @@ def hilbert_filter_frequency(
     bank = FilterBank(phases, sfreq, width(modulation))
     # Minus the Hilbert transform supplies the derivative's 90° phase shift.
     filtered = bank.analytic_spans(_derivative_gain(modulation))
-    return [mean - swing.imag for swing, mean in zip(filtered, means, strict=True)]
-
-
-def _detrended_phase(span: Complex, sfreq: float, carrier: float | Real) -> tuple[Real, Real]:
-    """Return the unwrapped phase less its straight line, and that line's frequency in Hz."""
-    centre = np.asarray(carrier, float)[..., np.newaxis]
-    steps = np.angle(span[..., 1:] * span[..., :-1].conj() * np.exp(-2j * np.pi * centre / sfreq))
-    phase = np.zeros(span.shape)
-    np.cumsum(steps, axis=-1, out=phase[..., 1:])
-    times = (np.arange(span.shape[-1]) - (span.shape[-1] - 1) / 2) / sfreq
-    slope = (phase @ times / (times @ times))[..., np.newaxis]
-    return phase - slope * times, centre + slope / (2 * np.pi)
-
-
-def _derivative_gain(band: Band) -> Gain:
-    """Return the gain of a derivative (radians to Hz) over ``band``, with Tukey's flanks."""
-
-    def gain(freqs: Real) -> Real:
-        outside = np.maximum(band[0] - freqs, freqs - band[1]) / (width(band) / 2)
-        return freqs * np.cos(np.pi / 2 * np.clip(outside, 0, 1)) ** 2
-
-    return gain
+    return [mean - change.imag for change, mean in zip(filtered, means, strict=True)]
 
 
 def nearest_ratio(slow: float, fast: float, max_m: int) -> tuple[int, int]:
@@ -248,35 +208,19 @@ def is_steady(spans: Sequence[Complex], rate: float, band: Band, kind: str) -> b
 
     The ends ring in both bands at once, and the phase of a constant is theirs at all times.
     """
-    envelope, feature = np.median(np.abs(join(spans))), join(_slow_feature(spans, rate, band, kind))
+    envelope = np.median(np.abs(join(spans)))
+    feature = join(_slow_feature(spans, rate, band, kind))
     scale = width(band) if kind == "ffc" else envelope
     return bool(envelope < _EMPTY or median_abs_deviation(feature) < _STEADY * scale)
 
 
-def _slow_feature(spans: Sequence[Complex], rate: float, band: Band, kind: str) -> list[Real]:
-    if kind == "ffc":
-        return _frequencies(spans, rate, centre(band), kind, band)
-    return [np.abs(span) for span in spans]
-
-
 def fast_index(
     spans: Sequence[Complex], rate: float, row: Row, plan: Plan
-) -> tuple[HistogramIndex | VectorIndex, Real | None]:
+) -> tuple[Index, Real | None]:
     """Return the index that scores a slow phase against the row's analytic fast bands.
 
     With it come their (n_times, n_bands) envelopes or frequencies. Phase-phase coupling has none.
     """
-    index, series = _index_of_features(spans, rate, row, plan)
-    cycles = np.median([span.shape[-1] for span in spans]) / rate
-    cycles *= modulation_frequency(plan.kind, row.slow)
-    if isinstance(index, VectorIndex) and plan.kind in SECOND_ORDER_KINDS and cycles < _FEW_CYCLES:
-        return replace(index, n_steps=2), series
-    return index, series
-
-
-def _index_of_features(
-    spans: Sequence[Complex], rate: float, row: Row, plan: Plan
-) -> tuple[HistogramIndex | VectorIndex, Real | None]:
     carriers = np.array([centre(band) for band in row.fast.values()])
     if plan.kind == "ppc":
         m, n = np.array([nearest_ratio(centre(row.slow), f, plan.max_m) for f in carriers]).T
@@ -286,16 +230,27 @@ def _index_of_features(
         series = [np.abs(span) for span in spans]
     else:
         series = _frequencies(spans, rate, carriers, plan.kind, row.slow)
-    takes, make_index = plan.method.takes, plan.method.index
-    assert make_index is not None
-    by_time = np.ascontiguousarray(join(series).T, np.float32)
-    if takes == "feature":
-        return make_index(by_time), by_time
-    features = _hilbert_phase(series, rate, row.slow) if takes == "phase" else join(series)
-    if not of_amplitude and takes == "swing":
-        # The carrier times any clustering of the phases would swamp the mean vector.
-        features = features - features.mean(axis=-1, keepdims=True)
-    return make_index(features.T.astype(np.float32, copy=False)), by_time
+    features = np.ascontiguousarray(join(series).T, np.float32)
+    if plan.method.takes == "feature":
+        index = plan.method.index(features)
+    else:
+        phased = plan.method.takes == "phase"
+        scored = _hilbert_phase(series, rate, row.slow) if phased else join(series)
+        if not phased and not of_amplitude:
+            # The carrier times any clustering of the phases would swamp the mean vector.
+            scored = scored - scored.mean(axis=-1, keepdims=True)
+        index = plan.method.index(scored.T.astype(np.float32, copy=False))
+    seconds = np.median([span.shape[-1] for span in spans]) / rate
+    few_cycles = seconds * modulation_frequency(plan.kind, row.slow) < _FEW_CYCLES
+    if isinstance(index, VectorIndex) and plan.kind in SECOND_ORDER_KINDS and few_cycles:
+        index = replace(index, n_steps=2)
+    return index, features
+
+
+def _slow_feature(spans: Sequence[Complex], rate: float, band: Band, kind: str) -> list[Real]:
+    if kind == "ffc":
+        return _frequencies(spans, rate, centre(band), kind, band)
+    return [np.abs(span) for span in spans]
 
 
 def _frequencies(
@@ -310,3 +265,24 @@ def _hilbert_phase(series: Spans, rate: float, slow: Band, slowest: float = 0.0)
         return -np.expm1(-((freqs / slowest) ** 2)) if slowest else np.ones_like(freqs)
 
     return np.angle(FilterBank(series, rate, width(slow), np.float32).analytic(gain))
+
+
+def _detrended_phase(span: Complex, sfreq: float, carrier: float | Real) -> tuple[Real, Real]:
+    """Return the unwrapped phase less its straight line, and that line's frequency in Hz."""
+    carrier = np.asarray(carrier, float)[..., np.newaxis]
+    steps = np.angle(span[..., 1:] * span[..., :-1].conj() * np.exp(-2j * np.pi * carrier / sfreq))
+    phase = np.zeros(span.shape)
+    np.cumsum(steps, axis=-1, out=phase[..., 1:])
+    times = (np.arange(span.shape[-1]) - (span.shape[-1] - 1) / 2) / sfreq
+    slope = (phase @ times / (times @ times))[..., np.newaxis]
+    return phase - slope * times, carrier + slope / (2 * np.pi)
+
+
+def _derivative_gain(band: Band) -> Gain:
+    """Return the gain of a derivative (radians to Hz) over ``band``, with Tukey's flanks."""
+
+    def gain(freqs: Real) -> Real:
+        outside = np.maximum(band[0] - freqs, freqs - band[1]) / (width(band) / 2)
+        return freqs * np.cos(np.pi / 2 * np.clip(outside, 0, 1)) ** 2
+
+    return gain

@@ -11,7 +11,6 @@ from .._core.bands import centre, width
 from .._core.parallel import thread_map
 from .._core.typing import Band, Complex, Integers, Real, Spans
 from ..stats import surrogates
-from ..stats.surrogates import chance_share
 from .cells import (
     SECOND_ORDER_KINDS,
     Cells,
@@ -22,13 +21,11 @@ from .cells import (
     modulation_frequency,
     slow_phase,
 )
-from .indices import N_BINS, HistogramIndex, VectorIndex, block_histograms
+from .indices import BIN_PHASES, N_BINS, Index, block_histograms
 
 #: Noise surrogates are filtered this many samples at a time.
 _NOISE_BATCH = 2**20
-#: The middle of each bin. 0 is the slow rhythm's peak, and -π/2 its rising flank.
-BIN_PHASES = 2 * np.pi * ((np.arange(N_BINS) + 0.5) / N_BINS - 0.5)
-CONFIDENCE = 0.95
+_CONFIDENCE = 0.95
 _DIRECTIONS = np.exp(1j * BIN_PHASES)
 
 
@@ -53,9 +50,9 @@ class Sampling(NamedTuple):
         """Return the joined slow phase."""
         return slow_phase(self.slow_band(bank), self.rate, self.row.slow, self.plan.kind, slowest)
 
-    def count_blocks(self, n_samples: int, slow: Band | None = None) -> int:
-        """Return the blocks that this row, or that of another ``slow`` band, is cut into."""
-        frequency = modulation_frequency(self.plan.kind, slow or self.row.slow)
+    def count_blocks(self, n_samples: int) -> int:
+        """Return the blocks that this row is cut into."""
+        frequency = modulation_frequency(self.plan.kind, self.row.slow)
         return surrogates.count_blocks(frequency * n_samples / self.rate)
 
 
@@ -66,7 +63,8 @@ def coupling_map(slow: Spans, fast: Spans, plan: Plan) -> Cells:
 
 def fill_rows(slow_bank: ResamplingBank, fast_bank: ResamplingBank, plan: Plan) -> Cells:
     """Return :func:`coupling_map` from the two signals' transforms."""
-    cells, durations = plan.empty_map(), np.array(slow_bank.lengths) / plan.sfreq
+    cells = plan.empty_map()
+    durations = np.array(slow_bank.lengths) / plan.sfreq
 
     def fill(at: int) -> None:
         row = plan.rows[at]
@@ -95,45 +93,35 @@ def working_rate(row: Row, plan: Plan) -> float:
     return max((N_BINS + 1) * centre(row.slow), *(2 * width(band) for band in row.fast.values()))
 
 
-def score_row(
-    index: HistogramIndex | VectorIndex, phase: Real, slow: ResamplingBank, sampling: Sampling
-) -> Real:
+def score_row(index: Index, phase: Real, slow: ResamplingBank, sampling: Sampling) -> Real:
     """Return the index, then its tested statistic, then that of each surrogate."""
     plan, row, rate, _ = sampling
-    value, rng = index(phase), np.random.default_rng(plan.seed)
+    value = index(phase)
     if not plan.n_surrogates:
         return np.array([value, value])
+    rng = np.random.default_rng(plan.seed)
+    n_samples = sum(slow.lengths)
     second_order = plan.kind in SECOND_ORDER_KINDS
     if second_order and is_steady(sampling.slow_band(slow), rate, row.slow, plan.kind):
         return np.tile(value, (2 + plan.n_surrogates, 1))  # No surrogate is any weaker.
     if plan.null == "blocks":
         n_blocks = sampling.count_blocks(phase.size)
-        if plan.same_blocks:
-            n_blocks = sampling.count_blocks(
-                round(sum(slow.lengths) * rate / plan.sfreq), plan.rows[0].slow
-            )
+        if plan.correction == "cluster":
+            # The same blocks in all rows keep neighbouring surrogates as alike as the data.
+            untrimmed = round(n_samples * rate / plan.sfreq)
+            n_blocks = sampling._replace(row=plan.rows[0]).count_blocks(untrimmed)
         if second_order:  # A drift that outlasts a block ties blocks together.
             phase = sampling.phase(slow, slowest=0.5 * rate * n_blocks / phase.size)
         return np.vstack([value, index.rotated(phase, n_blocks, plan.n_surrogates, rng)])
     if plan.null == "shift":
         # Drawn in the recording's samples, so that every row is shifted by the same time.
-        shifts = surrogates.any_time_shifts(sum(slow.lengths), plan.n_surrogates, rng)
-        return np.vstack(
-            [value, index.shifted(phase, np.r_[0, shifts] * phase.size // sum(slow.lengths))]
-        )
+        shifts = np.r_[0, surrogates.any_time_shifts(n_samples, plan.n_surrogates, rng)]
+        return np.vstack([value, index.shifted(phase, shifts * phase.size // n_samples)])
     if plan.null == "noise":
         phases = (p for bank in _noise_banks(slow.lengths, plan, rng) for p in sampling.phase(bank))
     else:
         phases = (surrogates.shuffled(phase, rng) for _ in range(plan.n_surrogates))
     return np.array([value, value, *map(index, phases)])
-
-
-def _noise_banks(
-    lengths: list[int], plan: Plan, rng: np.random.Generator
-) -> Iterator[ResamplingBank]:
-    batch = max(_NOISE_BATCH // sum(lengths), 1)
-    for done in range(0, plan.n_surrogates, batch):
-        yield plan.bank(surrogates.white_spans(lengths, min(batch, plan.n_surrogates - done), rng))
 
 
 def preferred_phase(profiles: Real) -> Real:
@@ -161,6 +149,15 @@ def phase_profiles(phase: Real, features: Real, n_blocks: int) -> tuple[Real, Re
     direction = np.exp(-1j * preferred_phase(profiles))
     length = np.abs(_DIRECTIONS @ np.nan_to_num(profiles.T - np.nanmean(profiles, axis=1)))
     error = np.sqrt(np.sum((residuals * direction).imag ** 2, axis=0) * n_blocks / (n_blocks - 1))
-    error *= stdtrit(n_blocks - 1, (1 + CONFIDENCE) / 2) / (1 - chance_share(residuals[..., None]))
+    shared = surrogates.chance_share(residuals[..., None])
+    error *= stdtrit(n_blocks - 1, (1 + _CONFIDENCE) / 2) / (1 - shared)
     sine = np.divide(error, length, out=np.ones_like(error), where=error < length)
     return profiles, np.where(sine < 1, np.arcsin(sine), np.pi)
+
+
+def _noise_banks(
+    lengths: list[int], plan: Plan, rng: np.random.Generator
+) -> Iterator[ResamplingBank]:
+    batch = max(_NOISE_BATCH // sum(lengths), 1)
+    for done in range(0, plan.n_surrogates, batch):
+        yield plan.bank(surrogates.white_spans(lengths, min(batch, plan.n_surrogates - done), rng))

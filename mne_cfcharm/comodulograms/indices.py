@@ -1,7 +1,7 @@
 """How strongly a fast feature follows a slow phase: Tort's index, and the mean-vector indices."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special, stats
@@ -10,15 +10,11 @@ from .._core.compiled import LANES, aligned_zeros, blend, kernel
 from .._core.typing import Complex, Integers, Real
 from ..stats import surrogates
 
-_RUN = 256
 N_BINS = 18
-
-
-def unit_vectors(angles: Real) -> Complex:
-    """Return exp(i angles), in the precision of the angles."""
-    unit = np.empty(angles.shape, np.result_type(angles, np.complex64))
-    unit.real, unit.imag = np.cos(angles), np.sin(angles)
-    return unit
+#: The middle of each bin. 0 is the slow rhythm's peak, and -π/2 its rising flank.
+BIN_PHASES = 2 * np.pi * ((np.arange(N_BINS) + 0.5) / N_BINS - 0.5)
+#: This many samples stay in the nearest cache while every shift reads them.
+_RUN = 256
 
 
 @dataclass(frozen=True)
@@ -36,7 +32,7 @@ class HistogramIndex:
         """Return the index after the phase is rolled by each of ``shifts``."""
         bins, n_features = _phase_bins(phase), self.features.shape[1]
         sums = _shifted_bin_sums(bins, self.features, shifts)[..., :n_features]
-        return _index_of_sums(sums, 1.0 * np.bincount(bins, minlength=N_BINS)[:, None])
+        return _index_of_sums(sums, np.bincount(bins, minlength=N_BINS)[:, None])
 
     def rotated(
         self, phase: Real, n_blocks: int, n_rotations: int, rng: np.random.Generator
@@ -60,7 +56,7 @@ class VectorIndex:
     Amplitudes as weights give the MVL, and unit vectors the PLV. ``multiples`` holds each n.
     """
 
-    weights: np.ndarray[Any, Any]
+    weights: Real | Complex
     multiples: Integers | None = None
     #: How many angles a block's phase can be rotated by.
     n_steps: int = 360
@@ -81,13 +77,13 @@ class VectorIndex:
         The weights lose their mean, which would pass for coupling if the phases cluster.
         """
         centred = self.weights - self.weights.mean(axis=0, dtype=complex).astype(np.complex64)
-        pieces = zip(*(np.array_split(part, n_blocks) for part in (centred, phase)), strict=True)
-        blocks = np.array([self._sum(*piece) for piece in pieces], complex)
+        weights, phases = np.array_split(centred, n_blocks), np.array_split(phase, n_blocks)
+        blocks = np.array(list(map(self._sum, weights, phases)), complex)
         blocks -= surrogates.chance_share(blocks[..., np.newaxis]) * blocks.mean(axis=0)
         rotations = surrogates.block_rotations(n_blocks, n_rotations, self.n_steps, rng)
         return np.abs(unit_vectors(2 * np.pi * rotations / self.n_steps) @ blocks) / phase.size
 
-    def _sum(self, weights: np.ndarray[Any, Any], phase: Real) -> Complex:
+    def _sum(self, weights: Real | Complex, phase: Real) -> Complex:
         if self.multiples is None:
             return np.cos(phase) @ weights + 1j * (np.sin(phase) @ weights)
         angles = np.multiply.outer(phase, self.multiples.astype(phase.dtype))
@@ -116,99 +112,7 @@ class RegressionIndex(VectorIndex):
         return information(shares) if self.copula else shares
 
 
-def block_histograms(phase: Real, features: Real, n_blocks: int) -> tuple[Real, Real]:
-    """Return the features' sums and the samples' count, by block and by bin of the phase."""
-    slots = _phase_bins(phase) + N_BINS * (np.arange(phase.size) * n_blocks // phase.size)
-    sums, counts = _bin_sums(slots, features, n_blocks * N_BINS)
-    return sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
-
-
-def mean_resultant(phases: Real) -> float:
-    """Return the length of the mean unit vector: 0 for phases spread evenly, 1 for equal ones."""
-    return float(np.abs(unit_vectors(phases).mean(dtype=complex)))
-
-
-def phase_consistency(phasors: Complex, gap: int) -> float:
-    """Return the mean cosine between all pairs of unit vectors that lie over ``gap`` samples apart.
-
-    A running sum gives every pair in linear time. NaN if there is no such pair.
-    """
-    count = phasors.size - gap - 1
-    if count < 1:
-        return np.nan
-    earlier = np.cumsum(phasors[:count], dtype=complex)
-    return float(np.vdot(earlier, phasors[gap + 1 :]).real / (count * (count + 1) / 2))
-
-
-def _phase_bins(phase: Real) -> Integers:
-    bins = np.floor((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int32)
-    return bins - bins // N_BINS * N_BINS  # NumPy vectorises a division, but not a remainder.
-
-
-def _index_of_sums(sums: Real, counts: Real) -> Real:
-    return modulation_index(sums / np.where(counts > 0, counts, np.nan), axis=-2)
-
-
-@kernel()
-def _bin_sums(slots: Integers, features: Real, n_slots: int) -> tuple[Real, Real]:
-    sums, counts = np.zeros((n_slots, features.shape[1])), np.zeros((n_slots, 1))
-    for time, slot in enumerate(slots):
-        counts[slot, 0] += 1
-        total, values = sums[slot], features[time]
-        for feature in range(values.size):
-            total[feature] += values[feature]
-    return sums, counts
-
-
-@kernel()
-def _shifted_bin_sums(bins: Integers, features: Real, shifts: Integers) -> Real:
-    """Return (n_shifts, n_bins, width) sums. Columns past the features' own are zero."""
-    n_times, n_features = features.shape
-    width = -(-n_features // LANES) * LANES
-    totals = aligned_zeros(shifts.size * N_BINS * width, np.float64)
-    # A run of samples stays in the nearest cache while every shift reads it.
-    run, sums = aligned_zeros(_RUN * width, np.float32), aligned_zeros(N_BINS * width, np.float32)
-    slots = np.concatenate((bins, bins)) * np.int32(width)
-    for first in range(0, n_times, _RUN):
-        length = min(_RUN, n_times - first)
-        for time in range(length):
-            for feature in range(n_features):
-                run[time * width + feature] = features[first + time, feature]
-        for row, shift in enumerate(shifts):
-            rolled = slots[(first - shift) % n_times :]
-            for at in range(0, width, LANES):
-                for time in range(length):
-                    blend(
-                        sums,
-                        rolled[time] + at,
-                        rolled[time] + at,
-                        run,
-                        time * width + at,
-                        0,
-                        (1.0,),
-                    )
-            total = totals[row * sums.size :]
-            for i in range(sums.size):
-                total[i] += sums[i]
-                sums[i] = 0
-    return totals.reshape(shifts.size, N_BINS, width)
-
-
-@kernel()
-def rotated_sums(blocks: Real, rotations: Integers) -> Real:
-    """Sum the blocks' histograms, each rolled by its rotation, for every row of ``rotations``."""
-    n_blocks, n_bins, n_values = blocks.shape
-    # Laid twice end to end, a rolled histogram is one contiguous run.
-    doubled = np.concatenate((blocks, blocks), axis=1).reshape(n_blocks, -1)
-    totals = np.zeros((len(rotations), n_bins * n_values))
-    # A few totals and one block stay in the nearest cache.
-    for first in range(0, len(rotations), 8):
-        for block in range(n_blocks):
-            for row in range(first, min(first + 8, len(rotations))):
-                total, rolled = totals[row], doubled[block, rotations[row, block] * n_values :]
-                for i in range(total.size):
-                    total[i] += rolled[i]
-    return totals.reshape(len(rotations), n_bins, n_values)
+Index: TypeAlias = HistogramIndex | VectorIndex
 
 
 def modulation_index(means: Real, axis: int = -1) -> Real:
@@ -244,3 +148,97 @@ def circular_basis(vectors: Complex, copula: bool) -> tuple[Real, Real]:
 def information(share: Real) -> Real:
     """Return the bits that Gaussian variables have in common, from the explained variance."""
     return -0.5 * np.log2(np.maximum(1 - share, 1e-12))
+
+
+def unit_vectors(angles: Real) -> Complex:
+    """Return exp(i angles), in the precision of the angles."""
+    unit = np.empty(angles.shape, np.result_type(angles, np.complex64))
+    unit.real, unit.imag = np.cos(angles), np.sin(angles)
+    return unit
+
+
+def mean_resultant(phases: Real) -> float:
+    """Return the length of the mean unit vector: 0 for phases spread evenly, 1 for equal ones."""
+    return float(np.abs(unit_vectors(phases).mean(dtype=complex)))
+
+
+def block_histograms(phase: Real, features: Real, n_blocks: int) -> tuple[Real, Real]:
+    """Return the features' sums and the samples' count, by block and by bin of the phase."""
+    slots = _phase_bins(phase) + N_BINS * (np.arange(phase.size) * n_blocks // phase.size)
+    sums, counts = _bin_sums(slots, features, n_blocks * N_BINS)
+    return sums.reshape(n_blocks, N_BINS, -1), counts.reshape(n_blocks, N_BINS, 1)
+
+
+def phase_consistency(phasors: Complex, gap: int) -> float:
+    """Return the mean cosine between all pairs of unit vectors that lie over ``gap`` samples apart.
+
+    A running sum gives every pair in linear time. NaN if there is no such pair.
+    """
+    count = phasors.size - gap - 1
+    if count < 1:
+        return np.nan
+    earlier = np.cumsum(phasors[:count], dtype=complex)
+    return float(np.vdot(earlier, phasors[gap + 1 :]).real / (count * (count + 1) / 2))
+
+
+def _phase_bins(phase: Real) -> Integers:
+    bins = np.floor((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int32)
+    return bins - bins // N_BINS * N_BINS  # NumPy vectorises a division, but not a remainder.
+
+
+def _index_of_sums(sums: Real, counts: Real | Integers) -> Real:
+    return modulation_index(sums / np.where(counts > 0, counts, np.nan), axis=-2)
+
+
+@kernel()
+def _bin_sums(slots: Integers, features: Real, n_slots: int) -> tuple[Real, Real]:
+    sums, counts = np.zeros((n_slots, features.shape[1])), np.zeros((n_slots, 1))
+    for time, slot in enumerate(slots):
+        counts[slot, 0] += 1
+        total, values = sums[slot], features[time]
+        for feature in range(values.size):
+            total[feature] += values[feature]
+    return sums, counts
+
+
+@kernel()
+def _shifted_bin_sums(bins: Integers, features: Real, shifts: Integers) -> Real:
+    """Return (n_shifts, n_bins, width) sums. Columns past the features' own are zero."""
+    n_times, n_features = features.shape
+    width = -(-n_features // LANES) * LANES
+    totals = aligned_zeros(shifts.size * N_BINS * width, np.float64)
+    run, sums = aligned_zeros(_RUN * width, np.float32), aligned_zeros(N_BINS * width, np.float32)
+    slots = np.concatenate((bins, bins)) * np.int32(width)
+    for first in range(0, n_times, _RUN):
+        length = min(_RUN, n_times - first)
+        for time in range(length):
+            for feature in range(n_features):
+                run[time * width + feature] = features[first + time, feature]
+        for row, shift in enumerate(shifts):
+            rolled = slots[(first - shift) % n_times :]
+            for at in range(0, width, LANES):
+                for time in range(length):
+                    slot = rolled[time] + at
+                    blend(sums, slot, slot, run, time * width + at, 0, (1.0,))
+            total = totals[row * sums.size :]
+            for i in range(sums.size):
+                total[i] += sums[i]
+                sums[i] = 0
+    return totals.reshape(shifts.size, N_BINS, width)
+
+
+@kernel()
+def rotated_sums(blocks: Real, rotations: Integers) -> Real:
+    """Sum the blocks' histograms, each rolled by its rotation, for every row of ``rotations``."""
+    n_blocks, n_bins, n_values = blocks.shape
+    # Laid twice end to end, a rolled histogram is one contiguous run.
+    doubled = np.concatenate((blocks, blocks), axis=1).reshape(n_blocks, -1)
+    totals = np.zeros((len(rotations), n_bins * n_values))
+    # A few totals and one block stay in the nearest cache.
+    for first in range(0, len(rotations), 8):
+        for block in range(n_blocks):
+            for row in range(first, min(first + 8, len(rotations))):
+                total, rolled = totals[row], doubled[block, rotations[row, block] * n_values :]
+                for i in range(total.size):
+                    total[i] += rolled[i]
+    return totals.reshape(len(rotations), n_bins, n_values)

@@ -1,12 +1,11 @@
 """Comodulograms, and the Time Locked Index."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import asdict, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.bands import centre, check_band, check_freqs, width
+from .._core.bands import around, centre, check_band, check_freqs, width
 from .._core.bandwidth import where_empty
 from .._core.errors import (
     InputError,
@@ -18,131 +17,31 @@ from .._core.errors import (
 )
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
-from .._core.parallel import jobs_within_memory
+from .._core.parallel import jobs_within_memory, thread_map
 from .._core.signals import MIN_CYCLES, Signals
 from .._core.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
 from ..io.convert import as_signals
-from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues, surrogates_needed
+from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues
 from ..stats.surrogates import count_blocks
-from .cells import Cells, Method, Plan, Row, lay_out_row, modulation_frequency
+from . import steps
+from .cells import SECOND_ORDER_KINDS, MapOptions, Plan, Row, modulation_frequency
 from .coupling import preferred_phase
 from .dar import CROSSOVER
 from .methods import METHODS, TLI
 from .result import Comodulogram
-from .steps import (
-    cell_content,
-    check_measure,
-    check_plan_size,
-    choose_row,
-    map_pairs,
-    resolved_cells,
-    warn_if_missing,
-)
+from .steps import Pairs
 
-_NULLS = ("blocks", "shift", "noise", "shuffle")
+#: Null to null, so 2 Hz at half gain.
+_PHASE_WIDTH = 4.0
 #: With fewer blocks, even perfect coupling hardly stands out from a map's surrogates.
 _FEW_BLOCKS = 10
-
-
-class MapOptions(NamedTuple):
-    """How the cells of a map are filtered and tested."""
-
-    filters: str = "hann"
-    trim: float | None = None
-    max_m: int = 4
-    null: str = "blocks"
-    n_surrogates: int = 0
-    correction: str = "max"
-    tail: str = "empirical"
-    seed: int = 0
-    dar_order: int = 10
-
-
-_DEFAULTS = MapOptions()
-
-
-def time_locked_index(
-    inst: Inst,
-    low: Band | None = None,
-    high: Band | None = None,
-    *,
-    slow: Any = None,
-    fast: Band | None = None,
-    pairs: Sequence[Any] | None = None,
-    sfreq: float | None = None,
-    picks: Picks = None,
-    n_jobs: int | None = None,
-    verbose: Verbose = None,
-) -> Real:
-    """Measure how far a fast rhythm repeats its waveform in every cycle of a slow one.
-
-    The index is near 1 for harmonics and near 0 for independent frequencies. A high value does not
-    prove that coupling is spurious: a slow drive can reset a fast rhythm in every cycle.
-
-    Parameters
-    ----------
-    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
-        The data.
-    low, high : tuple of float | None
-        In place of ``slow`` and ``fast``: the nulls of Hann filters, so twice as far apart.
-    slow, fast : tuple of float
-        The two bands in Hz, with half gain at their edges. ``slow`` may be a rhythm's name.
-        ``fast`` may hold several harmonics.
-    pairs : list of tuple | None
-        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
-
-    Returns
-    -------
-    tli : array, shape (n_signals,) or (n_pairs,)
-        The index. It is NaN for a flat signal.
-
-    References
-    ----------
-    Dellavale, Velarde, Mato and Urdapilleta (2020). Complex interplay between spectral harmonicity
-    and different types of cross-frequency couplings in nonlinear oscillators and biologically
-    plausible neural network models. Physical Review E 102, 062401.
-
-    Examples
-    --------
-    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
-    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
-    >>> print(cfc.time_locked_index(wave, slow=(8, 12), fast=(25, 55), sfreq=500) > 0.9)
-    [ True]
-    """
-    with reporting(verbose):
-        signals, row = choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
-        tli = measure_tli(signals, row, pairs, n_jobs)
-        return signals.aligned(tli) if pairs is None else tli
-
-
-def measure_tli(
-    signals: Signals, row: Row, pairs: Sequence[Any] | None, n_jobs: int | None
-) -> Real:
-    """Return the TLI of each pair between the two bands of ``row``."""
-    plan = Plan(signals.sfreq, [row], 1, TLI)
-    indices, names = signals.resolve_pairs(pairs)
-    check_plan_size(signals, plan, len(indices), n_jobs)
-    values = map_pairs(
-        lambda slow, fast, _: TLI.fill(slow, fast, plan).scores[0, 0, 0], signals, indices, n_jobs
-    )
-    tli = np.array([np.nan if value is None else value for value in values])
-    held = cell_content(signals, indices, [row])[:, 0, 0]
-    warn_if_missing(tli, names, held != 1)
-    return where_empty(held, tli)
+_UNTESTED = MapOptions()
 
 
 def comodulogram(
     inst: Inst,
-    phase_freqs: Any,
-    amp_freqs: Any,
+    phase_freqs: ArrayLike,
+    amp_freqs: ArrayLike,
     *,
     method: str = "tort",
     kind: str = "pac",
@@ -156,7 +55,7 @@ def comodulogram(
     trim: float | None = None,
     max_m: int = 4,
     dar_order: int = 10,
-    pairs: Sequence[Any] | None = None,
+    pairs: Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -179,7 +78,8 @@ def comodulogram(
         The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv", and
         "dar" measures "pac" only. The TLI has no kinds.
     n_surrogates : int
-        How many surrogates the p-values come from. With 0 there is no test.
+        How many surrogates the p-values come from. The default, 0, makes no test, so that a
+        first look at a map is quick.
     null : "blocks" | "shift" | "noise" | "shuffle"
         "blocks" rotates the phase at random in each block of the recording. "shift" moves
         one band in time, which cannot break coupling to a strictly periodic rhythm. "noise" takes
@@ -250,30 +150,105 @@ def comodulogram(
     >>> print(maps.pvalues.ravel() < 0.05)
     [ True False]
     """
-    with reporting(verbose) as kept:
-        chosen, kind = check_measure(method, kind, METHODS)
-        _check_test(null, correction, tail)
+    with reporting(verbose) as warnings:
+        chosen, kind = steps.check_measure(method, kind, METHODS)
+        check_option("null", null, ("blocks", "shift", "noise", "shuffle"))
+        check_option("correction", correction, MAP_CORRECTIONS)
+        check_option("tail", tail, ("empirical", "normal"))
         check_option("filters", filters, chosen.filters)
-        options = MapOptions(
-            filters,
-            None if trim is None else check_nonnegative("trim", trim),
-            check_integer("max_m", max_m, 1),
-            null,
-            check_integer("n_surrogates", n_surrogates, 0),
-            correction,
-            tail,
-            as_seed(rng),
-            check_integer("dar_order", dar_order, 1),
-        )
+        if tail == "normal" and correction.startswith(("max", "cluster")):
+            raise InputError('tail="normal" needs correction="bonferroni", "fdr" or "none".')
         if chosen.is_model and amp_width is not None:
             raise InputError(f"The {chosen.label} has no fast filter. Leave amp_width out.")
+        options = MapOptions(
+            filters=filters,
+            trim=None if trim is None else check_nonnegative("trim", trim),
+            max_m=check_integer("max_m", max_m, 1),
+            null=null,
+            n_surrogates=check_integer("n_surrogates", n_surrogates, 0),
+            correction=correction,
+            tail=tail,
+            seed=as_seed(rng),
+            dar_order=check_integer("dar_order", dar_order, 1),
+        )
         signals = as_signals(inst, sfreq, picks)
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
-        widths = phase_width, amp_width
-        maps = map_signals(signals, slow, fast, method, n_jobs, kind, options, widths, pairs)
-    maps.warnings = list(kept)
+        maps = map_signals(
+            signals, slow, fast, method, n_jobs, kind, options, phase_width, amp_width, pairs
+        )
+    maps.warnings = list(warnings)
     return maps
+
+
+def time_locked_index(
+    inst: Inst,
+    slow: Band | str | None = None,
+    fast: Band | None = None,
+    *,
+    low: Band | None = None,
+    high: Band | None = None,
+    pairs: Pairs = None,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Real:
+    """Measure how far a fast rhythm repeats its waveform in every cycle of a slow one.
+
+    The index is near 1 for harmonics and near 0 for independent frequencies. A high value does not
+    prove that coupling is spurious: a slow drive can reset a fast rhythm in every cycle.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
+        The data.
+    slow, fast : tuple of float
+        The two bands in Hz, with half gain at their edges. ``slow`` may be a rhythm's name.
+        ``fast`` may hold several harmonics. Neither has a default, since the index is that of one
+        chosen pair of bands.
+    low, high : tuple of float | None
+        In place of ``slow`` and ``fast``: the nulls of Hann filters, so twice as far apart.
+    pairs, sfreq, picks, n_jobs, verbose
+        As for :func:`comodulogram`.
+
+    Returns
+    -------
+    tli : array, shape (n_signals,) or (n_pairs,)
+        The index. It is NaN for a flat signal.
+
+    References
+    ----------
+    Dellavale, Velarde, Mato and Urdapilleta (2020). Complex interplay between spectral harmonicity
+    and different types of cross-frequency couplings in nonlinear oscillators and biologically
+    plausible neural network models. Physical Review E 102, 062401.
+
+    Examples
+    --------
+    >>> wave = cfc.simulation.sawtooth_wave(20, 500, frequency=10)
+    >>> wave += 0.05 * np.random.default_rng(0).standard_normal(wave.size)
+    >>> print(cfc.time_locked_index(wave, slow=(8, 12), fast=(25, 55), sfreq=500) > 0.9)
+    [ True]
+    """
+    with reporting(verbose):
+        signals, row = steps.choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
+        tli = measure_tli(signals, row, pairs, n_jobs)
+        return signals.aligned(tli) if pairs is None else tli
+
+
+def measure_tli(signals: Signals, row: Row, pairs: Pairs, n_jobs: int | None) -> Real:
+    """Return the TLI of each pair between the two bands of ``row``."""
+    plan = Plan(signals.sfreq, [row], 1, TLI)
+    indices, names = signals.resolve_pairs(pairs)
+    steps.check_plan_size(signals, plan, len(indices), n_jobs)
+
+    def measure(slow: Spans, fast: Spans, _: list[int]) -> float:
+        return TLI.fill(slow, fast, plan).scores[0, 0, 0]
+
+    tli = np.array(steps.map_pairs(measure, signals, indices, n_jobs), float)
+    content = steps.cell_content(signals, indices, [row])[:, 0, 0]
+    steps.warn_if_missing(tli, names, content != 1)
+    return where_empty(content, tli)
 
 
 def map_signals(
@@ -283,9 +258,10 @@ def map_signals(
     method: str,
     n_jobs: int | None,
     kind: str = "pac",
-    options: MapOptions = _DEFAULTS,
-    widths: tuple[float | None, float | None] = (None, None),
-    pairs: Sequence[Any] | None = None,
+    options: MapOptions = _UNTESTED,
+    phase_width: float | None = None,
+    amp_width: float | None = None,
+    pairs: Pairs = None,
 ) -> Comodulogram:
     """Return the maps of checked arguments. The caller enters the warnings."""
     indices, names = signals.resolve_pairs(pairs)
@@ -295,113 +271,106 @@ def map_signals(
         "Use fewer frequencies or surrogates.",
         {"map cells": slow.size * fast.size, "surrogates": options.n_surrogates},
     )
-    rows = _lay_out(signals, slow, fast, widths, (METHODS[method], kind), options.filters)
-    planned = options._asdict()
-    test = planned.pop("correction"), planned.pop("tail")
-    planned["same_blocks"] = options.correction == "cluster"
-    plan = Plan(signals.sfreq, rows, fast.size, METHODS[method], kind, **planned)
-    signals = _long_enough(signals, plan)
-    check_plan_size(signals, plan, len(indices), n_jobs)
-    resolved = resolved_cells(signals, plan)
+    plan = Plan(signals.sfreq, [], fast.size, METHODS[method], kind, **asdict(options))
+    plan = replace(plan, rows=_lay_out(plan, slow, fast, phase_width, amp_width))
+    signals = _usable(signals, plan)
+    steps.check_plan_size(signals, plan, len(indices), n_jobs)
+    resolved = plan.resolved(signals.top)
+    steps.warn_if_unresolved(resolved, len(plan.fast_bands))
     if plan.n_surrogates:
-        _warn_about_test(signals, plan, *test)
+        _warn_about_test(signals, plan)
+    content = steps.cell_content(signals, indices, plan.rows, fast.size, plan.filters == "hann")
+    # With fewer pairs than threads, the spare threads take rows.
+    threads = jobs_within_memory(n_jobs, signals.n_samples)
+    plan = replace(plan, n_jobs=max(threads // len(indices), 1))
 
-    held = cell_content(signals, indices, rows, fast.size, nulls=options.filters == "hann")
-    data, pvalues, profiles, errors = _compute_maps(signals, indices, held, plan, test, n_jobs)
-    amp_widths = np.array([_widths(row, fast.size) for row in rows])
-    warn_if_missing(data, names, np.isnan(amp_widths * held))
-    by_phase: dict[str, Any] = {}
-    if plan.method.kinds and kind != "ppc":
-        phases = preferred_phase(profiles)
-        by_phase = {"preferred_phase": phases, "phase_error": errors, "amplitudes": profiles}
+    def one_map(pair: int) -> tuple[Real, Real, Real, Real]:
+        slow_spans, fast_spans, _ = steps.varying_spans(signals, indices[pair])
+        cells = plan.method.fill(slow_spans, fast_spans, plan) if slow_spans else plan.empty_map()
+        for part in cells:
+            part[content[pair] != 1] = np.nan  # They take no part in the correction over the map.
+        values = cells.scores[..., 0].copy()  # A view would keep every surrogate in memory.
+        pvalues = np.full_like(values, np.nan)
+        if plan.n_surrogates:
+            pvalues = map_pvalues(cells.scores[..., 1:], plan.correction, plan.tail)
+        return values, pvalues, cells.profiles, cells.phase_errors
+
+    found = thread_map(one_map, range(len(indices)), n_jobs, plan.method.label)
+    values, pvalues, profiles, errors = map(np.array, zip(*found, strict=True))
+    steps.warn_if_missing(values, names, content != 1)
+    amp_widths = np.full(resolved.shape, np.nan)
+    for widths, row in zip(amp_widths, plan.rows, strict=True):
+        widths[list(row.fast)] = [width(band) for band in row.fast.values()]
+    has_phases = bool(plan.method.kinds) and kind != "ppc"
     return Comodulogram(
-        data=data,
-        pvalues=pvalues if plan.n_surrogates else None,
+        data=where_empty(content, values),
+        pvalues=where_empty(content, pvalues, 1) if plan.n_surrogates else None,
         resolved=resolved,
         names=names,
         phase_freqs=slow,
         amp_freqs=fast,
         method=method,
         kind=kind,
-        phase_widths=np.array([width(row.slow) for row in rows]),
+        phase_widths=np.array([width(row.slow) for row in plan.rows]),
         amp_widths=amp_widths,
-        parameters=options._asdict() | {"seed": plan.seed if plan.n_surrogates else None},
-        **by_phase,
+        parameters=asdict(options) | {"seed": plan.seed if plan.n_surrogates else None},
+        preferred_phase=preferred_phase(profiles) if has_phases else None,
+        phase_error=errors if has_phases else None,
+        amplitudes=profiles if has_phases else None,
     )
-
-
-def _compute_maps(
-    signals: Signals,
-    indices: list[tuple[int, int]],
-    held: Real,
-    plan: Plan,
-    test: tuple[str, str],
-    n_jobs: int | None,
-) -> list[Real]:
-    """Return the values, p-values, amplitudes by phase and phase errors of all pairs."""
-    # With fewer pairs than threads, the spare threads take rows.
-    threads = jobs_within_memory(n_jobs, signals.n_samples)
-    plan = replace(plan, n_jobs=max(threads // len(indices), 1))
-
-    def finish(filled: Cells, cells: Real) -> tuple[Real, ...]:
-        for part in filled:
-            part[cells != 1] = np.nan  # They take no part in the correction over the map.
-        scores = filled.scores
-        pvalues = map_pvalues(scores[..., 1:], *test) if plan.n_surrogates else scores[..., 1]
-        return where_empty(cells, scores[..., 0]), where_empty(cells, pvalues, 1), *filled[1:]
-
-    def measure(slow: Spans, fast: Spans, cells: Real) -> tuple[Real, ...]:
-        return finish(plan.method.fill(slow, fast, plan), cells)
-
-    maps = map_pairs(measure, signals, indices, n_jobs, plan.method.label, held)
-    blank = finish(plan.empty_map(), np.ones(held.shape[1:]))
-    return [np.array(part) for part in zip(*(found or blank for found in maps), strict=True)]
-
-
-def _check_test(null: str, correction: str, tail: str) -> None:
-    check_option("null", null, _NULLS)
-    check_option("correction", correction, MAP_CORRECTIONS)
-    check_option("tail", tail, ("empirical", "normal"))
-    if tail == "normal" and correction.startswith(("max", "cluster")):
-        raise InputError('tail="normal" needs correction="bonferroni", "fdr" or "none".')
 
 
 def _lay_out(
-    signals: Signals,
-    slow: Real,
-    fast: Real,
-    given: tuple[float | None, float | None],
-    measure: tuple[Method, str],
-    filters: str,
+    plan: Plan, slow: Real, fast: Real, phase_width: float | None, amp_width: float | None
 ) -> list[Row]:
-    defaults = (1.0, 2 * float(slow[-1])) if filters == "fir" else (None, None)
-    phase_width, amp_width = (
-        default if value is None else check_positive(name, value)
-        for name, value, default in zip(("phase_width", "amp_width"), given, defaults, strict=True)
-    )
-    rows = [lay_out_row(f, fast, (phase_width, amp_width), *measure, signals.sfreq) for f in slow]
-    if measure[0].is_model:
-        floor = rows[-1].slow[1] + CROSSOVER
-        rows = [Row(r.slow, {at: b for at, b in r.fast.items() if fast[at] >= floor}) for r in rows]
-    check_band(rows[0].slow, signals.sfreq, "lowest phase")
+    """Return the bands of each row, for the given or the default widths."""
+    if phase_width is not None:
+        phase_width = check_positive("phase_width", phase_width)
+    if amp_width is not None:
+        amp_width = check_positive("amp_width", amp_width)
+    if plan.filters == "fir":
+        phase_width, amp_width = phase_width or 1.0, amp_width or 2 * float(slow[-1])
+    slow_bands = [around(f, phase_width or min(_PHASE_WIDTH, f)) for f in slow]
+    lowest = slow_bands[-1][1] + CROSSOVER if plan.method.is_model else 0.0
+    rows = [Row(band, {}) for band in slow_bands]
+    for row, phase_freq in zip(rows, slow, strict=True):
+        for column, f in enumerate(fast):
+            # A default width gives way to the slow band and to Nyquist; a user's width never does.
+            room = max(2 * (f - row.slow[1]), min(_PHASE_WIDTH, phase_freq))
+            fitted = min(_default_amp_width(plan, row.slow, f), room, 2 * (plan.sfreq / 2 - f))
+            band = around(f, amp_width or fitted)
+            if band[0] >= row.slow[1] - 1e-9 and f >= lowest:
+                row.fast[column] = band
+    check_band(slow_bands[0], plan.sfreq, "lowest phase")
     bands = [band for row in rows for band in row.fast.values()]
     if not bands:
         raise InputError(
             "Every amplitude band overlaps its phase band or lies below it. Raise amp_freqs, or "
             "narrow amp_width or phase_width."
         )
-    top = max(bands, key=lambda band: band[1])
     if amp_width is not None:
-        check_band(top, signals.sfreq, "highest amplitude")
-    # A Hann filter passes little in the outer quarters of its band.
-    inset = 0.25 if filters == "hann" else 0.0
-    passed = np.array(bands) @ np.array([[1 - inset, inset], [inset, 1 - inset]])
-    signals.warn_if_distorted((passed.min(), passed.max()), "The range of the amplitude bands")
+        check_band(max(bands, key=lambda band: band[1]), plan.sfreq, "highest amplitude")
     return rows
 
 
-def _long_enough(signals: Signals, plan: Plan) -> Signals:
-    slowest = min(centre(row.slow) for row in plan.rows)
+def _default_amp_width(plan: Plan, slow: Band, amp_freq: float) -> float:
+    if not plan.method.kinds:
+        return amp_freq / 2  # At the second harmonic, that is the slow frequency.
+    if plan.kind == "ppc":
+        return centre(slow)  # A phase has meaning only if the band holds one harmonic.
+    if plan.kind in SECOND_ORDER_KINDS:
+        return 3 * width(slow)
+    return 6 * centre(slow)  # The side bands keep over half their power.
+
+
+def _usable(signals: Signals, plan: Plan) -> Signals:
+    """Return the spans that are long enough, with a warning if the recording distorts a band."""
+    # A Hann filter passes little in the outer quarters of its band.
+    inset = 0.25 if plan.filters == "hann" else 0.0
+    low = min(band[0] + inset * width(band) for band in plan.fast_bands)
+    high = max(band[1] - inset * width(band) for band in plan.fast_bands)
+    signals.warn_if_distorted((low, high), "The range of the amplitude bands")
+    slowest = centre(plan.rows[0].slow)
     signals = signals.with_cycles_of(slowest)
     if not plan.trim:
         return signals
@@ -409,15 +378,10 @@ def _long_enough(signals: Signals, plan: Plan) -> Signals:
     return signals.at_least(2 * plan.trim + MIN_CYCLES / slowest, need)
 
 
-def _warn_about_test(signals: Signals, plan: Plan, correction: str, tail: str) -> None:
-    n_tests = sum(len(row.fast) for row in plan.rows) if correction == "bonferroni" else 1
-    if tail == "empirical" and plan.n_surrogates < surrogates_needed(0.05 / n_tests):
-        warn(
-            f"With {plan.n_surrogates} surrogates and correction={correction!r}, no p-value can "
-            f"reach 0.05. Use at least {20 * n_tests}.",
-            code="few-surrogates",
-            needed=20 * n_tests,
-        )
+def _warn_about_test(signals: Signals, plan: Plan) -> None:
+    if plan.tail == "empirical":
+        n_tests = len(plan.fast_bands) if plan.correction == "bonferroni" else 1
+        steps.warn_if_few_surrogates(plan.n_surrogates, n_tests=n_tests)
     n_blocks = count_blocks(modulation_frequency(plan.kind, plan.rows[0].slow) * signals.duration)
     if plan.null == "blocks" and n_blocks < _FEW_BLOCKS:
         warn(
@@ -438,7 +402,3 @@ def _warn_about_test(signals: Signals, plan: Plan, correction: str, tail: str) -
             'noise. Use null="blocks" for p-values that hold.',
             code="shuffle-null",
         )
-
-
-def _widths(row: Row, n_columns: int) -> list[float]:
-    return [width(row.fast[i]) if i in row.fast else np.nan for i in range(n_columns)]

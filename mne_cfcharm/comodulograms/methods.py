@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._core.analytic import FilterBank, join
-from .._core.bands import centre, width
-from .._core.typing import Band, Complex, Real, Spans
-from .cells import KINDS, SECOND_ORDER_KINDS, Method, Plan, fast_index, slow_phase
+from .._core.bands import centre
+from .._core.typing import Complex, Real, Spans
+from .cells import KINDS, Method, Plan, fast_index, slow_phase
 from .coupling import coupling_map, working_rate
 from .dar import dar_map, model_rate
 from .indices import (
@@ -25,14 +25,6 @@ from .tli import SAMPLES_A_CYCLE, Cycles, fast_rhythm, find_cycles, locked_sums,
 Pieces = Sequence[tuple[int, float, float]]
 
 
-def _coupling_width(kind: str, slow: Band, amp_freq: float) -> float:
-    if kind == "ppc":
-        return centre(slow)  # A phase has meaning only if the band holds one harmonic.
-    if kind in SECOND_ORDER_KINDS:
-        return 3 * width(slow)
-    return 6 * centre(slow)  # The side bands keep over half their power.
-
-
 def _coupling_memory(plan: Plan) -> float:
     per_sample = 48.0 if plan.kind == "pac" and plan.method.takes != "phase" else 120.0
     rows = [row for row in plan.rows if row.fast]
@@ -40,7 +32,12 @@ def _coupling_memory(plan: Plan) -> float:
 
 
 def _tli_memory(plan: Plan) -> float:
-    return 30.0 * SAMPLES_A_CYCLE * max(band[1] for row in plan.rows for band in row.fast.values())
+    return 30.0 * SAMPLES_A_CYCLE * max(band[1] for band in plan.fast_bands)
+
+
+def _dar_memory(plan: Plan) -> float:
+    model = 4.0 * model_rate(plan) * (3 * plan.dar_order + 3 * plan.n_columns + 20)
+    return model + _coupling_memory(plan)
 
 
 def _direct_pac(features: Real, scale: float = 1.0) -> VectorIndex:
@@ -52,38 +49,37 @@ def _z_scores(features: Real, copula: bool = False) -> Real:
     return (unit_norm(features, copula) * np.sqrt(len(features) - 1)).astype(features.dtype)
 
 
-def _dar_memory(plan: Plan) -> float:
-    model = 4.0 * model_rate(plan) * (3 * plan.dar_order + 3 * plan.n_columns + 20)
-    return model + _coupling_memory(plan)
+def _normalised_mvl(features: Real) -> VectorIndex:
+    """Divide by the fast band's standard deviation: its envelope's root mean square over √2."""
+    return _direct_pac(features, scale=2**0.5)
+
+
+def _copula_information(features: Real) -> RegressionIndex:
+    return RegressionIndex(_z_scores(features, copula=True), copula=True)
 
 
 _coupling = partial(
     Method,
     fill=coupling_map,
     memory=_coupling_memory,
-    amp_width=_coupling_width,
     kinds=tuple(kind for kind in KINDS if kind != "ppc"),
     filters=("hann", "fir"),
 )
-#: At the second harmonic, its fast band is as wide as the slow frequency.
-TLI = Method("Time Locked Index", tli_map, _tli_memory, lambda kind, slow, fast: fast / 2)
+TLI = Method("Time Locked Index", tli_map, _tli_memory)
 COUPLING_METHODS = {
-    "tort": _coupling("Tort's index", index=lambda f: HistogramIndex(np.ascontiguousarray(f))),
-    "mvl": _coupling("MVL", index=VectorIndex, takes="swing", has_unit=True),
+    "tort": _coupling("Tort's index", index=HistogramIndex),
+    "mvl": _coupling("MVL", takes="deviation", has_unit=True),
     "plv": _coupling(
-        "PLV", index=lambda phases: VectorIndex(unit_vectors(-phases)), takes="phase", kinds=KINDS
+        "PLV", index=lambda f: VectorIndex(unit_vectors(-f)), takes="phase", kinds=KINDS
     ),
-    "dpac": _coupling("dPAC", index=_direct_pac, takes="swing"),
-    # Over the fast band's standard deviation, which is its envelope's root mean square over √2.
-    "nmvl": _coupling("Normalised MVL", index=partial(_direct_pac, scale=2**0.5), takes="swing"),
+    "dpac": _coupling("dPAC", index=_direct_pac, takes="deviation"),
+    "nmvl": _coupling("Normalised MVL", index=_normalised_mvl, takes="deviation"),
     "ndpac": _coupling("ndPAC", index=lambda f: VectorIndex(_z_scores(f))),
     "glm": _coupling("GLM r²", index=lambda f: RegressionIndex(_z_scores(f))),
-    "gc": _coupling(
-        "Copula information", index=lambda f: RegressionIndex(_z_scores(f, True), copula=True)
-    ),
+    "gc": _coupling("Copula information", index=_copula_information),
 }
-DAR = Method("DAR", dar_map, _dar_memory, _coupling_width, ("pac",), is_model=True)
-METHODS = COUPLING_METHODS | {"dar": DAR, "tli": TLI}
+_DAR = Method("DAR", dar_map, _dar_memory, kinds=("pac",), is_model=True)
+METHODS = COUPLING_METHODS | {"dar": _DAR, "tli": TLI}
 
 
 def sliding_measures(slow: Spans, fast: Spans, windows: Sequence[Pieces], plan: Plan) -> Real:
@@ -94,11 +90,13 @@ def sliding_measures(slow: Spans, fast: Spans, windows: Sequence[Pieces], plan: 
     """
     (row,) = plan.rows
     slow_bank, fast_bank = plan.banks(slow, fast)
-    cycles, rhythm = find_cycles(slow_bank, row.slow), fast_rhythm(fast_bank, row.fast[0])
+    cycles = find_cycles(slow_bank, row.slow)
+    rhythm = fast_rhythm(fast_bank, row.fast[0])
     rate = slow_bank.fast_rate(max(working_rate(row, plan), 4 * row.fast[0][1]))
     slow_band = slow_bank.real_at(*plan.filter(row.slow), rate)
     fast_band = fast_bank.real_at(*plan.filter(row.fast[0]), rate)
     durations = np.array(slow_bank.lengths) / plan.sfreq
+    usable = np.column_stack([np.zeros_like(durations), durations])
     values = np.full((3, len(windows)), np.nan)
     for column, pieces in zip(values.T, windows, strict=True):
         if not pieces:
@@ -106,7 +104,6 @@ def sliding_measures(slow: Spans, fast: Spans, windows: Sequence[Pieces], plan: 
         low = _analytic_pieces(slow_band, pieces, rate, centre(row.slow))
         high = _analytic_pieces(fast_band, pieces, rate, centre(row.slow))
         index, _ = fast_index([piece[np.newaxis] for piece in high], rate, row, plan)
-        usable = np.column_stack([np.zeros_like(durations), durations])
         column[:] = (
             index(slow_phase(low, rate, row.slow, plan.kind))[0],
             locked_sums(_cycles_in(cycles, pieces), rhythm, usable).tli,
@@ -129,5 +126,5 @@ def _cycles_in(cycles: Cycles, pieces: Pieces) -> Cycles:
         low, high = np.searchsorted(cycles.spans, [span, span + 1])
         start = np.searchsorted(cycles.starts[low:high], first)
         inside.append(low + np.arange(start, np.searchsorted(cycles.stops[low:high], last)))
-    kept = np.concatenate(inside)
-    return Cycles(cycles.spans[kept], cycles.starts[kept], cycles.stops[kept], cycles.period)
+    at = np.concatenate(inside)
+    return Cycles(cycles.spans[at], cycles.starts[at], cycles.stops[at], cycles.period)

@@ -1,12 +1,9 @@
 """The parts of a coupling analysis, one by one: phases, frequencies and indices."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.analytic import FilterBank, join
-from .._core.band_pairs import either
 from .._core.bands import around, centre, check_band, format_band, width
 from .._core.errors import InputError, check_integer, check_nonnegative, check_option
 from .._core.gains import flank_of, hann_gain
@@ -17,10 +14,10 @@ from ..io.convert import as_signals, blank_epochs, open_band, place_spans
 from .cells import hilbert_filter_frequency, nearest_ratio
 from .indices import mean_resultant, phase_consistency, unit_vectors
 from .methods import COUPLING_METHODS
-from .steps import as_nulls, cell_content, choose_row, map_pairs, passed_by, warn_if_missing
+from .steps import Pairs, as_nulls, cell_content, choose_row, map_pairs, warn_if_missing
 
 
-def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
+def coupling_index(phase: ArrayLike, feature: ArrayLike, *, method: str = "tort") -> Real:
     """Score coupling in a phase and an amplitude that you extracted yourself.
 
     Parameters
@@ -45,7 +42,6 @@ def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
     """
     check_option("method", method, COUPLING_METHODS)
     make_index = COUPLING_METHODS[method].index
-    assert make_index is not None
     phase, feature = _real_series("phase", phase), _real_series("feature", feature)
     try:
         fits = phase.shape[-1] == feature.shape[-1]
@@ -67,9 +63,8 @@ def coupling_index(phase: Any, feature: Any, *, method: str = "tort") -> Real:
 
 def phase_clustering(
     inst: Inst,
-    band: Band | None = None,
+    slow: Band | str,
     *,
-    slow: Any = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -84,18 +79,11 @@ def phase_clustering(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The data.
-    band : tuple of float | None
-        In place of ``slow``: the nulls of a Hann filter, so twice as far apart.
     slow : tuple of float | str
-        The band in Hz, with half gain at its edges, or a rhythm's name.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+        The band in Hz, with half gain at its edges, or a rhythm's name. It has no default, since
+        it is the band that you want to check.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -109,28 +97,26 @@ def phase_clustering(
     [ True]
     """
     with reporting(verbose):
-        signals, edges = open_band(inst, either("slow", slow, "band", band), sfreq, picks)
-        nulls = edges if _are_nulls(band) else as_nulls(edges, signals.sfreq)
+        signals, band = open_band(inst, slow, sfreq, picks)
+        nulls = as_nulls(band, signals.sfreq)
 
         def measure(spans: Spans, _: Spans, __: list[int]) -> float:
-            return mean_resultant(np.angle(join(_analytic(spans, signals.sfreq, nulls))))
+            return mean_resultant(_phase(spans, signals.sfreq, nulls))
 
         values = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)
-        return signals.aligned(
-            np.array(values, float) * signals.content_of([passed_by(nulls)])[:, 0]
-        )
+        return signals.aligned(np.array(values, float) * signals.content_of([band])[:, 0])
 
 
 def pairwise_phase_consistency(
     inst: Inst,
+    slow: Band | str | None = None,
+    fast: Band | None = None,
+    *,
     low: Band | None = None,
     high: Band | None = None,
-    *,
-    slow: Any = None,
-    fast: Band | None = None,
     min_lag: float | None = None,
     max_m: int = 4,
-    pairs: Sequence[Any] | None = None,
+    pairs: Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -144,26 +130,15 @@ def pairwise_phase_consistency(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The data.
-    low, high : tuple of float | None
-        In place of ``slow`` and ``fast``: the nulls of Hann filters, so twice as far apart.
-    slow, fast : tuple of float
-        The two bands in Hz, with half gain at their edges. ``slow`` may be a rhythm's name.
-        Their centres set m:n.
+    slow, fast, low, high
+        The two bands, with no default, as for :func:`time_locked_index`. Their centres set m:n.
     min_lag : float | None
         Times that lie no more than this many seconds apart are not paired, since filtering makes
         them alike. None is the fast filter's memory; 0 pairs all samples, and keeps the bias.
     max_m : int
         The largest m of the ratio.
-    pairs : list of tuple | None
-        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    pairs, sfreq, picks, n_jobs, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -194,10 +169,8 @@ def pairwise_phase_consistency(
         indices, names = signals.resolve_pairs(pairs)
 
         def measure(slow: Spans, fast: Spans, _: list[int]) -> float:
-            slow_phase = np.angle(join(_analytic(slow, signals.sfreq, low)))
-            fast_phase = np.angle(join(_analytic(fast, signals.sfreq, high)))
-            differences = unit_vectors(n * slow_phase - m * fast_phase)
-            return phase_consistency(differences, round(lag * signals.sfreq))
+            angles = n * _phase(slow, signals.sfreq, low) - m * _phase(fast, signals.sfreq, high)
+            return phase_consistency(unit_vectors(angles), round(lag * signals.sfreq))
 
         values = np.array(map_pairs(measure, signals, indices, n_jobs), float)
         warn_if_missing(values, names)
@@ -207,11 +180,9 @@ def pairwise_phase_consistency(
 
 def instantaneous_frequency(
     inst: Inst,
-    band: Band | None = None,
-    modulation: Band | None = None,
+    fast: Band | str,
+    slow: Band,
     *,
-    slow: Band | None = None,
-    fast: Band | None = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -223,23 +194,14 @@ def instantaneous_frequency(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The data.
-    band : tuple of float | None
-        In place of ``fast``: the nulls of a Hann filter, so twice as far apart.
-    modulation : tuple of float | None
-        In place of ``slow``: the band within which changes are followed in full, so narrower.
-        It may start at 0.
+    fast : tuple of float | str
+        The rhythm's band in Hz, with half gain at its edges, or its name. It must pass the side
+        bands.
     slow : tuple of float
-        The band in Hz within which changes of frequency are followed, by half at its edges.
-    fast : tuple of float
-        The rhythm's band in Hz, with half gain at its edges. It must pass the side bands.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+        The band in Hz within which changes of frequency are followed, by half at its edges. One
+        that starts at 0 follows the slowest changes in full. It is no rhythm, and has no default.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -258,12 +220,14 @@ def instantaneous_frequency(
     10.0
     """
     with reporting(verbose):
-        signals, edges = open_band(inst, either("fast", fast, "band", band), sfreq, picks)
-        nulls = edges if _are_nulls(band) else as_nulls(edges, signals.sfreq)
-        followed = either("slow", slow, "modulation", modulation)
-        followed = _check_modulation(followed, nulls, signals.sfreq)
-        if slow is not None:  # The flanks reach half gain a quarter of the flat top beyond it.
-            followed = around(centre(followed), width(followed) / 1.5)
+        signals, band = open_band(inst, fast, sfreq, picks)
+        nulls = as_nulls(band, signals.sfreq)
+        followed = _followed_in_full(slow, signals.sfreq)
+        if centre(followed) >= width(nulls) / 2:
+            raise InputError(
+                f"The band of {format_band(band)} passes no side band of a modulation at "
+                f"{centre(followed):.3g} Hz. Make it at least twice that wide."
+            )
         n_bytes = 24.0 * signals.n_signals * np.prod(signals.extent)
         check_size(n_bytes, "The instantaneous frequency", "Pick fewer channels.")
 
@@ -277,31 +241,28 @@ def instantaneous_frequency(
         rows = map_pairs(measure, signals, signals.resolve_pairs(None)[0], n_jobs)
         blank = blank_epochs(signals)
         frequency = np.array([blank if row is None else row for row in rows])
-        frequency[signals.content_of([passed_by(nulls)])[:, 0] != 1] = np.nan
+        frequency[signals.content_of([band])[:, 0] != 1] = np.nan
         frequency = signals.aligned(frequency)
         return frequency.swapaxes(0, 1) if signals.epoched else frequency[:, 0]
-
-
-def _are_nulls(band: Any) -> bool:
-    return band is not None and not isinstance(band, str)  # A rhythm's name gives half-gain edges.
 
 
 def _analytic(spans: Spans, sfreq: float, band: Band) -> list[Complex]:
     return FilterBank(spans, sfreq, 4 * flank_of(band)).analytic_spans(hann_gain(band))
 
 
-def _check_modulation(modulation: Any, band: Band, sfreq: float) -> Band:
-    from_zero = np.shape(modulation) == (2,) and modulation[0] == 0
-    low, high = check_band((1e-9, modulation[1]) if from_zero else modulation, sfreq, "modulation")
-    if centre((low, high)) >= width(band) / 2:
-        raise InputError(
-            f"The band of {format_band(band)} passes no side band of a modulation at "
-            f"{centre((low, high)):.3g} Hz. Make it at least four times that wide."
-        )
-    return low, high
+def _phase(spans: Spans, sfreq: float, band: Band) -> Real:
+    return np.angle(join(_analytic(spans, sfreq, band)))
 
 
-def _real_series(name: str, values: Any) -> Real:
+def _followed_in_full(slow: Band, sfreq: float) -> Band:
+    """Return the flat top of a filter, whose flanks reach half gain a quarter of it further out."""
+    if np.shape(slow) == (2,) and slow[0] == 0:
+        return 0.0, check_band((1e-9, slow[1]), sfreq, "slow")[1] / 1.25
+    slow = check_band(slow, sfreq, "slow")
+    return around(centre(slow), width(slow) / 1.5)
+
+
+def _real_series(name: str, values: ArrayLike) -> Real:
     array = np.asarray(values)
     if array.dtype.kind not in "fiu" or not array.ndim or not array.size:
         raise InputError(

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError, check_alpha, check_positive
 from .._core.result import Block, ReportContext, Result
 from .._core.typing import Mask, Real
-from ..viz.maps import choose_one, choose_signals, mean_of_known, plot_overview, z_over_signals
-from ..viz.style import BLUE, PALETTE, SEQUENTIAL, get_axes, plain
-from .coupling import BIN_PHASES
+from ..viz import maps
+from ..viz.style import BLUE, SEQUENTIAL, Limits, get_axes, plain
+from .indices import BIN_PHASES
 from .methods import METHODS
 
 _FEATURES = {"p": "phase", "a": "amplitude", "f": "frequency"}
@@ -86,16 +87,16 @@ class Comodulogram(Result):
         z : array, shape (n_signals, n_phase, n_amp)
             They are no test: some signal is always on top.
         """
-        return z_over_signals(self.data)
+        return maps.z_over_signals(self.data)
 
     def plot(
         self,
         signal: str | int | None = None,
         *,
         alpha: float = 0.05,
-        vlim: tuple[float | None, float | None] = (None, None),
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        vlim: Limits = (None, None),
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw a map, with significant cells outlined and unresolved ones hatched.
 
         Parameters
@@ -113,19 +114,14 @@ class Comodulogram(Result):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from ..viz.maps import plot_map
-
-        chosen, title = choose_signals(self.names, signal)
-        alpha = check_alpha(alpha)
-        pvalues = self.pvalues if len(chosen) == 1 else None
-        figure = plot_map(
-            mean_of_known(self.data[chosen]),
+        values, significant, title = choose_map(self.names, self.data, self.pvalues, signal, alpha)
+        figure = maps.plot_map(
+            values,
             self.phase_freqs,
             self.amp_freqs,
             resolved=self.resolved,
-            significant=None if pvalues is None else pvalues[chosen[0]] <= alpha,
+            significant=significant,
             label=describe_measure(self.method, self.kind),
             title=title,
             vlim=vlim,
@@ -141,8 +137,8 @@ class Comodulogram(Result):
         phase_freq: float | None = None,
         amp_freq: float | None = None,
         *,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw one cell's amplitude around the slow cycle, with its preferred phase and interval.
 
         Parameters
@@ -157,36 +153,24 @@ class Comodulogram(Result):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from ..viz.maps import plot_phases
-
         if self.amplitudes is None or self.preferred_phase is None or self.phase_error is None:
             raise InputError(
                 "This map has no amplitudes by phase. The TLI and phase-phase coupling have none, "
                 "and nor has a map that version 0.1 saved."
             )
-        row = choose_one(self.names, signal)
-        values = np.where(self._near(phase_freq, amp_freq), self.data[row], np.nan)
+        row = maps.choose_one(self.names, signal)
+        near = np.outer(_near(self.phase_freqs, phase_freq), _near(self.amp_freqs, amp_freq))
+        values = np.where(near, self.data[row], np.nan)
         if np.isnan(values).all():
             raise InputError("That cell has no value: its bands overlap or are empty.")
         slow, fast = np.unravel_index(np.nanargmax(values), values.shape)
         cell = row, slow, fast
-        title = f"{choose_signals(self.names, row)[1]}: {_FEATURES[self.kind[1]]} at "
+        title = f"{maps.choose_signals(self.names, row)[1]}: {_FEATURES[self.kind[1]]} at "
         title += f"{self.amp_freqs[fast]:g} Hz by phase at {self.phase_freqs[slow]:g} Hz"
-        return plot_phases(
+        return maps.plot_phases(
             self.amplitudes[cell], self.preferred_phase[cell], self.phase_error[cell], title, ax
         )
-
-    def _near(self, phase_freq: float | None, amp_freq: float | None) -> Mask:
-        """Return the cells that are nearest to the frequencies that are given."""
-        masks = []
-        for freqs, hz in ((self.phase_freqs, phase_freq), (self.amp_freqs, amp_freq)):
-            nearest = (
-                None if hz is None else np.abs(freqs - check_positive("A frequency", hz)).argmin()
-            )
-            masks.append((np.arange(freqs.size) == nearest) | (hz is None))
-        return np.outer(*masks)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a table with one row for each signal and cell.
@@ -197,24 +181,21 @@ class Comodulogram(Result):
             With columns name, phase_freq, amp_freq, value, resolved and, where the map has them,
             p_value, preferred_phase and phase_error.
         """
-        cells = pd.MultiIndex.from_product(
-            [self.names, self.phase_freqs, self.amp_freqs], names=["name", "phase_freq", "amp_freq"]
+        return grid_table(
+            {"name": self.names, "phase_freq": self.phase_freqs, "amp_freq": self.amp_freqs},
+            self.warnings,
+            value=self.data,
+            resolved=self.resolved,
+            p_value=self.pvalues,
+            preferred_phase=self.preferred_phase,
+            phase_error=self.phase_error,
         )
-        table = cells.to_frame(index=False)
-        resolved = np.broadcast_to(self.resolved, self.data.shape)
-        table = table.assign(value=self.data.ravel(), resolved=resolved.ravel())
-        optional = self.pvalues, self.preferred_phase, self.phase_error
-        for name, part in zip(("p_value", "preferred_phase", "phase_error"), optional, strict=True):
-            if part is not None:
-                table[name] = part.ravel()
-        table.attrs["warnings"] = list(self.warnings)
-        return table
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         caption = "All signals, then those with the strongest local coupling."
         if not METHODS[self.method].kinds:
             caption += " Near 1, the fast rhythm repeats in every slow cycle, as a harmonic does."
-        figure = plot_overview(self, context.leading_nodes)
+        figure = maps.plot_overview(self, context.leading_nodes)
         yield Block("Maps", describe_measure(self.method, self.kind), [figure], caption)
 
     def _summary(self) -> dict[str, str]:
@@ -227,20 +208,11 @@ class Comodulogram(Result):
         }
 
 
-def describe_measure(method: str, kind: str) -> str:
-    """Return a label such as "PLV (phase-amplitude)"."""
-    described = METHODS[method]
-    if not described.kinds:
-        return described.label
-    unit = ", Hz" if described.has_unit and kind[1] == "f" else ""
-    return f"{described.label} ({_FEATURES[kind[0]]}-{_FEATURES[kind[1]]}{unit})"
-
-
 def plot_harmonicity(
-    coupling: Any,
-    tli: Any,
+    coupling: ArrayLike,
+    tli: ArrayLike,
     *,
-    parameter: Any = None,
+    parameter: ArrayLike | None = None,
     parameter_label: str = "Parameter",
     coupling_label: str = "Coupling",
     title: str | None = None,
@@ -267,36 +239,63 @@ def plot_harmonicity(
     Returns
     -------
     figure : Figure
-        The figure.
 
     Examples
     --------
     >>> figure = cfc.viz.plot_harmonicity([0.2, 0.8], [0.9, 0.1])
     """
     arrays = [np.asarray(part, float) for part in (coupling, tli, parameter) if part is not None]
-    if len(shapes := {array.shape for array in arrays}) > 1:
+    shapes = {array.shape for array in arrays}
+    if len(shapes) > 1:
         raise InputError(f"coupling, tli and parameter need one shape; got {sorted(shapes)}.")
     figure, ax = get_axes(ax)
-    colors: dict[str, Any] = (
-        {"color": BLUE} if parameter is None else {"c": arrays[2].ravel(), "cmap": SEQUENTIAL}
-    )
-    points = ax.scatter(arrays[0].ravel(), arrays[1].ravel(), s=28, clip_on=False, **colors)
-    if parameter is not None:
+    x, y = arrays[:2]
+    if parameter is None:
+        ax.scatter(x, y, s=28, color=BLUE, clip_on=False)
+    else:
+        points = ax.scatter(x, y, s=28, c=arrays[2].ravel(), cmap=SEQUENTIAL, clip_on=False)
         figure.colorbar(points, ax=ax, label=plain(parameter_label))
     ax.set(xlabel=plain(coupling_label), ylabel="Time Locked Index", title=plain(title or ""))
     ax.set(xlim=(0, None), ylim=(0, max(1.05, ax.get_ylim()[1])))
     return figure
 
 
-def plot_curves(
-    times: Real, curves: Mapping[str, Real], step: float, title: str, ax: Axes | None
-) -> Figure:
-    """Draw measures over time. A line breaks where windows lie more than ``step`` apart."""
-    figure, ax = get_axes(ax, figsize=(7.0, 3.6))
-    gaps = np.flatnonzero(np.diff(times) > 1.25 * step) + 1
-    for (label, values), color in zip(curves.items(), PALETTE, strict=False):
-        x, y = (np.insert(part, gaps, np.nan) for part in (times, values))
-        ax.plot(x, y, ".-", markersize=4, color=color, label=label)
-    ax.set(xlabel="Time (s)", ylabel="Index", title=plain(title), ylim=(0, None))
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=len(curves), frameon=False)
-    return figure
+def describe_measure(method: str, kind: str) -> str:
+    """Return a label such as "PLV (phase-amplitude)"."""
+    described = METHODS[method]
+    if not described.kinds:
+        return described.label
+    unit = ", Hz" if described.has_unit and kind[1] == "f" else ""
+    return f"{described.label} ({_FEATURES[kind[0]]}-{_FEATURES[kind[1]]}{unit})"
+
+
+def choose_map(
+    names: list[str], data: Real, pvalues: Real | None, signal: str | int | None, alpha: float
+) -> tuple[Real, Mask | None, str]:
+    """Return a signal's map, its significant cells and a title. A mean of several has no test."""
+    chosen, title = maps.choose_signals(names, signal)
+    alpha = check_alpha(alpha)
+    significant = None if pvalues is None or len(chosen) > 1 else pvalues[chosen[0]] <= alpha
+    return maps.mean_of_known(data[chosen]), significant, title
+
+
+def grid_table(
+    axes: Mapping[str, Any], warnings: list[str], **columns: np.ndarray | None
+) -> pd.DataFrame:
+    """Return a row for each cell of the ``axes``, with those of the ``columns`` that exist."""
+    cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    table = cells.to_frame(index=False)
+    shape = [np.size(axis) for axis in axes.values()]
+    for name, values in columns.items():
+        if values is not None:
+            table[name] = np.broadcast_to(values, shape).ravel()
+    table.attrs["warnings"] = list(warnings)
+    return table
+
+
+def _near(freqs: Real, frequency: float | None) -> Mask:
+    """Mark the nearest of ``freqs``, or all of them for None."""
+    if frequency is None:
+        return np.ones(freqs.size, bool)
+    nearest = np.abs(freqs - check_positive("A frequency", frequency)).argmin()
+    return np.arange(freqs.size) == nearest

@@ -1,7 +1,7 @@
 """The steps that the coupling functions share: bands, checks, and the loop over pairs."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,33 @@ from .._core.messages import expecting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
 from .._core.typing import Band, Mask, Real, Spans
-from .cells import KINDS, Method, Plan, Row, varying_spans
+from ..stats.pvalues import surrogates_needed
+from .cells import KINDS, Method, Plan, Row
+
+#: ``(slow, fast)`` signals, each by its name or its row. None pairs each signal with itself.
+Pairs: TypeAlias = Sequence[tuple[str | int, str | int]] | None
+Value = TypeVar("Value")
+
+
+@expecting("empty-band")  # A signal may give only one of the bands: see cell_content.
+def choose_row(
+    signals: Signals, bands: tuple[Any, Any], nulls: tuple[Band | None, Band | None]
+) -> tuple[Signals, Row]:
+    """Return the spans that are long enough, and the filters of ``slow, fast`` or ``low, high``."""
+    if nulls[0] is None and nulls[1] is None:
+        slow = find_slow(signals, bands[0])[0]
+        fast = signals.check_band(bands[1], "fast")
+        check_apart(slow, fast, ("slow", "fast"))
+        low, high = nulls_of(slow, fast, signals.sfreq)
+    elif bands[0] is None and bands[1] is None:
+        low, high = signals.check_band(nulls[0], "low"), signals.check_band(nulls[1], "high")
+        check_apart(low, high, ("low", "high"))
+    else:
+        raise InputError(
+            "Pass slow and fast (edges at half gain), or low and high (edges at the filters' "
+            "nulls), and no mix of them."
+        )
+    return signals.with_cycles_of(centre(low)), Row(low, {0: high})
 
 
 def as_nulls(band: Band, sfreq: float, room: float = np.inf) -> Band:
@@ -27,26 +53,6 @@ def nulls_of(slow: Band, fast: Band, sfreq: float) -> tuple[Band, Band]:
     gap = max(fast[0] - slow[1], width(slow) / 4)
     low = as_nulls(slow, sfreq, gap / 2)
     return low, as_nulls(fast, sfreq, gap - flank_of(low))
-
-
-@expecting("empty-band")  # A signal may give only one of the bands: see cell_content.
-def choose_row(
-    signals: Signals, bands: tuple[Any, Any], nulls: tuple[Any, Any]
-) -> tuple[Signals, Row]:
-    """Return the spans that are long enough, and the filters of ``slow, fast`` or ``low, high``."""
-    if bands[0] is None and bands[1] is None and any(each is not None for each in nulls):
-        low, high = signals.check_band(nulls[0], "low"), signals.check_band(nulls[1], "high")
-        check_apart(low, high, ("low", "high"))
-    elif any(each is not None for each in nulls):
-        raise InputError(
-            "Pass slow and fast (edges at half gain), or low and high (edges at the filters' "
-            "nulls), and no mix of them."
-        )
-    else:
-        slow, fast = find_slow(signals, bands[0])[0], signals.check_band(bands[1], "fast")
-        check_apart(slow, fast, ("slow", "fast"))
-        low, high = nulls_of(slow, fast, signals.sfreq)
-    return signals.with_cycles_of(centre(low)), Row(low, {0: high})
 
 
 def check_measure(name: str, kind: str, methods: dict[str, Method]) -> tuple[Method, str]:
@@ -78,21 +84,6 @@ def check_plan_size(signals: Signals, plan: Plan, n_pairs: int, n_jobs: int | No
     )
 
 
-def resolved_cells(signals: Signals, plan: Plan) -> Mask:
-    """Return the cells that pass their side bands, with a warning about the others."""
-    resolved = plan.resolved(signals.top)
-    n_cells = sum(len(row.fast) for row in plan.rows)
-    if missed := n_cells - int(resolved.sum()):
-        warn(
-            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a "
-            "low value there is no evidence against coupling. A fast band needs half its gain at ± "
-            "the modulating frequency, between the slow band and the recording's low-pass.",
-            code="unresolved-cells",
-            count=missed,
-        )
-    return resolved
-
-
 def cell_content(
     signals: Signals,
     indices: list[tuple[int, int]],
@@ -102,50 +93,70 @@ def cell_content(
 ) -> Real:
     """Return :meth:`Signals.content_of` of each cell's two bands, by pair, row and column.
 
-    Bands that end at their ``nulls`` count between their half gains.
+    It is NaN for a cell that its row lacks. Bands that end at their ``nulls`` count between their
+    half gains.
     """
-    cells = [
-        (at, column, (row.slow, band))
-        for at, row in enumerate(rows)
-        for column, band in row.fast.items()
-    ]
-    held = np.ones((len(indices), len(rows), n_columns))
-    at, columns, pairs = zip(*cells, strict=True)
-    for used, bands in zip(np.transpose(indices), zip(*pairs, strict=True), strict=True):
-        passed = [passed_by(band) if nulls else band for band in bands]
-        held[:, at, columns] *= signals.content_of(passed, used)
-    return held
+    cells = [(at, column) for at, row in enumerate(rows) for column in row.fast]
+    slow = [rows[at].slow for at, _ in cells]
+    fast = [rows[at].fast[column] for at, column in cells]
+    if nulls:
+        slow, fast = list(map(_passed_by, slow)), list(map(_passed_by, fast))
+    slow_signals, fast_signals = np.transpose(indices)
+    of_cells = signals.content_of(slow, slow_signals) * signals.content_of(fast, fast_signals)
+    content = np.full((len(indices), len(rows), n_columns), np.nan)
+    content[:, *np.transpose(cells)] = of_cells
+    return content
 
 
-def passed_by(nulls: Band) -> Band:
-    """Return the edges at half gain of the filter that ends at ``nulls``."""
-    return nulls[0] + flank_of(nulls), nulls[1] - flank_of(nulls)
+def varying_spans(signals: Signals, pair: tuple[int, int]) -> tuple[Spans, Spans, list[int]]:
+    """Return a pair's slow and fast spans, and their numbers, where neither signal is constant.
+
+    A constant has no phase. A signal that is paired with itself gives one list, filtered once.
+    """
+    numbers = [i for i, span in enumerate(signals.spans) if all(np.ptp(span[row]) for row in pair)]
+    spans = {row: [signals.spans[i][row] for i in numbers] for row in pair}
+    return spans[pair[0]], spans[pair[1]], numbers
 
 
 def map_pairs(
-    measure: Callable[[Spans, Spans, Any], Any],
+    measure: Callable[[Spans, Spans, list[int]], Value],
     signals: Signals,
     indices: list[tuple[int, int]],
     n_jobs: int | None,
     title: str | None = None,
-    each: Any = None,
-) -> list[Any]:
-    """Return ``measure(slow, fast, span numbers)`` on the spans where a pair varies, or None.
+) -> list[Value | None]:
+    """Return ``measure`` of each pair's :func:`varying_spans`, or None if it has none."""
 
-    With ``each``, a pair's own entry takes the place of its span numbers.
-    """
+    def run(pair: tuple[int, int]) -> Value | None:
+        slow, fast, numbers = varying_spans(signals, pair)
+        return measure(slow, fast, numbers) if numbers else None
 
-    def run(index: int) -> Any:
-        pair = indices[index]
-        kept = varying_spans(*map(signals.spans_of, pair))
-        spans = {signal: [signals.spans[i][signal] for i in kept] for signal in pair}
-        return (
-            measure(spans[pair[0]], spans[pair[1]], kept if each is None else each[index])
-            if kept
-            else None
+    return thread_map(run, indices, n_jobs, title)
+
+
+def warn_if_unresolved(resolved: Mask, n_cells: int) -> None:
+    """Warn if some of the cells whose bands lie apart do not pass their side bands."""
+    missed = n_cells - int(resolved.sum())
+    if missed:
+        warn(
+            f"{missed} of {n_cells} fast band(s) cut off the side bands and are not resolved: a "
+            "low value there is no evidence against coupling. A fast band needs half its gain at ± "
+            "the modulating frequency, between the slow band and the recording's low-pass.",
+            code="unresolved-cells",
+            count=missed,
         )
 
-    return thread_map(run, range(len(indices)), n_jobs, title)
+
+def warn_if_few_surrogates(n_surrogates: int, alpha: float = 0.05, n_tests: int = 1) -> None:
+    """Warn if no p-value can reach ``alpha``, with Bonferroni's correction for ``n_tests``."""
+    needed = surrogates_needed(alpha / n_tests)
+    if 0 < n_surrogates < needed:
+        warn(
+            f"With {n_surrogates} surrogates no p-value can reach {alpha:g}. "
+            f"Use at least {needed}.",
+            code="few-surrogates",
+            needed=needed,
+        )
 
 
 def warn_if_missing(values: Real, names: list[str], expected: Mask | bool = False) -> None:
@@ -158,3 +169,8 @@ def warn_if_missing(values: Real, names: list[str], expected: Mask | bool = Fals
             code="missing-values",
             names=np.array(names)[missing],
         )
+
+
+def _passed_by(nulls: Band) -> Band:
+    """Return the edges at half gain of the filter that ends at ``nulls``."""
+    return nulls[0] + flank_of(nulls), nulls[1] - flank_of(nulls)

@@ -1,37 +1,26 @@
 """Coupling and harmonicity in sliding windows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._core.bands import centre, format_band
 from .._core.bandwidth import where_empty
 from .._core.errors import InputError, check_integer
 from .._core.messages import reporting
 from .._core.result import Result
-from .._core.signals import MIN_CYCLES
+from .._core.signals import MIN_CYCLES, Window
 from .._core.typing import Band, Inst, Picks, Real, Spans, Verbose
 from ..io.convert import as_signals
 from ..viz.maps import choose_signals, mean_of_known, z_over_signals
+from ..viz.style import PALETTE, get_axes, plain
+from . import steps
 from .cells import Plan
-from .methods import COUPLING_METHODS, sliding_measures
-from .result import describe_measure
-from .steps import (
-    cell_content,
-    check_measure,
-    check_plan_size,
-    choose_row,
-    map_pairs,
-    resolved_cells,
-    warn_if_missing,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .methods import COUPLING_METHODS, Pieces, sliding_measures
+from .result import describe_measure, grid_table
 
 
 @dataclass(eq=False, repr=False)
@@ -71,7 +60,7 @@ class CouplingTimeCourse(Result):
     step: float
     warnings: list[str] = field(default_factory=list)
 
-    def plot(self, signal: str | int | None = None, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, signal: str | int | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the three measures over time.
 
         Parameters
@@ -84,17 +73,23 @@ class CouplingTimeCourse(Result):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from .result import plot_curves
-
         chosen, title = choose_signals(self.names, signal)
         curves = {
-            describe_measure(self.method, self.kind): mean_of_known(self.coupling[chosen]),
-            "Time Locked Index": mean_of_known(self.tli[chosen]),
-            "Phase clustering": mean_of_known(self.phase_clustering[chosen]),
+            describe_measure(self.method, self.kind): self.coupling,
+            "Time Locked Index": self.tli,
+            "Phase clustering": self.phase_clustering,
         }
-        return plot_curves(self.times, curves, self.step, title, ax)
+        figure, ax = get_axes(ax, figsize=(7.0, 3.6))
+        # A line breaks where windows are missing.
+        gaps = np.flatnonzero(np.diff(self.times) > 1.25 * self.step) + 1
+        times = np.insert(self.times, gaps, np.nan)
+        for (label, values), color in zip(curves.items(), PALETTE, strict=False):
+            curve = np.insert(mean_of_known(values[chosen]), gaps, np.nan)
+            ax.plot(times, curve, ".-", markersize=4, color=color, label=label)
+        ax.set(xlabel="Time (s)", ylabel="Index", title=plain(title), ylim=(0, None))
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3, frameon=False)
+        return figure
 
     def z_scores(self) -> Real:
         """Standardise each window's coupling over the signals, to rank them.
@@ -113,14 +108,8 @@ class CouplingTimeCourse(Result):
         table : pandas.DataFrame
             With columns name, time, coupling, tli and phase_clustering.
         """
-        rows = pd.MultiIndex.from_product([self.names, self.times], names=["name", "time"])
-        table = rows.to_frame(index=False).assign(
-            coupling=self.coupling.ravel(),
-            tli=self.tli.ravel(),
-            phase_clustering=self.phase_clustering.ravel(),
-        )
-        table.attrs["warnings"] = list(self.warnings)
-        return table
+        columns = {name: getattr(self, name) for name in ("coupling", "tli", "phase_clustering")}
+        return grid_table({"name": self.names, "time": self.times}, self.warnings, **columns)
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -133,17 +122,17 @@ class CouplingTimeCourse(Result):
 
 def coupling_time_course(
     inst: Inst,
+    slow: Band | str | None = None,
+    fast: Band | None = None,
+    *,
     low: Band | None = None,
     high: Band | None = None,
-    *,
-    slow: Any = None,
-    fast: Band | None = None,
     window: float,
     step: float | None = None,
     method: str = "plv",
     kind: str = "pac",
     max_m: int = 4,
-    pairs: Sequence[Any] | None = None,
+    pairs: steps.Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -155,30 +144,17 @@ def coupling_time_course(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The data. No window touches a bad span. Epochs are pooled at each time.
-    low, high : tuple of float | None
-        In place of ``slow`` and ``fast``: the nulls of Hann filters, so twice as far apart.
-    slow, fast : tuple of float
-        The two bands in Hz, with half gain at their edges. ``slow`` may be a rhythm's name.
+    slow, fast, low, high
+        The two bands, with no default, as for :func:`time_locked_index`.
     window : float
         The length of a window in seconds. It should hold ten slow cycles.
     step : float | None
         The time between windows in seconds. None is half a window.
     method : "plv" | "tort" | "mvl" | "nmvl" | "dpac" | "ndpac" | "glm" | "gc"
-        The measure of coupling. It has the same scale as the TLI only for "plv" and "dpac".
-    kind : "pac" | "ppc" | "aac" | "pfc" | "afc" | "ffc"
-        The slow and the fast feature: phase, amplitude or frequency. "ppc" needs "plv".
-    max_m : int
-        "ppc" takes the ratio m:n nearest to that of the bands' centres, with m up to this.
-    pairs : list of tuple | None
-        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+        The measure of coupling. The default is "plv", since only it and "dpac" have the same scale
+        as the TLI.
+    kind, max_m, pairs, sfreq, picks, n_jobs, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -196,51 +172,52 @@ def coupling_time_course(
     >>> course.times.tolist()
     [2.5, 5.0, 7.5, 10.0, 12.5, 15.0, 17.5]
     """
-    with reporting(verbose) as kept:
-        chosen, kind = check_measure(method, kind, COUPLING_METHODS)
-        signals, row = choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
+    with reporting(verbose) as warnings:
+        chosen, kind = steps.check_measure(method, kind, COUPLING_METHODS)
+        signals, row = steps.choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
         plan = Plan(signals.sfreq, [row], 1, chosen, kind, max_m=check_integer("max_m", max_m, 1))
         indices, names = signals.resolve_pairs(pairs)
         windows = signals.windows(window, step)
         # The Hilbert transform sees one epoch's piece at a time, so pooling cannot make up for it.
-        if window < (needed := MIN_CYCLES / centre(row.slow)) - 1e-9:
+        needed = MIN_CYCLES / centre(row.slow)
+        if window < needed - 1e-9:
             raise InputError(
                 f"A window of {window:g} s holds fewer than {MIN_CYCLES} cycles of "
                 f"{centre(row.slow):.3g} Hz. Make it at least {needed:.3g} s long."
             )
         signals.check_window_cycles(windows, centre(row.slow))
-        check_plan_size(signals, plan, len(indices), n_jobs)
-        resolved_cells(signals, plan)
+        steps.check_plan_size(signals, plan, len(indices), n_jobs)
+        steps.warn_if_unresolved(plan.resolved(signals.top), 1)
 
         def measure(slow: Spans, fast: Spans, numbers: list[int]) -> Real:
-            place = {number: position for position, number in enumerate(numbers)}
-            pieces = [
-                [
-                    (place[span], start / plan.sfreq, stop / plan.sfreq)
-                    for span, start, stop in each.pieces
-                    if span in place
-                ]
-                for each in windows
-            ]
-            return sliding_measures(slow, fast, pieces, plan)
+            return sliding_measures(slow, fast, _pieces_in(numbers, windows, plan.sfreq), plan)
 
-        found = map_pairs(measure, signals, indices, n_jobs, "Sliding windows")
+        found = steps.map_pairs(measure, signals, indices, n_jobs, "Sliding windows")
         blank = np.full((3, len(windows)), np.nan)
-        courses = np.stack([blank if v is None else v for v in found], axis=1)
-        held = cell_content(signals, indices, [row])[:, 0]
-        warn_if_missing(courses[1], names, held != 1)
-        coupling, tli, clustering = where_empty(held, courses)
-        return CouplingTimeCourse(
-            coupling,
-            tli,
-            clustering,
-            np.array([each.time for each in windows]),
-            names,
-            (row.slow[0], row.slow[1]),
-            (row.fast[0][0], row.fast[0][1]),
-            method,
-            kind,
-            float(window),
-            float(step or window / 2),
-            list(kept),
-        )
+        courses = np.stack([blank if course is None else course for course in found], axis=1)
+        content = steps.cell_content(signals, indices, [row])[:, 0]
+        steps.warn_if_missing(courses[1], names, content != 1)
+    coupling, tli, clustering = where_empty(content, courses)
+    return CouplingTimeCourse(
+        coupling=coupling,
+        tli=tli,
+        phase_clustering=clustering,
+        times=np.array([each.time for each in windows]),
+        names=names,
+        low=(row.slow[0], row.slow[1]),
+        high=(row.fast[0][0], row.fast[0][1]),
+        method=method,
+        kind=kind,
+        window=float(window),
+        step=float(step or window / 2),
+        warnings=list(warnings),
+    )
+
+
+def _pieces_in(numbers: list[int], windows: list[Window], sfreq: float) -> list[Pieces]:
+    """Return each window's pieces in the spans of these ``numbers``, which are counted anew."""
+    place = {number: position for position, number in enumerate(numbers)}
+    return [
+        [(place[span], a / sfreq, b / sfreq) for span, a, b in window.pieces if span in place]
+        for window in windows
+    ]

@@ -1,19 +1,58 @@
 """Coupling across trials at each moment (Voytek et al. 2013; Ince et al. 2017)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
+from .._core.analytic import FilterBank
+from .._core.gains import butterworth_gain
 from .._core.memory import stacked
 from .._core.synchrony import phasor
-from .._core.typing import Complex, Integers, Real
+from .._core.typing import Band, Complex, Integers, Mask, Real
 from ..comodulograms.indices import circular_basis, unit_norm
+from ..stats.pvalues import cluster_masses, exceedance_pvalues, grid_links
 
 #: Where a mean over trials has this many times the power that chance gives it, it is a response.
 _RESPONSE = 8.0
 #: A cell joins a cluster at this p-value.
 _FORMING = 0.01
+#: From an order of the fast signal's trials to the squared coupling by (phase, amp, time).
+Score = Callable[[Integers], Real]
+#: One signal's analytic bands, each (n_trials, n_times).
+Bands = Iterable[Complex]
+
+
+def analytic_trials(trials: Real, sfreq: float, bands: list[Band], narrowest: float) -> Bands:
+    """Filter (n_trials, n_times) samples, one band at a time."""
+    scaled = trials / (trials.std() or 1.0)  # Single precision has no room for teslas squared.
+    bank = FilterBank([scaled], sfreq, narrowest, np.float32)
+    return (bank.analytic(butterworth_gain(band, sfreq)) for band in bands)
+
+
+def scorer(method: str, slow: Bands, fast: Bands, ratios: Integers) -> Score:
+    """Return the coupling of two signals' bands. ``ratios`` holds each cell's m and n."""
+    slow_bands = np.stack(list(slow), axis=1)
+    if method == "plv":
+        return partial(locking, phasor(slow_bands), phasor(np.stack(list(fast), axis=1)), ratios)
+    copula = method == "gc"
+    amplitudes = amplitude_basis(fast, ratios.shape[1], copula)
+    return partial(explained, phase_basis(slow_bands, copula), amplitudes)
+
+
+def cluster_test(
+    observed: Real, score: Score, orders: Integers, usable: Mask, is_locking: bool
+) -> Real:
+    """Return the p-value of each cell's cluster, against the largest in each order of trials."""
+    n_trials, links = orders.shape[1], grid_links(observed.shape)
+    threshold = -np.log(_FORMING) / n_trials if is_locking else 1 - _FORMING ** (2 / (n_trials - 3))
+
+    def masses(squared: Real) -> Real:
+        return cluster_masses((squared * usable).ravel(), threshold, links)[1]
+
+    largest = np.array([masses(score(order)).max() for order in orders])
+    return exceedance_pvalues(masses(observed) * (1 - 1e-6), largest).reshape(observed.shape)
 
 
 def without_response(analytic: Complex) -> Complex:
@@ -35,7 +74,7 @@ def phase_basis(slow: Complex, copula: bool) -> Real:
     return np.ascontiguousarray(np.concatenate([cosine, sine], axis=1).T, np.float32)
 
 
-def amplitude_basis(bands: Iterable[Complex], count: int, copula: bool) -> Real:
+def amplitude_basis(bands: Bands, count: int, copula: bool) -> Real:
     """Return the (n_amp, n_times, n_trials) standardized amplitudes of bands of (trial, time)."""
     sizes = (np.abs(band) for band in bands)
     return stacked((unit_norm(size, copula).T.astype(np.float32) for size in sizes), count)
@@ -51,15 +90,11 @@ def explained(phases: Real, amplitudes: Real, order: Integers) -> Real:
 
 def locking(slow: Complex, fast: Complex, ratios: Integers, order: Integers) -> Real:
     """Return the squared m:n locking of unit vectors over trials, at each cell's ratio."""
-    values, fast = np.empty((*ratios.shape[:2], slow.shape[2])), fast[order]
+    values = np.empty((*ratios.shape[:2], slow.shape[2]))
+    fast = fast[order]
     for row, column in np.ndindex(ratios.shape[:2]):
         m, n = ratios[row, column].tolist()
         first, second = slow[:, row] ** n, fast[:, column] ** m
         # What each phase has in common over the trials is no relation between them.
         values[row, column] = np.abs(np.vecdot((second - second.mean(axis=0)).T, first.T)) ** 2
     return np.minimum(values / len(slow) ** 2, 1)
-
-
-def forming_threshold(n_trials: int, is_locking: bool) -> float:
-    """Return the squared coupling that one cell passes by chance once in a hundred times."""
-    return -np.log(_FORMING) / n_trials if is_locking else 1 - _FORMING ** (2 / (n_trials - 3))

@@ -1,9 +1,11 @@
 """What is compared between conditions: each measure as one complex number a trial and cell."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.band_pairs import BandPair
 from .._core.bands import around, centre
@@ -19,27 +21,92 @@ from .change import PowerChange, by_trial, trial_products, waveform_change
 
 #: How steeply the coupling of a band's power rises with its share.
 _POWER_EXPONENT = 1.1
+#: What a comparison allows for in each row, as ``change.compare_cells`` takes it.
+ALLOWED = ["up", "down", "offset"]
+POWERS = ["source_power", "target_power"]
 
 
 class Cells(NamedTuple):
     """The rows of a comparison."""
 
-    #: Its source, target and their changes of power.
-    places: pd.DataFrame
+    #: The source and the target, and the columns of ``POWERS`` and ``ALLOWED``.
+    table: pd.DataFrame
     #: (n_trials, n_cells).
     products: Complex
-    #: The factors by which power can raise and lower each cell, and what waveform can add.
-    allowed: tuple[Real, Real, Real]
 
 
-class Trials:
+class End(NamedTuple):
+    """The signals that a row can start or end at, and how their power changes."""
+
+    names: list[str]
+    change: PowerChange
+
+
+def of_signals(
+    signals: Signals, is_second: Mask, measure: str, pair: BandPair, mixed: bool, n_jobs: int | None
+) -> Cells:
+    """Return the rows of one pair of bands. Of ``mixed`` signals, lagged coherence alone counts."""
+    is_pac = "pac" in measure
+    order = 1 if is_pac else pair.n * pair.m
+    decim = rhythm_decim(signals.sfreq, [pair.slow, pair.fast], order, linear=is_pac)
+    trials = _Trials(signals, is_second, decim, n_jobs)
+    if measure in ("fundamental", "harmonic"):
+        return _within_band(trials, pair, measure == "harmonic", mixed)
+    return _across_bands(trials, pair, is_pac, own=measure not in ("cross", "pac"))
+
+
+def of_interactions(found: Interactions, is_second: Mask) -> Cells:
+    """Return a row for each genuine interaction."""
+    starts, products = strength_products(found)
+    empty = pd.DataFrame(columns=["source", "target", *POWERS, *ALLOWED], dtype=float)
+    empty = empty.astype({"source": str, "target": str})
+    parts = [Cells(empty, np.empty((len(starts), 0), complex))]
+    half = np.array([0.5])  # An end is no signal with a spectrum, and is taken to be half noise.
+    genuine = found.table.query("verdict == 'genuine'")
+    for row, coherencies in zip(genuine.itertuples(), products, strict=True):
+        slow, fast = found.time_courses[row.Index][:, None].astype(complex)
+        exponent = _POWER_EXPONENT if row.kind == "amplitude" else _exponent(row.m)
+        source = PowerChange.of(slow, starts, is_second, half, _exponent(row.n))
+        target = PowerChange.of(fast, starts, is_second, half, exponent)
+        only = np.zeros(1, int)
+        table = _table(End([row.slow_label], source), End([row.fast_label], target), only, only, 0)
+        parts.append(Cells(table, coherencies))
+    return stacked(parts)
+
+
+def strength_products(found: Interactions) -> tuple[Integers, list[Complex]]:
+    """Return where the trials start, and each genuine row's (n_trials, 1) coherencies."""
+    starts = trial_starts(found.epochs)
+    products = []
+    for row in found.table.query("verdict == 'genuine'").itertuples():
+        slow, fast = found.time_courses[row.Index][:, None].astype(complex)
+        if row.kind == "amplitude":
+            fast = _power_about_mean(fast, starts)
+        else:
+            slow, fast = accelerate(slow, row.n), accelerate(fast, row.m)
+        coherencies = trial_products(slow, fast, starts, own=True)
+        products.append(1j * coherencies.imag if row.kind == "fast" else coherencies)
+    return starts, products
+
+
+def stacked(parts: list[Cells]) -> Cells:
+    """Return the rows of several parts."""
+    table = pd.concat([part.table for part in parts], ignore_index=True)
+    return Cells(table, np.hstack([part.products for part in parts]))
+
+
+def only_spans(signals: Signals, numbers: list[int]) -> Signals:
+    """Return the signals with these spans alone."""
+    spans = [signals.spans[i] for i in numbers]
+    return replace(signals, spans=spans, origins=[signals.origins[i] for i in numbers])
+
+
+class _Trials:
     """The trials of two conditions, in any band."""
 
-    def __init__(self, signals: Signals, second: str, decim: int, n_jobs: int | None) -> None:
-        self.signals, self.decim, self.n_jobs = signals, decim, n_jobs
-        epochs = sample_numbers(signals, decim)[0]
-        self.starts = trial_starts(epochs)
-        self.is_second: Mask = np.array(signals.conditions)[epochs[self.starts]] == second
+    def __init__(self, signals: Signals, is_second: Mask, decim: int, n_jobs: int | None) -> None:
+        self.signals, self.is_second, self.decim, self.n_jobs = signals, is_second, decim, n_jobs
+        self.starts = trial_starts(sample_numbers(signals, decim)[0])
 
     def band(self, band: Band) -> Complex:
         """Return the analytic signals."""
@@ -50,27 +117,20 @@ class Trials:
         spectra = spectra_resolving(self.signals, band, self.n_jobs)
         return rhythm_share(*spectra, self.signals.sfreq, band, self.signals.top)
 
-    def power(self, band: Band, exponent: float) -> PowerChange:
+    def end(self, band: Band, exponent: float) -> End:
         """Return the change of a band's power, which is NaN where the band is empty."""
-        change = PowerChange.of(
-            self.band(band), self.starts, self.is_second, self.shares(band), exponent
-        )
-        return change._replace(
-            ratio=np.where(self.signals.content_of([band])[:, 0] == 1, change.ratio, np.nan)
-        )
-
-    def swing(self, band: Band) -> Complex:
-        """Return a band's power about each trial's mean."""
-        return swing_within(np.abs(self.band(band)) ** 2, self.starts)
+        analytic, shares = self.band(band), self.shares(band)
+        change = PowerChange.of(analytic, self.starts, self.is_second, shares, exponent)
+        ratio = np.where(self.signals.content_of([band])[:, 0] == 1, change.ratio, np.nan)
+        return End(self.signals.names, change._replace(ratio=ratio))
 
     def reshaped(self, slow: Band) -> Mask:
         """Tell whose rhythm changes its waveform, as its second harmonic shows."""
         harmonic = around(2 * centre(slow), slow[1] - slow[0])
         if harmonic[1] >= self.signals.sfreq / 2:
             return np.zeros(self.signals.n_signals, bool)
-        local = trial_products(
-            accelerate(self.band(slow), 2), self.band(harmonic), self.starts, own=True
-        )
+        doubled = accelerate(self.band(slow), 2)
+        local = trial_products(doubled, self.band(harmonic), self.starts, own=True)
         return waveform_change(local, self.is_second) > 0
 
     def products(self, rows: Complex, columns: Complex) -> Complex:
@@ -78,9 +138,7 @@ class Trials:
         check_size(40.0 * len(self.starts) * len(rows) ** 2, "The comparison", "Use fewer signals.")
         return trial_products(rows, columns, self.starts)
 
-    def through_own(
-        self, rows: Complex, products: Complex, bands: tuple[Band, Band], exponent: float
-    ) -> Real:
+    def through_own(self, rows: Complex, products: Complex, pair: BandPair, order: int) -> Real:
         """Return how far each edge can change because an end's coupling with itself does.
 
         The target's can, as far as the slow rhythms are in step. The source's can, as far as it
@@ -88,13 +146,65 @@ class Trials:
         """
         local = waveform_change(np.diagonal(products, axis1=1, axis2=2), self.is_second)
         together = np.abs(self.products(rows, rows).mean(axis=0))
-        share = np.maximum(self.shares(bands[0]) ** exponent / 2, np.maximum(together**2, 0.05))
-        leaks = [np.abs(self.products(x, x).mean(axis=0).real) for x in map(self.band, bands)]
+        share = self.shares(pair.slow) ** _exponent(order) / 2
+        share = np.maximum(share, np.maximum(together**2, 0.05))
+        bands = self.band(pair.slow), self.band(pair.fast)
+        leaks = [np.abs(self.products(band, band).mean(axis=0).real) for band in bands]
         return local * together / share + local[:, None] * np.maximum(*leaks)
 
 
-def swing_within(power: Real, starts: Integers) -> Complex:
-    """Return (n_signals, n_samples) values less each trial's mean."""
+def _across_bands(trials: _Trials, pair: BandPair, is_pac: bool, own: bool) -> Cells:
+    """Return the m:n coherence, or that of the slow band with the fast band's power.
+
+    The rows lie between signals or, with ``own``, within each.
+    """
+    rows, columns = trials.band(pair.slow), trials.band(pair.fast)
+    if is_pac:
+        order, fast_exponent = 1, _POWER_EXPONENT
+        columns = _power_about_mean(columns, trials.starts)
+    else:
+        order, fast_exponent = pair.n, _exponent(pair.m)
+        rows, columns = accelerate(rows, pair.n), accelerate(columns, pair.m)
+    source, target = trials.end(pair.slow, _exponent(order)), trials.end(pair.fast, fast_exponent)
+    reshaped = trials.reshaped(pair.slow) if is_pac else np.zeros(len(rows), bool)
+    if own:
+        each = np.arange(len(rows))
+        products = trial_products(rows, columns, trials.starts, own)
+        return Cells(_table(source, target, each, each, reshaped), products)
+    i, j = np.nonzero(~np.eye(len(rows), dtype=bool))
+    products = trials.products(rows, columns)
+    offset = trials.through_own(rows, products, pair, order)[i, j] + reshaped[j]
+    return Cells(_table(source, target, i, j, offset), products[:, i, j])
+
+
+def _within_band(trials: _Trials, pair: BandPair, is_fast: bool, mixed: bool) -> Cells:
+    """Return the coherence in the slow or the fast band; its imaginary part if ``mixed``."""
+    band = pair.fast if is_fast else pair.slow
+    i, j = np.triu_indices(trials.signals.n_signals, 1)
+    products = trials.products(trials.band(band), trials.band(band))[:, i, j]
+    end = trials.end(band, _exponent(1))
+    reshaped = is_fast & trials.reshaped(pair.slow)
+    table = _table(end, end, i, j, reshaped[i] | reshaped[j])
+    return Cells(table, 1j * products.imag if mixed else products)
+
+
+def _table(source: End, target: End, i: Integers, j: Integers, offset: ArrayLike) -> pd.DataFrame:
+    """Return a row for each source ``i`` with its target ``j``."""
+    columns = {
+        "source": np.array(source.names, object)[i],
+        "target": np.array(target.names, object)[j],
+        "source_power": 10 * np.log10(source.change.ratio[i]),
+        "target_power": 10 * np.log10(target.change.ratio[j]),
+        "up": source.change.up[i] * target.change.up[j],
+        "down": source.change.down[i] * target.change.down[j],
+        "offset": np.asarray(offset, float),
+    }
+    return pd.DataFrame(columns)
+
+
+def _power_about_mean(band: Complex, starts: Integers) -> Complex:
+    """Return the power of (n_signals, n_samples) analytic signals, less each trial's mean."""
+    power = np.abs(band) ** 2
     lengths = np.diff(starts, append=power.shape[1])
     return power - np.repeat(by_trial(power, starts).T / lengths, lengths, axis=1) + 0j
 
@@ -102,144 +212,3 @@ def swing_within(power: Real, starts: Integers) -> Complex:
 def _exponent(order: int) -> float:
     """Return how steeply a coherence at ``order`` times a source's phase rises with its share."""
     return order / 2 + (0.3 if order > 1 else 0.1)
-
-
-def _cells(
-    names: tuple[Any, Any],
-    at: tuple[Any, Any],
-    products: Complex,
-    changes: tuple[PowerChange, PowerChange],
-    offset: Any = 0.0,
-) -> Cells:
-    (first, second), (rows, columns) = changes, at
-    places = {
-        "source": np.array(names[0], object)[rows],
-        "target": np.array(names[1], object)[columns],
-    }
-    places |= {
-        "source_power": 10 * np.log10(first.ratio[rows]),
-        "target_power": 10 * np.log10(second.ratio[columns]),
-    }
-    up, down = first.up[rows] * second.up[columns], first.down[rows] * second.down[columns]
-    return Cells(pd.DataFrame(places), products, (up, down, offset + np.zeros(len(up))))
-
-
-def stacked(parts: list[Cells]) -> Cells:
-    """Return the rows of several parts."""
-    up, down, offset = map(np.concatenate, zip(*(part.allowed for part in parts), strict=True))
-    places = pd.concat([part.places for part in parts], ignore_index=True)
-    return Cells(places, np.hstack([part.products for part in parts]), (up, down, offset))
-
-
-def _of_pair(signals: Signals, second: str, pair: BandPair, n_jobs: int | None) -> Trials:
-    return Trials(
-        signals,
-        second,
-        rhythm_decim(signals.sfreq, [pair.slow, pair.fast], pair.n * pair.m),
-        n_jobs,
-    )
-
-
-def across_bands(
-    signals: Signals, second: str, pair: BandPair, n_jobs: int | None, own: bool
-) -> Cells:
-    """Return the m:n coherence between signals, or of each with its ``own`` fast band."""
-    trials, names = _of_pair(signals, second, pair, n_jobs), (signals.names, signals.names)
-    rows, columns = (
-        accelerate(trials.band(pair.slow), pair.n),
-        accelerate(trials.band(pair.fast), pair.m),
-    )
-    changes = trials.power(pair.slow, _exponent(pair.n)), trials.power(pair.fast, _exponent(pair.m))
-    if own:
-        return _cells(
-            names,
-            (slice(None), slice(None)),
-            trial_products(rows, columns, trials.starts, own),
-            changes,
-        )
-    products, (i, j) = trials.products(rows, columns), np.nonzero(~np.eye(len(rows), dtype=bool))
-    offset = trials.through_own(rows, products, (pair.slow, pair.fast), _exponent(pair.n))
-    return _cells(names, (i, j), products[:, i, j], changes, offset[i, j])
-
-
-def within_band(
-    signals: Signals, second: str, pair: BandPair, n_jobs: int | None, fast: bool, mixed: bool
-) -> Cells:
-    """Return the coherence in the slow or the ``fast`` band; its imaginary part if ``mixed``."""
-    trials, band = _of_pair(signals, second, pair, n_jobs), pair.fast if fast else pair.slow
-    i, j = np.triu_indices(signals.n_signals, 1)
-    products = trials.products(trials.band(band), trials.band(band))[:, i, j]
-    change, reshaped = trials.power(band, _exponent(1)), fast & trials.reshaped(pair.slow)
-    offset = 1.0 * (reshaped[i] | reshaped[j])
-    return _cells(
-        (signals.names, signals.names),
-        (i, j),
-        1j * products.imag if mixed else products,
-        (change, change),
-        offset,
-    )
-
-
-def phase_amplitude(
-    signals: Signals, second: str, slow: Band, fast: Band, n_jobs: int | None, own: bool
-) -> Cells:
-    """Return the coherence of a slow band with a fast band's power, between signals or in each."""
-    trials = Trials(
-        signals, second, rhythm_decim(signals.sfreq, [slow, fast], 1, linear=True), n_jobs
-    )
-    rows, columns = trials.band(slow), trials.swing(fast)
-    changes, names = (
-        (trials.power(slow, _exponent(1)), trials.power(fast, _POWER_EXPONENT)),
-        (signals.names, signals.names),
-    )
-    reshaped = 1.0 * trials.reshaped(slow)
-    if own:
-        return _cells(
-            names,
-            (slice(None), slice(None)),
-            trial_products(rows, columns, trials.starts, own),
-            changes,
-            reshaped,
-        )
-    products, (i, j) = trials.products(rows, columns), np.nonzero(~np.eye(len(rows), dtype=bool))
-    offset = trials.through_own(rows, products, (slow, fast), _exponent(1))
-    return _cells(names, (i, j), products[:, i, j], changes, offset[i, j] + reshaped[j])
-
-
-def strength_products(found: Interactions) -> tuple[Integers, list[Complex]]:
-    """Return where the trials start, and each genuine row's (n_trials, 1) coherencies."""
-    starts, products = trial_starts(found.epochs), []
-    for row in found.table.query("verdict == 'genuine'").itertuples():
-        first, last = found.time_courses[row.Index][:, None].astype(complex)
-        ends = accelerate(first, row.n), accelerate(last, row.m)
-        ends = (first, swing_within(np.abs(last) ** 2, starts)) if row.kind == "amplitude" else ends
-        each = trial_products(*ends, starts, own=True)
-        products.append(1j * each.imag if row.kind == "fast" else each)
-    return starts, products
-
-
-def of_interactions(found: Interactions, conditions: list[str], second: str) -> tuple[Cells, Mask]:
-    """Return the genuine rows' ends, and which trials are of the second condition."""
-    starts, products = strength_products(found)
-    is_second = np.array(conditions)[found.epochs[starts]] == second
-    empty = pd.DataFrame({"source": [], "target": [], "source_power": [], "target_power": []})
-    none = np.empty(0), np.empty(0), np.empty(0)
-    parts = [
-        Cells(
-            empty.astype({"source": str, "target": str}), np.empty((len(starts), 0), complex), none
-        )
-    ]
-    for row, each in zip(
-        found.table.query("verdict == 'genuine'").itertuples(), products, strict=True
-    ):
-        exponents = (
-            _exponent(row.n),
-            _POWER_EXPONENT if row.kind == "amplitude" else _exponent(row.m),
-        )
-        # An end is no signal with a spectrum, and is taken to be half noise.
-        first, last = (
-            PowerChange.of(end[None].astype(complex), starts, is_second, np.array([0.5]), exponent)
-            for end, exponent in zip(found.time_courses[row.Index], exponents, strict=True)
-        )
-        parts.append(_cells(([row.slow_label], [row.fast_label]), ([0], [0]), each, (first, last)))
-    return stacked(parts), is_second

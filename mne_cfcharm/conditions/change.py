@@ -14,6 +14,28 @@ _LEAST_SHARE = 0.1
 _BATCH_VALUES = 2**21
 
 
+def compare_cells(
+    products: Complex, is_second: Mask, allowed: Real, n_permutations: int, seed: int
+) -> dict[str, Real]:
+    """Test (n_trials, n_cells) products, plainly and beyond what is ``allowed``.
+
+    Its rows are the factors by which power can raise and lower a cell, and what waveform can add.
+    """
+    products = np.ascontiguousarray(products, np.complex64)
+    first, second = (Lengths.of(products, side) for side in (~is_second, is_second))
+    null = largest_by_chance(products, is_second, n_permutations, np.random.default_rng(seed))
+    up, down, offset = allowed
+    beyond = np.maximum(excess(second, first, up, offset), excess(first, second, down, offset))
+    plain = np.abs(excess(second, first)) * (1 - 1e-6)
+    return {
+        "first": first.value.astype(float),
+        "second": second.value.astype(float),
+        "difference": (second.value - first.value).astype(float),
+        "p_value": exceedance_pvalues(plain, null),
+        "p_controlled": exceedance_pvalues(np.minimum(beyond, plain), null),
+    }
+
+
 def by_trial(values: np.ndarray, starts: Integers) -> np.ndarray:
     """Return the sum over each trial's samples, with the trials first."""
     return np.add.reduceat(values, starts, axis=-1).T
@@ -24,8 +46,9 @@ def trial_products(rows: Complex, columns: Complex, starts: Integers, own: bool 
     sizes = [np.sqrt(by_trial(np.abs(x) ** 2, starts)) + 1e-300 for x in (rows, columns)]
     if own:
         return by_trial(rows * columns.conj(), starts) / sizes[0] / sizes[1]
-    pieces = zip(*(np.split(x, starts[1:], axis=1) for x in (rows, columns)), *sizes, strict=True)
-    return np.array([x @ y.conj().T / np.outer(a, b) for x, y, a, b in pieces], np.complex64)
+    xs, ys = (np.split(x, starts[1:], axis=1) for x in (rows, columns))
+    trials = zip(xs, ys, sizes[0], sizes[1], strict=True)
+    return np.array([x @ y.conj().T / np.outer(a, b) for x, y, a, b in trials], np.complex64)
 
 
 class PowerChange(NamedTuple):
@@ -49,16 +72,14 @@ class PowerChange(NamedTuple):
         logs = [np.log(np.maximum(power[side], 1e-300)) for side in (~is_second, is_second)]
         error = np.sqrt(sum(each.var(axis=0, ddof=1) / len(each) for each in logs))
         change = logs[1].mean(axis=0) - logs[0].mean(axis=0)
-        ratio = np.exp(np.abs(change) * (np.abs(change) > _NOTICED * error))
+        ratio = np.exp(np.where(np.abs(change) > _NOTICED * error, np.abs(change), 0))
         # The share in the weaker condition, of which half may be other sources'.
         weaker = np.maximum((1 - (1 - shares) * (1 + ratio) / 2) / 2, _LEAST_SHARE)
-        with_source, with_noise = ((1 - (1 - weaker) / ratio) / weaker) ** exponent, ratio**exponent
-        rises = change > 0
-        return cls(
-            np.exp(change),
-            np.where(rises, with_source, with_noise),
-            np.where(rises, with_noise, with_source),
-        )
+        with_source = ((1 - (1 - weaker) / ratio) / weaker) ** exponent
+        with_noise = ratio**exponent
+        up = np.where(change > 0, with_source, with_noise)
+        down = np.where(change > 0, with_noise, with_source)
+        return cls(np.exp(change), up, down)
 
 
 def waveform_change(local: Complex, is_second: Mask) -> Real:
@@ -67,30 +88,7 @@ def waveform_change(local: Complex, is_second: Mask) -> Real:
     first, second = (Lengths.of(local, side) for side in (~is_second, is_second))
     change = np.abs(local[is_second].mean(axis=0) - local[~is_second].mean(axis=0))
     # A complex change has two dimensions, and takes a larger threshold.
-    return change * (change > 1.25 * _NOTICED * np.sqrt(first.variance + second.variance))
-
-
-def compare_cells(
-    products: Complex,
-    is_second: Mask,
-    allowed: tuple[Real, Real, Real],
-    n_permutations: int,
-    rng: np.random.Generator,
-) -> dict[str, Real]:
-    """Test (n_trials, n_cells) products, plainly and beyond the ``(up, down, offset)`` allowed."""
-    products = np.ascontiguousarray(products, np.complex64)
-    first, second = (Lengths.of(products, side) for side in (~is_second, is_second))
-    null = largest_by_chance(products, is_second, n_permutations, rng)
-    up, down, offset = allowed
-    beyond = np.maximum(excess(second, first, up, offset), excess(first, second, down, offset))
-    plain = np.abs(excess(second, first)) * (1 - 1e-6)
-    return {
-        "first": first.value.astype(float),
-        "second": second.value.astype(float),
-        "difference": (second.value - first.value).astype(float),
-        "p_value": exceedance_pvalues(plain, null),
-        "p_controlled": exceedance_pvalues(np.minimum(beyond, plain), null),
-    }
+    return np.where(change > 1.25 * _NOTICED * np.sqrt(first.variance + second.variance), change, 0)
 
 
 class Lengths(NamedTuple):
@@ -124,9 +122,5 @@ def largest_by_chance(
     """Return the largest absolute :func:`excess` among the cells, in each relabelling of trials."""
     labels = rng.permuted(np.tile(is_second, (n_permutations, 1)), axis=1)
     batches = np.array_split(labels, max(n_permutations * products.shape[1] // _BATCH_VALUES, 1))
-    return np.concatenate(
-        [
-            np.abs(excess(Lengths.of(products, b), Lengths.of(products, ~b))).max(axis=1, initial=0)
-            for b in batches
-        ]
-    )
+    scores = (excess(Lengths.of(products, b), Lengths.of(products, ~b)) for b in batches)
+    return np.concatenate([np.abs(batch).max(axis=1, initial=0) for batch in scores])

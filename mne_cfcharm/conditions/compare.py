@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.band_pairs import BandPair, choose_pair, find_slow, highest_band, request_pair
 from .._core.bands import around, centre, check_freqs
@@ -13,7 +14,7 @@ from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import in_fixed_order
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Mask, PathLike, Picks, Rng, Verbose
+from .._core.typing import Band, Inst, Integers, Mask, PathLike, Picks, Rng, Verbose
 from ..edges.verdict import are_mixed
 from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_signals
 from ..interactions.result import Interactions
@@ -27,35 +28,26 @@ from . import cells
 from .change import compare_cells
 from .result import ConditionTest
 
-MEASURES = (
-    "cross",
-    "harmonic",
-    "fundamental",
-    "local",
-    "pac",
-    "local_pac",
-    "pac_map",
-    "interactions",
-)
+_OF_AMPLITUDE = ("pac", "local_pac", "pac_map")
+_MEASURES = ("cross", "harmonic", "fundamental", "local", *_OF_AMPLITUDE, "interactions")
 _FEW_TRIALS = 6
-_COLUMNS = ["first", "second", "difference", "p_value", "p_controlled"]
 
 
 def compare_conditions(
     inst: Inst,
-    first: Any,
-    second: Any,
+    first: str | list[str],
+    second: str | list[str],
     *,
     measure: str = "cross",
-    slow: Any = "auto",
+    slow: Band | str | BandPair = "auto",
     fast: Band | None = None,
-    n: Any = 2,
+    n: float | str = 2,
     parc: Any = None,
     alpha: float = 0.05,
     tmin: float | None = None,
     tmax: float | None = None,
-    phase_freqs: Any = None,
-    amp_freqs: Any = None,
+    phase_freqs: ArrayLike | None = None,
+    amp_freqs: ArrayLike | None = None,
     n_permutations: int = 1000,
     head: str = "builtin",
     forward: Any = None,
@@ -86,7 +78,8 @@ def compare_conditions(
     slow, fast, n
         One pair of bands, as for :func:`analyze`, or for PAC as for :func:`classify_pac`.
     parc : str | path-like | list of mne.Label | None
-        The atlas, as for :class:`LabelExtractor`. None stays on the channels.
+        The atlas, as for :class:`LabelExtractor`. The default, None, stays on the channels, so that
+        recordings without a head model, such as LFPs, can be compared.
     alpha : float
         The family-wise error over the rows.
     tmin, tmax : float | None
@@ -94,19 +87,14 @@ def compare_conditions(
     phase_freqs, amp_freqs : array | None
         The frequencies of "pac_map", in Hz.
     n_permutations : int
-        The relabellings of the trials.
+        The relabellings of the trials. The default is half that of the group tests, because each
+        relabelling averages all trials of all rows.
     head, forward, subjects_dir, noise_cov, method
         The head model, as for :class:`LabelExtractor`.
     sfreq : float | None
         Only checked against the recording's own rate.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    rng : int | numpy.random.Generator | None
-        The seed of the permutations.
-    verbose : bool | str | int | None
-        MNE's log level.
+    picks, n_jobs, rng, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -121,90 +109,58 @@ def compare_conditions(
     >>> print(test.table["survives"].any())
     False
     """
-    check_option("measure", measure, MEASURES)
-    alpha, seed = check_alpha(alpha), as_seed(rng)
+    check_option("measure", measure, _MEASURES)
+    alpha = check_alpha(alpha)
+    seed = as_seed(rng)
     n_permutations = check_integer("n_permutations", n_permutations, surrogates_needed(alpha))
     check_size(0, "The comparison", "Use fewer permutations.", {"surrogates": n_permutations})
-    names = [
-        side if isinstance(side, str) else "+".join(map(str, np.ravel(side)))
-        for side in (first, second)
-    ]
+    names = ["+".join(map(str, np.ravel(side))) for side in (first, second)]
     if names[0] == names[1]:
         raise InputError(f"first and second are both {names[0]!r}. Name two conditions.")
     if measure != "pac_map" and (phase_freqs is not None or amp_freqs is not None):
         raise InputError('phase_freqs and amp_freqs need measure="pac_map". Use slow and fast.')
     options = HeadOptions(head, forward, None, subjects_dir, noise_cov, method).checked(parc)
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         signals = read(inst, sfreq, picks)
         if amp_freqs is None:
-            highest = highest_band([request_pair(slow, fast, n)], "pac" in measure)
+            highest = highest_band([request_pair(slow, fast, n)], measure in _OF_AMPLITUDE)
             signals = downsampled(signals, highest, n_jobs)
         signals = in_trials(inst, signals, conditions, (tmin, tmax))
-        signals, pairs = _choose_bands(
-            signals, measure, (slow, fast, n), (phase_freqs, amp_freqs), n_jobs
-        )
+        if measure == "pac_map":
+            pairs = _pairs_of_map(phase_freqs, amp_freqs, signals.sfreq)
+        elif measure in _OF_AMPLITUDE:
+            slow, fast = unpack_pair(slow, fast)
+            rhythm = find_slow(signals, slow, n_jobs)[0]
+            pairs = [BandPair(rhythm, choose_gamma(signals, rhythm, fast))]
+        else:
+            signals, pair = choose_pair(signals, request_pair(slow, fast, n), n_jobs)
+            pairs = [pair]
+        pair = pairs[0]
+        signals = signals.with_cycles_of(centre(pair.slow))
+        if measure in _OF_AMPLITUDE or pair.is_wide:
+            signals = without_hum(signals, 1.2 * max(each.fast[1] for each in pairs), n_jobs)[0]
         found = None
         if measure == "interactions":
             lead = lead_field_for(inst, signals, parc, options)
-            kinds = ("phase", "amplitude") if pairs[0].is_wide else EDGE_KINDS
+            kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
+            on_scalp = is_on_scalp(inst, signals)
             found = search_signals(
-                signals,
-                pairs[0],
-                lead,
-                kinds,
-                alpha,
-                seed,
-                n_jobs,
-                on_scalp=is_on_scalp(inst, signals),
+                signals, pair, lead, kinds, alpha, seed, n_jobs, on_scalp=on_scalp
             )
         elif parc is not None:
             extractor = LabelExtractor(parc, **options._asdict(), center=True)
             signals = fit_and_mix(extractor, inst, signals, n_jobs)[0]
         mixed = measure in ("harmonic", "fundamental") and (
             parc is not None
-            or are_mixed(signals.spans, signals.sfreq, [pairs[0].slow, pairs[0].fast], signals.top)
+            or are_mixed(signals.spans, signals.sfreq, [pair.slow, pair.fast], signals.top)
         )
         test = compare_trials(
             signals, names, measure, pairs, found, mixed, (alpha, n_permutations, seed), n_jobs
         )
-    test.warnings = kept
+    test.warnings = list(warnings)
     return test
-
-
-def _choose_bands(
-    signals: Signals,
-    measure: str,
-    bands: tuple[Any, Any, Any],
-    grid: tuple[Any, Any],
-    n_jobs: int | None,
-) -> tuple[Signals, list[BandPair]]:
-    """Return the usable trials, and a pair of bands for each cell of a map or else one."""
-    if "pac" not in measure:
-        signals, pair = choose_pair(signals, request_pair(*bands), n_jobs)
-        return (without_hum(signals, 1.2 * pair.fast[1], n_jobs)[0] if pair.is_wide else signals), [
-            pair
-        ]
-    if measure == "pac_map":
-        slow, fast = (
-            check_freqs(f, signals.sfreq, name)
-            for f, name in zip(grid, ("phase_freqs", "amp_freqs"), strict=True)
-        )
-        both = [(around(f, min(2.0, f / 2)), around(a, 2.5 * f)) for f in slow for a in fast]
-        if not (both := [(s, f) for s, f in both if f[0] >= s[1] and f[1] < signals.sfreq / 2]):
-            raise InputError(
-                "No amplitude frequency has room for its side bands between the phase frequency "
-                "and Nyquist."
-            )
-    else:
-        slow, fast = unpack_pair(*bands[:2])
-        rhythm = find_slow(signals, slow, n_jobs)[0]
-        both = [(rhythm, choose_gamma(signals, rhythm, fast))]
-    signals = without_hum(
-        signals.with_cycles_of(centre(both[0][0])), 1.2 * max(f[1] for _, f in both), n_jobs
-    )[0]
-    return signals, [BandPair(*each) for each in both]
 
 
 def compare_trials(
@@ -219,68 +175,68 @@ def compare_trials(
 ) -> ConditionTest:
     """Compare two conditions' trials. ``test`` is the level, the permutations and the seed."""
     alpha, n_permutations, seed = test
-    kept = [i for i, (epoch, _) in enumerate(signals.origins) if signals.conditions[epoch] in names]
-    if len(kept) < len(signals.spans):
-        signals = replace(
-            signals,
-            spans=[signals.spans[i] for i in kept],
-            origins=[signals.origins[i] for i in kept],
-        )
+    used = [i for i, (epoch, _) in enumerate(signals.origins) if signals.conditions[epoch] in names]
+    if len(used) < len(signals.spans):  # Or else the bands that were filtered before still serve.
+        signals = cells.only_spans(signals, used)
     counts = signals.count_conditions()
     n_trials = counts.get(names[0], 0), counts.get(names[1], 0)
-    if min(n_trials) < 2:
+    fewest = min(n_trials)
+    if fewest < 2:
         raise InputError(
             f"{names[0]} and {names[1]} have {n_trials[0]} and {n_trials[1]} usable trials, and a "
             "comparison needs at least 2 of each. Cut long blocks into epochs."
         )
-    if min(n_trials) < _FEW_TRIALS:
-        text = (
-            f"With only {min(n_trials)} trials in a condition, the comparison has next to no power."
-        )
-        warn(text, code="few-permutations", count=min(n_trials))
-    (places, products, allowed), is_second = _cells_of(
-        signals, names, measure, pairs, found, mixed, n_jobs
+    if fewest < _FEW_TRIALS:
+        text = f"With only {fewest} trials in a condition, the comparison has next to no power."
+        warn(text, code="few-permutations", count=fewest)
+    conditions = np.array(signals.conditions)
+    epochs: Integers = np.array([epoch for epoch, _ in signals.origins])
+    if found is not None:
+        inside = np.isin(conditions[found.epochs], names)
+        epochs = found.epochs[inside]
+        found = replace(found, epochs=epochs, time_courses=found.time_courses[..., inside])
+    is_second = conditions[np.unique(epochs)] == names[1]
+    if found is not None:
+        rows, products = cells.of_interactions(found, is_second)
+    elif measure == "pac_map":
+        rows, products = _cells_of_map(signals, is_second, pairs, n_jobs)
+    else:
+        rows, products = cells.of_signals(signals, is_second, measure, pairs[0], mixed, n_jobs)
+    known = rows[cells.POWERS].notna().all(axis=1).to_numpy()
+    allowed = rows[cells.ALLOWED].to_numpy(float).T
+    columns = in_fixed_order(
+        lambda: compare_cells(products * known, is_second, allowed, n_permutations, seed)
     )
-    known = places[["source_power", "target_power"]].notna().all(axis=1).to_numpy()
-    options = products * known, is_second, allowed, n_permutations, np.random.default_rng(seed)
-    columns = in_fixed_order(lambda: compare_cells(*options))
-    table = places.drop(columns=["source_power", "target_power"])
-    table = table.assign(**{key: np.where(known, columns[key], np.nan) for key in _COLUMNS})
-    table = table.assign(survives=table["p_controlled"] <= alpha).join(places.filter(like="_power"))
+    table = rows.drop(columns=cells.POWERS + cells.ALLOWED)
+    table = table.assign(**{key: np.where(known, part, np.nan) for key, part in columns.items()})
+    table = table.assign(survives=table["p_controlled"] <= alpha).join(rows[cells.POWERS])
     return ConditionTest(table, measure, names[0], names[1], n_trials, alpha, seed)
 
 
-def _cells_of(
-    signals: Signals,
-    names: list[str],
-    measure: str,
-    pairs: list[BandPair],
-    found: Interactions | None,
-    mixed: bool,
-    n_jobs: int | None,
-) -> tuple[cells.Cells, Mask]:
-    if found is not None:
-        used = np.isin(np.array(signals.conditions)[found.epochs], names)
-        found = replace(
-            found, epochs=found.epochs[used], time_courses=found.time_courses[..., used]
+def _pairs_of_map(
+    phase_freqs: ArrayLike | None, amp_freqs: ArrayLike | None, sfreq: float
+) -> list[BandPair]:
+    """Return the bands of each cell that has room for its side bands."""
+    slow = check_freqs(phase_freqs, sfreq, "phase_freqs")
+    fast = check_freqs(amp_freqs, sfreq, "amp_freqs")
+    pairs = [BandPair(around(f, min(2.0, f / 2)), around(a, 2.5 * f)) for f in slow for a in fast]
+    pairs = [pair for pair in pairs if pair.fast[0] >= pair.slow[1] and pair.fast[1] < sfreq / 2]
+    if not pairs:
+        raise InputError(
+            "No amplitude frequency has room for its side bands between the phase frequency and "
+            "Nyquist."
         )
-        return cells.of_interactions(found, signals.conditions, names[1])
-    is_second = np.array(signals.conditions)[sorted({e for e, _ in signals.origins})] == names[1]
-    if measure in ("cross", "local"):
-        return cells.across_bands(
-            signals, names[1], pairs[0], n_jobs, measure == "local"
-        ), is_second
-    if "pac" not in measure:
-        return cells.within_band(
-            signals, names[1], pairs[0], n_jobs, measure == "harmonic", mixed
-        ), is_second
+    return pairs
+
+
+def _cells_of_map(
+    signals: Signals, is_second: Mask, pairs: list[BandPair], n_jobs: int | None
+) -> cells.Cells:
     parts = []
     for pair in pairs:
-        parts.append(
-            cells.phase_amplitude(signals, names[1], pair.slow, pair.fast, n_jobs, measure != "pac")
-        )
-        if measure == "pac_map":
-            parts[-1].places[["phase_freq", "amp_freq"]] = centre(pair.slow), centre(pair.fast)
-            for key in [key for key in signals.derived if key[0] == pair.fast]:
-                del signals.derived[key]  # No other cell has this band.
-    return cells.stacked(parts), is_second
+        part = cells.of_signals(signals, is_second, "local_pac", pair, False, n_jobs)
+        part.table[["phase_freq", "amp_freq"]] = centre(pair.slow), centre(pair.fast)
+        parts.append(part)
+        for key in [key for key in signals.derived if key[0] == pair.fast]:
+            del signals.derived[key]  # No other cell has this band.
+    return cells.stacked(parts)

@@ -1,43 +1,32 @@
-"""Event-related coupling."""
+"""Event-related coupling: across trials, at each moment of an epoch."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from .._core.analytic import FilterBank
 from .._core.bands import around, check_band, check_freqs
 from .._core.bandwidth import where_empty
-from .._core.errors import (
-    InputError,
-    as_seed,
-    check_alpha,
-    check_integer,
-    check_option,
-    check_positive,
-)
-from .._core.gains import butterworth_gain
+from .._core.errors import InputError, as_seed, check_integer, check_option, check_positive
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import Signals
-from .._core.synchrony import phasor
-from .._core.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row, nearest_ratio
-from ..comodulograms.steps import cell_content
+from ..comodulograms.indices import information
+from ..comodulograms.result import choose_map, grid_table
+from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates
 from ..io.convert import as_signals
-from ..stats.pvalues import cluster_masses, exceedance_pvalues, grid_links, surrogates_needed
-from ..viz.maps import choose_signals, mean_of_known
-from . import across_trials as steps
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from ..viz.maps import mean_of_known, plot_map
+from .across_trials import Bands, analytic_trials, cluster_test, scorer, without_response
+from .cells import only_spans
 
 _METHODS = {"circular": "Circular-linear correlation", "gc": "Information (bits)", "plv": "m:n PLV"}
 _FEWEST_TRIALS = 8
@@ -84,8 +73,8 @@ class EventRelatedCoupling(Result):
         *,
         phase_freq: float | None = None,
         alpha: float = 0.05,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
+        ax: Axes | None = None,
+    ) -> Figure:
         """Draw fast frequency against time, with significant clusters outlined.
 
         Parameters
@@ -103,19 +92,13 @@ class EventRelatedCoupling(Result):
         -------
         figure : Figure
         """
-        from ..viz.maps import plot_map
-
-        chosen, title = choose_signals(self.names, signal)
-        values = mean_of_known(self.data[chosen])
+        values, significant, title = choose_map(self.names, self.data, self.pvalues, signal, alpha)
         row = self._row(values, phase_freq)
-        pvalues = self.pvalues if len(chosen) == 1 else None
         figure = plot_map(
             values[row].T,
             self.times,
             self.amp_freqs,
-            significant=None
-            if pvalues is None
-            else (pvalues[chosen[0], row] <= check_alpha(alpha)).T,
+            significant=None if significant is None else significant[row].T,
             label=_METHODS[self.method],
             title=f"{title}, phase at {self.phase_freqs[row]:g} Hz",
             ax=ax,
@@ -137,13 +120,9 @@ class EventRelatedCoupling(Result):
         """
         info = mne.create_info(self.names, 1 / (self.times[1] - self.times[0]), "eeg")
         data = self.data[:, self._row(mean_of_known(self.data), phase_freq)].copy()
+        n_trials = self.parameters["n_trials"]
         return mne.time_frequency.AverageTFRArray(
-            info,
-            data,
-            self.times,
-            self.amp_freqs,
-            nave=self.parameters["n_trials"],
-            method=self.method,
+            info, data, self.times, self.amp_freqs, nave=n_trials, method=self.method
         )
 
     def to_data_frame(self) -> pd.DataFrame:
@@ -154,17 +133,9 @@ class EventRelatedCoupling(Result):
         table : pandas.DataFrame
             With columns name, phase_freq, amp_freq, time, value and, if tested, p_value.
         """
-        axes = {
-            "name": self.names,
-            "phase_freq": self.phase_freqs,
-            "amp_freq": self.amp_freqs,
-            "time": self.times,
-        }
-        table = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(
-            index=False
-        )
-        table["value"] = self.data.ravel()
-        return table if self.pvalues is None else table.assign(p_value=self.pvalues.ravel())
+        freqs = {"phase_freq": self.phase_freqs, "amp_freq": self.amp_freqs}
+        axes = {"name": self.names, **freqs, "time": self.times}
+        return grid_table(axes, self.warnings, value=self.data, p_value=self.pvalues)
 
     def _row(self, values: Real, phase_freq: float | None) -> int:
         if phase_freq is None:
@@ -182,8 +153,8 @@ class EventRelatedCoupling(Result):
 
 def event_related_pac(
     inst: Inst,
-    phase_freqs: Any,
-    amp_freqs: Any,
+    phase_freqs: ArrayLike,
+    amp_freqs: ArrayLike,
     *,
     method: str = "circular",
     n_surrogates: int = 0,
@@ -192,7 +163,7 @@ def event_related_pac(
     remove_evoked: bool = True,
     max_m: int = 4,
     decim: int = 1,
-    pairs: Sequence[Any] | None = None,
+    pairs: Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -211,7 +182,8 @@ def event_related_pac(
         The circular-linear correlation of slow phase and fast amplitude; their Gaussian-copula
         information in bits; or the m:n locking of the slow and the fast *phase*.
     n_surrogates : int
-        How many permutations of whole trials the cluster test takes. With 0 there is no test.
+        How many permutations of whole trials the cluster test takes. The default, 0, makes no test,
+        since each permutation costs as much as the coupling itself.
     phase_width, amp_width : float | None
         The bands' widths in Hz, at half gain. None is 2.5 times the highest phase frequency, or for
         "plv" twice ``phase_width``.
@@ -221,18 +193,8 @@ def event_related_pac(
         For "plv", each cell takes the nearest ratio m:n with m up to this.
     decim : int
         Keep every so many samples, after filtering.
-    pairs : list of tuple | None
-        ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    rng : int | numpy.random.Generator | None
-        The seed of the permutations.
-    verbose : bool | str | int | None
-        MNE's log level.
+    pairs, sfreq, picks, n_jobs, rng, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -251,19 +213,21 @@ def event_related_pac(
     >>> cfc.event_related_pac(trials, [6], [60, 77], sfreq=500).data.shape
     (1, 1, 2, 1025)
     """
-    check_option("method", method, ("circular", "gc", "plv"))
-    n_surrogates, decim = (
-        check_integer("n_surrogates", n_surrogates, 0),
-        check_integer("decim", decim, 1),
-    )
-    max_m, seed = check_integer("max_m", max_m, 1), as_seed(rng)
-    with reporting(verbose) as kept:
+    check_option("method", method, _METHODS)
+    n_surrogates = check_integer("n_surrogates", n_surrogates, 0)
+    decim = check_integer("decim", decim, 1)
+    max_m = check_integer("max_m", max_m, 1)
+    phase_width = check_positive("phase_width", phase_width)
+    seed = as_seed(rng)
+    with reporting(verbose) as warnings:
         signals = _whole_trials(as_signals(inst, sfreq, picks))
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
         signals = signals.with_cycles_of(slow[0])
-        widths = _widths(phase_width, amp_width, slow, method)
-        slow_bands, fast_bands, rows = _lay_out(signals, slow, fast, widths)
+        amp_width = _amp_width(amp_width, phase_width, slow[-1], method)
+        slow_bands = _bands(slow, phase_width, signals.sfreq)
+        fast_bands = _bands(fast, amp_width, signals.sfreq)
+        rows = _rows(signals, slow_bands, fast_bands)
         indices, names = signals.resolve_pairs(pairs)
         n_trials, times = len(signals.spans), signals.times(0)[::decim]
         check_size(
@@ -273,82 +237,50 @@ def event_related_pac(
             "Use fewer frequencies or signals, or a larger decim.",
             {"map cells": slow.size * fast.size, "surrogates": n_surrogates},
         )
-        if 0 < n_surrogates < (needed := surrogates_needed(0.05)):
-            text = (
-                f"With {n_surrogates} surrogates no p-value can reach 0.05. Use at least {needed}."
-            )
-            warn(text, code="few-surrogates", needed=needed)
-        apart = np.array([[column in row.fast for column in range(fast.size)] for row in rows])
-        held = np.where(
-            apart, cell_content(signals, indices, rows, fast.size, nulls=False), np.nan
-        )[..., None]
+        warn_if_few_surrogates(n_surrogates)
+        content = cell_content(signals, indices, rows, fast.size, nulls=False)[..., None]
         ratios = np.array([[nearest_ratio(f, a, max_m) for a in fast] for f in slow])
-        orders = np.random.default_rng(seed).permuted(
-            np.tile(np.arange(n_trials), (n_surrogates, 1)), axis=1
-        )
-        threshold = steps.forming_threshold(n_trials, method == "plv")
+        in_order = np.arange(n_trials)
+        orders = np.random.default_rng(seed).permuted(np.tile(in_order, (n_surrogates, 1)), axis=1)
         # At a trial's ends both filters ring with the same samples, which looks like coupling.
-        margin = min(0.5 / min(widths), np.ptp(times) / 4)
+        margin = min(0.5 / min(phase_width, amp_width), np.ptp(times) / 4)
         inside = np.minimum(times - times[0], times[-1] - times) >= margin
 
-        links = grid_links((slow.size, fast.size, times.size)) if n_surrogates else np.empty(0, int)
-
-        def masses(scores: Real) -> Real:
-            return cluster_masses(scores.ravel(), threshold, links)[1].reshape(scores.shape)
-
-        def filtered(signal: int, bands: list[Band], spread: float) -> Iterator[Complex]:
+        def filtered(signal: int, bands: list[Band], narrowest: float) -> Bands:
             trials = np.array(signals.spans_of(signal))
-            trials /= trials.std() or 1.0  # Single precision has no room for teslas squared.
-            bank = FilterBank([trials], signals.sfreq, spread, np.float32)
-            for band in bands:
-                analytic = bank.analytic(butterworth_gain(band, signals.sfreq))[:, ::decim]
-                yield steps.without_response(analytic) if remove_evoked else analytic
+            for band in analytic_trials(trials, signals.sfreq, bands, narrowest):
+                yield without_response(band[:, ::decim]) if remove_evoked else band[:, ::decim]
 
-        def one_pair(index: int) -> tuple[Real, Real]:
-            first = np.stack([*filtered(indices[index][0], slow_bands, min(widths))], axis=1)
-            second = filtered(indices[index][1], fast_bands, min(widths[1], fast_bands[0][0]))
-            if method == "plv":
-                fast_phases = phasor(np.stack([*second], axis=1))
-                score = partial(steps.locking, phasor(first), fast_phases, ratios)
-            else:
-                score = partial(
-                    steps.explained,
-                    steps.phase_basis(first, method == "gc"),
-                    steps.amplitude_basis(second, fast.size, method == "gc"),
-                )
-            usable, squared = (held[index] == 1) & inside, score(np.arange(n_trials)).astype(float)
-            values = (
-                -0.5 * np.log2(np.maximum(1 - squared, 1e-12))
-                if method == "gc"
-                else np.sqrt(squared)
-            )
+        def one_pair(pair: int) -> tuple[Real, Real | None]:
+            first = filtered(indices[pair][0], slow_bands, min(phase_width, amp_width))
+            second = filtered(indices[pair][1], fast_bands, min(amp_width, fast_bands[0][0]))
+            score = scorer(method, first, second, ratios)
+            squared = score(in_order).astype(float)
+            values = information(squared) if method == "gc" else np.sqrt(squared)
             if not n_surrogates:
-                return values, values
-            largest = [masses(score(order) * usable).max() for order in orders]
-            return values, exceedance_pvalues(
-                masses(squared * usable) * (1 - 1e-6), np.array(largest)
-            )
+                return values, None
+            usable = (content[pair] == 1) & inside
+            return values, cluster_test(squared, score, orders, usable, method == "plv")
 
-        data, pvalues = map(
-            np.array,
-            zip(
-                *thread_map(one_pair, range(len(indices)), n_jobs, "Event-related coupling"),
-                strict=True,
-            ),
-        )
-    parameters: dict[str, Any] = {
-        "phase_width": widths[0],
-        "amp_width": widths[1],
-        "remove_evoked": bool(remove_evoked),
-    }
-    parameters |= {
-        "n_trials": n_trials,
-        "n_surrogates": n_surrogates,
-        "seed": seed if n_surrogates else None,
-    }
-    tested = where_empty(held, pvalues, 1) if n_surrogates else None
+        found = thread_map(one_pair, range(len(indices)), n_jobs, "Event-related coupling")
+    values, pvalues = map(np.array, zip(*found, strict=True))
     return EventRelatedCoupling(
-        where_empty(held, data), tested, times, names, slow, fast, method, parameters, list(kept)
+        data=where_empty(content, values),
+        pvalues=where_empty(content, pvalues, 1) if n_surrogates else None,
+        times=times,
+        names=names,
+        phase_freqs=slow,
+        amp_freqs=fast,
+        method=method,
+        parameters={
+            "phase_width": phase_width,
+            "amp_width": amp_width,
+            "remove_evoked": bool(remove_evoked),
+            "n_trials": n_trials,
+            "n_surrogates": n_surrogates,
+            "seed": seed if n_surrogates else None,
+        },
+        warnings=list(warnings),
     )
 
 
@@ -359,49 +291,37 @@ def _whole_trials(signals: Signals) -> Signals:
             f"Coupling across trials needs at least {_FEWEST_TRIALS} epochs without a bad span; "
             f"got {len(whole) if signals.epoched else 'continuous data'}. Cut them with mne.Epochs."
         )
-    if lost := signals.n_epochs_used - len(whole):
+    lost = signals.n_epochs_used - len(whole)
+    if lost:
         warn(f"Left out {lost} epoch(s) that hold a bad span.", code="short-spans", count=lost)
-    return replace(
-        signals,
-        spans=[signals.spans[i] for i in whole],
-        origins=[signals.origins[i] for i in whole],
-    )
+    return only_spans(signals, whole)
 
 
-def _widths(
-    phase_width: float, amp_width: float | None, slow: Real, method: str
-) -> tuple[float, float]:
-    phase_width = check_positive("phase_width", phase_width)
-    usual = 2 * phase_width if method == "plv" else 2.5 * float(slow[-1])
-    if (
-        amp_width is not None
-        and method != "plv"
-        and check_positive("amp_width", amp_width) < 2 * slow[-1]
-    ):
+def _amp_width(given: float | None, phase_width: float, highest_slow: float, method: str) -> float:
+    if given is None:
+        return 2 * phase_width if method == "plv" else 2.5 * float(highest_slow)
+    amp_width = check_positive("amp_width", given)
+    if method != "plv" and amp_width < 2 * highest_slow:
         warn(
-            f"A fast band {amp_width:g} Hz wide cuts off the side bands of {slow[-1]:g} Hz, so a "
-            "low value is no evidence against coupling.",
+            f"A fast band {amp_width:g} Hz wide cuts off the side bands of {highest_slow:g} Hz, so "
+            "a low value is no evidence against coupling.",
             code="unresolved-cells",
         )
-    return phase_width, usual if amp_width is None else check_positive("amp_width", amp_width)
+    return amp_width
 
 
-def _lay_out(
-    signals: Signals, slow: Real, fast: Real, widths: tuple[float, float]
-) -> tuple[list[Band], list[Band], list[Row]]:
-    """Return the bands, which narrow at the ends of the spectrum, and the cells that lie apart."""
-    room = signals.sfreq / 2
-    slow_bands, fast_bands = (
-        [
-            check_band(around(f, min(width, f, 1.9 * (room - f))), signals.sfreq, "analysed")
-            for f in freqs
-        ]
-        for freqs, width in zip((slow, fast), widths, strict=True)
-    )
+def _bands(freqs: Real, width: float, sfreq: float) -> list[Band]:
+    """Return the bands around ``freqs``, which narrow at the ends of the spectrum."""
+    bands = [around(f, min(width, f, 1.9 * (sfreq / 2 - f))) for f in freqs]
+    return [check_band(band, sfreq, "analysed") for band in bands]
+
+
+def _rows(signals: Signals, slow_bands: list[Band], fast_bands: list[Band]) -> list[Row]:
+    """Return the cells whose two bands lie apart."""
     rows = [Row(s, {at: f for at, f in enumerate(fast_bands) if f[0] >= s[1]}) for s in slow_bands]
     if not any(row.fast for row in rows):
         raise InputError(
             "Every fast band overlaps its slow band. Raise amp_freqs, or narrow amp_width."
         )
     signals.warn_if_distorted((fast_bands[0][0], fast_bands[-1][1]), "The range of the fast bands")
-    return slow_bands, fast_bands, rows
+    return rows

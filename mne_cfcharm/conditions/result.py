@@ -69,7 +69,7 @@ class ConditionTest(Result):
         """
         return self.table.copy()
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw each row's second condition against its first, and mark those that differ.
 
         Parameters
@@ -81,9 +81,25 @@ class ConditionTest(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        return plot_conditions(self, ax)
+        figure, ax = get_axes(ax, (4.8, 4.4))
+        first, second = self.table["first"], self.table["second"]
+        differs, survives = self.table["p_value"] <= self.alpha, self.table["survives"]
+        for rows, color, label in (
+            (~differs, GREY, "not significant"),
+            (differs & ~survives, ORANGE, "power or waveform can give it"),
+            (survives, BLUE, "survives the control"),
+        ):
+            size = 8 if color == GREY and len(rows) > 100 else 22
+            counted = f"{label} ({rows.sum()})"
+            ax.scatter(first[rows], second[rows], size, color, lw=0, label=counted)
+        top = 1.08 * np.nanmax([0.05, *first, *second])
+        ax.plot([0, top], [0, top], color="black", lw=0.7)
+        ax.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top), title=f"Coupling: {self.measure}")
+        ax.set(xlabel=plain(self.first), ylabel=plain(self.second))
+        ax.legend(frameon=False, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.14))
+        return figure
 
-    def rows(self) -> dict[str, Any]:
+    def rows(self) -> dict[str, pd.DataFrame]:
         differing = self.table[self.table["p_value"] <= self.alpha]
         contrast = f"{self.second} - {self.first}"
         return {"comparisons": differing.assign(contrast=contrast, measure=self.measure)}
@@ -95,8 +111,9 @@ class ConditionTest(Result):
         if len(self.table):
             measure = self.measure.replace("_", " ").capitalize()
             yield Block(SUMMARY, section, [f"{measure}: {facts['Differences']}."])
-            shown = self.table.sort_values(["p_controlled", "p_value"]).head(_LISTED)
-            parts += [shown, *([self.plot()] if len(self.table) > _LISTED else [])]
+            parts.append(self.table.sort_values(["p_controlled", "p_value"]).head(_LISTED))
+        if len(self.table) > _LISTED:
+            parts.append(self.plot())
         caption = "Only a difference that survives is evidence of a change in coupling."
         yield Block(section, self.measure.capitalize(), parts, caption)
 
@@ -125,40 +142,8 @@ class Strengths(Result):
     table: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
 
-    def rows(self) -> dict[str, Any]:
+    def rows(self) -> dict[str, pd.DataFrame]:
         return {"strengths": self.table}
 
     def _summary(self) -> dict[str, str]:
         return {"Interactions": str(len(self.table))}
-
-
-def plot_conditions(test: Any, ax: Axes | None) -> Figure:
-    """Draw the rows of a ``ConditionTest``."""
-    figure, ax = get_axes(ax, (4.8, 4.4))
-    table = test.table
-    differs = table["p_value"] <= test.alpha
-    for rows, color, label in (
-        (~differs, GREY, "not significant"),
-        (differs & ~table["survives"], ORANGE, "power or waveform can give it"),
-        (table["survives"], BLUE, "survives the control"),
-    ):
-        size = 8 if color == GREY and len(table) > 100 else 22
-        ax.scatter(
-            table["first"][rows],
-            table["second"][rows],
-            size,
-            color,
-            lw=0,
-            label=f"{label} ({rows.sum()})",
-        )
-    top = 1.08 * np.fmax.reduce(table[["first", "second"]].to_numpy(float), axis=None, initial=0.05)
-    ax.plot([0, top], [0, top], color="black", lw=0.7)
-    ax.set(
-        xlim=(-0.02 * top, top),
-        ylim=(-0.02 * top, top),
-        xlabel=plain(test.first),
-        ylabel=plain(test.second),
-        title=f"Coupling: {test.measure}",
-    )
-    ax.legend(frameon=False, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.14))
-    return figure

@@ -4,7 +4,6 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,6 +37,7 @@ _ALLOWED_OVERLAP = 0.5 / N_BINS
 _SUPPORT = 10
 #: The FFT runs this many wavelets side by side, in vector registers.
 _BATCH = 4
+#: The lattice of amplitude frequencies on which labels are judged, and its surrogates.
 _HIGHEST_LABELLED, _STEPS_AN_OCTAVE, _LATTICE_SURROGATES = 300.0, 5, 40
 #: The edges, in slow cycles, of the bins that describe three cycles.
 _WIDE_EDGES = np.linspace(-1.5, 1.5, 3 * N_BINS + 1)
@@ -100,15 +100,14 @@ class Design:
     def lattice(self, phase_freq: float) -> "Design":
         """Return the design by which one phase frequency is labelled, whatever the grid."""
         assert self.top is not None
-        lowest = max(
-            2 * phase_freq,
-            (phase_freq + self.phase_width / 2) / wavelet_band(1, self.wavenumber)[0],
-        )
+        apart = (phase_freq + self.phase_width / 2) / wavelet_band(1, self.wavenumber)[0]
+        lowest = max(2 * phase_freq, apart)
         highest = min(self.top / 1.15, max(_HIGHEST_LABELLED, 10 * phase_freq))
         steps = np.arange(max(int(_STEPS_AN_OCTAVE * np.log2(highest / lowest)), 0) + 1)
-        amp_freqs = lowest * 2 ** (steps / _STEPS_AN_OCTAVE)
-        grid: dict[str, Any] = {"phase_freqs": np.array([phase_freq]), "amp_freqs": amp_freqs}
-        return replace(self, **grid, null="blocks", n_surrogates=_LATTICE_SURROGATES)
+        slow, fast = np.array([phase_freq]), lowest * 2 ** (steps / _STEPS_AN_OCTAVE)
+        return replace(
+            self, phase_freqs=slow, amp_freqs=fast, null="blocks", n_surrogates=_LATTICE_SURROGATES
+        )
 
     def half_section(self, phase_freq: float) -> int:
         """Return the samples in 1.5 cycles."""
@@ -140,17 +139,17 @@ class SignalMap:
 
 
 def emi_map(
-    slow: Spans, fast: Spans, design: Design, thresholds: Real | None, held: Real | float = 1.0
+    slow: Spans, fast: Spans, design: Design, thresholds: Real | None, content: Real
 ) -> SignalMap:
     """Return the eMI of ``fast`` by the phase of ``slow``, with its test and labels.
 
-    With ``thresholds``, only the phase frequencies that pass them are analysed, and with
-    ``held`` only the cells whose bands are not empty.
+    With ``thresholds``, only the phase frequencies that pass them are analysed. So are
+    only the cells whose ``content`` is 1.
     """
-    found = _empty_map(design, held)
-    found.has_rhythm[:] = thresholds is None or stands_out(
-        slow, design.sfreq, design.phase_freqs, thresholds, broad=design.top is not None
-    )
+    found = _empty_map(design, content)
+    if thresholds is not None:
+        broad = design.top is not None
+        found.has_rhythm = stands_out(slow, design.sfreq, design.phase_freqs, thresholds, broad)
     wanted = np.flatnonzero(found.has_rhythm & found.cells.any(1))
     if not wanted.size:
         return found
@@ -172,15 +171,15 @@ def emi_map(
     return found
 
 
-def _empty_map(design: Design, held: Real | float) -> SignalMap:
+def _empty_map(design: Design, content: Real) -> SignalMap:
     n_phase, n_amp = design.apart.shape
     n_times = 2 * design.half_section(design.phase_freqs[0]) + 1
     return SignalMap(
-        cells=design.apart & (held == 1),
-        data=np.where(design.apart, 0 * held, np.nan),
-        pvalues=np.where(design.apart, 0 * held + 1, np.nan),
+        cells=content == 1,
+        data=0 * content,
+        pvalues=0 * content + 1,
         significant=np.zeros((n_phase, n_amp), bool),
-        has_rhythm=np.zeros(n_phase, bool),
+        has_rhythm=np.ones(n_phase, bool),
         n_sections=np.zeros(n_phase, int),
         averages={
             "profile": np.full((n_phase, n_amp, N_BINS), np.nan, np.float32),
@@ -213,12 +212,10 @@ class _Transforms:
             for f in design.amp_freqs
         ]
         for first in range(0, len(wavelets), _BATCH):
-            batch = wavelets[first : first + _BATCH]
-            self._store(bank.analytic_at(batch, design.sfreq / design.decim), first)
-
-    def _store(self, spans: list[Complex], first: int) -> None:
-        for span, start in zip(spans, self.bounds, strict=False):
-            _store_energy(span, self.energy[start:], first)
+            spans = bank.analytic_at(wavelets[first : first + _BATCH], design.sfreq / design.decim)
+            for span, start in zip(spans, self.bounds, strict=False):
+                _store_energy(span, self.energy[start:], first)
+            del spans, span  # Or two batches would be in memory while the next is made.
 
     def raw_samples(self, times: Real) -> Integers:
         """Return the samples of the raw signal that lie nearest to times in the energy."""
@@ -235,28 +232,26 @@ class _Cycles:
         rate = design.sfreq / design.decim
         gain = butterworth_gain(around(frequency, design.phase_width), design.sfreq)
         spans = data.slow_bank.real_spans(gain, design.decim)
-        self.data, self.frequency, self.period = data, frequency, rate / frequency
+        self.data, self.frequency = data, frequency
+        self.period = rate / frequency
         self.slow = np.concatenate(spans)
-        maxima = prominent_maxima(
-            spans, self.period, 1.5 * self.period + max(design.trim * rate, 3)
-        )
+        margin = 1.5 * self.period + max(design.trim * rate, 3)
+        maxima = prominent_maxima(spans, self.period, margin)
         self.narrow = spaced(maxima, (1 - _ALLOWED_OVERLAP) * self.period)
         self.wide = spaced(maxima, (3 - _ALLOWED_OVERLAP) * self.period)
 
     def phase_profiles(self, rng: np.random.Generator) -> Real:
         """Return the mean energy by (draw, phase bin, frequency). Surrogates follow draw 0."""
-        design, energy, count = self.data.design, self.data.energy, self.narrow.size
+        design, energy = self.data.design, self.data.energy
+        edges, count = self.bin_edges(), self.narrow.size
         if design.null == "jitter":
             shifts, stretches = section_jitter(count, design.n_surrogates, rng)
-            jitter = (
-                np.insert(self.period * shifts, 0, 0, axis=0).T.copy(),
-                np.insert(stretches, 0, 1, axis=0).T.copy(),
-            )
-            sums = binned_sums(energy, self.narrow, self.bin_edges(), jitter=jitter)[0]
-            return sums / count
+            shifts = np.insert(self.period * shifts, 0, 0, axis=0).T.copy()
+            stretches = np.insert(stretches, 0, 1, axis=0).T.copy()
+            return binned_sums(energy, self.narrow, edges, jitter=(shifts, stretches))[0] / count
         n_blocks = count_blocks(count)
         members = np.arange(count) * n_blocks // count
-        blocks = binned_sums(energy, self.narrow, self.bin_edges(), members)[:, 0]
+        blocks = binned_sums(energy, self.narrow, edges, members)[:, 0]
         rotations = block_rotations(n_blocks, design.n_surrogates, N_BINS, rng)
         return rotated_sums(blocks, rotations) / count
 
@@ -275,20 +270,16 @@ class _Cycles:
         """Return the wide sections' mean, with their mean spectrum and the mean's spectrum."""
         data, design = self.data, self.data.design
         half = design.half_section(self.frequency)
-        sections = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
-        average = sections.mean(0)
-        power = mean_periodograms([sections, average[None]], design.sfreq, design.spectrum_freqs)
+        wide = sliding_window_view(data.raw, 2 * half + 1)[data.raw_samples(self.wide) - half]
+        average = wide.mean(0)
+        power = mean_periodograms([wide, average[None]], design.sfreq, design.spectrum_freqs)
         return average, _shares(power)
 
     def halves(self) -> list["_Cycles"]:
         """Return the early, the late, the even and the odd sections."""
         parts = [copy(self) for _ in range(4)]
-        for name in ("narrow", "wide"):
-            maxima = getattr(self, name)
-            for part, chosen in zip(
-                parts, [*np.array_split(maxima, 2), maxima[::2], maxima[1::2]], strict=True
-            ):
-                setattr(part, name, chosen)
+        for part, narrow, wide in zip(parts, _halves(self.narrow), _halves(self.wide), strict=True):
+            part.narrow, part.wide = narrow, wide
         return parts
 
     def describe(self) -> dict[str, Real]:
@@ -334,8 +325,10 @@ def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
 def _label(found: SignalMap, column: int, slow: Spans, fast: Spans, design: Design) -> list[Region]:
     """Judge a column's significant cells on the lattice or, as the paper does, on the map."""
     index, significant = found.data[column], found.significant[column]
-    spectra = design.spectrum_freqs, found.averages["spectra"][column]
-    on_map = judge_column(column, index, significant, design.amp_freqs, design.wavenumber, *spectra)
+    freqs, spectra = design.spectrum_freqs, found.averages["spectra"][column]
+    on_map = judge_column(
+        column, index, significant, design.amp_freqs, design.wavenumber, freqs, spectra
+    )
     if design.top is None:
         return on_map
     own = design.lattice(design.phase_freqs[column])
@@ -346,11 +339,12 @@ def _label(found: SignalMap, column: int, slow: Spans, fast: Spans, design: Desi
     def judge(part: _Cycles) -> list[Region]:
         values = modulation_index(part.phase_profiles(np.random.default_rng(0)), axis=1)
         centred = values[0] - values[1:].mean(axis=0)
-        spectra = own.spectrum_freqs, part.spectra()[1]
-        return judge_hills(centred, own.amp_freqs, own.wavenumber, *spectra, design.amp_freqs)
+        freqs, spectra = own.spectrum_freqs, part.spectra()[1]
+        return judge_hills(centred, own.amp_freqs, own.wavenumber, freqs, spectra, design.amp_freqs)
 
-    whole, regions = judge(cycles), []
+    whole = judge(cycles)
     halves = [judge(part) for part in cycles.halves()] if cycles.wide.size >= 4 else []
+    regions = []
     for run in on_map:
         for hill, members in groupby(range(run.rows.start, run.rows.stop), whole.__getitem__):
             rows = list(members)
@@ -369,6 +363,10 @@ def _store_energy(analytic: Complex, energy: Real, first: int) -> None:
         for row in range(len(analytic)):
             value = analytic[row, time]
             energy[time, np.uintp(first + row)] = value.real**2 + value.imag**2
+
+
+def _halves(maxima: Real) -> list[Real]:
+    return [*np.array_split(maxima, 2), maxima[::2], maxima[1::2]]
 
 
 def _unit_float32(spans: Spans) -> list[Real]:

@@ -97,9 +97,8 @@ def doubt_harmonics(regions: list[Region], phase_freqs: Real, phase_width: float
         order = round(frequency / fundamental)
         # The base rhythm lies anywhere in its filter's band, and a harmonic multiplies that doubt.
         multiple = order >= 2 and abs(frequency / order - fundamental) <= phase_width / 2
-        return (
-            multiple and region.rows.start < base.rows.stop and base.rows.start < region.rows.stop
-        )
+        overlap = region.rows.start < base.rows.stop and base.rows.start < region.rows.stop
+        return multiple and overlap
 
     ambiguous = [region for region in regions if region.doubt]
     return [

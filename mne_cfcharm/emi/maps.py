@@ -1,11 +1,12 @@
 """The extended modulation index, over a whole recording or in windows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.bands import around, check_band, check_freqs
 from .._core.errors import (
@@ -24,9 +25,9 @@ from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Mask, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row
-from ..comodulograms.steps import cell_content
+from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates, warn_if_unresolved
 from ..io.convert import as_signals
-from ..stats.pvalues import adjust_pvalues, surrogates_needed
+from ..stats.pvalues import adjust_pvalues
 from ..stats.surrogates import count_blocks
 from .index import MIN_SECTIONS, Design, SignalMap, emi_map
 from .labels import wavelet_band
@@ -34,14 +35,15 @@ from .result import EMIMap, EMITimeCourse
 from .sections import pink_thresholds
 
 _NEED = "the eMI's spectrum and for sections clear of the wavelets' edge effects"
+_BY_CELL = ("data", "pvalues", "significant", "label")
 #: The ``(span, start, stop)`` pieces of data that make one map.
 _Pieces = list[tuple[int, int, int]]
 
 
 def extended_modulation_index(
     inst: Inst,
-    phase_freqs: Any,
-    amp_freqs: Any,
+    phase_freqs: ArrayLike,
+    amp_freqs: ArrayLike,
     *,
     phase_width: float = 1.0,
     wavenumber: float = 5.0,
@@ -50,7 +52,7 @@ def extended_modulation_index(
     alpha: float = 0.05,
     require_rhythm: bool = True,
     rules: str = "default",
-    pairs: Sequence[Any] | None = None,
+    pairs: Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -87,19 +89,8 @@ def extended_modulation_index(
     rules : "default" | "paper"
         "paper" labels on the map's own frequencies, so that a label depends on them, and misses
         broad spectral peaks.
-    pairs : list of tuple | None
-        The ``(slow, fast)`` signals, by name or row, that give phase and energy. None takes both
-        from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | array-like | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads. The result does not depend on it.
-    rng : int | numpy.random.Generator | None
-        The seed of the surrogates.
-    verbose : bool | str | int | None
-        MNE's log level.
+    pairs, sfreq, picks, n_jobs, rng, verbose
+        As for :func:`comodulogram`. Of a pair, the first gives the phase and the second the energy.
 
     Returns
     -------
@@ -118,7 +109,7 @@ def extended_modulation_index(
     >>> print(emi.significant[0, 0, 1])
     True
     """
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         design = check_design(
             signals,
@@ -133,40 +124,14 @@ def extended_modulation_index(
             rules,
         )
         maps = map_emi(signals, design, n_jobs, pairs, require_rhythm)
-    maps.warnings = list(kept)
+    maps.warnings = list(warnings)
     return maps
-
-
-def map_emi(
-    signals: Signals,
-    design: Design,
-    n_jobs: int | None,
-    pairs: Sequence[Any] | None = None,
-    require_rhythm: bool = True,
-) -> EMIMap:
-    """Return the maps of a checked design. The caller enters the warnings."""
-    signals = signals.at_least(design.shortest_span, _NEED)
-    signals = signals.with_cycles_of(design.phase_freqs[0])
-    whole = [(index, 0, span.shape[1]) for index, span in enumerate(signals.spans)]
-    maps, shared = _compute(
-        signals, design, [whole], pairs, require_rhythm, n_jobs, keep_averages=True
-    )
-    return EMIMap(
-        **{name: _stack(maps, name) for name in ("data", "pvalues", "significant", "label")},
-        has_rhythm=_stack(maps, "has_rhythm"),
-        n_sections=_stack(maps, "n_sections"),
-        regions=_region_table(maps, shared["names"], design),
-        averages={name: np.stack([m.averages[name] for m in maps]) for name in maps[0].averages}
-        | {"freqs": design.spectrum_freqs},
-        **shared,
-        warnings=[],
-    )
 
 
 def emi_time_course(
     inst: Inst,
-    phase_freqs: Any,
-    amp_freqs: Any,
+    phase_freqs: ArrayLike,
+    amp_freqs: ArrayLike,
     *,
     window: float,
     step: float | None = None,
@@ -178,7 +143,7 @@ def emi_time_course(
     alpha: float = 0.05,
     require_rhythm: bool = True,
     rules: str = "default",
-    pairs: Sequence[Any] | None = None,
+    pairs: Pairs = None,
     sfreq: float | None = None,
     picks: Picks = None,
     n_jobs: int | None = None,
@@ -201,36 +166,16 @@ def emi_time_course(
     step : float | None
         The seconds between windows. None is half a window.
     correction : "fdr" | "bonferroni" | "none"
-        The correction over windows.
-    phase_width : float
-        The width of the slow filter in Hz.
-    wavenumber : float
-        The Morlet wavelet's frequency over its standard deviation in frequency.
+        The correction over windows. The default is the paper's.
+    phase_width, wavenumber, null, require_rhythm, rules
+        As for :func:`extended_modulation_index`, in each window.
     n_surrogates : int
         The number of surrogate maps in each window. For a lone window to survive the correction,
         it must reach the number of windows over ``alpha``.
-    null : "blocks" | "jitter"
-        "blocks" rotates the phase at random in each block of neighbouring cycles. "jitter" is
-        the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
     alpha : float
         The level of the test in each map, and of the correction.
-    require_rhythm : bool
-        If True, only the phase frequencies at which a window's spectrum stands out are analysed.
-    rules : "default" | "paper"
-        "paper" labels on the map's own frequencies, so that a label depends on them, and misses
-        broad spectral peaks.
-    pairs : list of tuple | None
-        The ``(slow, fast)`` signals, by name or row. None takes both from each signal.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | array-like | slice | None
-        The channels. None takes the good data channels.
-    n_jobs : int | None
-        The number of threads. The result does not depend on it.
-    rng : int | numpy.random.Generator | None
-        The seed of the surrogates.
-    verbose : bool | str | int | None
-        MNE's log level.
+    pairs, sfreq, picks, n_jobs, rng, verbose
+        As for :func:`comodulogram`.
 
     Returns
     -------
@@ -244,7 +189,7 @@ def emi_time_course(
     >>> course.times.tolist()
     [5.0, 10.0, 15.0]
     """
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         check_option("correction", correction, ("fdr", "bonferroni", "none"))
         signals = as_signals(inst, sfreq, picks)
         design = check_design(
@@ -265,15 +210,11 @@ def emi_time_course(
                 f"for {_NEED}. Lengthen it, or use higher frequencies."
             )
         windows = signals.windows(window, step)
-        parts = [each.pieces for each in windows]
         signals.check_window_cycles(windows, design.phase_freqs[0])
-        maps, shared = _compute(
-            signals, design, parts, pairs, require_rhythm, n_jobs, keep_averages=False
-        )
-        data, pvalues, significant, label = (
-            _stack(maps, name).reshape(-1, len(windows), *design.apart.shape)
-            for name in ("data", "pvalues", "significant", "label")
-        )
+        parts = [each.pieces for each in windows]
+        maps, shared = _compute(signals, design, parts, pairs, require_rhythm, n_jobs)
+        shape = -1, len(windows), *design.apart.shape
+        data, pvalues, significant, label = (_stack(maps, name).reshape(shape) for name in _BY_CELL)
         adjusted, survives = _correct_over_windows(pvalues, correction, design)
     hop = signals.window_hop(window, step)
     shared["parameters"] |= {"window": window, "step": hop / design.sfreq, "correction": correction}
@@ -285,14 +226,14 @@ def emi_time_course(
         window_pvalues=adjusted,
         times=np.array([each.time for each in windows]),
         **shared,
-        warnings=list(kept),
+        warnings=list(warnings),
     )
 
 
 def check_design(
     signals: Signals,
-    phase_freqs: Any,
-    amp_freqs: Any,
+    phase_freqs: ArrayLike,
+    amp_freqs: ArrayLike,
     alpha: float,
     n_surrogates: int,
     rng: Rng,
@@ -327,41 +268,82 @@ def check_design(
     return design
 
 
+def map_emi(
+    signals: Signals,
+    design: Design,
+    n_jobs: int | None,
+    pairs: Pairs = None,
+    require_rhythm: bool = True,
+) -> EMIMap:
+    """Return the maps of a checked design. The caller enters the warnings."""
+    signals = signals.at_least(design.shortest_span, _NEED)
+    signals = signals.with_cycles_of(design.phase_freqs[0])
+    whole = [(index, 0, span.shape[1]) for index, span in enumerate(signals.spans)]
+    maps, shared = _compute(signals, design, [whole], pairs, require_rhythm, n_jobs, averages=True)
+    averages = {name: np.stack([each.averages[name] for each in maps]) for name in maps[0].averages}
+    return EMIMap(
+        **{name: _stack(maps, name) for name in (*_BY_CELL, "has_rhythm", "n_sections")},
+        regions=_region_table(maps, shared["names"], design),
+        averages=averages | {"freqs": design.spectrum_freqs},
+        **shared,
+        warnings=[],
+    )
+
+
+def strongest_labels(emi: EMIMap | None, band: Band) -> str | list[str]:
+    """Return the label of each signal's largest significant eMI at the phases of ``band``."""
+    if emi is None:
+        return "not computed"
+    inside = (emi.phase_freqs >= band[0]) & (emi.phase_freqs <= band[1])
+    strongest = []
+    for values, labels in zip(emi.data[:, inside], emi.label[:, inside], strict=True):
+        if np.isfinite(values).any():
+            strongest.append(str(labels.flat[np.where(labels != "", values, -np.inf).argmax()]))
+        else:
+            strongest.append("not computed")
+    return strongest
+
+
 def _compute(
     signals: Signals,
     design: Design,
     parts: list[_Pieces],
-    pairs: Sequence[Any] | None,
+    pairs: Pairs,
     require_rhythm: bool,
     n_jobs: int | None,
-    keep_averages: bool,
+    averages: bool = False,
 ) -> tuple[list[SignalMap], dict[str, Any]]:
-    """Return the map of each pair in each part, and the fields that both results have."""
+    """Return the map of each pair in each part, and the fields that both results have.
+
+    Only with ``averages`` does each map keep what its figures draw.
+    """
     indices, names = signals.resolve_pairs(pairs)
     lengths = [[stop - start for _, start, stop in part] for part in parts]
-    longest = max(map(sum, lengths))
-    n_maps = len(indices) * len(parts)
-    _check_memory(design, longest, n_maps, count_jobs(n_jobs), keep_averages)
-    resolved = _warn_of_limits(signals, design)
+    jobs = [(pair, part) for pair in range(len(indices)) for part in range(len(parts))]
+    _check_memory(design, max(map(sum, lengths)), len(jobs), count_jobs(n_jobs), averages)
+    warn_if_few_surrogates(design.n_surrogates, design.alpha)
+    low, high = design.amp_freqs[[0, -1]]
+    signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
+    resolved = design.resolved(signals.top)
+    warn_if_unresolved(resolved, int(design.apart.sum()))
     thresholds = [
         pink_thresholds(each, design.sfreq, design.phase_freqs) if require_rhythm else None
         for each in lengths
     ]
-
-    wavelets = {at: wavelet_band(f, design.wavenumber) for at, f in enumerate(design.amp_freqs)}
+    wavelets = [wavelet_band(f, design.wavenumber) for f in design.amp_freqs]
     rows = [
-        Row(around(f, design.phase_width), {at: wavelets[at] for at in wavelets if apart[at]})
+        Row(around(f, design.phase_width), dict(compress(enumerate(wavelets), apart)))
         for f, apart in zip(design.phase_freqs, design.apart, strict=True)
     ]
-    held = cell_content(signals, indices, rows, len(wavelets), nulls=False)
+    content = cell_content(signals, indices, rows, len(wavelets), nulls=False)
 
     def one_map(job: tuple[int, int]) -> SignalMap:
-        pair, part = indices[job[0]], job[1]
-        spans = {row: [signals.spans[i][row, a:b] for i, a, b in parts[part]] for row in pair}
-        found = emi_map(spans[pair[0]], spans[pair[1]], design, thresholds[part], held[job[0]])
-        return found if keep_averages else replace(found, averages={})
+        pair, part = job
+        slow, fast = indices[pair]
+        spans = {at: [signals.spans[i][at, a:b] for i, a, b in parts[part]] for at in (slow, fast)}
+        found = emi_map(spans[slow], spans[fast], design, thresholds[part], content[pair])
+        return found if averages else replace(found, averages={})
 
-    jobs = [(pair, part) for pair in range(len(indices)) for part in range(len(parts))]
     maps = thread_map(one_map, jobs, n_jobs, "eMI")
     _warn_of_few_sections(maps, design)
     settings = ("sfreq", "phase_width", "wavenumber", "n_surrogates", "null", "alpha", "seed")
@@ -379,7 +361,7 @@ def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, aver
     draws = 48 * n_cycles if design.null == "jitter" else 8 * count_blocks(n_cycles)
     working = n_samples * (160 + 4 * n_amp / design.decim) + n_surrogates * (draws + 1000 * n_amp)
     curves = 16 * (design.half_section(design.phase_freqs[0]) + design.spectrum_freqs.size)
-    stored = n_phase * (150.0 * n_amp + averages * (400 * n_amp + curves))
+    stored = n_phase * (550.0 * n_amp + curves if averages else 150.0 * n_amp)
     check_size(
         min(n_jobs, n_maps) * working + n_maps * stored,
         f"The eMI of {n_maps:,} maps with {n_surrogates:,} surrogates",
@@ -388,33 +370,11 @@ def _check_memory(design: Design, n_samples: int, n_maps: int, n_jobs: int, aver
     )
 
 
-def _warn_of_limits(signals: Signals, design: Design) -> Mask:
-    """Warn of what the map cannot show, and return the cells that are resolved."""
-    if (n_surrogates := design.n_surrogates) < (needed := surrogates_needed(design.alpha)):
-        warn(
-            f"With {n_surrogates} surrogates no eMI can be significant at alpha={design.alpha:g}. "
-            f"Use at least {needed}.",
-            code="few-surrogates",
-            needed=needed,
-        )
-    low, high = design.amp_freqs[[0, -1]]
-    signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
-    resolved = design.resolved(signals.top)
-    if cut_off := int(np.sum(design.apart & ~resolved)):
-        warn(
-            f"In {cut_off} of {design.apart.sum()} cells of the eMI map, the wavelet or the "
-            "recording cuts off the side bands of the phase frequency. They are marked as not "
-            "resolved: finding nothing there is no evidence against coupling.",
-            code="unresolved-cells",
-            count=cut_off,
-        )
-    return resolved
-
-
 def _warn_of_few_sections(maps: list[SignalMap], design: Design) -> None:
     short = _stack(maps, "has_rhythm") & (_stack(maps, "n_sections") < MIN_SECTIONS)
     short &= _stack(maps, "cells").any(axis=2)
-    if (affected := design.phase_freqs[short.any(0)]).size:
+    affected = design.phase_freqs[short.any(0)]
+    if affected.size:
         warn(
             f"The eMI leaves out rhythms with fewer than {MIN_SECTIONS} usable cycles, at "
             f"{list_names(f'{f:g}' for f in affected)} Hz. Use longer data.",
@@ -428,14 +388,10 @@ def _correct_over_windows(pvalues: Real, correction: str, design: Design) -> tup
     alpha, n_surrogates = design.alpha, design.n_surrogates
     smallest = np.fmin.reduce(pvalues, axis=(2, 3), initial=1.0)
     adjusted = np.array([adjust_pvalues(row, correction) for row in smallest])
-    n_windows, found = smallest.shape[1], np.sum(adjusted <= alpha, axis=1)
-    # Benjamini and Hochberg's level rises with the number of discoveries.
-    allowed = {
-        "fdr": found,
-        "bonferroni": np.ones_like(found),
-        "none": np.full_like(found, n_windows),
-    }
-    level = alpha * allowed[correction] / n_windows
+    n_windows = smallest.shape[1]
+    level = np.full(len(pvalues), alpha if correction == "none" else alpha / n_windows)
+    if correction == "fdr":  # Benjamini and Hochberg's level rises with the number of discoveries.
+        level *= np.sum(adjusted <= alpha, axis=1)
     if np.any((smallest <= 1 / (n_surrogates + 1)) & (adjusted > alpha)):
         warn(
             f"Some windows beat all {n_surrogates} surrogates, yet do not survive the correction "
@@ -469,16 +425,3 @@ def _region_table(maps: list[SignalMap], names: list[str], design: Design) -> pd
     numbers = ["phase_freq", "amp_freq", "amp_low", "amp_high", "emi", "p_value", "spectral_peak"]
     table = pd.DataFrame(rows, columns=["row", "name", *numbers, "label", "reason", "stability"])
     return table.astype({"row": int} | dict.fromkeys([*numbers, "stability"], float))
-
-
-def strongest_labels(emi: EMIMap | None, band: Band) -> str | list[str]:
-    """Return the label of each signal's largest significant eMI at the phases of ``band``."""
-    if emi is None:
-        return "not computed"
-    inside = (emi.phase_freqs >= band[0]) & (emi.phase_freqs <= band[1])
-    return [
-        str(labels.flat[np.where(labels != "", values, -np.inf).argmax()])
-        if np.isfinite(values).any()
-        else "not computed"
-        for values, labels in zip(emi.data[:, inside], emi.label[:, inside], strict=True)
-    ]

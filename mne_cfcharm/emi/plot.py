@@ -1,13 +1,16 @@
 """The figures of the extended modulation index. Its results draw them through their methods."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -15,96 +18,68 @@ from scipy import ndimage
 
 from .._core.errors import InputError
 from .._core.typing import Band, Mask, Real
+from ..viz import style
 from ..viz.maps import cell_edges, outline_cells, plot_map
-from ..viz.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    SEQUENTIAL,
-    SKY,
-    VERMILION,
-    get_axes,
-    plain,
-)
+from ..viz.style import BLUE, GREEN, GREY, SEQUENTIAL, VERMILION, get_axes, plain
 
-_RELIABLE = ListedColormap(colormaps["Blues"](np.linspace(0.35, 1, 128)))
-_AMBIGUOUS = ListedColormap(colormaps["Greys"](np.linspace(0.35, 0.9, 128)))
+_COLOURS = {
+    "reliable": ListedColormap(colormaps["Blues"](np.linspace(0.35, 1, 128))),
+    "ambiguous": ListedColormap(colormaps["Greys"](np.linspace(0.35, 0.9, 128))),
+}
 _NO_RHYTHM, _NOTHING_FOUND = "white", "#FBF3D5"
-_OUTLINES = (VERMILION, GREEN, ORANGE, PURPLE, SKY)
+_OUTLINES = (VERMILION, GREEN, style.ORANGE, style.PURPLE, style.SKY)
+_NOT_SIGNIFICANT = Patch(fc=_NOTHING_FOUND, ec=GREY, label="Not significant")
+_NOT_ANALYSED = Patch(fc=_NO_RHYTHM, ec=GREY, label="Not analysed")
+_NOT_RESOLVED = Patch(fc="none", ec=GREY, hatch="///", label="Not resolved")
+
+
+class Grid(NamedTuple):
+    """The frequencies of a map, and the cells that are resolved."""
+
+    phase_freqs: Real
+    amp_freqs: Real
+    resolved: Mask
 
 
 def plot_labelled_map(
-    values: Real,
-    label: np.ndarray,
-    analysed: Mask,
-    resolved: Mask,
-    phase_freqs: Real,
-    amp_freqs: Real,
-    title: str,
-    ax: Axes | None,
+    values: Real, label: np.ndarray, analysed: Mask, grid: Grid, title: str, ax: Axes | None
 ) -> Figure:
     """Draw reliable coupling in blue and ambiguous coupling in grey, with each area outlined."""
     figure, ax = get_axes(ax, (6.0, 4.5))
-    grid: dict[str, Any] = {"phase_freqs": phase_freqs, "amp_freqs": amp_freqs, "ax": ax}
+    draw = partial(plot_map, **grid._asdict(), ax=ax)
     ground = np.where(np.isnan(values), np.nan, analysed[:, None])
     grounds = ListedColormap([_NO_RHYTHM, _NOTHING_FOUND])
-    plot_map(ground, **grid, resolved=resolved, label=None, title=title, cmap=grounds, vlim=(0, 1))
+    draw(values=ground, label=None, title=title, cmap=grounds, vlim=(0, 1))
     top = values[label != ""].max(initial=0.0)
-    for kind, cmap in (("reliable", _RELIABLE), ("ambiguous", _AMBIGUOUS)):
+    for kind, cmap in _COLOURS.items():
         if np.any(label == kind):
             shown = np.where(label == kind, values, np.nan)
-            plot_map(
-                shown, **grid, resolved=resolved, label=f"eMI, {kind}", cmap=cmap, vlim=(0, top)
-            )
+            draw(values=shown, label=f"eMI, {kind}", cmap=cmap, vlim=(0, top))
     for cells, color in _areas(label):
-        outline_cells(ax, cells, phase_freqs, amp_freqs, color)
-    _legend_below(
-        ax,
-        [
-            Patch(fc=_NOTHING_FOUND, ec=GREY, label="Not significant"),
-            Patch(fc=_NO_RHYTHM, ec=GREY, label="Not analysed"),
-            Patch(fc="none", ec=GREY, hatch="///", label="Not resolved"),
-        ],
-    )
+        outline_cells(ax, cells, grid.phase_freqs, grid.amp_freqs, color)
+    _legend_below(ax, [_NOT_SIGNIFICANT, _NOT_ANALYSED, _NOT_RESOLVED])
     return figure
 
 
-def plot_label_counts(
-    label: np.ndarray,
-    known: Mask,
-    resolved: Mask,
-    phase_freqs: Real,
-    amp_freqs: Real,
-    ax: Axes | None,
-) -> Figure:
+def plot_label_counts(values: Real, label: np.ndarray, grid: Grid, ax: Axes | None) -> Figure:
     """Draw how many signals have significant coupling in each cell, and outline reliable cells."""
     figure, ax = get_axes(ax, (6.0, 4.5))
-    counts = np.where(known, np.sum(label != "", axis=0), np.nan)
+    counts = np.where(np.isfinite(values).any(axis=0), np.sum(label != "", axis=0), np.nan)
     reliable = label == "reliable"
     title = (
         f"eMI: coupling in {np.any(label != '', axis=(1, 2)).sum()} of {len(label)} signals, "
         f"reliable in {reliable.any((1, 2)).sum()}"
     )
-    options: dict[str, Any] = {"resolved": resolved, "significant": reliable.any(0), "title": title}
-    plot_map(counts, phase_freqs, amp_freqs, **options, label=None, ax=ax)
-    ticks = MaxNLocator(integer=True)
-    figure.colorbar(
-        ax.collections[0], ax=ax, ticks=ticks, label="Signals with significant coupling"
-    )
-    _legend_below(
-        ax,
-        [
-            Patch(fc="none", ec=VERMILION, lw=1.8, label="Reliable in some signal"),
-            Patch(fc="none", ec=GREY, hatch="///", label="Not resolved"),
-        ],
-    )
+    plot_map(counts, **grid._asdict(), significant=reliable.any(0), label=None, title=title, ax=ax)
+    bar = figure.colorbar(ax.collections[0], ax=ax, ticks=MaxNLocator(integer=True))
+    bar.set_label("Signals with significant coupling")
+    outline = Patch(fc="none", ec=VERMILION, lw=1.8, label="Reliable in some signal")
+    _legend_below(ax, [outline, _NOT_RESOLVED])
     return figure
 
 
 def plot_phase_histogram(
-    raised: Mask, label: np.ndarray, phase_freqs: Real, amp_freqs: Real, title: str, ax: Axes | None
+    raised: Mask, label: np.ndarray, grid: Grid, title: str, ax: Axes | None
 ) -> Figure:
     """Draw, for each area of the map, the share of its cells with raised energy in each bin."""
     if ax is not None and ax.name != "polar":
@@ -115,24 +90,14 @@ def plot_phase_histogram(
     areas = _areas(label)
     for cells, color in areas:
         radii = np.repeat(raised[cells].mean(0), 8)
-        slow, fast = _range(phase_freqs[cells.any(1)]), _range(amp_freqs[cells.any(0)])
-        ax.fill(
-            arcs,
-            radii,
-            fc=(color, 0.2),
-            ec=color,
-            lw=1.8,
-            label=f"{slow} with {fast}, {label[cells][0]}",
-        )
-    ax.set_xticks(
-        np.arange(4) * np.pi / 2, ["0\npeak", "90°, falling", "180°\ntrough", "-90°, rising"]
-    )
-    ax.set(
-        ylim=(0, 1.15), yticks=[0.5, 1], yticklabels=["50%", "100%\nof cells"], title=plain(title)
-    )
+        slow, fast = _range(grid.phase_freqs[cells.any(1)]), _range(grid.amp_freqs[cells.any(0)])
+        name = f"{slow} with {fast}, {label[cells][0]}"
+        ax.fill(arcs, radii, fc=(color, 0.2), ec=color, lw=1.8, label=name)
+    landmarks = ["0\npeak", "90°, falling", "180°\ntrough", "-90°, rising"]
+    ax.set_xticks(np.arange(4) * np.pi / 2, landmarks)
+    ax.set_yticks([0.5, 1], ["50%", "100%\nof cells"], ha="center", va="center", size="small")
+    ax.set(ylim=(0, 1.15), title=plain(title))
     ax.tick_params(axis="x", pad=8)
-    ax.tick_params(axis="y", labelsize="small")
-    plt.setp(ax.get_yticklabels(), ha="center", va="center")
     if areas:
         _legend_below(ax, ax.patches[: len(_OUTLINES)], columns=1)
     else:
@@ -161,9 +126,8 @@ def plot_composite(
     edges = np.linspace(-1500, 1500, averages["slow"].size) / phase_freq
     energy = averages["energy"].astype(float)
     mesh = axes["energy"].pcolormesh(edges, cell_edges(amp_freqs), energy, cmap=SEQUENTIAL)
-    figure.colorbar(
-        mesh, cax=axes["bar"], location="top", label="Energy over its mean at each frequency"
-    )
+    bar = figure.colorbar(mesh, cax=axes["bar"], location="top")
+    bar.set_label("Energy over its mean at each frequency")
     middle = np.pad(raised.T, ((raised.shape[1],) * 2, (0, 0)))
     outline_cells(axes["energy"], middle, (edges[1:] + edges[:-1]) / 2, amp_freqs, "black")
     axes["energy"].set(ylabel="Amplitude frequency (Hz)")
@@ -173,9 +137,8 @@ def plot_composite(
     axes["signal"].plot(times, averages["signal"], color=GREEN, label="Mean signal")
     axes["signal"].plot(edges, averages["slow"], color="black", lw=1, label="Mean slow rhythm")
     axes["signal"].sharex(axes["energy"])
-    axes["signal"].set(
-        xlim=edges[[0, -1]], xlabel="Time from the slow maximum (ms)", ylabel="Amplitude (SD)"
-    )
+    axes["signal"].set_xlim(edges[0], edges[-1])
+    axes["signal"].set(xlabel="Time from the slow maximum (ms)", ylabel="Amplitude (SD)")
 
     _draw_spectra(axes["spectra"], averages["freqs"], averages["spectra"], peaks)
     axes["spectra"].sharey(axes["energy"])
@@ -205,20 +168,19 @@ def plot_time_course(
     slots = np.rint((times - times[0]) / step).astype(int)
     edges = times[0] + step * (np.arange(slots[-1] + 2) - 0.5)
 
-    def draw(by_window: Real, cmap: Any, top: float) -> Any:
+    def draw(by_window: Real, cmap: Colormap, top: float) -> QuadMesh:
         image = np.full((amp_freqs.size, slots[-1] + 1), np.nan)
         image[:, slots] = by_window.T
         return ax.pcolormesh(edges, cell_edges(amp_freqs), image, cmap=cmap, vmin=0, vmax=top)
 
     draw(np.zeros((times.size, amp_freqs.size)), ListedColormap([_NOTHING_FOUND]), 1)
-    for kind, cmap in (("ambiguous", _AMBIGUOUS), ("reliable", _RELIABLE)):
+    for kind, cmap in reversed(_COLOURS.items()):
         if np.any(label == kind):
             largest = np.fmax.reduce(np.where(label == kind, values, np.nan), axis=1)
-            figure.colorbar(
-                draw(largest, cmap, values[label != ""].max()), ax=ax, label=f"eMI, {kind}"
-            )
+            mesh = draw(largest, cmap, values[label != ""].max())
+            figure.colorbar(mesh, ax=ax, label=f"eMI, {kind}")
     ax.set(xlabel="Time (s)", ylabel="Amplitude frequency (Hz)", title=plain(title))
-    _legend_below(ax, [Patch(fc=_NOTHING_FOUND, ec=GREY, label="Not significant")])
+    _legend_below(ax, [_NOT_SIGNIFICANT])
     return figure
 
 
@@ -239,7 +201,7 @@ def _draw_spectra(
 def _areas(label: np.ndarray) -> list[tuple[Mask, str]]:
     """Return each connected area of one label, largest first, with the colour of its outline."""
     areas = []
-    for kind in ("reliable", "ambiguous"):
+    for kind in _COLOURS:
         numbers, count = ndimage.label(label == kind)
         areas += [numbers == number for number in range(1, count + 1)]
     areas.sort(key=np.sum, reverse=True)
@@ -250,7 +212,7 @@ def _range(freqs: Real) -> str:
     return f"{freqs[0]:.3g} Hz" if freqs.size == 1 else f"{freqs[0]:.3g}-{freqs[-1]:.3g} Hz"
 
 
-def _legend_below(ax: Axes, handles: Sequence[Any], columns: int = 3) -> None:
+def _legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 3) -> None:
     ax.legend(
         handles=handles,
         loc="upper center",

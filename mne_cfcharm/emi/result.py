@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._core.bands import format_band
 from .._core.errors import InputError, list_names
 from .._core.result import Block, ReportContext, Result
 from .._core.typing import Integers, Mask, Real
+from ..comodulograms.result import grid_table
 from ..viz.maps import choose_one, plot_overview
+from . import plot
 from .labels import wavelet_band
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .plot import Grid
 
 
 @dataclass(eq=False, repr=False)
@@ -44,16 +45,16 @@ class _LabelledMaps(Result):
             "With ambiguous coupling": str(np.any(labels == "ambiguous", axis=1).sum()),
         }
 
-    def _table(self, **axes: Any) -> pd.DataFrame:
-        axes = {"name": self.names, **axes, "phase_freq": self.phase_freqs}
-        axes["amp_freq"] = self.amp_freqs
-        cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-        return cells.to_frame(index=False).assign(
-            emi=self.data.ravel(),
-            p_value=self.pvalues.ravel(),
-            significant=self.significant.ravel(),
-            label=self.label.ravel(),
-            resolved=np.broadcast_to(self.resolved, self.data.shape).ravel(),
+    def _table(self, **inner: Real) -> pd.DataFrame:
+        axes = {"phase_freq": self.phase_freqs, "amp_freq": self.amp_freqs}
+        return grid_table(
+            {"name": self.names, **inner, **axes},
+            self.warnings,
+            emi=self.data,
+            p_value=self.pvalues,
+            significant=self.significant,
+            label=self.label,
+            resolved=self.resolved,
         )
 
 
@@ -116,7 +117,7 @@ class EMIMap(_LabelledMaps):
         """
         return self._table()
 
-    def plot(self, signal: str | int | None = None, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, signal: str | int | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the labelled map: reliable coupling in blue, and ambiguous coupling in grey.
 
         Parameters
@@ -129,20 +130,18 @@ class EMIMap(_LabelledMaps):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from .plot import plot_label_counts, plot_labelled_map
-
-        grid = self.resolved, self.phase_freqs, self.amp_freqs
         if signal is None and len(self.names) > 1:
-            return plot_label_counts(self.label, np.isfinite(self.data).sum(axis=0) > 0, *grid, ax)
+            return plot.plot_label_counts(self.data, self.label, self._grid, ax)
         row = choose_one(self.names, signal)
-        maps = self.data[row], self.label[row], self._analysed(row)
-        return plot_labelled_map(*maps, *grid, f"eMI: {self.names[row]}", ax)
+        title = f"eMI: {self.names[row]}"
+        return plot.plot_labelled_map(
+            self.data[row], self.label[row], self._analysed(row), self._grid, title, ax
+        )
 
     def plot_phase_histogram(
-        self, signal: str | int | None = None, *, ax: "Axes | None" = None
-    ) -> "Figure":
+        self, signal: str | int | None = None, *, ax: Axes | None = None
+    ) -> Figure:
         """Draw the slow phases at which energy is raised, for each area that :meth:`plot` outlines.
 
         Parameters
@@ -155,17 +154,14 @@ class EMIMap(_LabelledMaps):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from .plot import plot_phase_histogram
-
         row = choose_one(self.names, signal)
-        grid, title = (self.phase_freqs, self.amp_freqs), f"Phases of coupling: {self.names[row]}"
-        return plot_phase_histogram(self._raised(row), self.label[row], *grid, title, ax)
+        title = f"Phases of coupling: {self.names[row]}"
+        return plot.plot_phase_histogram(self._raised(row), self.label[row], self._grid, title, ax)
 
     def plot_composite(
         self, signal: str | int | None = None, *, phase_freq: float | None = None
-    ) -> "Figure":
+    ) -> Figure:
         """Draw the averages over three cycles, to check a label by eye.
 
         A fast rhythm shows as a patch of energy, with a spectral peak in the shaded band. A sharp
@@ -182,30 +178,19 @@ class EMIMap(_LabelledMaps):
         Returns
         -------
         figure : Figure
-            The figure.
         """
-        from .plot import plot_composite
-
         row = choose_one(self.names, signal)
         column = self._column(row, phase_freq)
-        frequency, table = self.phase_freqs[column], self.regions
-        regions = table[(table["row"] == row) & (table["phase_freq"] == frequency)]
-        peaks = [
-            (wavelet_band(r.amp_freq, self.parameters["wavenumber"]), r.spectral_peak, r.label)
-            for r in regions.itertuples()
-        ]
+        frequency = self.phase_freqs[column]
+        regions = list(self.regions.query("row == @row and phase_freq == @frequency").itertuples())
+        wavenumber, sfreq = self.parameters["wavenumber"], self.parameters["sfreq"]
+        peaks = [(wavelet_band(r.amp_freq, wavenumber), r.spectral_peak, r.label) for r in regions]
         averages = {k: v if k == "freqs" else v[row, column] for k, v in self.averages.items()}
-        reasons = [f"{r.label} ({r.reason})".replace(" ()", "") for r in regions.itertuples()]
+        reasons = [f"{r.label} ({r.reason})" if r.reason else r.label for r in regions]
         outcome = "; ".join(dict.fromkeys(reasons)) or "not significant"
-        return plot_composite(
-            averages,
-            self._raised(row)[column],
-            peaks,
-            frequency,
-            self.amp_freqs,
-            self.parameters["sfreq"],
-            f"{self.names[row]} at {frequency:g} Hz: {outcome}",
-        )
+        title = f"{self.names[row]} at {frequency:g} Hz: {outcome}"
+        raised = self._raised(row)[column]
+        return plot.plot_composite(averages, raised, peaks, frequency, self.amp_freqs, sfreq, title)
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         caption = (
@@ -226,6 +211,10 @@ class EMIMap(_LabelledMaps):
             f"{self.parameters['wavenumber']:g}, {self.parameters['n_surrogates']} surrogates that "
             f"{moves}, corrected over each map but not over signals)."
         )
+
+    @property
+    def _grid(self) -> Grid:
+        return Grid(self.phase_freqs, self.amp_freqs, self.resolved)
 
     def _analysed(self, row: int) -> Mask:
         return ~np.isnan(self.averages["slow"][row, :, 0])
@@ -269,27 +258,18 @@ class EMITimeCourse(_LabelledMaps):
         The cells that survive both corrections.
     label : array of str, shape (n_signals, n_windows, n_phase, n_amp)
         "reliable", "ambiguous", or "" where nothing is significant.
-    resolved : array of bool, shape (n_phase, n_amp)
-        Where the wavelet passes the side bands.
     times : array, shape (n_windows,)
         The windows' centres in seconds.
-    names : list of str
-        The signals, or pairs of signals.
-    phase_freqs, amp_freqs : array
-        The frequencies in Hz.
-    parameters : dict
-        The settings, with the ``seed`` that repeats the run.
-    warnings : list of str
-        What limits the result.
+    resolved, names, phase_freqs, amp_freqs, parameters, warnings
+        As in :class:`EMIMap`.
     """
 
     window_pvalues: Real
     times: Real
 
     def _summary(self) -> dict[str, str]:
-        return {
-            "Windows": f"{self.times.size} of {self.parameters['window']:g} s"
-        } | super()._summary()
+        windows = f"{self.times.size} of {self.parameters['window']:g} s"
+        return {"Windows": windows} | super()._summary()
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a table with a row for each signal, window and cell.
@@ -301,7 +281,7 @@ class EMITimeCourse(_LabelledMaps):
         """
         return self._table(time=self.times)
 
-    def plot(self, signal: str | int | None = None, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, signal: str | int | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the strongest significant coupling of each amplitude frequency over time.
 
         Parameters
@@ -316,10 +296,8 @@ class EMITimeCourse(_LabelledMaps):
         figure : Figure
             The figure. Reliable coupling is blue, and is drawn over ambiguous coupling in grey.
         """
-        from .plot import plot_time_course
-
         row = choose_one(self.names, signal)
-        axes = self.times, self.parameters["step"], self.amp_freqs
-        return plot_time_course(
-            self.data[row], self.label[row], *axes, f"eMI: {self.names[row]}", ax
+        step, title = self.parameters["step"], f"eMI: {self.names[row]}"
+        return plot.plot_time_course(
+            self.data[row], self.label[row], self.times, step, self.amp_freqs, title, ax
         )

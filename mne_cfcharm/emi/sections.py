@@ -12,6 +12,7 @@ from .._core.typing import Integers, Mask, Real, Spans
 _N_NOISES, _PERCENTILE = 200, 95
 #: The spectrum's first two bins hold what is left of the mean.
 _FIRST_BIN = 2
+#: A hump has this many times the power beside it.
 _HUMP = 2.0
 _MIN_PROMINENCE = 0.05
 
@@ -30,7 +31,9 @@ def stands_out(
     """
     freqs, power = welch(spans, sfreq, spectrum_seconds(phase_freqs), "hamming")
     narrow = np.interp(phase_freqs, freqs[_FIRST_BIN:], _over_background(power)) > thresholds
-    return narrow | (broad and np.array([_on_a_hump(freqs, power, hz) for hz in phase_freqs]))
+    if not broad:
+        return narrow
+    return narrow | np.array([_on_a_hump(freqs, power, hz) for hz in phase_freqs])
 
 
 def _on_a_hump(freqs: Real, power: Real, frequency: float) -> bool:
@@ -112,13 +115,13 @@ def prominent_maxima(spans: list[Real], period: float, margin: float) -> Real:
 @kernel()
 def spaced(times: Real, distance: float) -> Real:
     """Keep the first time, and each that follows the last one kept by ``distance`` or more."""
-    kept = np.empty_like(times)
+    chosen = np.empty_like(times)
     count = 0
     for time in times:
-        if count == 0 or time - kept[count - 1] >= distance:
-            kept[count] = time
+        if count == 0 or time - chosen[count - 1] >= distance:
+            chosen[count] = time
             count += 1
-    return kept[:count]
+    return chosen[:count]
 
 
 @kernel()
@@ -128,9 +131,8 @@ def average_at(values: Real, centres: Real, lags: Real) -> Real:
     for centre in centres:
         for i, lag in enumerate(lags):
             below = int(centre + lag)
-            totals[i] += values[below] + (centre + lag - below) * (
-                values[below + 1] - values[below]
-            )
+            slope = values[below + 1] - values[below]
+            totals[i] += values[below] + (centre + lag - below) * slope
     return totals / centres.size
 
 
@@ -145,22 +147,10 @@ def binned_sums(
 
     A sample counts in a bin by the share of it that lies there, so no bin is ever empty.
 
-    Parameters
-    ----------
-    energy : array, shape (n_times, n_freqs)
-        Contiguous, in float32.
-    centres : array, shape (n_sections,)
-        In fractional samples.
-    edges : array, shape (n_bins + 1,)
-        The bins' edges, in samples from a section's centre.
-    blocks : array, shape (n_sections,) | None
-        The sum that each section goes to, counted from 0. None is a single sum.
-    jitter : tuple of array, shape (n_sections, n_draws) | None
-        Each section's shift in samples, and its stretch. None is one draw that moves nothing.
-
-    Returns
-    -------
-    sums : array, shape (n_blocks, n_draws, n_bins, n_freqs)
+    ``energy`` is (n_times, n_freqs), contiguous and in float32. ``centres`` are in fractional
+    samples, and the bins' ``edges`` in samples from a centre. ``blocks`` numbers the sum that each
+    section goes to. ``jitter`` is each section's shift in samples and its stretch, both
+    (n_sections, n_draws). The sums have the shape (n_blocks, n_draws, n_bins, n_freqs).
     """
     shifts, stretches = jitter or (np.zeros((centres.size, 1)), np.ones((centres.size, 1)))
     reach = int(np.abs(shifts).max() + np.abs(edges).max() / stretches.min()) + 2
@@ -207,7 +197,8 @@ def _sum_to_edges(
             # A sample begins half a step before its time.
             origin = centre - start + 0.5 + shifts[section, draw]
             stretch = stretches[section, draw]
-            shrink, first = 1 / stretch, (blocks[section] * n_draws + draw) * edges.size
+            shrink = 1 / stretch
+            first = (blocks[section] * n_draws + draw) * edges.size
             for edge in range(edges.size):
                 position = origin + edges[edge] * shrink
                 row = int(position)

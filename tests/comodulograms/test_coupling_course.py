@@ -4,7 +4,7 @@ import pytest
 
 import mne_cfcharm as cfc
 
-LOW, HIGH = (7, 11), (36, 90)
+SLOW, FAST = (8, 10), (49.5, 76.5)
 
 
 @pytest.mark.parametrize(("amp_freq", "harmonic"), [(63, True), (63.9, False)])
@@ -12,7 +12,7 @@ def test_a_transient_is_followed(amp_freq, harmonic):
     x = cfc.simulation.modulated_signal(
         120, 250, amp_freq=amp_freq, transient=True, noise=0.3, rng=0
     )
-    course = cfc.coupling_time_course(x, LOW, HIGH, window=10, sfreq=250)
+    course = cfc.coupling_time_course(x, SLOW, FAST, window=10, sfreq=250)
     np.testing.assert_allclose(course.times, np.arange(5, 116, 5))
     during, outside = np.abs(course.times - 60) <= 10, np.abs(course.times - 60) >= 40
     assert course.coupling[0, during].min() > 0.85
@@ -28,7 +28,7 @@ def test_a_transient_is_followed(amp_freq, harmonic):
 def test_one_window_agrees_with_the_map(kind, method):
     x = cfc.simulation.parametric_oscillator(20, 500, pump=0.5, rng=0)
     options = {"kind": kind, "method": method, "sfreq": 500}
-    course = cfc.coupling_time_course(x, (6.33, 10.33), (60, 140), window=20, **options)
+    course = cfc.coupling_time_course(x, low=(6.33, 10.33), high=(60, 140), window=20, **options)
     whole = cfc.comodulogram(x, [8.33], [100], amp_width=80, **options)
     assert course.coupling.item() == pytest.approx(whole.data.item(), rel=0.05, abs=3e-3)
 
@@ -42,7 +42,7 @@ def test_epochs_are_pooled_at_each_time():
     data = np.cos(slow) + (1 + (times > 0) * np.cos(slow)) * np.cos(fast)
     data += 0.2 * rng.standard_normal(data.shape)
     epochs = mne.EpochsArray(data[:, None], mne.create_info(1, 250, "eeg"), tmin=-2)
-    course = cfc.coupling_time_course(epochs, LOW, HIGH, window=1, step=1)
+    course = cfc.coupling_time_course(epochs, SLOW, FAST, window=1, step=1)
     np.testing.assert_allclose(course.times, [-1.5, -0.5, 0.5, 1.5])
     np.testing.assert_allclose(course.coupling[0], [0, 0, 1, 1], atol=0.15)
 
@@ -54,7 +54,7 @@ def test_gaps_files_and_figures(tmp_path):
     raw = mne.io.RawArray(x, mne.create_info(["a", "b"], 250, "eeg"))
     raw.set_annotations(mne.Annotations(8, 4, "BAD_gap"))
     with pytest.warns(cfc.CfcWarning, match="cycles in b"):
-        course = cfc.coupling_time_course(raw, LOW, HIGH, window=4, step=4)
+        course = cfc.coupling_time_course(raw, SLOW, FAST, window=4, step=4)
     np.testing.assert_allclose(course.times, [2, 6, 14, 18])
     np.testing.assert_allclose(course.tli, [[1, 1, 1, 1], [np.nan, np.nan, 1, 1]], atol=0.08)
     course.save(tmp_path / "course.h5")
@@ -70,6 +70,6 @@ def test_gaps_files_and_figures(tmp_path):
 def test_short_windows():
     x = cfc.simulation.modulated_signal(3, 250)
     with pytest.raises(cfc.InputError, match="fewer than 3 cycles"):
-        cfc.coupling_time_course(x, LOW, HIGH, window=0.2, sfreq=250)
+        cfc.coupling_time_course(x, SLOW, FAST, window=0.2, sfreq=250)
     with pytest.warns(cfc.CfcWarning, match="biased upward"):
-        cfc.coupling_time_course(x, LOW, HIGH, window=0.5, sfreq=250)
+        cfc.coupling_time_course(x, SLOW, FAST, window=0.5, sfreq=250)

@@ -221,7 +221,7 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_a_test_without_power_says_so():
-    with pytest.warns(cfc.CfcWarning, match="at least 120"):
+    with pytest.warns(cfc.CfcWarning, match="at least 119"):
         run(planted("pac"), correction="bonferroni")
     with pytest.warns(cfc.CfcWarning, match="only 7 blocks"):
         run(planted("pac")[: 3 * SFREQ])

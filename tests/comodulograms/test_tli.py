@@ -11,7 +11,7 @@ from mne_cfcharm._core.analytic import FilterBank
 from mne_cfcharm._core.gains import hann_gain
 from mne_cfcharm._core.spectra import pink_noise
 
-LOW, HIGH = (4.5, 13.5), (22.5, 103.5)
+NULLS = {"low": (4.5, 13.5), "high": (22.5, 103.5)}
 
 
 def plain_tli(x, sfreq, low, high, margin):
@@ -36,7 +36,7 @@ def test_matches_the_plain_algorithm(seed, amp_freq, relative_width):
     x = cfc.simulation.modulated_signal(6, 8000, amp_freq=amp_freq, noise=3, rng=seed)
     low, width = (7.5, 10.5), relative_width * amp_freq
     high = (amp_freq - width / 2, amp_freq + width / 2)
-    (found,) = cfc.time_locked_index(x, low, high, sfreq=8000)
+    (found,) = cfc.time_locked_index(x, low=low, high=high, sfreq=8000)
     assert found == pytest.approx(plain_tli(x, 8000, low, high, 2 / width), abs=0.03)
 
 
@@ -45,7 +45,7 @@ def test_harmonic_and_independent_carriers_have_the_same_pac_but_not_the_same_tl
     x = np.array(
         [cfc.simulation.modulated_signal(amp_freq=f, noise=noise, rng=0) for f in (63, 63.9)]
     )
-    harmonic, independent = cfc.time_locked_index(x, LOW, HIGH, sfreq=2000)
+    harmonic, independent = cfc.time_locked_index(x, **NULLS, sfreq=2000)
     assert 0.9 < harmonic < 1.05
     assert independent < 0.1
     for method in ("tort", "mvl", "plv", "dpac"):
@@ -58,15 +58,15 @@ def test_the_sampling_rate_does_not_matter(amp_freq):
     x = cfc.simulation.modulated_signal(20, amp_freq=amp_freq)
     x += 2 * pink_noise(x.size, np.random.default_rng(0))
     low, high = (7, 11), (0.75 * amp_freq, 1.25 * amp_freq)
-    fine = cfc.time_locked_index(x, low, high, sfreq=2000)
-    coarse = cfc.time_locked_index(signal.resample(x, x.size // 8), low, high, sfreq=250)
+    fine = cfc.time_locked_index(x, low=low, high=high, sfreq=2000)
+    coarse = cfc.time_locked_index(signal.resample(x, x.size // 8), low=low, high=high, sfreq=250)
     assert coarse == pytest.approx(fine, abs=0.01)
 
 
 def test_a_map_holds_the_index_of_its_bands():
     x = cfc.simulation.modulated_signal(5, 500, noise=2, rng=0)
     found = cfc.comodulogram(x, [6, 9], [10, 40, 64], method="tli", sfreq=500)
-    single = cfc.time_locked_index(x, (7, 11), (48, 80), sfreq=500)
+    single = cfc.time_locked_index(x, (8, 10), (56, 72), sfreq=500)
     assert found.data[0, 1, 2] == pytest.approx(single[0], abs=1e-3)
     assert np.argwhere(np.isnan(found.data[0])).tolist() == [[1, 0]]
 
@@ -74,12 +74,14 @@ def test_a_map_holds_the_index_of_its_bands():
 def test_three_cycles_give_a_value_or_say_why_not():
     x = cfc.simulation.modulated_signal(0.36)
     with pytest.warns(cfc.CfcWarning, match="biased upward"):
-        assert cfc.time_locked_index(x, LOW, HIGH, sfreq=2000) > 0.8
+        assert cfc.time_locked_index(x, **NULLS, sfreq=2000) > 0.8
     with pytest.raises(cfc.InputError, match="3 cycles"):
-        cfc.time_locked_index(x[:500], LOW, HIGH, sfreq=2000)
+        cfc.time_locked_index(x[:500], **NULLS, sfreq=2000)
     slower = np.sin(2 * np.pi * 2 * np.arange(720) / 2000)  # Under one cycle of what is there.
     with pytest.warns(cfc.CfcWarning) as caught:
-        assert np.isnan(cfc.time_locked_index(slower, (0.5, 17.5), HIGH, sfreq=2000))
+        assert np.isnan(
+            cfc.time_locked_index(slower, low=(0.5, 17.5), high=NULLS["high"], sfreq=2000)
+        )
     assert "Too few whole slow cycles" in str(caught[-1].message)
 
 
@@ -88,10 +90,10 @@ def test_two_signals_and_a_flat_one():
     noise = 0.1 * np.random.default_rng(0).standard_normal((2, 5000))
     x = np.vstack([np.sin([angle, 7 * angle]) + noise, np.zeros(5000)])
     with pytest.warns(cfc.CfcWarning, match="flat"):
-        own = cfc.time_locked_index(x, LOW, HIGH, sfreq=500)
+        own = cfc.time_locked_index(x, **NULLS, sfreq=500)
     assert np.all(own[:2] < 0.35)
     assert np.isnan(own[2])
-    across = cfc.time_locked_index(x[:2], LOW, HIGH, sfreq=500, pairs=[(0, 1), (1, 0)])
+    across = cfc.time_locked_index(x[:2], **NULLS, sfreq=500, pairs=[(0, 1), (1, 0)])
     assert across[0] > 0.9
     assert across[1] < 0.35
 

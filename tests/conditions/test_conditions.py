@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_cfcharm as cfc
-from mne_cfcharm.conditions import across_trials as event_related
+from mne_cfcharm._core.result import ReportContext
+from mne_cfcharm.conditions import across_trials
 from tests.validation.studies import FAST, GAMMA, RATE, SLOW, trials, two_conditions
 
 
@@ -79,6 +80,18 @@ def test_analyze_says_that_it_pools_and_can_keep_conditions_apart(tmp_path):
         for name in ("first", "second")
     )
     assert second > first + 0.15
+
+
+def test_a_comparison_has_a_section_of_its_own_in_a_report():
+    blocks = compare(two_conditions(0, coupling=0.9, trials=12)).blocks(ReportContext())
+    assert [block.section for block in blocks] == ["Summary", "Conditions: second - first"]
+
+
+@pytest.mark.release
+def test_the_report_of_an_analysis_holds_its_comparisons():
+    epochs = two_conditions(0, coupling=0.9, trials=40)
+    options = {"slow": SLOW, "parc": None, "maps": False, "rng": 0, "verbose": "error"}
+    analysis = cfc.analyze(epochs, conditions=["first", "second"], **options)
     assert "Conditions: second - first" in " ".join(analysis.report().html)
 
 
@@ -90,9 +103,9 @@ def test_event_related_pac_matches_tensorpac(copula, of_tensorpac):
     rng = np.random.default_rng(0)
     phase = rng.uniform(-np.pi, np.pi, (1, 40, 3)).swapaxes(0, 1)
     amplitude = np.exp(0.5 * np.cos(phase) + 0.3 * rng.standard_normal((40, 1, 3)))
-    squared = event_related.explained(
-        event_related.phase_basis(np.exp(1j * phase), copula),
-        event_related.amplitude_basis(amplitude.swapaxes(0, 1), amplitude.shape[1], copula),
+    squared = across_trials.explained(
+        across_trials.phase_basis(np.exp(1j * phase), copula),
+        across_trials.amplitude_basis(amplitude.swapaxes(0, 1), amplitude.shape[1], copula),
         np.arange(40),
     ).ravel()
     ours = -0.5 * np.log2(1 - squared) if copula else np.sqrt(squared)

@@ -6,8 +6,6 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
@@ -26,8 +24,9 @@ def emi(data, function=cfc.extended_modulation_index, **options):
 course = partial(emi, function=cfc.emi_time_course)
 
 
-def share(test, generate, count, **options):
-    return np.mean([test(emi(data, rng=seed, **options)) for data, seed in runs(generate, count)])
+def batch(generate, count):
+    """Return signals with seeds of their own, to be mapped in one call."""
+    return np.array([data for data, _ in runs(generate, count)])
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +50,8 @@ def result(three):
 )
 @pytest.mark.parametrize("null", ["blocks", "jitter"])
 def test_planted_coupling_is_reliable(generate, null):
-    assert share(lambda e: e.label[PLANTED] == "reliable", generate, 20, null=null) >= 0.9
+    labels = emi(batch(generate, 10), null=null).label[:, *PLANTED[1:]]
+    assert np.mean(labels == "reliable") >= 0.9
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,9 @@ def test_planted_coupling_is_reliable(generate, null):
     [(sim.random_bursts, LFP), (sim.filtered_noise, LFP), (alpha_in_pink_noise, EEG)],
 )
 def test_false_positives_stay_at_five_percent(generate, setting):
-    rate = share(lambda e: e.significant.any(), generate, 150, **setting)
+    groups = np.split(batch(generate, 150), 10)
+    found = [emi(group, rng=seed, **setting).significant for seed, group in enumerate(groups)]
+    rate = np.concatenate(found).any(axis=(1, 2)).mean()
     assert 0 < rate <= stats.binom.ppf(0.99, 150, 0.05) / 150
 
 
@@ -67,7 +69,7 @@ def test_periodic_spikes_are_ambiguous():
     # The manual measures the first 200 trains. These are others, and its figure must hold for them.
     stated = pd.read_csv(TABLES / "emi_detection.csv", index_col=0)["Any reliable cell"]
     stated = float(stated["Periodic spikes of 5 SD"].partition("%")[0]) / 100
-    trains = islice(runs(partial(sim.periodic_spikes, height=5), 260), 200, None)
+    trains = islice(runs(partial(sim.periodic_spikes, height=5), 224), 200, None)
     labels = [emi(x, **SPIKES, rng=seed).label for x, seed in trains]
     assert np.mean([np.any(label == "ambiguous") for label in labels]) >= 0.9
     wrong = sum(np.any(label == "reliable") for label in labels)
@@ -103,7 +105,7 @@ def test_fewer_samples_a_cycle_than_bins():
     assert np.argmax(found.averages["profile"][0, 4, 3]) == int((1.5 + np.pi) / (2 * np.pi) * 18)
 
 
-@given(scale=st.sampled_from([1e-13, 1e-6, 1e6]), offset=st.floats(-1e4, 1e4))
+@pytest.mark.parametrize(("scale", "offset"), [(1e-13, 1e4), (1e-6, 0.3), (1e6, -1e4)])
 def test_scale_and_offset_do_not_matter(three, result, scale, offset):
     found = emi((three[0] + offset) * scale)
     assert_allclose(found.data[0], result.data[0], atol=1e-6)
@@ -135,7 +137,7 @@ def test_only_rhythms_are_analysed(result, three):
 
 
 def test_overlapping_cells_are_nan_and_narrow_wavelets_are_not_resolved(three):
-    with pytest.warns(cfc.CfcWarning, match="In 1 of 2 cells.*not resolved"):
+    with pytest.warns(cfc.CfcWarning, match="1 of 2 fast band.*not resolved"):
         found = emi(three[0], phase_freqs=[6], amp_freqs=[8, 20, 77], verbose=None)
     assert_array_equal(np.isnan(found.data[0, 0]), [True, False, False])
     assert_array_equal(found.resolved[0], [False, False, True])

@@ -40,7 +40,7 @@ def sweep(name, heading, settings):
         row = {heading: value}
         for case, rhythm in fast.items():
             x = slow + 0.5 * rhythm + white
-            row[f"TLI, {case}"] = spread(cfc.time_locked_index(x, LOW, high, sfreq=SFREQ))
+            row[f"TLI, {case}"] = spread(cfc.time_locked_index(x, low=LOW, high=high, sfreq=SFREQ))
             row[f"PLV, {case}"] = spread(coupling(x, LOW, high, "ppc", "plv"))
         rows.append(row)
     write_table(name, pd.DataFrame(rows))
@@ -80,7 +80,7 @@ def models():
                 "Kind": kind,
                 "Tort's index": spread(coupling(x, low, high, kind, "tort"), 4),
                 "PLV": spread(coupling(x, low, high, kind, "plv")),
-                "TLI": spread(cfc.time_locked_index(x, low, high, sfreq=SFREQ)),
+                "TLI": spread(cfc.time_locked_index(x, low=low, high=high, sfreq=SFREQ)),
             }
         )
     write_table("tli_models", pd.DataFrame(rows))
