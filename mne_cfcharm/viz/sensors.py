@@ -64,7 +64,7 @@ def plot_bars(values: pd.Series, label: str) -> Figure:
 
 
 def plot_sensor_edges(
-    values: Real,
+    values: np.ndarray,
     names: list[str],
     sensors: pd.DataFrame,
     title: str,
