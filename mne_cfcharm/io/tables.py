@@ -1,13 +1,13 @@
 """Tables of people, however a text editor or a spreadsheet saved them."""
 
-import codecs
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import chardet
 import pandas as pd
 
 from .._core.errors import InputError
@@ -19,14 +19,13 @@ ID = "participant_id"
 _ID_HEADINGS = ("participantid", "subjectid", "participant", "subject", "sub", "id", "initialid")
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "--", "–", "—", "?", "\\n"}
 _DELIMITERS = ("\t", ",", ";", "|", " ")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+#: What spreadsheets save. A table has too few letters to tell more encodings apart.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+_SAVE_AS_UTF8 = 'Save it as UTF-8 ("CSV UTF-8" in Excel), or as an .xlsx workbook.'
 #: The cells of each row that has any, after its line number.
 Rows = list[tuple[int, list[str]]]
-Levels = Iterable[tuple[str, str]]
+#: The heading and the value of each level that a contrast names.
+Levels = Sequence[tuple[str, str]]
 
 
 def read_people_table(source: PathLike | pd.DataFrame, levels: Levels = ()) -> pd.DataFrame:
@@ -42,9 +41,11 @@ def read_people_table(source: PathLike | pd.DataFrame, levels: Levels = ()) -> p
     if not path.is_file():
         raise FileNotFoundError(f"There is no participants table {path}. Check the path.")
     content = path.read_bytes()
-    is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    readings = _sheets(content, path) if is_workbook else _splits(_decode(content, path), path)
-    return _as_table(max(readings, key=_header_width, default=[]), str(path), levels)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):  # The signs of .xlsx and .xls.
+        rows = _read_workbook(content, path)
+    else:
+        rows = _split(_decode(content, path, levels), path)
+    return _as_table(rows, str(path), levels)
 
 
 def fold(text: object) -> str:
@@ -57,58 +58,54 @@ def fold_heading(text: object) -> str:
     return fold(text) + {"+": "+", "-": "-", "−": "-", "–": "-"}.get(str(text).strip()[-1:], "")
 
 
-def _decode(content: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    if content[:200].count(0) > len(content[:200]) // 4:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
+def _decode(content: bytes, path: Path, levels: Levels) -> str:
+    encoding = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=2**30)["encoding"]
+    if encoding is None:
+        raise InputError(f"{path} holds no text that can be read. {_SAVE_AS_UTF8}")
     try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        pass
-    # Western text has its accents one or two at a time. Other scripts have whole words of them.
-    words = re.findall(rb"[\x81-\xfe]{2,}", content)
-    if sum(map(len, words)) < 0.8 * sum(byte > 127 for byte in content) or max(map(len, words)) < 4:
-        return content.decode("cp1252", errors="replace")
-    firsts = b"".join(word[::2] for word in words)
-    # The common Chinese characters start with these bytes, where Cyrillic has only capitals.
-    chinese = sum(0xA1 <= byte <= 0xD7 for byte in firsts) > 0.8 * len(firsts)
-    encoding = "gbk" if chinese and not any(len(word) % 2 for word in words) else "cp1251"
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} has letters that cannot be read. {_SAVE_AS_UTF8}") from error
+    if encoding.lower().startswith("utf") or text.isascii():
+        return text
+    # The encodings of other regions pass for this one, with other letters in the same bytes.
+    example = next(word for word in re.split(r"[,;|\t\r\n]", text) if not word.isascii())
+    guess = f'{path.name} was read as {encoding}, which gives "{example}"'
+    for _, level in levels:
+        if not level.isascii() and fold(level) not in fold(text):
+            raise InputError(f'{guess} and no "{level}". {_SAVE_AS_UTF8}')
     warn(
-        f"{path.name} does not say how its text is encoded, and was read as {encoding}, giving "
-        f'"{words[0].decode(encoding, "replace")}". If that is wrong, save it as UTF-8.',
-        code="guessed-encoding",
-        encoding=encoding,
+        f"{guess}. If that is wrong, save it as UTF-8.", code="guessed-encoding", encoding=encoding
     )
-    return content.decode(encoding, errors="replace")
+    return text
 
 
-def _splits(text: str, path: Path) -> list[Rows]:
-    """Split the text at each delimiter in turn. The header tells which one is right."""
-    readings: list[Rows] = []
+def _split(text: str, path: Path) -> Rows:
+    """Split the text at the delimiter that gives the widest header."""
+    best: Rows = []
     for delimiter in _DELIMITERS:
-        lines = io.StringIO(text.replace("\x1a", ""), newline=None)
+        if delimiter == " " and best:
+            break  # Spaces stand inside headings too, so they count only where nothing else does.
+        lines = io.StringIO(text, newline=None)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             rows = _tidy((reader.line_num, row) for row in reader)
         except csv.Error as error:
-            raise InputError(f"{path} is no table ({error}). Save it as CSV or TSV.") from error
-        # Spaces stand inside headings and titles too, so they count only where nothing else does.
-        if delimiter != " " or not any(map(_header_width, readings)):
-            readings.append(rows)
-    return readings
+            raise InputError(f"{path} is no table ({error}). {_SAVE_AS_UTF8}") from error
+        best = max(best, rows, key=_header_width)
+    return best
 
 
-def _sheets(content: bytes, path: Path) -> list[Rows]:
+def _read_workbook(content: bytes, path: Path) -> Rows:
+    """Return the first sheet that names people."""
     try:
         sheets = pd.read_excel(
             io.BytesIO(content), sheet_name=None, header=None, dtype=str, keep_default_na=False
         )
     except Exception as error:  # Each engine has errors of its own.
-        raise InputError(f"Cannot read the workbook {path} ({error}). Save it as CSV.") from error
-    readings = [_tidy(enumerate(sheet.fillna("").to_numpy(), 1)) for sheet in sheets.values()]
-    return [rows for rows in readings if _header_width(rows)][:1]
+        raise InputError(f"Cannot read the workbook {path} ({error}). {_SAVE_AS_UTF8}") from error
+    readings = (_tidy(enumerate(sheet.fillna("").to_numpy(), 1)) for sheet in sheets.values())
+    return next(filter(_header_width, readings), [])
 
 
 def _tidy(rows: Iterable[tuple[int, Iterable[object]]]) -> Rows:
@@ -140,7 +137,8 @@ def _header_width(rows: Rows) -> int:
 
 
 def _as_table(rows: Rows, where: str, levels: Levels) -> pd.DataFrame:
-    if (found := _find_header(rows)) is None:
+    found = _find_header(rows)
+    if found is None:
         raise InputError(f'{where} has no column that names the people. Head one "{ID}".')
     start, id_column = found
     header = rows[start][1]

@@ -3,22 +3,24 @@ import pytest
 
 import mne_cfcharm as cfc
 from mne_cfcharm.group.design import level_key, match_people, own_bands
+from mne_cfcharm.io.tables import read_people_table
 
 PLAIN = "participant_id,group,slow_low,slow_high\n001,contrôle,8.5,12\n002,patient,,\n"
 EUROPEAN = PLAIN.replace(",", ";").replace("8.5", "8,5")
 SAVED = {
     "plain": PLAIN.encode(),
     "byte-order mark": PLAIN.encode("utf-8-sig"),
-    "Windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
+    "Windows": PLAIN.replace("\n", "\r\n").encode(),
     "old Mac": PLAIN.replace("\n", "\r").encode(),
     "Unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
+    "Unicode without its mark": PLAIN.encode("utf-16-le"),
     "decimal comma": f"sep=;\n{EUROPEAN}".encode(),
     "title and empty rows": f"Study 2, final\n\n,,,\n{PLAIN},,,\n".encode(),
     "zeros lost": PLAIN.replace("00", "").encode(),
     "zeros guarded": PLAIN.replace("001", '="001"').replace("002", "'002").encode(),
     "BIDS": PLAIN.replace("00", "sub-00").replace(",,", ",n/a,n/a").replace(",", "\t").encode(),
     "unnamed first column": PLAIN.replace("00", "sub-00").replace("participant_id", "").encode(),
-    "typed": b"Subject Group Slow_Low Slow_High\n1  Contr\xf4le 8.5Hz 12\n2  patient",
+    "typed": b"Subject Group Slow_Low Slow_High\n1  Contr\xc3\xb4le 8.5Hz 12\n2  patient",
 }
 
 
@@ -34,6 +36,37 @@ EXPECTED = {"001": ("contrôle", {"slow": (8.5, 12.0)}), "002": ("patient", {})}
 def test_every_ordinary_text_file(way, tmp_path):
     (tmp_path / "people.csv").write_bytes(SAVED[way])
     assert read(tmp_path / "people.csv") == EXPECTED
+
+
+@pytest.mark.parametrize("level", ["contrôle", "groß", "niño", "città", "5 µg", "20–25", "€"])
+def test_western_letters_are_read_and_only_unicode_goes_unremarked(level, tmp_path):
+    file, text = tmp_path / "people.csv", EUROPEAN.replace("contrôle", level)
+    file.write_text(text, "utf-8")
+    assert read_people_table(file).group[0] == level
+    file.write_text(text, "cp1252")
+    with pytest.warns(cfc.CfcWarning, match=f'gives "{level}"'):
+        assert read_people_table(file, [("group", level)]).group[0] == level
+
+
+@pytest.mark.parametrize(
+    ("encoding", "level"),
+    [
+        ("cp1250", "młodzi"),
+        ("cp1250", "léčba"),
+        ("cp1251", "контроль"),
+        ("cp932", "対照群"),
+        ("gbk", "对照"),
+        ("mac_roman", "contrôle"),
+        ("utf-32", "control"),
+    ],
+)
+def test_no_level_is_garbled_in_silence(encoding, level, tmp_path):
+    file = tmp_path / "people.csv"
+    file.write_text(PLAIN.replace("contrôle", level), encoding)
+    with pytest.raises(cfc.InputError, match="Save it as UTF-8"):
+        read_people_table(file, [("group", level)])
+    with pytest.raises((cfc.InputError, cfc.CfcWarning), match="ave it as UTF-8"):
+        read_people_table(file)
 
 
 def test_workbook_and_data_frame(tmp_path):
