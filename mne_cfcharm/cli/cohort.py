@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 _BYTES_A_PROCESS = 1.5e9
 
 
-def add_cohort_command(subparsers: Any) -> None:
-    """Add the command and its options."""
+def add_cohort_command(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    """Add ``cohort`` and its options."""
     parser = subparsers.add_parser(
         "cohort",
         help="analyse many recordings, and the group",
@@ -21,7 +21,7 @@ def add_cohort_command(subparsers: Any) -> None:
         "new, changed or failed. The exit status is 1 if a recording failed.",
     )
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a BIDS root, folders or files")
-    add_run_options(parser)
+    _add_run_options(parser)
     chosen = parser.add_argument_group("which recordings")
     chosen.add_argument(
         "--pattern", help="how file names tell who is who, such as 'S{subject}R{task}.edf'"
@@ -39,9 +39,11 @@ def add_cohort_command(subparsers: Any) -> None:
         metavar=("COLUMN", "FIRST", "SECOND"),
         help="test SECOND - FIRST, as in: task EO EC; may be repeated",
     )
-    columns: dict[str, Any] = {"action": "append", "metavar": "COLUMN"}
-    group.add_argument("--predictor", **columns, help="test a number of the participants table")
-    group.add_argument("--covariate", **columns, help="allow for a column of that table")
+    for flag, text in (
+        ("--predictor", "test a number of the participants table"),
+        ("--covariate", "allow for a column of that table"),
+    ):
+        group.add_argument(flag, action="append", metavar="COLUMN", help=text)
     group.add_argument(
         "--region",
         nargs="+",
@@ -62,40 +64,26 @@ def add_cohort_command(subparsers: Any) -> None:
     parser.set_defaults(run=_run_cohort)
 
 
-def add_run_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of every command that runs a cohort."""
-    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for all results")
-    parser.add_argument(
-        "--participants", metavar="TABLE", help="CSV, TSV or Excel, for groups and personal bands"
+def add_lemon_command(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    """Add ``lemon`` and its options."""
+    parser = subparsers.add_parser(
+        "lemon",
+        help="repeat the Harmoni paper's analysis of the LEMON data set",
+        description="Download the eyes-closed recordings of the Harmoni paper's 81 people (about "
+        "2.5 GB), analyse them as the paper does, and compare with its figures. This has been run "
+        "on simulated files only.",
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("--overwrite", action="store_true", help="repeat finished recordings too")
-
-
-def run_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return what :func:`add_run_options` and the analysis options ask for."""
-    shared = {name: getattr(args, name) for name in ("participants", "scheduler", "overwrite")}
-    return {"n_jobs": _default_jobs()} | analysis_options(args) | shared
-
-
-def conclude(group: "GroupAnalysis") -> int:
-    """Print what became of the recordings, and return the exit status."""
-    counts = group.recordings.status.value_counts()
-    print(
-        ", ".join(f"{counts.get(status, 0)} {status}" for status in ("done", "skipped", "failed"))
+    _add_run_options(parser)
+    data = parser.add_argument_group("the data set")
+    data.add_argument("--data", metavar="DIR", help="the local copy (default: in the cache)")
+    data.add_argument("--url", help="download from this mirror")
+    data.add_argument("--no-download", action="store_true", help="use the local copy only")
+    data.add_argument("--limit", type=int, metavar="N", help="only the first N people")
+    data.add_argument(
+        "--eyes-open", action="store_true", help="also contrast eyes open with closed"
     )
-    for row in group.recordings.query("status == 'failed'").itertuples():
-        print(f"mne-cfcharm: failed: {row.input}: {row.message}", file=sys.stderr)
-    return int("failed" in counts)
-
-
-def _default_jobs() -> int:
-    """Return a process for each core, as far as the memory goes."""
-    import joblib
-
-    from .._core.memory import free_memory
-
-    return max(min(joblib.cpu_count(), int(free_memory() / _BYTES_A_PROCESS)), 1)
+    add_analysis_options(parser)
+    parser.set_defaults(run=_run_lemon, parc="schaefer100")
 
 
 def _run_cohort(args: argparse.Namespace) -> int:
@@ -115,31 +103,9 @@ def _run_cohort(args: argparse.Namespace) -> int:
         regions={name: [m.split(",") for m in members] for name, *members in args.region or ()},
         correction=args.correction,
         diagonal=args.diagonal,
-        **run_options(args),
+        **_run_options(args),
     )
-    return conclude(group)
-
-
-def add_lemon_command(subparsers: Any) -> None:
-    """Add the command and its options."""
-    parser = subparsers.add_parser(
-        "lemon",
-        help="repeat the Harmoni paper's analysis of the LEMON data set",
-        description="Download the eyes-closed recordings of the Harmoni paper's 81 people (about "
-        "2.5 GB), analyse them as the paper does, and compare with its figures. This has been run "
-        "on simulated files only.",
-    )
-    add_run_options(parser)
-    data = parser.add_argument_group("the data set")
-    data.add_argument("--data", metavar="DIR", help="the local copy (default: in the cache)")
-    data.add_argument("--url", help="download from this mirror")
-    data.add_argument("--no-download", action="store_true", help="use the local copy only")
-    data.add_argument("--limit", type=int, metavar="N", help="only the first N people")
-    data.add_argument(
-        "--eyes-open", action="store_true", help="also contrast eyes open with closed"
-    )
-    add_analysis_options(parser)
-    parser.set_defaults(run=_run_lemon, parc="schaefer100")
+    return _conclude(group)
 
 
 def _run_lemon(args: argparse.Namespace) -> int:
@@ -153,8 +119,43 @@ def _run_lemon(args: argparse.Namespace) -> int:
         eyes_open=args.eyes_open,
         download=not args.no_download,
         url=args.url or URL,
-        **run_options(args),
+        **_run_options(args),
     )
     assert group.comparison is not None
     print(group.comparison.to_string(index=False, na_rep="", float_format="{:g}".format))
-    return conclude(group)
+    return _conclude(group)
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of every command that runs a cohort."""
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for all results")
+    parser.add_argument(
+        "--participants", metavar="TABLE", help="CSV, TSV or Excel, for groups and personal bands"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    parser.add_argument("--overwrite", action="store_true", help="repeat finished recordings too")
+
+
+def _run_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return what :func:`_add_run_options` and the analysis options ask for."""
+    shared = {name: getattr(args, name) for name in ("participants", "scheduler", "overwrite")}
+    return {"n_jobs": _default_jobs()} | analysis_options(args) | shared
+
+
+def _conclude(group: "GroupAnalysis") -> int:
+    """Print what became of the recordings, and return the exit status."""
+    counts = group.recordings.status.value_counts()
+    statuses = ("done", "skipped", "failed")
+    print(", ".join(f"{counts.get(status, 0)} {status}" for status in statuses))
+    for row in group.recordings.query("status == 'failed'").itertuples():
+        print(f"mne-cfcharm: failed: {row.input}: {row.message}", file=sys.stderr)
+    return int("failed" in counts)
+
+
+def _default_jobs() -> int:
+    """Return a process for each core, as far as the memory goes."""
+    import joblib
+
+    from .._core.memory import free_memory
+
+    return max(min(joblib.cpu_count(), int(free_memory() / _BYTES_A_PROCESS)), 1)

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -13,27 +14,20 @@ from .._core.errors import InputError, as_seed, list_names
 from .._core.files import atomic_write, check_writable, checksum, digest
 from .._core.typing import PathLike, Rng
 from ..io.naming import SUFFIX, Recording, name_recording
-from .discovery import Inputs, as_paths
+from .opening import Inputs, as_paths
 
 DESCRIPTION = "dataset_description.json"
-RECORDINGS, GROUP, REPORT = "recordings.csv", f"group_{SUFFIX}.h5", "group_report.html"
-EDGES, PEOPLE, TESTS = "group_edges.csv", "group_people.csv", "group_significant.csv"
-LABELS, COMPARISON = "group_labels.csv", "lemon_comparison.csv"
-INTERACTIONS, FAILED = "group_interactions.csv", "recordings_failed.csv"
-#: What each run writes anew.
-SUMMARIES = (
-    RECORDINGS,
-    GROUP,
-    REPORT,
-    EDGES,
-    PEOPLE,
-    TESTS,
-    LABELS,
-    COMPARISON,
-    INTERACTIONS,
-    FAILED,
-    *(f"group_{name}.csv" for name in ("comparisons", "effects", "long", "recurring")),
+RECORDINGS = "recordings.csv"
+FAILED = "recordings_failed.csv"
+GROUP = f"group_{SUFFIX}.h5"
+REPORT = "group_report.html"
+COMPARISON = "lemon_comparison.csv"
+_TABLES = (
+    *("people", "edges", "labels", "significant", "interactions"),
+    *("comparisons", "effects", "long", "recurring"),
 )
+#: What each run writes anew.
+SUMMARIES = (RECORDINGS, FAILED, GROUP, REPORT, COMPARISON, *(f"group_{t}.csv" for t in _TABLES))
 _PROGRAM = "mne-cfcharm"
 
 
@@ -58,7 +52,8 @@ def claim_folder(out: Path, rng: Rng, overwrite: bool) -> int:
 
 def find_results(inputs: Inputs) -> list[Recording]:
     """Return saved analyses. Of a cohort's folder, only those that its last run stands by."""
-    paths, found = as_paths(inputs), []
+    paths = as_paths(inputs)
+    found = []
     for path in paths:
         if not path.is_dir():
             found.append(name_recording(path, Path(path.name)))
@@ -94,7 +89,14 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 def describe_files(files: list[Path], folder: Path) -> dict[str, dict[str, Any]]:
     """Describe files by their path from ``folder``, so that a cohort can be moved."""
-    return {_relative(file, folder): {**_stamp(file), "sha256": checksum(file)} for file in files}
+    return {
+        _relative(file, folder): {
+            "size": file.stat().st_size,
+            "modified": file.stat().st_mtime_ns,
+            "sha256": checksum(file),
+        }
+        for file in files
+    }
 
 
 def are_unchanged(described: dict[str, dict[str, Any]], files: list[Path], folder: Path) -> bool:
@@ -105,9 +107,10 @@ def are_unchanged(described: dict[str, dict[str, Any]], files: list[Path], folde
     if not {_relative(file, folder) for file in files} <= described.keys():
         return False
     for name, then in described.items():
-        if not (file := folder / name).is_file() or (now := _stamp(file))["size"] != then["size"]:
+        file = folder / name
+        if not file.is_file() or file.stat().st_size != then["size"]:
             return False
-        if now["modified"] != then["modified"] and checksum(file) != then["sha256"]:
+        if file.stat().st_mtime_ns != then["modified"] and checksum(file) != then["sha256"]:
             return False
     return True
 
@@ -124,9 +127,9 @@ def describe_option(value: Any) -> Any:
         return _describe_path(value) if os.sep in str(value) else str(value)
     if value is None or isinstance(value, int | float):
         return value
-    if hasattr(value, "lh"):
+    if isinstance(value, mne.BiHemiLabel):
         return [value.name, *describe_option([value.lh, value.rh])]
-    if hasattr(value, "hemi"):
+    if isinstance(value, mne.Label):
         return f"{value.name} {value.hemi} {digest(value.vertices.tolist())}"
     return repr(value)
 
@@ -139,11 +142,6 @@ def _describe_path(value: PathLike) -> str:
     if path.suffix == ".annot":  # One hemisphere's file stands for the pair.
         files = [path.with_name(f"{side}{path.name[2:]}") for side in ("lh", "rh")]
     return " ".join([path.name, *(checksum(file) for file in files if file.is_file())])
-
-
-def _stamp(file: Path) -> dict[str, int]:
-    status = file.stat()
-    return {"size": status.st_size, "modified": status.st_mtime_ns}
 
 
 def _relative(file: Path, folder: Path) -> str:

@@ -1,4 +1,4 @@
-"""The work on one recording, which is the same in this process and on a cluster."""
+"""The work on each recording, which is the same in local processes and on a cluster."""
 
 import hashlib
 import os
@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from contextvars import Context
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import joblib
 import mne
@@ -22,8 +22,8 @@ from threadpoolctl import threadpool_limits
 from .._core.band_pairs import BandRequest
 from .._core.errors import InputError
 from .._core.files import atomic_write, check_writable, checksum
-from .._core.messages import reporting, unreported, warn
-from .._core.parallel import count_jobs
+from .._core.messages import logger, reporting, unreported, warn
+from .._core.parallel import count_jobs, with_progress
 from .._core.peaks import RHYTHMS, Spectrum, peak_in, showing
 from .._core.typing import Picks
 from ..analysis.analyze import analyze
@@ -31,6 +31,9 @@ from ..io.convert import as_signals
 from ..io.naming import Recording
 from .folder import are_unchanged, describe_files, read_json, write_json
 from .opening import input_files, open_recording
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 #: The options that name a file, which may be another for each recording.
 MODELS = ("forward", "inverse", "noise_cov")
@@ -44,6 +47,15 @@ class Outcome(NamedTuple):
     status: str
     seconds: float = float("nan")
     message: str = ""
+
+
+_DIED = Outcome(
+    "failed",
+    message="Its worker was killed, most often for lack of memory. Run again with fewer workers, "
+    "or with more memory for each.",
+)
+#: The place of each job in its list, with its outcome, as they finish.
+Outcomes = Iterator[tuple[int, Outcome]]
 
 
 @dataclass(frozen=True)
@@ -80,110 +92,8 @@ def recording_seed(cohort_seed: int, name: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{cohort_seed} {name}".encode()).digest()[:6])
 
 
-def finished(job: Job) -> Outcome | None:
-    """Return the earlier outcome, if the result is whole and nothing behind it has changed."""
-    if job.overwrite:
-        return None
-    record, folder = read_json(job.record), job.recording.path.parent
-    with suppress(OSError, KeyError, TypeError, ValueError):
-        if (
-            record["Parameters"] == job.parameters
-            and are_unchanged(record["Inputs"], job.inputs(), folder)
-            and checksum(job.result) == record["ResultSHA256"]
-        ):
-            return Outcome("skipped", record["Seconds"], " ".join(record["Warnings"]))
-    return None
-
-
-def run_job(job: Job) -> Outcome:
-    """Analyse one recording and save it. A failure is returned, so that the others go on."""
-    try:
-        job.result.parent.mkdir(parents=True, exist_ok=True)
-        # A worker of a killed command may still be at this recording. Wait for it, and look again.
-        with FileLock(job.result.with_name(f".{job.result.stem}.lock")), _ONE_AT_A_TIME:
-            # A new context keeps the recording's warnings out of the caller's, as on a worker.
-            return finished(job) or Context().run(_analyze, job)
-    except (InputError, OSError) as error:
-        return Outcome("failed", message=str(error))
-    except Exception as error:
-        return Outcome("failed", message=f"{type(error).__name__}: {error}")
-
-
-def _analyze(job: Job) -> Outcome:
-    started, folder = time.perf_counter(), job.recording.path.parent
-    # A result with a record is the cohort's own, and out of date. Any other file is the user's.
-    check_writable(job.result, job.overwrite or job.record.exists())
-    for draft in job.result.parent.glob(f".partial-*-{job.result.stem}.*"):
-        draft.unlink()
-    files = job.inputs()
-    inputs = describe_files(files, folder)
-    # With one thread, sums run in the same order on every worker.
-    with reporting("error") as warnings, threadpool_limits(1):
-        inst = open_recording(job.recording)
-        requests = with_own_peaks(job.options["slow"], job.siblings, job.options["picks"])
-        options: dict[str, Any] = job.options | {"slow": requests}
-        analysis = analyze(inst, **options)
-    parts = [Path(f) for f in inst.filenames[1:] if f] if isinstance(inst, mne.io.BaseRaw) else []
-    inputs |= describe_files([part for part in parts if part not in files], folder)
-    analysis.warnings = warnings
-    seconds = round(time.perf_counter() - started, 2)
-    # The record comes first and names the result's checksum: renaming the result is the one step
-    # that finishes a recording, wherever the process is killed.
-    with atomic_write(job.result, overwrite=True) as draft:
-        analysis.save(draft)
-        record = {
-            "Source": str(job.recording.path),
-            "Inputs": inputs,
-            "Parameters": job.parameters,
-            "ResultSHA256": checksum(draft),
-            "Seconds": seconds,
-            "Warnings": analysis.warnings,
-        }
-        write_json(job.record, record)
-    return Outcome("done", seconds, " ".join(analysis.warnings))
-
-
-def with_own_peaks(
-    requests: list[BandRequest], recordings: list[Recording], picks: Picks
-) -> list[BandRequest]:
-    """Give the named rhythms the band of the recordings' mean spectrum."""
-    spectra: dict[str, list[Spectrum]] = {
-        r.slow: [] for r in requests if isinstance(r.slow, str) and not r.own
-    }
-    for recording in recordings:
-        # A recording that cannot be read fails in its own job, and says why there.
-        with suppress(InputError, OSError), unreported():
-            signals = as_signals(open_recording(recording), None, picks)
-            for name, found in spectra.items():
-                found.append(Spectrum.of(showing(signals, name), RHYTHMS[name][0], None))
-    bands = {name: peak_in(found, RHYTHMS[name][0]) for name, found in spectra.items() if found}
-    for name in (name for name, band in bands.items() if band is None):
-        warn(
-            f"This person's recordings have no clear {name} peak, so it gets its usual band.",
-            code="no-peak",
-            rhythm=name,
-        )
-    return [
-        request._replace(
-            own=bands[slow] or RHYTHMS[slow][1], own_from="person" if bands[slow] else "fallback"
-        )
-        if isinstance(slow := request.slow, str) and slow in bands and not request.own
-        else request
-        for request in requests
-    ]
-
-
-_DIED = Outcome(
-    "failed",
-    message="Its worker was killed, most often for lack of memory. Run again with fewer workers, "
-    "or with more memory for each.",
-)
-#: The place of each job in its list, with its outcome, as they finish.
-Outcomes = Iterator[tuple[int, Outcome]]
-
-
 @contextmanager
-def dask_client(scheduler: str | None) -> Iterator[Any]:
+def dask_client(scheduler: str | None) -> Iterator["Client | None"]:
     """Yield a client of ``scheduler``, or the user's active client, or None."""
     if scheduler is None:
         yield _active_client()
@@ -203,12 +113,37 @@ def dask_client(scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
-def run_on_dask(jobs: list[Job], client: Any) -> Outcomes:
+def run_jobs(jobs: list[Job], client: "Client | None", n_jobs: int | None) -> list[Outcome]:
+    """Run the jobs that are not finished, on Dask if there is a client, and return all outcomes."""
+    earlier = enumerate(map(_finished, jobs))
+    outcomes = {place: outcome for place, outcome in earlier if outcome}
+    waiting = {place: job for place, job in enumerate(jobs) if place not in outcomes}
+    n_people = len({job.recording.subject for job in jobs})
+    logger.info(
+        f"{len(jobs)} recordings of {n_people} people: {len(outcomes)} finished earlier, "
+        f"{len(waiting)} to do{' on Dask' if client else ''}."
+    )
+    running = _run_on_dask(waiting, client) if client else _run_locally(waiting, n_jobs)
+    for place, outcome in with_progress(running, len(waiting), "Recordings"):
+        outcomes[place] = outcome
+        if outcome.status == "failed":
+            logger.info(f"{jobs[place].recording.name} failed: {outcome.message}")
+    return [outcomes[place] for place in range(len(jobs))]
+
+
+def _active_client() -> "Client | None":
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):  # Dask was never imported, or has no client.
+        return None
+
+
+def _run_on_dask(jobs: dict[int, Job], client: "Client") -> Outcomes:
     """Run jobs on a cluster. Dask hands the job of a lost worker to another."""
     from distributed import KilledWorker, as_completed
 
-    futures = client.map(run_job, jobs, pure=False)
-    places = {future.key: place for place, future in enumerate(futures)}
+    futures = client.map(_run_job, list(jobs.values()), pure=False)
+    places = {future.key: place for place, future in zip(jobs, futures, strict=True)}
     try:
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -225,9 +160,9 @@ def run_on_dask(jobs: list[Job], client: Any) -> Outcomes:
             client.cancel(futures)
 
 
-def run_locally(jobs: list[Job], n_jobs: int | None) -> Outcomes:
+def _run_locally(jobs: dict[int, Job], n_jobs: int | None) -> Outcomes:
     """Run jobs through joblib. If a process dies, find the job that killed it and go on."""
-    waiting = dict(enumerate(jobs))
+    waiting = dict(jobs)
     while waiting:
         try:
             for place, outcome in _in_parallel(waiting, n_jobs):
@@ -244,7 +179,7 @@ def run_locally(jobs: list[Job], n_jobs: int | None) -> Outcomes:
 
 def _in_parallel(jobs: dict[int, Job], n_jobs: int | None) -> Outcomes:
     parallel = joblib.Parallel(
-        n_jobs and count_jobs(n_jobs),
+        None if n_jobs is None else count_jobs(n_jobs),
         batch_size=1,
         return_as="generator_unordered",
         initializer=_end_with_parent,
@@ -267,13 +202,101 @@ def _end_with_parent() -> None:
 
 
 def _numbered(place: int, job: Job) -> tuple[int, Outcome]:
-    return place, run_job(job)
+    return place, _run_job(job)
 
 
-def _active_client() -> Any:
-    if "distributed" not in sys.modules:
+def _finished(job: Job) -> Outcome | None:
+    """Return the earlier outcome, if the result is whole and nothing behind it has changed."""
+    if job.overwrite:
         return None
+    record = read_json(job.record)
+    with suppress(OSError, KeyError, TypeError, ValueError):
+        if (
+            record["Parameters"] == job.parameters
+            and are_unchanged(record["Inputs"], job.inputs(), job.recording.path.parent)
+            and checksum(job.result) == record["ResultSHA256"]
+        ):
+            return Outcome("skipped", record["Seconds"], " ".join(record["Warnings"]))
+    return None
+
+
+def _run_job(job: Job) -> Outcome:
+    """Analyse one recording and save it. A failure is returned, so that the others go on."""
     try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
+        job.result.parent.mkdir(parents=True, exist_ok=True)
+        # A worker of a killed command may still be at this recording. Wait for it, and look again.
+        with FileLock(job.result.with_name(f".{job.result.stem}.lock")), _ONE_AT_A_TIME:
+            # A new context keeps the recording's warnings out of the caller's, as on a worker.
+            return _finished(job) or Context().run(_analyze, job)
+    except (InputError, OSError) as error:
+        return Outcome("failed", message=str(error))
+    except Exception as error:
+        return Outcome("failed", message=f"{type(error).__name__}: {error}")
+
+
+def _analyze(job: Job) -> Outcome:
+    started = time.perf_counter()
+    folder = job.recording.path.parent
+    # A result with a record is the cohort's own, and out of date. Any other file is the user's.
+    check_writable(job.result, job.overwrite or job.record.exists())
+    for draft in job.result.parent.glob(f".partial-*-{job.result.stem}.*"):
+        draft.unlink()
+    files = job.inputs()
+    inputs = describe_files(files, folder)
+    # With one thread, sums run in the same order on every worker.
+    with reporting("error") as warnings, threadpool_limits(1):
+        inst = open_recording(job.recording)
+        requests = with_own_peaks(job.options["slow"], job.siblings, job.options["picks"])
+        analysis = analyze(inst, **{**job.options, "slow": requests})
+    if isinstance(inst, mne.io.BaseRaw):  # Only its reader knows the later parts of a split file.
+        parts = [Path(name) for name in inst.filenames[1:] if name]
+        inputs |= describe_files([part for part in parts if part not in files], folder)
+    analysis.warnings = warnings
+    seconds = round(time.perf_counter() - started, 2)
+    # The record comes first and names the result's checksum: renaming the result is the one step
+    # that finishes a recording, wherever the process is killed.
+    with atomic_write(job.result, overwrite=True) as draft:
+        analysis.save(draft)
+        record = {
+            "Source": str(job.recording.path),
+            "Inputs": inputs,
+            "Parameters": job.parameters,
+            "ResultSHA256": checksum(draft),
+            "Seconds": seconds,
+            "Warnings": analysis.warnings,
+        }
+        write_json(job.record, record)
+    return Outcome("done", seconds, " ".join(analysis.warnings))
+
+
+def with_own_peaks(
+    requests: list[BandRequest], recordings: list[Recording], picks: Picks
+) -> list[BandRequest]:
+    """Give the named rhythms the band of the recordings' mean spectrum."""
+    spectra: dict[str, list[Spectrum]] = {name: [] for name in rhythms_to_find(requests)}
+    for recording in recordings:
+        # A recording that cannot be read fails in its own job, and says why there.
+        with suppress(InputError, OSError), unreported():
+            signals = as_signals(open_recording(recording), None, picks)
+            for name, found in spectra.items():
+                found.append(Spectrum.of(showing(signals, name), RHYTHMS[name].search, None))
+    for name, found in spectra.items():
+        if not found:
+            continue
+        band, origin = peak_in(found, RHYTHMS[name].search), "person"
+        if band is None:
+            band, origin = RHYTHMS[name].usual, "fallback"
+            warn(
+                f"This person's recordings have no clear {name} peak, so it gets its usual band.",
+                code="no-peak",
+                rhythm=name,
+            )
+        requests = [
+            r._replace(own=band, own_from=origin) if r.slow == name else r for r in requests
+        ]
+    return requests
+
+
+def rhythms_to_find(requests: list[BandRequest]) -> list[str]:
+    """Return the rhythms that are asked for by name, and have no band from the table."""
+    return [each.slow for each in requests if isinstance(each.slow, str) and not each.own]

@@ -14,11 +14,11 @@ from ..datasets.lemon.readers import SIMULATED, URL
 from ..group.networks import HARMONI
 from ..group.result import GroupAnalysis
 from . import folder
-from .discovery import as_paths
+from .opening import as_paths
 from .running import run_cohort, write_group
 
 #: The paper's settings, where they are not the package's defaults.
-PAPER: dict[str, Any] = {
+_PAPER: dict[str, Any] = {
     "parc": "schaefer100",
     "maps": False,
     "diagonal": True,
@@ -77,20 +77,20 @@ def reanalyze_lemon(
     True
     """
     out = as_paths(out)[0]
-    options = PAPER | {"vertex_map": options.get("parc", "") is not None} | options
+    options = _PAPER | options
+    options.setdefault("vertex_map", options["parc"] is not None)
     with reporting(verbose):
         # A folder that cannot be used must not cost the download first.
-        options["rng"] = folder.claim_folder(
-            out, options.get("rng"), options.get("overwrite", False)
-        )
+        overwrite = options.get("overwrite", False)
+        options["rng"] = folder.claim_folder(out, options.get("rng"), overwrite)
         files = lemon.fetch_harmoni_cohort(path, limit=limit, download=download, url=url)
         if eyes_open:
             files += _eyes_open(files, path, download, url)
-            options = {"contrasts": [("task", "EO", "EC")]} | options
+            options.setdefault("contrasts", [("task", "EO", "EC")])
         simulated = SIMULATED in lemon.participants(path, download=False)
         group = run_cohort(files, out, report=False, **options)
         group.parameters["simulated"] = simulated
-        group.comparison = compare_with_paper(group, simulated)
+        group.comparison = _compare_with_paper(group, simulated)
         write_group(group, out, report)
     return group
 
@@ -98,31 +98,25 @@ def reanalyze_lemon(
 def _eyes_open(files: list[Path], path: PathLike | None, download: bool, url: str) -> list[Path]:
     found = []
     for file in files:
+        subject = file.name.partition("_")[0]
         with suppress(FileNotFoundError):  # The contrast names those who lack one.
-            found.append(
-                lemon.fetch(
-                    file.name.partition("_")[0], "EO", path=path, download=download, url=url
-                )
-            )
+            found.append(lemon.fetch(subject, "EO", path=path, download=download, url=url))
     return found
 
 
-def compare_with_paper(group: GroupAnalysis, simulated: bool) -> pd.DataFrame:
+def _compare_with_paper(group: GroupAnalysis, simulated: bool) -> pd.DataFrame:
     """Return the paper's figures, and the same figures of ``group``."""
     changes = [t for t in group.tests.values() if t.contrast == HARMONI and not t.zscore]
     test = next((test for test in changes if test.directed), None)
     edges = test.to_data_frame() if test else pd.DataFrame(columns=_EDGE_COLUMNS)
     edges = edges[edges.significant.astype(bool)]
-    paper, between = (group.asymmetry.iloc[row] for row in range(2))
+    off_diagonal = edges[edges.source != edges.target]
+    paper, between = group.asymmetry.iloc[0], group.asymmetry.iloc[1]
     rows = [
         ("People", group.people["subject"].nunique(), 81),
         ("Edges that Harmoni raises significantly, without z-scores", (edges.t > 0).sum(), 0),
         ("Lowest significant t of those tests", edges.t.min(), -11.85),
-        (
-            "The same, between different labels only",
-            edges.t[edges.source != edges.target].min(),
-            np.nan,
-        ),
+        ("The same, between different labels only", off_diagonal.t.min(), np.nan),
         ("Rise of the asymmetry index: t", paper.t, 17.99),
         ("The same, without the diagonal", between.t, np.nan),
         ("Its percentage change against its baseline: r", paper.r, -0.91),

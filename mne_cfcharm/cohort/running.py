@@ -15,8 +15,8 @@ from .._core.band_pairs import BandRequest, check_slow, request_pairs
 from .._core.errors import InputError, as_seed, list_names
 from .._core.files import output_set, write_csv
 from .._core.messages import logger, reporting, warn
-from .._core.parallel import count_jobs, with_progress
-from .._core.typing import PathLike, Rng, Verbose
+from .._core.parallel import count_jobs
+from .._core.typing import Band, PathLike, Rng, Verbose
 from ..analysis.analyze import analyze
 from ..analysis.measures import choose_extras
 from ..analysis.pages import save_report
@@ -30,18 +30,8 @@ from ..io.naming import Recording, recordings_table
 from ..io.trials import read_conditions
 from ..source.atlas import VOLUME_FILES
 from . import folder
-from .discovery import Inputs, Labels, as_paths, find_bids_root, find_recordings, select
-from .folder import describe_option, find_results
-from .jobs import (
-    MODELS,
-    Job,
-    Outcome,
-    dask_client,
-    finished,
-    recording_seed,
-    run_locally,
-    run_on_dask,
-)
+from .jobs import MODELS, Job, Outcome, dask_client, recording_seed, rhythms_to_find, run_jobs
+from .opening import Inputs, Labels, as_paths, find_recordings, is_bids_root, select
 
 
 def run_cohort(
@@ -128,17 +118,18 @@ def run_cohort(
     >>> len(group.people)
     3
     """
-    options, out = _complete_options(options), as_paths(out)[0]
+    options = _complete_options(options)
+    paths, out = as_paths(inputs), as_paths(out)[0]
+    if participants is None and is_bids_root(paths) and (paths[0] / "participants.tsv").is_file():
+        participants = paths[0] / "participants.tsv"
     settings = Settings(correction, bool(diagonal), options["alpha"], n_permutations, 0)
     count_jobs(n_jobs)
-    with reporting(verbose) as kept:
-        paths = as_paths(inputs)
+    with reporting(verbose) as warnings:
         wanted = {"subject": subjects, "session": sessions, "task": tasks}
         available = find_recordings(paths, pattern, out)
         recordings = select(available, wanted, datatype)
         questions = Questions.of(contrasts, predictors, covariates)
-        found = [recording.subject for recording in recordings]
-        people = match_people(_table_for(paths, participants), found, questions.contrasts)
+        people = match_people(participants, [r.subject for r in recordings], questions.contrasts)
         bands = {subject: own_bands(subject, row) for subject, row in people.items()}
         conditions = list(read_conditions(options["conditions"])) if options["conditions"] else []
         # A slip must not wait for the run's end.
@@ -146,145 +137,14 @@ def run_cohort(
         with dask_client(scheduler) as client:
             seed = folder.claim_folder(out, rng, overwrite)
             jobs = _plan(recordings, available, out, options, bands, seed, overwrite)
-            table = _status_table(jobs, _run(jobs, client, n_jobs))
+            table = _status_table(jobs, run_jobs(jobs, client, n_jobs))
         results = _usable_results(jobs, table, out)
         designs = questions.designs(results, people, conditions, forgiving=True)
         group = summarize(results, designs, replace(settings, seed=seed), regions)
-        group.recordings, group.warnings = table, kept
+        group.recordings = table
+        group.warnings = warnings
         write_group(group, out, report)
     return group
-
-
-def write_group(group: GroupAnalysis, out: Path, report: bool) -> None:
-    """Replace the group's files in a cohort's folder, as a set or not at all."""
-    tables = {f"group_{name}.csv": table for name, table in group.tables().items()}
-    tables |= {folder.RECORDINGS: group.recordings, folder.PEOPLE: group.people}
-    tables |= {} if group.comparison is None else {folder.COMPARISON: group.comparison}
-    with output_set(out, overwrite=True, outdated=folder.SUMMARIES) as draft:
-        group.save(draft / folder.GROUP)
-        for name, table in tables.items():
-            write_csv(table, draft / name, overwrite=False)
-        if report:
-            save_report(group.report(), draft / folder.REPORT, overwrite=False)
-    if report:
-        logger.info(f"The group report is {out / folder.REPORT}")
-
-
-def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Add the defaults of ``analyze``, so that naming one changes nothing."""
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(analyze).parameters.items()
-        if name not in ("inst", "n_jobs", "rng", "verbose")
-    }
-    for name in options.keys() - defaults.keys():
-        known = [*defaults, *inspect.signature(run_cohort).parameters]
-        close = difflib.get_close_matches(name, known, 1)
-        raise InputError(
-            f"Neither run_cohort nor analyze has an option {name!r}."
-            + (f" Did you mean {close[0]!r}?" if close else "")
-        )
-    options = {name: _absolute(name, value) for name, value in (defaults | options).items()}
-    options["slow"] = request_pairs(options["slow"], options.pop("fast"), options.pop("n"))
-    choose_extras(options["also"], options["maps"], options["slow"])
-    for request in options["slow"]:
-        check_slow(request.slow)  # With "all", people would be measured in different rhythms.
-    return options
-
-
-def _absolute(name: str, value: Any) -> Any:
-    if isinstance(value, list | tuple) and name == "parc":
-        return [_absolute(name, part) for part in value]
-    if name in MODELS and not isinstance(value, str | os.PathLike | None):
-        raise InputError(f"Workers get paths, not data. Save {name}, and pass its file's name.")
-    is_path = name in (*MODELS, "subjects_dir") or str(value).endswith((".annot", *VOLUME_FILES))
-    return as_paths(value)[0] if is_path and isinstance(value, str | os.PathLike) else value
-
-
-def _table_for(paths: list[Path], participants: Participants) -> Participants:
-    if participants is None and (root := find_bids_root(paths)):
-        return table if (table := root / "participants.tsv").is_file() else None
-    return participants
-
-
-def _plan(
-    recordings: list[Recording],
-    available: list[Recording],
-    out: Path,
-    options: dict[str, Any],
-    bands: dict[str, dict[str, Any]],
-    seed: int,
-    overwrite: bool,
-) -> list[Job]:
-    shared = {name: describe_option(value) for name, value in options.items() if name not in MODELS}
-    shared["version"] = version("mne-cfcharm")
-    jobs, by_subject = [], defaultdict(list)
-    # A person's band does not depend on which of their recordings are selected.
-    for recording in sorted(available, key=lambda each: each.name):
-        by_subject[recording.subject, recording.datatype].append(recording)
-    for recording in recordings:
-        own: dict[str, Any] = {"rng": recording_seed(seed, recording.name)}
-        own["slow"] = _own_requests(options["slow"], bands.get(recording.subject, {}))
-        parameters = shared | {name: describe_option(value) for name, value in own.items()}
-        models = {name: recording.fill(options[name]) for name in MODELS if options[name]}
-        parameters |= {name: file.name for name, file in models.items()}  # Job.inputs has the rest.
-        named = any(isinstance(request.slow, str) and not request.own for request in own["slow"])
-        theirs = by_subject[recording.subject, recording.datatype]
-        siblings = theirs if named and len(theirs) > 1 else []
-        parameters |= {"bands_from": [each.name for each in siblings]} if siblings else {}
-        jobs.append(Job(recording, out, options | own | models, parameters, overwrite, siblings))
-    return jobs
-
-
-def _own_requests(study: list[BandRequest], own: dict[str, Any]) -> list[BandRequest]:
-    """Give a person's slow band to the first rhythm's pairs, and their fast one to the first."""
-    requests = [r._replace(own=own.get("slow")) if r.slow == study[0].slow else r for r in study]
-    return [requests[0]._replace(fast=own.get("fast", study[0].fast)), *requests[1:]]
-
-
-def _run(jobs: list[Job], client: Any, n_jobs: int | None) -> list[Outcome]:
-    outcomes = {place: known for place, job in enumerate(jobs) if (known := finished(job))}
-    places = [place for place in range(len(jobs)) if place not in outcomes]
-    waiting = [jobs[place] for place in places]
-    n_people = len({job.recording.subject for job in jobs})
-    logger.info(
-        f"{len(jobs)} recordings of {n_people} people: {len(outcomes)} finished earlier, "
-        f"{len(waiting)} to do{' on Dask' if client else ''}."
-    )
-    running = run_on_dask(waiting, client) if client else run_locally(waiting, n_jobs)
-    for index, outcome in with_progress(running, len(waiting), "Recordings"):
-        outcomes[places[index]] = outcome
-        if outcome.status == "failed":
-            logger.info(f"{waiting[index].recording.name} failed: {outcome.message}")
-    return [outcomes[place] for place in range(len(jobs))]
-
-
-def _status_table(jobs: list[Job], outcomes: list[Outcome]) -> pd.DataFrame:
-    recordings = [job.recording for job in jobs]
-    table = recordings_table(recordings).join(pd.DataFrame(outcomes))
-    table["input"] = [str(recording.path) for recording in recordings]
-    table["result"] = [recording.result.as_posix() for recording in recordings]
-    table.loc[table.status == "failed", "result"] = ""
-    return table
-
-
-def _usable_results(jobs: list[Job], table: pd.DataFrame, out: Path) -> list[Recording]:
-    failed = table[table.status == "failed"]
-    if len(failed) == len(table):
-        commonest = Counter(failed.message).most_common(1)[0][0]
-        # The last good run's list stays, since it says which results make its group.
-        listed = out / (folder.FAILED if (out / folder.GROUP).exists() else folder.RECORDINGS)
-        write_csv(table, listed, overwrite=True)
-        raise InputError(f"Every recording failed (see {listed}). {commonest}")
-    if len(failed):
-        warn(
-            f"{len(failed)} of {len(table)} recordings failed, and the group leaves them out: "
-            f"{list_names(failed.name)}. {folder.RECORDINGS} says why.",
-            code="failed-recordings",
-            names=list(failed.name),
-        )
-    usable = [job for job, status in zip(jobs, table.status, strict=True) if status != "failed"]
-    return [replace(job.recording, path=job.result) for job in usable]
 
 
 def analyze_group(
@@ -328,10 +188,8 @@ def analyze_group(
     regions : dict | None
         Places to test that were chosen in advance: by name, a list of labels or of ``(source,
         target)`` edges.
-    subjects, sessions, tasks : str | list of str | None
-        Use only these.
-    datatype : "eeg" | "meg" | "ieeg" | None
-        Use only this kind. It is needed if anybody has recordings of several.
+    subjects, sessions, tasks, datatype
+        As for :func:`run_cohort`.
     correction : "auto" | "bonferroni" | "fdr" | "permutation" | "none"
         As for :func:`~mne_cfcharm.stats.edge_test`. It covers the edges of one test.
     diagonal : bool
@@ -362,12 +220,124 @@ def analyze_group(
     """
     settings = Settings(correction, bool(diagonal), alpha, n_permutations, as_seed(rng))
     wanted = {"subject": subjects, "session": sessions, "task": tasks}
-    with reporting(verbose) as kept:
-        found = select(find_results(results), wanted, datatype)
+    with reporting(verbose) as warnings:
+        found = select(folder.find_results(results), wanted, datatype)
         questions = Questions.of(contrasts, predictors, covariates)
         people = match_people(participants, [r.subject for r in found], questions.contrasts)
         designs = questions.designs(found, people, read_analysis(found[0].path).conditions)
         check_regions(regions, designs)
         group = summarize(found, designs, settings, regions)
-    group.warnings = kept
+    group.warnings = warnings
     return group
+
+
+def write_group(group: GroupAnalysis, out: Path, report: bool) -> None:
+    """Replace the group's files in a cohort's folder, as a set or not at all."""
+    tables = {f"group_{name}.csv": table for name, table in group.tables().items()}
+    tables |= {folder.RECORDINGS: group.recordings, "group_people.csv": group.people}
+    if group.comparison is not None:
+        tables[folder.COMPARISON] = group.comparison
+    with output_set(out, overwrite=True, outdated=folder.SUMMARIES) as draft:
+        group.save(draft / folder.GROUP)
+        for name, table in tables.items():
+            write_csv(table, draft / name, overwrite=False)
+        if report:
+            save_report(group.report(), draft / folder.REPORT, overwrite=False)
+    if report:
+        logger.info(f"The group report is {out / folder.REPORT}")
+
+
+def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Add the defaults of ``analyze``, so that naming one changes nothing."""
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(analyze).parameters.items()
+        if name not in ("inst", "n_jobs", "rng", "verbose")
+    }
+    for name in options.keys() - defaults.keys():
+        known = [*defaults, *inspect.signature(run_cohort).parameters]
+        close = difflib.get_close_matches(name, known, 1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"Neither run_cohort nor analyze has an option {name!r}.{hint}")
+    options = {name: _absolute(name, value) for name, value in (defaults | options).items()}
+    options["slow"] = request_pairs(options["slow"], options.pop("fast"), options.pop("n"))
+    choose_extras(options["also"], options["maps"], options["slow"])
+    for request in options["slow"]:
+        check_slow(request.slow)  # With "all", people would be measured in different rhythms.
+    return options
+
+
+def _absolute(name: str, value: Any) -> Any:
+    """Make the paths in an option absolute, for workers in other folders."""
+    if isinstance(value, list | tuple) and name == "parc":
+        return [_absolute(name, part) for part in value]
+    if name in MODELS and not isinstance(value, str | os.PathLike | None):
+        raise InputError(f"Workers get paths, not data. Save {name}, and pass its file's name.")
+    is_path = name in (*MODELS, "subjects_dir") or str(value).endswith((".annot", *VOLUME_FILES))
+    return as_paths(value)[0] if is_path and isinstance(value, str | os.PathLike) else value
+
+
+def _plan(
+    recordings: list[Recording],
+    available: list[Recording],
+    out: Path,
+    options: dict[str, Any],
+    bands: dict[str, dict[str, Band]],
+    seed: int,
+    overwrite: bool,
+) -> list[Job]:
+    """Return a job for each recording, with its own seed, bands and models."""
+    shared = {k: folder.describe_option(value) for k, value in options.items() if k not in MODELS}
+    shared["version"] = version("mne-cfcharm")
+    # A person's band does not depend on which of their recordings are selected.
+    by_subject = defaultdict(list)
+    for recording in sorted(available, key=lambda each: each.name):
+        by_subject[recording.subject, recording.datatype].append(recording)
+    jobs = []
+    for recording in recordings:
+        requests = _own_requests(options["slow"], bands.get(recording.subject, {}))
+        own = {"slow": requests, "rng": recording_seed(seed, recording.name)}
+        models = {name: recording.fill(options[name]) for name in MODELS if options[name]}
+        parameters = shared | {name: folder.describe_option(value) for name, value in own.items()}
+        parameters |= {name: file.name for name, file in models.items()}  # Job.inputs has the rest.
+        siblings = by_subject[recording.subject, recording.datatype]
+        if len(siblings) > 1 and rhythms_to_find(requests):
+            parameters["bands_from"] = [each.name for each in siblings]
+        else:
+            siblings = []
+        jobs.append(Job(recording, out, options | own | models, parameters, overwrite, siblings))
+    return jobs
+
+
+def _own_requests(study: list[BandRequest], own: dict[str, Band]) -> list[BandRequest]:
+    """Give a person's slow band to the first rhythm's pairs, and their fast one to the first."""
+    requests = [r._replace(own=own.get("slow")) if r.slow == study[0].slow else r for r in study]
+    return [requests[0]._replace(fast=own.get("fast", study[0].fast)), *requests[1:]]
+
+
+def _status_table(jobs: list[Job], outcomes: list[Outcome]) -> pd.DataFrame:
+    recordings = [job.recording for job in jobs]
+    table = recordings_table(recordings).join(pd.DataFrame(outcomes))
+    table["input"] = [str(recording.path) for recording in recordings]
+    table["result"] = [recording.result.as_posix() for recording in recordings]
+    table.loc[table.status == "failed", "result"] = ""
+    return table
+
+
+def _usable_results(jobs: list[Job], table: pd.DataFrame, out: Path) -> list[Recording]:
+    failed = table[table.status == "failed"]
+    if len(failed) == len(table):
+        commonest = Counter(failed.message).most_common(1)[0][0]
+        # The last good run's list stays, since it says which results make its group.
+        listed = out / (folder.FAILED if (out / folder.GROUP).exists() else folder.RECORDINGS)
+        write_csv(table, listed, overwrite=True)
+        raise InputError(f"Every recording failed (see {listed}). {commonest}")
+    if len(failed):
+        warn(
+            f"{len(failed)} of {len(table)} recordings failed, and the group leaves them out: "
+            f"{list_names(failed.name)}. {folder.RECORDINGS} says why.",
+            code="failed-recordings",
+            names=list(failed.name),
+        )
+    usable = [job for job, status in zip(jobs, table.status, strict=True) if status != "failed"]
+    return [replace(job.recording, path=job.result) for job in usable]

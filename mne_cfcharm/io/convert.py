@@ -1,11 +1,14 @@
 """From any input to :class:`Signals`, by every rule on what is left out, and back again."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.band_pairs import find_slow
 from .._core.bands import centre
@@ -15,13 +18,14 @@ from .._core.memory import check_size
 from .._core.messages import logger, warn
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Mask, Picks, Real, Spans
-from .gaps import PAUSE, find_constant, read_marks, runs_of, unmarked_pauses
+from .gaps import find_constant, read_marks, runs_of
 from .inputs import (
     Opened,
-    channel_types,
+    epoch_marks,
     has_sensors,
     is_source_estimate,
     open_input,
+    raw_marks,
     without_other_channels,
 )
 
@@ -46,7 +50,7 @@ def as_signals(
     signals = _cut_into_spans(opened)
     flat = _find_flat(signals)
     if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
-        flat &= ~_is_reference(signals, flat, channel_types(opened.info))
+        flat &= ~_is_reference(signals, flat, opened.info.get_channel_types())
     signals = _without_flat(signals, flat)
     warn_of_stalls(signals)
     if opened.info is not None:
@@ -55,25 +59,22 @@ def as_signals(
         if opened.epoched:
             rows = [opened.names.index(name) for name in signals.names]
             warn_of_overlap(opened.epochs, opened.events, rows)
-        lowpass, stated = float(opened.info["lowpass"]), opened.info["line_freq"]
-        if stated and signals.hum and stated != signals.hum:
-            warn(
-                f"The header puts the mains at {stated:g} Hz, and the spectra have a line at "
-                f'{signals.hum:g} Hz. If that is hum, correct info["line_freq"].',
-                code="other-mains",
-                hz=signals.hum,
-            )
-        signals = replace(
-            signals,
-            highpass=float(opened.info["highpass"]),
-            lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
-            mains=stated or signals.hum,
-        )
+        signals = _with_header(signals, opened.info)
     if opened.channels_left_out:
         logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")
     for reason, seconds in signals.seconds_left_out.items():
         logger.info(f"Left out {seconds:.3g} s: {reason}.")
     return signals
+
+
+def open_band(
+    inst: Inst, band: str | Band, sfreq: float | None, picks: Picks
+) -> tuple[Signals, Band]:
+    """Return the signals that are long enough for one band, and that band."""
+    signals = as_signals(inst, sfreq, picks)
+    named = isinstance(band, str)
+    edges = find_slow(signals, band)[0] if named else signals.check_band(band, "analysed")
+    return signals.with_cycles_of(centre(edges)), edges
 
 
 def _cut_into_spans(opened: Opened) -> Signals:
@@ -102,9 +103,9 @@ def _cut_into_spans(opened: Opened) -> Signals:
         opened.names,
         origins,
         opened.rows,
-        (len(opened.epochs), opened.epochs[0].shape[1]),
-        opened.epoched,
-        opened.tmin,
+        extent=(len(opened.epochs), opened.epochs[0].shape[1]),
+        epoched=opened.epoched,
+        tmin=opened.tmin,
         picked_rows=opened.rows,
         channels_left_out=opened.channels_left_out,
         seconds_left_out=seconds,
@@ -120,10 +121,12 @@ def _check_finite(span: Real, opened: Opened, epoch: int, start: int) -> None:
         return
     sample = int(np.argmax(~np.isfinite(span[suspects[0]])))
     where = f"{opened.tmin + (start + sample) / opened.sfreq:.3f} s"
+    if opened.epoched:
+        where += f" of epoch {epoch}"
     raise InputError(
-        f"Channel {opened.names[suspects[0]]} holds {span[suspects[0], sample]} at {where}"
-        f"{f' of epoch {epoch}' if opened.epoched else ''} ({suspects.size} channel(s) hold NaN or "
-        'infinity). Cover that time with a "BAD_" annotation, or leave the channel out.'
+        f"Channel {opened.names[suspects[0]]} holds {span[suspects[0], sample]} at {where} "
+        f'({suspects.size} channel(s) hold NaN or infinity). Cover that time with a "BAD_" '
+        "annotation, or leave the channel out."
     )
 
 
@@ -132,7 +135,8 @@ def _find_flat(signals: Signals) -> Mask:
     # A live channel shows itself within a few samples, so most data are never read.
     for piece in (signals.spans[0][:, :64], *signals.spans):
         for row in np.flatnonzero(flat) if piece.shape[1] > _LONG else [flat.copy()]:
-            flat[row] = np.ptp(values := piece[row], axis=-1) <= _FLAT * np.abs(values[..., 0])
+            values = piece[row]
+            flat[row] = np.ptp(values, axis=-1) <= _FLAT * np.abs(values[..., 0])
     return flat
 
 
@@ -156,29 +160,46 @@ def _without_flat(signals: Signals, flat: Mask) -> Signals:
     return signals.without(dict.fromkeys(names, "flat"))
 
 
+def _with_header(signals: Signals, info: mne.Info) -> Signals:
+    """Note the filters and the mains frequency that the recording states."""
+    lowpass, mains = float(info["lowpass"]), info["line_freq"]
+    if mains and signals.hum and mains != signals.hum:
+        warn(
+            f"The header puts the mains at {mains:g} Hz, and the spectra have a line at "
+            f'{signals.hum:g} Hz. If that is hum, correct info["line_freq"].',
+            code="other-mains",
+            hz=signals.hum,
+        )
+    return replace(
+        signals,
+        highpass=float(info["highpass"]),
+        lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
+        mains=mains or signals.hum,
+    )
+
+
 def subtracted(inst: Inst, signals: Signals, spans: list[Real]) -> Inst:
     """Return a copy of ``inst`` less ``spans``. What ``signals`` left out stays as it was."""
 
-    def subtract(epochs: Any) -> Any:
+    def subtract(epochs: Spans | Real) -> None:
         for span, (epoch, start) in zip(spans, signals.origins, strict=True):
             epochs[epoch][signals.rows, start : start + span.shape[1]] -= span
-        return epochs
+
+    def from_array(data: Real) -> Real:
+        subtract(data.reshape((1,) * (3 - data.ndim) + data.shape))
+        return data
 
     if has_sensors(inst):
         with mne.use_log_level("error"):
             copy = inst.copy().load_data()
             return copy.apply_function(
-                lambda data: subtract(data) if signals.epoched else subtract([data])[0],
-                picks=np.arange(len(copy.ch_names)),
-                channel_wise=False,
+                from_array, np.arange(len(copy.ch_names)), channel_wise=False
             )
     if is_source_estimate(inst):
         copies = [estimate.copy() for estimate in (inst if signals.epoched else [inst])]
         subtract([estimate.data for estimate in copies])
         return copies if signals.epoched else copies[0]
-    data = np.array(inst, dtype=float, order="C")
-    subtract(data.reshape((1,) * (3 - data.ndim) + data.shape))
-    return data
+    return from_array(np.array(inst, dtype=float, order="C"))
 
 
 def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: list[str]) -> Inst:
@@ -196,6 +217,36 @@ def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: li
         if isinstance(inst, mne.BaseEpochs):
             return _new_epochs(inst, np.array(epochs), names, used)
         return _new_raw(inst, epochs[0], names, used)
+
+
+def _new_raw(raw: mne.io.BaseRaw, data: Real, names: list[str], used: list[str]) -> mne.io.BaseRaw:
+    facts = {key: raw.info[key] for key in _RECORDING_FACTS}
+    info = mne.Info({**mne.create_info(names, raw.info["sfreq"]), **facts})
+    marks = raw_marks(raw, used)
+    annotations = mne.Annotations(
+        [mark.start for mark in marks],
+        [mark.stop - mark.start for mark in marks],
+        [mark.description for mark in marks],
+    )
+    return mne.io.RawArray(data, info, raw.first_samp).set_annotations(annotations)
+
+
+def _new_epochs(
+    epochs: mne.BaseEpochs, data: Real, names: list[str], used: list[str]
+) -> mne.BaseEpochs:
+    # Only a copy keeps the rate that its events count in, which annotations need.
+    shell = without_other_channels(epochs, used).copy().load_data().pick([0])
+    shell.reject = shell.flat = None
+    if shell.annotations is not None:
+        shell.annotations.ch_names.fill(())
+    # The old channel is not renamed: a copy shares its projectors' names with the user's object.
+    old = shell.ch_names[0]
+    interim = {f"{old} {index}": name for index, name in enumerate(names)}
+    new = mne.EpochsArray(
+        data, mne.create_info(list(interim), shell.info["sfreq"]), tmin=shell.tmin
+    )
+    shell.add_channels([new], force_update_info=True).drop_channels(old)
+    return shell.rename_channels(interim)
 
 
 def with_only_spans(
@@ -228,66 +279,34 @@ def with_only_spans(
     return marked
 
 
-def _with_epochs_marked(epochs: Any, bad: Mask, description: str) -> Any:
+def _with_epochs_marked(epochs: mne.BaseEpochs, bad: Mask, description: str) -> mne.BaseEpochs:
     """Annotate each epoch's own samples. MNE's annotations run in the recording's time."""
     rate, n_times = epochs.info["sfreq"], bad.shape[1]
-    old = epochs.get_annotations_per_epoch() if epochs.annotations else [[] for _ in bad]
     # Laid apart, overlapping epochs cannot share an annotation.
     events = epochs.events.copy()
     events[:, 0] = 2 * (n_times + abs(round(epochs.tmin * rate))) * np.arange(1, len(events) + 1)
     marks = mne.Annotations([], [], [])
-    for sample, mask, found in zip(events[:, 0], bad, old, strict=True):
+    for sample, mask, earlier in zip(events[:, 0], bad, epoch_marks(epochs), strict=True):
         first = sample / rate + epochs.tmin
-        for onset, duration, text, *_ in found:
-            start, stop = np.clip(onset - epochs.tmin + np.array([0, duration]), 0, n_times / rate)
-            marks.append(first + start, stop - start, text)
+        for mark in earlier:
+            start, stop = np.clip([mark.start, mark.stop], 0, n_times / rate)
+            marks.append(first + start, stop - start, mark.description)
         starts, stops = np.array(runs_of(mask)).reshape(-1, 2).T / rate
         marks.append(first + starts, stops - starts, description)
-    data, options = epochs.get_data(verbose="error"), {"metadata": epochs.metadata, "proj": False}
     event_id = {name: code for name, code in epochs.event_id.items() if code in events[:, 2]}
-    marked = mne.EpochsArray(
-        data, epochs.info, events, epochs.tmin, event_id, **options, verbose="error"
-    )
-    return marked.set_annotations(marks, verbose="error")
+    with mne.use_log_level("error"):
+        data, metadata = epochs.get_data(), epochs.metadata
+        marked = mne.EpochsArray(
+            data, epochs.info, events, epochs.tmin, event_id, metadata=metadata, proj=False
+        )
+        return marked.set_annotations(marks)
 
 
-def _new_raw(raw: Any, data: Real, names: list[str], used: list[str]) -> Any:
-    kept_info = {key: raw.info[key] for key in _RECORDING_FACTS}
-    info = mne.Info({**mne.create_info(names, raw.info["sfreq"]), **kept_info})
-    result = mne.io.RawArray(data, info, raw.first_samp)
-    marks = raw.annotations
-    kept = np.array([not len(on) or bool(set(on) & set(used)) for on in marks.ch_names], bool)
-    onsets = raw.get_annotation_spans()[0]
-    copied = mne.Annotations(onsets[kept], marks.duration[kept], marks.description[kept])
-    for time in unmarked_pauses(raw):
-        copied.append(time, 0, PAUSE)
-    return result.set_annotations(copied)
-
-
-def _new_epochs(epochs: Any, data: Real, names: list[str], used: list[str]) -> Any:
-    # Only a copy keeps the rate that its events count in, which annotations need.
-    shell = without_other_channels(epochs, used).copy().load_data().pick([0])
-    shell.reject = shell.flat = None
-    if shell.annotations is not None:
-        shell.annotations.ch_names.fill(())
-    # The old channel is not renamed: a copy shares its projectors' names with the user's object.
-    old = shell.ch_names[0]
-    interim = {f"{old} {index}": name for index, name in enumerate(names)}
-    new = mne.EpochsArray(
-        data, mne.create_info(list(interim), shell.info["sfreq"]), tmin=shell.tmin
-    )
-    shell.add_channels([new], force_update_info=True).drop_channels(old)
-    return shell.rename_channels(interim)
-
-
-def blank_epochs(signals: Signals, *shape: int, fill: complex = np.nan) -> Any:
+def blank_epochs(signals: Signals, *shape: int, fill: complex = np.nan) -> NDArray[Any]:
     """Return ``fill`` in the shape ``(n_epochs, *shape, n_times)`` of the input."""
     full = (signals.extent[0], *shape, signals.extent[1])
-    check_size(
-        np.array(fill).itemsize * np.prod(full, dtype=float),
-        "The result",
-        "Pick fewer channels, or crop.",
-    )
+    size = np.array(fill).itemsize * np.prod(full, dtype=float)
+    check_size(size, "The result", "Pick fewer channels, or crop.")
     return np.full(full, fill)
 
 
@@ -295,11 +314,3 @@ def place_spans(epochs: Real, spans: Spans, origins: Sequence[tuple[int, int]]) 
     """Write one signal's spans into (n_epochs, n_times), each at its epoch and first sample."""
     for span, (epoch, first) in zip(spans, origins, strict=True):
         epochs[epoch, first : first + len(span)] = span
-
-
-def open_band(inst: Inst, band: Any, sfreq: float | None, picks: Picks) -> tuple[Signals, Band]:
-    """Return the signals that are long enough for one band, and that band."""
-    signals = as_signals(inst, sfreq, picks)
-    named = isinstance(band, str)
-    band = find_slow(signals, band)[0] if named else signals.check_band(band, "analysed")
-    return signals.with_cycles_of(centre(band)), band

@@ -1,10 +1,12 @@
 """Where a recording is cut: its marks, its constant stretches, and the pauses of EDF+ and BDF+."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -18,6 +20,7 @@ _MIN_PADDING_SAMPLES = 8
 _MIN_DROPOUT_SECONDS, _MIN_SHARED_DROPOUT_SECONDS = 1.0, 0.02
 #: MNE's own filters stop at a mark that starts so, too.
 PAUSE = "EDGE pause"
+_GDF_NEW_SEGMENT = "32766"
 
 
 class Mark(NamedTuple):
@@ -33,10 +36,8 @@ def kind_of(description: str) -> str | None:
     text = description.strip().lower().removeprefix("comment/")  # BrainVision's free text.
     if text.startswith("bad"):
         return "bad"
-    # The number is GDF's code for a new segment.
-    return (
-        "cut" if text.startswith(("boundary", "edge", "new segment")) or text == "32766" else None
-    )
+    is_cut = text.startswith(("boundary", "edge", "new segment")) or text == _GDF_NEW_SEGMENT
+    return "cut" if is_cut else None
 
 
 def read_marks(marks: Iterable[Mark], n_times: int, sfreq: float) -> tuple[Mask, set[int]]:
@@ -45,7 +46,8 @@ def read_marks(marks: Iterable[Mark], n_times: int, sfreq: float) -> tuple[Mask,
     cuts = set()
     for mark in marks:
         start, stop = (int(np.clip(round(t * sfreq), 0, n_times)) for t in mark[:2])
-        if (kind := kind_of(mark.description)) == "bad":
+        kind = kind_of(mark.description)
+        if kind == "bad":
             bad[start:stop] = True
             cuts.add(start)
         elif kind == "cut":
@@ -133,10 +135,11 @@ def read_records(path: Path) -> Records | None:
     return Records(onsets - onsets[0], seconds)
 
 
-def mark_pauses(raw: Any) -> Any:
+def mark_pauses(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Mark the pauses of a file that was just read, and move its annotations to their data."""
     path = Path(raw.filenames[0])
-    if (records := read_records(path)) is None:
+    records = read_records(path)
+    if records is None:
         return raw
     marks = mne.read_annotations(path)
     starts, stops = records.spliced(marks.onset), records.spliced(marks.onset + marks.duration)
@@ -145,12 +148,12 @@ def mark_pauses(raw: Any) -> Any:
     return raw.set_annotations(moved, verbose="error")
 
 
-def unmarked_pauses(raw: Any) -> list[float]:
+def unmarked_pauses(raw: mne.io.BaseRaw) -> list[float]:
     """Return the seconds from a Raw's first sample at which its file pauses without a mark."""
     files = [Path(name) for name in raw.filenames if name]
-    if len(files) != 1 or PAUSE in raw.annotations.description:
-        return []
-    if (records := read_records(files[0])) is None:
+    unmarked = len(files) == 1 and PAUSE not in raw.annotations.description
+    records = read_records(files[0]) if unmarked else None
+    if records is None:
         return []
     pauses = records.pauses(raw.info["sfreq"])
     marks = mne.read_annotations(files[0])

@@ -1,17 +1,20 @@
 """Each kind of input, opened into one common form. Nothing is cleaned here."""
 
-from dataclasses import dataclass, field
-from numbers import Integral
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import PurePath
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
 from .._core.parallel import row_blocks, time_blocks
-from .._core.typing import Inst, Picks, Real
+from .._core.typing import Inst, Mask, Picks, Real
 from .gaps import PAUSE, Mark, unmarked_pauses
 
 _SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
@@ -68,50 +71,33 @@ def open_input(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
     return opened
 
 
-def _open_sensors(inst: Any, picks: Picks) -> Opened:
-    picked = resolve_picks(picks, inst.ch_names, channel_types(inst.info))
+def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks) -> Opened:
+    picked = _resolve_picks(picks, inst.ch_names, inst.get_channel_types())
     bads = set(inst.info["bads"])
     rows = [row for row in picked if inst.ch_names[row] not in bads]
     if not rows:
         raise InputError('Every picked channel is in info["bads"]. At least one must be good.')
     names = [inst.ch_names[row] for row in rows]
-    epoched = isinstance(inst, mne.BaseEpochs)
-    _check_fits(len(rows), len(inst.times) * len(inst.events) if epoched else inst.n_times, epoched)
-    if epoched and not inst.preload:
-        inst = inst.copy()  # Reading drops bad epochs in place.
-    epochs, marks = _read_epochs(inst, rows, names) if epoched else _read_raw(inst, rows, names)
-    events = inst.events.tolist() if epoched else []
-    conditions = {code: name for name, code in inst.event_id.items()} if epoched else {}
-    return Opened(
-        [_as_real(epoch) for epoch in epochs],
-        float(inst.info["sfreq"]),
-        names,
-        rows,
-        epoched,
-        float(inst.tmin) if epoched else 0.0,
-        marks,
-        inst.info,
-        {inst.ch_names[row]: "marked bad" for row in picked if inst.ch_names[row] in bads},
-        [conditions.get(code, str(code)) for _, _, code in events],
-        [sample for sample, _, _ in events],
-    )
+    read = _open_epochs if isinstance(inst, mne.BaseEpochs) else _open_raw
+    left_out = {inst.ch_names[row]: "marked bad" for row in picked if inst.ch_names[row] in bads}
+    return replace(read(inst, rows, names), info=inst.info, channels_left_out=left_out)
 
 
-def _read_raw(raw: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
-    annotations = raw.annotations
-    starts, stops = raw.get_annotation_spans()
-    marks = [
-        Mark(start, stop, str(text))
-        for start, stop, text, channels in zip(
-            starts, stops, annotations.description, annotations.ch_names, strict=True
-        )
-        if not len(channels) or set(channels) & set(names)
-    ]
-    marks += [Mark(time, time, PAUSE) for time in unmarked_pauses(raw)]
-    return [_read_samples(raw, rows)], [marks]
+def _open_raw(raw: mne.io.BaseRaw, rows: list[int], names: list[str]) -> Opened:
+    _check_fits(len(rows), raw.n_times, copied=False)
+    marks = raw_marks(raw, names)
+    data = _as_real(_read_samples(raw, rows))
+    return Opened([data], float(raw.info["sfreq"]), names, rows, epoched=False, marks=[marks])
 
 
-def _read_samples(raw: Any, rows: list[int]) -> Real:
+def raw_marks(raw: mne.io.BaseRaw, names: list[str]) -> list[Mark]:
+    """Return the annotations that concern any of these channels, and the file's pauses."""
+    marks = map(Mark, *raw.get_annotation_spans(), raw.annotations.description.tolist())
+    pauses = [Mark(time, time, PAUSE) for time in unmarked_pauses(raw)]
+    return [*compress(marks, _concern(raw.annotations, names)), *pauses]
+
+
+def _read_samples(raw: mne.io.BaseRaw, rows: list[int]) -> Real:
     """Read in pieces, so that a long recording is never in memory as a whole."""
     shape = len(rows), raw.n_times
     if 8 * shape[0] * shape[1] <= _READ_AT_ONCE:
@@ -127,7 +113,7 @@ def _read_samples(raw: Any, rows: list[int]) -> Real:
     return data
 
 
-def _has_several_rates(raw: Any, rows: list[int]) -> bool:
+def _has_several_rates(raw: mne.io.BaseRaw, rows: list[int]) -> bool:
     """Tell an EDF file whose slower channels MNE would resample piece by piece, with seams."""
     return any(
         np.any(file["n_samps"][file["sel"][picks[rows]]] != file["max_samp"])
@@ -136,35 +122,58 @@ def _has_several_rates(raw: Any, rows: list[int]) -> bool:
     )
 
 
-def _read_epochs(epochs: Any, rows: list[int], names: list[str]) -> tuple[Any, list[list[Mark]]]:
-    data = epochs.get_data(rows, verbose="error")
+def _open_epochs(epochs: mne.BaseEpochs, rows: list[int], names: list[str]) -> Opened:
+    _check_fits(len(rows), len(epochs.times) * len(epochs.events), copied=True)
+    if not epochs.preload:
+        epochs = epochs.copy()  # Reading drops bad epochs in place.
+    data = _as_real(epochs.get_data(rows, verbose="error"))
     if not len(data):
         raise InputError("Every epoch was dropped. At least one is needed: see epochs.drop_log.")
-    marks: list[list[Mark]] = [[] for _ in range(len(epochs))]
-    if epochs.annotations is not None and len(epochs.annotations):
-        marks = [
-            [
-                Mark(onset - epochs.tmin, onset + duration - epochs.tmin, str(text))
-                for onset, duration, text, *_ in found
-            ]
-            for found in without_other_channels(epochs, names).get_annotations_per_epoch()
+    conditions = {code: name for name, code in epochs.event_id.items()}
+    return Opened(
+        list(data),
+        float(epochs.info["sfreq"]),
+        names,
+        rows,
+        epoched=True,
+        tmin=float(epochs.tmin),
+        marks=epoch_marks(without_other_channels(epochs, names)),
+        conditions=[conditions.get(code, str(code)) for code in epochs.events[:, 2].tolist()],
+        events=epochs.events[:, 0].tolist(),
+    )
+
+
+def epoch_marks(epochs: mne.BaseEpochs) -> list[list[Mark]]:
+    """Return the annotations of each epoch."""
+    if not epochs.annotations:
+        return [[] for _ in epochs.events]
+    return [
+        [
+            Mark(onset - epochs.tmin, onset + duration - epochs.tmin, str(text))
+            for onset, duration, text, *_ in found
         ]
-    return data, marks
+        for found in epochs.get_annotations_per_epoch()
+    ]
 
 
-def without_other_channels(epochs: Any, names: list[str]) -> Any:
+def without_other_channels(epochs: mne.BaseEpochs, names: list[str]) -> mne.BaseEpochs:
     """Return epochs without the annotations that concern unused channels only."""
-    if (annotations := epochs.annotations) is None:
-        return epochs
-    relevant = [not len(found) or bool(set(found) & set(names)) for found in annotations.ch_names]
-    if all(relevant):
+    if epochs.annotations is None or _concern(epochs.annotations, names).all():
         return epochs
     epochs = epochs.copy()
-    epochs.annotations.delete(np.flatnonzero(np.logical_not(relevant)))
+    epochs.annotations.delete(np.flatnonzero(~_concern(epochs.annotations, names)))
     return epochs
 
 
-def _open_estimates(inst: Any, picks: Picks) -> Opened:
+def _concern(annotations: mne.Annotations, names: list[str]) -> Mask:
+    """Tell which annotations concern any of these channels. One that names none concerns all."""
+    used = set(names)
+    return np.array(
+        [not len(own) or not used.isdisjoint(own) for own in annotations.ch_names], bool
+    )
+
+
+def _open_estimates(inst: Inst, picks: Picks) -> Opened:
     estimates = list(inst) if isinstance(inst, list | tuple) else [inst]
     first = estimates[0]
     for estimate in estimates:
@@ -184,22 +193,16 @@ def _open_estimates(inst: Any, picks: Picks) -> Opened:
     names = [
         f"{v}-{part}" for part, found in zip(parts, first.vertices, strict=True) for v in found
     ]
-    rows = resolve_picks(picks, names, ["misc"] * len(names))
+    rows = _resolve_picks(picks, names, ["misc"] * len(names))
     _check_fits(len(rows), first.shape[1] * len(estimates), picks is not None)
     epochs = [_as_real(e.data if picks is None else e.data[rows]) for e in estimates]
     if all(epoch.min() >= 0 for epoch in epochs) and any(epoch.any() for epoch in epochs):
         raise InputError(f"The source estimate holds magnitudes: none is negative. {_USE_NORMAL}")
-    return Opened(
-        epochs,
-        float(first.sfreq),
-        [names[row] for row in rows],
-        rows,
-        isinstance(inst, list | tuple),
-        float(first.tmin),
-    )
+    picked, epoched = [names[row] for row in rows], isinstance(inst, list | tuple)
+    return Opened(epochs, float(first.sfreq), picked, rows, epoched, float(first.tmin))
 
 
-def _open_array(inst: Any, sfreq: float | None, picks: Picks) -> Opened:
+def _open_array(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
     if isinstance(inst, str | PurePath):
         raise InputError(f"Got the path {inst}, not data. Read it first, with mne.io.read_raw.")
     try:
@@ -219,26 +222,22 @@ def _open_array(inst: Any, sfreq: float | None, picks: Picks) -> Opened:
         )
     if sfreq is None:
         raise InputError("An array has no sampling rate of its own. Pass sfreq=, in Hz.")
+    sfreq = check_positive("sfreq", sfreq)
     stacked = data.reshape((1,) * (3 - data.ndim) + data.shape)
     n_epochs, n_signals, n_times = stacked.shape
-    if n_signals > n_epochs * n_times and n_times < check_positive("sfreq", sfreq):
+    if n_signals > n_epochs * n_times and n_times < sfreq:
         raise InputError(
             f"An array of shape {data.shape} holds {n_signals} signals of {n_times} samples. "
             "Time must be the last axis: transpose it."
         )
     names = [str(row) for row in range(n_signals)]
-    rows = resolve_picks(picks, names, ["misc"] * n_signals)
+    rows = _resolve_picks(picks, names, ["misc"] * n_signals)
     _check_fits(len(rows), n_epochs * n_times, picks is not None or data.dtype != np.float64)
-    return Opened(
-        list(_as_real(stacked if picks is None else stacked[:, rows])),
-        check_positive("sfreq", sfreq),
-        [names[row] for row in rows],
-        rows,
-        data.ndim == 3,
-    )
+    epochs = list(_as_real(stacked if picks is None else stacked[:, rows]))
+    return Opened(epochs, sfreq, [names[row] for row in rows], rows, epoched=data.ndim == 3)
 
 
-def _as_real(data: Any) -> Real:
+def _as_real(data: ArrayLike) -> Real:
     if np.iscomplexobj(data):
         raise InputError("The data are complex. Pass the real, broadband signals.")
     return np.asarray(data, dtype=np.float64)
@@ -246,7 +245,7 @@ def _as_real(data: Any) -> Real:
 
 def _check_fits(n_signals: int, n_samples: int, copied: bool) -> None:
     check_size(
-        8.0 * n_signals * n_samples * copied,
+        8.0 * n_signals * n_samples if copied else 0.0,
         f"Reading {n_signals:,} signals of {n_samples:,} samples",
         "Pick fewer channels, crop or resample.",
         {"signals": n_signals, "samples": n_samples},
@@ -258,7 +257,7 @@ def channel_types(info: mne.Info) -> list[str]:
     return list(info.get_channel_types())
 
 
-def resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]:
+def _resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]:
     """Return the rows that ``picks`` selects: names, types, indices, a mask or a slice.
 
     The default is the brain channels or, without any, the "misc" ones, as label signals are.
@@ -273,8 +272,8 @@ def resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]
         return rows
     if isinstance(picks, slice):
         rows = list(range(len(names)))[picks]
-    elif (listed := np.atleast_1d(np.asarray(picks))).dtype == bool and len(listed) == len(names):
-        rows = np.flatnonzero(listed).tolist()
+    elif np.asarray(picks).dtype == bool and np.size(picks) == len(names):
+        rows = np.flatnonzero(picks).tolist()
     else:
         entries = np.atleast_1d(np.asarray(picks, dtype=object)).tolist()
         rows = [row for entry in entries for row in _rows_of(entry, names, types)]
@@ -283,15 +282,13 @@ def resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]
     return list(dict.fromkeys(rows))
 
 
-def _rows_of(pick: object, names: list[str], types: list[str]) -> list[int]:
-    if isinstance(pick, str):
-        if rows := [names.index(pick)] if pick in names else _of_type(pick, types):
-            return rows
-    elif (
-        isinstance(pick, Integral)
-        and not isinstance(pick, bool)
-        and -len(names) <= int(pick) < len(names)
-    ):
+def _rows_of(pick: Any, names: list[str], types: list[str]) -> list[int]:
+    if isinstance(pick, str) and pick in names:
+        return [names.index(pick)]
+    if isinstance(pick, str) and _of_type(pick, types):
+        return _of_type(pick, types)
+    is_index = isinstance(pick, int | np.integer) and not isinstance(pick, bool)
+    if is_index and -len(names) <= pick < len(names):
         return [int(pick) % len(names)]
     raise InputError(
         f"picks holds {pick!r}, which is no name, type or index of the {len(names)} channels "

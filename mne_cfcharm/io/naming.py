@@ -62,23 +62,26 @@ class Recording:
 
 def name_recording(path: Path, relative: PurePath) -> Recording:
     """Name a file by the BIDS entities in its path, or else as a person of its own."""
-    if lemon := LEMON_NAME.fullmatch(path.name):
+    lemon = LEMON_NAME.fullmatch(path.name)
+    if lemon:
         task = lemon["condition"].replace("0", "O")
         return Recording(path, {"subject": lemon["subject"], "task": task})
     stem = _FILE_KINDS.sub("", Path(path.name.removesuffix(".gz")).stem)
     entities, words = {}, []
     for folder in path.parts[-4:-1]:
-        if found := re.fullmatch(r"(sub|ses)-([^_]+)", folder):
-            entities[_BY_KEY[found[1]]] = as_label(found[2])
+        key, _, value = folder.partition("-")
+        if key in ("sub", "ses") and value and "_" not in value:
+            entities[_BY_KEY[key]] = as_label(value)
     for word in stem.split("_"):
         key, _, value = word.partition("-")
         if key in _BY_KEY and value:
             entities[_BY_KEY[key]] = as_label(value)
         elif key != "split":
             words.append(word)
+    rest = as_label("".join(words))
     if not entities.get("subject"):
         entities = {"subject": as_label("".join([*relative.parts[:-1], stem])) or "unnamed"}
-    elif rest := as_label("".join(words)):
+    elif rest:
         spare = "description" if "task" in entities else "task"
         entities[spare] = entities.get(spare, "") + rest
     return Recording(path, entities, _datatype(path), _bids_root(path))
@@ -104,7 +107,8 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 def match_recording(path: Path, pattern: re.Pattern[str]) -> Recording | None:
     """Name a file by a pattern, or return None if it does not fit."""
-    if not (found := pattern.search(path.as_posix())):
+    found = pattern.search(path.as_posix())
+    if found is None:
         return None
     entities = {name: as_label(value) for name, value in found.groupdict().items()}
     if not all(entities.values()):
@@ -118,6 +122,15 @@ def as_label(text: str) -> str:
     return "".join(c if c.isascii() else f"u{ord(c):x}" for c in letters)
 
 
+def recordings_table(recordings: list[Recording]) -> pd.DataFrame:
+    """Return each recording's name, and the entities that any has."""
+    table = {"name": [recording.name for recording in recordings]}
+    for entity in ENTITIES:
+        if any(recording.entities.get(entity) for recording in recordings):
+            table[entity] = [recording.entities.get(entity, "") for recording in recordings]
+    return pd.DataFrame(table)
+
+
 def _bids_root(path: Path) -> Path | None:
     """Return the data set in which a file has a recording's place and name."""
     place = re.search(
@@ -126,7 +139,7 @@ def _bids_root(path: Path) -> Path | None:
     )
     if place is None:
         return None
-    root = path.parents[2 + bool(place[2])]
+    root = path.parents[3 if place[2] else 2]
     return root if (root / "dataset_description.json").is_file() else None
 
 
@@ -134,12 +147,3 @@ def _datatype(path: Path) -> str:
     words = (path.parent.name, *re.split(r"[_.]", path.name))
     known = next((word for word in words if word in DATATYPES), None)
     return known or ("meg" if path.suffix in (".ds", ".sqd", ".con") else "eeg")
-
-
-def recordings_table(recordings: list[Recording]) -> pd.DataFrame:
-    """Return each recording's name, and the entities that any has."""
-    table = {"name": [recording.name for recording in recordings]}
-    for entity in ENTITIES:
-        if any(labels := [recording.entities.get(entity, "") for recording in recordings]):
-            table[entity] = labels
-    return pd.DataFrame(table)

@@ -1,133 +1,35 @@
-"""A recording from its file, with the filters that BIDS side files state."""
+"""A recording from its file, and what BIDS side files add to it."""
 
-import json
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import mne
+import numpy as np
 import pandas as pd
-from pymatreader import read_mat
-from scipy.io import loadmat
 
 from .._core.errors import InputError
 from .._core.messages import warn
 from .._core.typing import PathLike
-from .gaps import mark_pauses, read_records
+from .gaps import kind_of, mark_pauses, read_records
+from .inputs import BRAIN_TYPES
+from .naming import Recording
 
-#: A high-pass and a low-pass frequency in Hz. Zero is none.
-Limits = tuple[float, float]
-_NUMBER = r"\d*\.?\d+(?:e[+-]?\d+)?"
-_CALL = re.compile(
-    r"(?m)^[^%\n]*?pop_(eegfiltnew|eegfilt|iirfilt|firws|firpm|basicfilter)\s*\((.*)\)"
-)
-_ARGUMENT = re.compile(r"\[[^\]]*\]|'[^']*'|[^,\s][^,]*")
+RawOrEpochs: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+INSTALL_MNE_BIDS = 'pip install "mne-cfcharm[bids]"'
 #: Many formats call every channel EEG. These words in a name say that it is not.
 _OTHER_TYPES = {"eog": "eog", "ecg": "ecg", "ekg": "ecg", "emg": "emg", "resp": "resp"}
 _OTHER_TYPES |= dict.fromkeys(("marker", "trigger", "status", "event"), "stim")
 #: How MNE says that a file holds less than its header promises.
 _CUT_OFF = ("does not match the file size", "invalid tag with only")
-#: What MNE's readers say that concerns no number of ours, or that `signals` deals with.
+#: What MNE's readers say that concerns no number of ours, or that `as_signals` deals with.
 _HARMLESS = ("naming conventions", "boundary", "will be preloaded", "expanding outside")
 _MISSING_PACKAGE = re.compile(r"(?:the module|No module named|pip install) ['\"]?([\w.-]+)", re.I)
 
 
-def with_filters(inst: Any, filters: list[Limits]) -> Any:
-    """Narrow the pass band in the info of a recording that was just read."""
-    highpass = max([inst.info["highpass"], *(low for low, _ in filters)])
-    lowpass = min([inst.info["lowpass"], *(high for _, high in filters if high)])
-    if highpass < lowpass and (highpass, lowpass) != (inst.info["highpass"], inst.info["lowpass"]):
-        inst.info = mne.Info({**inst.info, "highpass": highpass, "lowpass": lowpass})
-    return inst
-
-
-def eeglab_filters(path: Path) -> list[Limits]:
-    """Return the filters in the history of a ``.set`` file."""
-    names = ["history", "EEG"]
-    try:
-        content = loadmat(path, variable_names=names, simplify_cells=True)
-    except NotImplementedError:  # MATLAB's HDF5 format.
-        content = read_mat(path, variable_names=names)
-    history = content.get("EEG", content).get("history", "")
-    return filters_in_history(history if isinstance(history, str) else "\n".join(map(str, history)))
-
-
-def filters_in_history(history: str) -> list[Limits]:
-    """Return the pass band of each filter call. Notches, and calls on some channels, have none."""
-    filters = []
-    for function, text in _CALL.findall(history.replace(";", ";\n")):
-        words = [word.strip().lower() for word in _ARGUMENT.findall(text)[1:]]
-        first = next((at for at, word in enumerate(words) if word.startswith("'")), len(words))
-        named = {
-            k.strip("'"): v for k, v in zip(words[first::2], words[first + 1 :: 2], strict=False)
-        }
-        if function in ("firws", "firpm", "basicfilter"):
-            edges = _numbers(named.get("fcutoff") or named.get("cutoff", ""))
-            kind = (named.get("ftype") or named.get("filter", "")).strip("'")
-            edges = {"highpass": [*edges, 0], "lowpass": [0, *edges], "bandpass": edges}.get(
-                kind, []
-            )
-            if len(edges) == 2:
-                filters.append((edges[0], edges[1]))
-            continue
-        named = (
-            dict(zip(("locutoff", "hicutoff", "order", "revfilt"), words[:first], strict=False))
-            | named
-        )
-        low, high, notch = (
-            sum(_numbers(named.get(key, ""))) for key in ("locutoff", "hicutoff", "revfilt")
-        )
-        if not (notch or named.get("revfilt") == "true" or named.keys() & {"channels", "chantype"}):
-            filters.append((low, high))
-    return filters
-
-
-def bids_filters(channels: Path | None, sidecar: Path | None, names: list[str]) -> list[Limits]:
-    """Return what ``channels.tsv`` says of most of ``names``, and what the JSON file says."""
-    filters = []
-    if channels:
-        table = pd.read_csv(channels, sep="\t", dtype=str, keep_default_na=False)
-        table = table[table["name"].isin(names)].reindex(columns=["low_cutoff", "high_cutoff"])
-        low, high = table.apply(pd.to_numeric, errors="coerce").fillna(0).median().fillna(0)
-        # Early versions of the standard had the two the other way round for iEEG.
-        filters.append((high, low) if low > high > 0 else (low, high))
-    if sidecar:
-        with suppress(ValueError, AttributeError):
-            described = json.loads(sidecar.read_text("utf-8-sig"))
-            for key in ("HardwareFilters", "SoftwareFilters"):
-                filters += _described(described.get(key), "")
-    return filters
-
-
-def _described(value: Any, path: str) -> Iterator[Limits]:
-    """Find cut-offs in a free description, such as ``{"Lowpass": {"cutoff (Hz)": 30}}``."""
-    if isinstance(value, dict):
-        kinds = "".join(
-            part for key, part in value.items() if isinstance(part, str) and "type" in key.lower()
-        )
-        for key, part in value.items():
-            yield from _described(part, f"{path}{kinds}/{key}")
-        return
-    path = re.sub(r"[^a-z/]", "", path.lower())
-    last, numbers = path.rpartition("/")[2], _numbers(str(value))
-    if not re.search("cutoff|freq|hz|pass$", last) or re.search(
-        "transition|width|sampl|order", last
-    ):
-        return
-    if "bandpass" in path and len(numbers) == 2:
-        yield numbers[0], numbers[1]
-    elif len(numbers) == 1 and ("lowpass" in path) != ("highpass" in path):
-        yield (0.0, numbers[0]) if "lowpass" in path else (numbers[0], 0.0)
-
-
-def _numbers(text: str) -> list[float]:
-    return [float(number) for number in re.findall(_NUMBER, text)]
-
-
-def read_recording(fname: PathLike) -> Any:
+def read_recording(fname: PathLike) -> RawOrEpochs:
     """Return the Raw or Epochs in a file of any format that MNE reads."""
     path = Path(fname).expanduser()
     if not path.exists():
@@ -136,8 +38,6 @@ def read_recording(fname: PathLike) -> Any:
         warnings.simplefilter("always")
         try:
             recording = _with_types_from_names(_open(path))
-            if path.suffix.lower() == ".set":
-                recording = with_filters(recording, eeglab_filters(path))
         except (InputError, MemoryError, PermissionError):
             raise
         except Exception as error:  # Each reader fails in its own way on a damaged file.
@@ -158,7 +58,7 @@ def read_recording(fname: PathLike) -> Any:
     return recording
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> RawOrEpochs:
     if path.name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path)
     try:
@@ -171,7 +71,7 @@ def _open(path: Path) -> Any:
     return mark_pauses(raw)
 
 
-def _open_raw(path: Path) -> Any:
+def _open_raw(path: Path) -> mne.io.BaseRaw:
     """Read a Raw, also where ``mne.io.read_raw`` knows no reader or hides why it failed."""
     name = path.name.lower()
     if name.endswith((".fif", ".fif.gz")):
@@ -184,10 +84,11 @@ def _open_raw(path: Path) -> Any:
         return (mne.io.read_raw_ant if from_ant else mne.io.read_raw_cnt)(path)
     if name.endswith(".nwb"):
         raise InputError(f"MNE has no reader for {path}. Read it with pynwb, and save it as FIF.")
-    data = sorted(path.glob("*,rf*")) if path.is_dir() else [path] * (",rf" in name)
-    if data and (config := data[0].with_name("config")).is_file():
-        shape = config.with_name("hs_file")
-        return mne.io.read_raw_bti(data[0], config, shape if shape.is_file() else None)
+    # A 4D recording is a file such as "c,rfDC" with its "config", or their folder.
+    data = min(path.glob("*,rf*"), default=path) if path.is_dir() else path
+    config, shape = data.parent / "config", data.parent / "hs_file"
+    if ",rf" in data.name.lower() and config.is_file():
+        return mne.io.read_raw_bti(data, config, shape if shape.is_file() else None)
     return mne.io.read_raw(path)
 
 
@@ -201,7 +102,8 @@ def _states_no_length(path: Path) -> bool:
 
 def _why_unread(path: Path, error: Exception) -> str:
     cause = " ".join(str(error).split())[:300] or type(error).__name__
-    if (named := _MISSING_PACKAGE.search(cause)) or isinstance(error, ImportError):
+    named = _MISSING_PACKAGE.search(cause)
+    if named or isinstance(error, ImportError):
         package = named[1] if named else getattr(error, "name", None) or "that it names"
         return (
             f"Reading {path} needs the package {package}, which is missing ({cause}). Install it."
@@ -217,12 +119,83 @@ def _why_unread(path: Path, error: Exception) -> str:
     )
 
 
-def _with_types_from_names(raw: Any) -> Any:
+def _with_types_from_names(inst: RawOrEpochs) -> RawOrEpochs:
     """Correct the types of channels whose names show that they are no EEG."""
     types = {
         name: kind
-        for name, found in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+        for name, found in zip(inst.ch_names, inst.get_channel_types(), strict=True)
         for word, kind in _OTHER_TYPES.items()
         if found == "eeg" and word in name.lower()
     }
-    return raw.set_channel_types(types, on_unit_change="ignore") if types else raw
+    return inst.set_channel_types(types, on_unit_change="ignore") if types else inst
+
+
+def with_side_files(inst: RawOrEpochs, recording: Recording) -> RawOrEpochs:
+    """Add what a BIDS data set says of a recording that was just read to the file's own marks."""
+    if find_spec("mne_bids") is None:
+        warn(
+            f"{recording.path.name} lies in a BIDS data set, whose channel types and bad channels "
+            f"are not read without mne-bids: {INSTALL_MNE_BIDS}.",
+            code="side-files-unread",
+        )
+        return inst
+    if not isinstance(inst, mne.BaseEpochs):
+        inst = _read_through_mne_bids(inst, recording.path)
+    file = find_side_file(recording.path, "channels.tsv")
+    if file is None:
+        return inst
+    channels = pd.read_csv(file, sep="\t", dtype=str, keep_default_na=False)
+    channels = channels[channels["name"].isin(inst.ch_names)].set_index("name")
+    if isinstance(inst, mne.BaseEpochs):  # mne-bids reads them from some formats only.
+        _set_types_and_bads(inst, channels)
+    _narrow_pass_band(inst, channels)
+    return inst
+
+
+def find_side_file(path: Path, ending: str) -> Path | None:
+    """Return the BIDS file, such as "events.tsv", that applies to a recording."""
+    from mne_bids import get_bids_path_from_fname
+
+    bids_path = get_bids_path_from_fname(path, check=False)
+    found = bids_path.find_matching_sidecar(
+        Path(ending).stem, Path(ending).suffix, on_error="ignore"
+    )
+    return Path(found) if found else None
+
+
+def _read_through_mne_bids(plain: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
+    """Read a Raw again with its side files, and put back the file's own marks, which that drops."""
+    from mne_bids import get_bids_path_from_fname, read_raw_bids
+
+    raw = read_raw_bids(get_bids_path_from_fname(path, check=False), verbose="error")
+    known = set(zip(raw.annotations.onset, raw.annotations.description, strict=True))
+    renamed = dict(zip(plain.ch_names, raw.ch_names, strict=False))
+    for mark in plain.annotations:
+        if kind_of(mark["description"]) and (mark["onset"], mark["description"]) not in known:
+            channels = [[renamed[name] for name in mark.get("ch_names", ())]]
+            raw.annotations.append(mark["onset"], mark["duration"], mark["description"], channels)
+    bads = [*raw.info["bads"], *(renamed[name] for name in plain.info["bads"])]
+    raw.info["bads"] = list(dict.fromkeys(bads))
+    return raw
+
+
+def _set_types_and_bads(epochs: mne.BaseEpochs, channels: pd.DataFrame) -> None:
+    types = channels["type"].str.lower()
+    types = types[~types.str.startswith("meg")]  # The file itself knows its coils.
+    types = types.where(types.isin(("eeg", "ecog", "seeg", "dbs")), "misc")
+    epochs.set_channel_types(types.to_dict(), on_unit_change="ignore")
+    if "status" in channels:
+        bads = channels.index[channels["status"].str.lower() == "bad"]
+        epochs.info["bads"] = list(dict.fromkeys([*epochs.info["bads"], *bads]))
+
+
+def _narrow_pass_band(inst: RawOrEpochs, channels: pd.DataFrame) -> None:
+    """Take over the cut-offs that most brain channels have in ``channels.tsv``."""
+    brain = np.array(inst.ch_names)[np.isin(inst.get_channel_types(), BRAIN_TYPES)]
+    cutoffs = channels[channels.index.isin(brain)].reindex(columns=["low_cutoff", "high_cutoff"])
+    low, high = cutoffs.apply(pd.to_numeric, errors="coerce").fillna(0).median().fillna(0)
+    if low > high > 0:  # Early versions of the standard had the two the other way round for iEEG.
+        low, high = high, low
+    highpass, lowpass = max(inst.info["highpass"], low), min(inst.info["lowpass"], high or np.inf)
+    if highpass < lowpass:
+        inst.info = mne.Info({**inst.info, "highpass": highpass, "lowpass": lowpass})

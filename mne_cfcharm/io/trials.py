@@ -1,9 +1,11 @@
 """The trials of each condition, from the events of Epochs or the annotations of a Raw."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -17,6 +19,13 @@ from .gaps import kind_of
 TrialWindow = tuple[float | None, float | None]
 
 
+class _Trial(NamedTuple):
+    condition: str
+    epoch: int
+    start: int
+    stop: int
+
+
 def read_conditions(conditions: Any) -> dict[str, list[str]]:
     """Return each condition's event names or queries, from one, a list of them, or a dict."""
     listed = [conditions] if isinstance(conditions, str) else conditions
@@ -27,11 +36,8 @@ def read_conditions(conditions: Any) -> dict[str, list[str]]:
         }
     except TypeError:
         keys = {}
-    if (
-        not keys
-        or "all" in keys
-        or not all(isinstance(k, str) for each in keys.values() for k in each)
-    ):
+    all_text = all(isinstance(key, str) for each in keys.values() for key in each)
+    if not keys or "all" in keys or not all_text:
         raise InputError(
             'Conditions are event names or queries, in a list or as in {"move": ["T1", "T2"], '
             f'"rest": "T0"}}, and none is called "all"; got {conditions!r}.'
@@ -63,32 +69,73 @@ def in_trials(
     for index, (epoch, _) in enumerate(signals.origins):
         by_epoch.setdefault(epoch, []).append(index)
     spans, origins = [], []
-    for number, (_, epoch, start, stop) in enumerate(trials):
-        for index in by_epoch.get(epoch, []):
+    for number, trial in enumerate(trials):
+        for index in by_epoch.get(trial.epoch, []):
             first, span = signals.origins[index][1], signals.spans[index]
-            if (part := span[:, max(start - first, 0) : max(stop - first, 0)]).size:
+            part = span[:, max(trial.start - first, 0) : max(trial.stop - first, 0)]
+            if part.size:
                 spans.append(part)
-                origins.append((number, max(first - start, 0)))
-    names = [name for name, *_ in trials]
-    if lacking := set(conditions) - {names[number] for number, _ in origins}:
+                origins.append((number, max(first - trial.start, 0)))
+    lacking = set(conditions) - {trials[number].condition for number, _ in origins}
+    if lacking:
         raise InputError(f"No trial of {list_names(sorted(lacking))} holds clean data.")
-    extent = len(trials), max(stop - start for *_, start, stop in trials)
-    tmin = signals.tmin if window[0] is None else window[0]
     return replace(
         signals,
         spans=spans,
         origins=origins,
-        extent=extent,
+        extent=(len(trials), max(trial.stop - trial.start for trial in trials)),
         epoched=True,
-        tmin=tmin,
-        conditions=names,
+        tmin=signals.tmin if window[0] is None else window[0],
+        conditions=[trial.condition for trial in trials],
         events=[],
     )
 
 
+def equal_parts(trials: Signals, names: list[str]) -> dict[str, Signals]:
+    """Return each condition with the same amount of data, since less data mean more coherence."""
+    members: dict[str, list[int]] = {name: [] for name in names}
+    for index, (epoch, _) in enumerate(trials.origins):
+        members[trials.conditions[epoch]].append(index)
+    lengths = np.array([span.shape[1] for span in trials.spans])
+    totals = {name: int(lengths[spans].sum()) for name, spans in members.items()}
+    least = min(totals.values())
+    if not least:
+        raise InputError(
+            f"No trial of {min(totals, key=totals.__getitem__)} is long enough for these bands."
+        )
+    parts = {}
+    for name, spans in members.items():
+        # Trials are dropped evenly over the recording, and the others shortened alike.
+        count = min(int(np.ceil(len(spans) * least / totals[name])), len(spans))
+        chosen = np.array(spans)[np.linspace(0, len(spans) - 1, count).round().astype(int)]
+        share = min(least / lengths[chosen].sum(), 1.0)
+        cut = [trials.spans[i][:, : round(share * lengths[i])] for i in chosen]
+        parts[name] = replace(trials, spans=cut, origins=[trials.origins[i] for i in chosen])
+    logger.info(f"Each condition is measured on {least / trials.sfreq:.3g} s.")
+    return parts
+
+
+def trial_starts(epochs: Integers) -> Integers:
+    """Return where each trial begins among samples that are numbered by their epoch."""
+    return np.flatnonzero(np.diff(epochs, prepend=-1))
+
+
+def warn_of_pooling(signals: Signals) -> None:
+    """Say that epochs of several conditions are analysed as one."""
+    counts = signals.count_conditions()
+    if len(counts) > 1:
+        listed = list_names(f"{name} ({count})" for name, count in counts.items())
+        warn(
+            f"The epochs of these conditions are pooled: {listed}. Pass conditions= to compare "
+            "them.",
+            code="pooled-conditions",
+            names=list(counts),
+        )
+
+
 def _of_epochs(
-    epochs: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
-) -> list[tuple[str, int, int, int]]:
+    epochs: mne.BaseEpochs, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
+) -> list[_Trial]:
     places = {sample: index for index, sample in enumerate(signals.events)}
     # Selecting from a copy without data leaves the user's epochs alone, and costs no memory.
     stand_in = mne.EpochsArray(
@@ -128,17 +175,18 @@ def _of_epochs(
             f"tmin and tmax must lie within the epochs, from {signals.tmin:g} to {last:g} s; got "
             f"{window[0]} and {window[1]}."
         )
-    return [(name, index, start, stop) for index, name in sorted(chosen.items())]
+    return [_Trial(name, index, start, stop) for index, name in sorted(chosen.items())]
 
 
 def _of_annotations(
-    raw: Any, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
-) -> list[tuple[str, int, int, int]]:
-    marks, trials = raw.annotations, []
+    raw: mne.io.BaseRaw, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
+) -> list[_Trial]:
+    marks = raw.annotations
     known = sorted({text for text in marks.description if kind_of(text) is None})
     for key in (key for keys in conditions.values() for key in keys):
         if not any(_is_tagged(text, key) for text in known):
             raise InputError(f"No annotation is {key!r}. There are: {list_names(known) or 'none'}.")
+    trials = []
     for onset, end, text in zip(*raw.get_annotation_spans(), marks.description, strict=True):
         names = [
             name for name, keys in conditions.items() if any(_is_tagged(text, k) for k in keys)
@@ -148,17 +196,19 @@ def _of_annotations(
                 f"{text!r} belongs to both {list_names(names)}. Make the conditions exclusive."
             )
         if names:
-            first, last = window[0] or 0.0, end - onset if window[1] is None else window[1]
+            first = window[0] or 0.0
+            last = end - onset if window[1] is None else window[1]
             start = round((onset + first) * signals.sfreq)
-            trials.append((names[0], 0, start, start + round((last - first) * signals.sfreq)))
-            _check_window(*trials[-1][2:])
-    shared = sum(max(a[3] - b[2], 0) for a, b in pairwise(trials))
-    if shared > 0.05 * sum(stop - start for *_, start, stop in trials):
-        text = (
+            stop = start + round((last - first) * signals.sfreq)
+            _check_window(start, stop)
+            trials.append(_Trial(names[0], 0, start, stop))
+    shared = sum(max(earlier.stop - later.start, 0) for earlier, later in pairwise(trials))
+    if shared > 0.05 * sum(trial.stop - trial.start for trial in trials):
+        warn(
             "The trials overlap, which makes every test too liberal. Shorten them with tmin and "
-            "tmax."
+            "tmax.",
+            code="overlapping-epochs",
         )
-        warn(text, code="overlapping-epochs")
     return trials
 
 
@@ -171,42 +221,3 @@ def _check_window(start: int, stop: int) -> None:
         raise InputError(
             "A trial has no length. Give tmin and a later tmax, in seconds from its event."
         )
-
-
-def equal_parts(trials: Signals, names: list[str]) -> dict[str, Signals]:
-    """Return each condition with the same amount of data, since less data mean more coherence."""
-    members: dict[str, list[int]] = {name: [] for name in names}
-    for index, (epoch, _) in enumerate(trials.origins):
-        members[trials.conditions[epoch]].append(index)
-    lengths = np.array([span.shape[1] for span in trials.spans])
-    totals = {name: int(lengths[spans].sum()) for name, spans in members.items()}
-    if not (least := min(totals.values())):
-        raise InputError(
-            f"No trial of {min(totals, key=totals.__getitem__)} is long enough for these bands."
-        )
-    parts = {}
-    for name, spans in members.items():
-        # Trials are dropped evenly over the recording, and the others shortened alike.
-        count = min(int(np.ceil(len(spans) * least / totals[name])), len(spans))
-        kept = np.array(spans)[np.linspace(0, len(spans) - 1, count).round().astype(int)]
-        share = min(least / lengths[kept].sum(), 1.0)
-        cut = [trials.spans[i][:, : round(share * lengths[i])] for i in kept]
-        parts[name] = replace(trials, spans=cut, origins=[trials.origins[i] for i in kept])
-    logger.info(f"Each condition is measured on {least / trials.sfreq:.3g} s.")
-    return parts
-
-
-def trial_starts(epochs: Integers) -> Integers:
-    """Return where each trial begins among samples that are numbered by their epoch."""
-    return np.flatnonzero(np.diff(epochs, prepend=-1))
-
-
-def warn_of_pooling(signals: Signals) -> None:
-    """Say that epochs of several conditions are analysed as one."""
-    if len(counts := signals.count_conditions()) > 1:
-        listed = list_names(f"{name} ({count})" for name, count in counts.items())
-        text = (
-            f"The epochs of these conditions are pooled: {listed}. Pass conditions= to compare "
-            "them."
-        )
-        warn(text, code="pooled-conditions", names=list(counts))

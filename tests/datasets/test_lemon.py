@@ -70,13 +70,13 @@ def test_a_broken_download_is_retried_and_never_kept(server, origin, tmp_path, f
 
 
 def test_the_official_files_must_match_their_checksums(server, origin, tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "URL", server.url)
+    monkeypatch.setattr(fetching, "URL", server.url)
     listed = dict.fromkeys(["sub-010229_EC.set", "sub-010230_EC.set"])
     listed = dict.fromkeys(listed, pooch.file_hash(origin / layout.PREPROCESSED / min(listed)))
     assert len(fetching._checksums()["sub-010002_EC.fdt"]) == 64
     monkeypatch.setattr(fetching, "_checksums", lambda: listed)
     assert lemon.fetch("010229", "EC", path=tmp_path, url=server.url).exists()
-    with pytest.raises(OSError, match="SHA-256"):
+    with pytest.raises(OSError, match="SHA256"):
         lemon.fetch("010230", "EC", path=tmp_path, url=server.url)
 
 
@@ -88,6 +88,7 @@ def test_preprocessed_files(origin, tmp_path):
     samples = np.fromfile(file.with_suffix(".fdt"), "<f4").reshape(2000, -1).T
     assert_allclose(raw.get_data(), 1e-6 * samples, rtol=1e-6)
     assert [span.shape[1] for span in as_signals(raw).spans] == [500] * 4
+    assert as_signals(raw).top == 45
     shutil.copy(file, tmp_path)
     (tmp_path / "sub-010230_EC.fdt").write_bytes(samples.tobytes()[:-4])
     with pytest.raises(cfc.InputError, match="bytes where its header needs"):

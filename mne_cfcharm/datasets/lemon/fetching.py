@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pooch
@@ -16,20 +16,16 @@ from ..._core.files import cache_folder, check_writable
 from ..._core.messages import logger, reporting
 from ..._core.typing import PathLike, Verbose
 from ...io.tables import ID, fold, read_people_table
-from .readers import (
-    NAME_MATCH,
-    PREPROCESSED,
-    RAW,
-    SPELLINGS,
-    TABLE,
-    URL,
-    check_fdt,
-    read_set_header,
-)
+from .readers import PREPROCESSED, RAW, SPELLINGS, TABLE, URL, check_fdt, read_set_header
 
+if TYPE_CHECKING:
+    from requests import Response
+
+#: The INDI mirror's table of its own names against the original ones.
+_NAME_MATCH = "name_match.csv"
 _SEXES = {"1": "female", "2": "male"}
 _HARMONI_AGES = ("20-25", "25-30", "30-35")
-RETRIES = 3
+_RETRIES = 3
 _TIMEOUT_SECONDS = 60
 
 
@@ -52,7 +48,7 @@ def participants(
     url : str
         The data set's address, or that of a mirror with the same layout and names.
     verbose : bool | str | int | None
-        MNE's log level.
+        MNE's log level. Progress bars show at "info".
 
     Returns
     -------
@@ -87,14 +83,8 @@ def fetch(
         the copy must hold the mirror's ``name_match.csv``.
     kind : "EC" | "EO" | "raw"
         The preprocessed recording with eyes closed or open, or the raw one that holds both.
-    path : path-like | None
-        The folder of the local copy, as in :func:`participants`.
-    download : bool
-        Whether what the copy lacks may be downloaded.
-    url : str
-        The data set's address.
-    verbose : bool | str | int | None
-        MNE's log level. Progress bars show at "info".
+    path, download, url, verbose
+        As for :func:`participants`.
 
     Returns
     -------
@@ -109,11 +99,13 @@ def fetch(
     '.set'
     """
     check_option("kind", kind, ("EC", "EO", "raw"))
-    if not (named := re.fullmatch(r"(?:sub-)?(\d{5,6})", str(subject))):
+    named = re.fullmatch(r"(?:sub-)?(\d{5,6})", str(subject))
+    if not named:
         raise InputError(f'subject must be a name such as "sub-010002"; got {subject!r}.')
     with reporting(verbose):
         copy = _Copy(path, url if download else None)
-        if (found := copy.recording(f"sub-{named[1]:0>6}", kind)) is None:
+        found = copy.recording(f"sub-{named[1]:0>6}", kind)
+        if found is None:
             raise FileNotFoundError(
                 f"There is no {kind} recording of {subject} in {copy.places}. Not everyone in the "
                 "participants table has one."
@@ -135,16 +127,10 @@ def fetch_harmoni_cohort(
 
     Parameters
     ----------
-    path : path-like | None
-        The folder of the local copy, as in :func:`participants`.
+    path, download, url, verbose
+        As for :func:`participants`.
     limit : int | None
         Stop after this many people.
-    download : bool
-        Whether what the copy lacks may be downloaded.
-    url : str
-        The data set's address.
-    verbose : bool | str | int | None
-        MNE's log level.
 
     Returns
     -------
@@ -164,7 +150,8 @@ def fetch_harmoni_cohort(
         chosen = (table.sex == "male") & (table.handedness == "right")
         files, absent = [], []
         for subject in sorted(table[ID][chosen & table.age.isin(_HARMONI_AGES)]):
-            if found := copy.recording(subject, "EC"):
+            found = copy.recording(subject, "EC")
+            if found:
                 files.append(found)
             else:
                 absent.append(subject)
@@ -173,7 +160,7 @@ def fetch_harmoni_cohort(
         if not files:
             raise FileNotFoundError(
                 f"No right-handed man aged 20 to 35 has an eyes-closed recording in {copy.places}. "
-                f"If the table and the files name people differently, add {NAME_MATCH}."
+                f"If the table and the files name people differently, add {_NAME_MATCH}."
             )
         if absent:
             logger.info(f"{len(absent)} people have no eyes-closed file: {list_names(absent)}.")
@@ -193,14 +180,15 @@ class _Copy:
             for name in names
         }
         self.indi_names: dict[str, str] = {}
-        if match := self.files.get(NAME_MATCH):
+        if _NAME_MATCH in self.files:
+            match = self.files[_NAME_MATCH]
             table = read_people_table(match)
             self.indi_names = dict(zip(table[ID], _column(table, "indiid", match), strict=True))
         self.original_names = {indi: name for name, indi in self.indi_names.items()}
 
     def participants(self) -> pd.DataFrame:
-        file = self.files.get(Path(TABLE).name)
-        if (file := file or self._download(TABLE, read_people_table)) is None:
+        file = self.files.get(Path(TABLE).name) or self._download(TABLE, read_people_table)
+        if file is None:
             raise FileNotFoundError(f"There is no {Path(TABLE).name} in {self.places}.")
         table = read_people_table(file)
         sex, age, hand = (_column(table, key, file) for key in ("gender", "age", "handedness"))
@@ -224,7 +212,8 @@ class _Copy:
         stems = [f"{PREPROCESSED}/{names[0]}{ending}" for ending in endings]
         # The header comes first, since it says how long the samples' file must be.
         for stem in stems:
-            if fetched := self._download(f"{stem}.set", read_set_header):
+            fetched = self._download(f"{stem}.set", read_set_header)
+            if fetched:
                 whole = partial(check_fdt, read_set_header(fetched))
                 if not any(self._download(f"{other}.fdt", whole) for other in stems):
                     raise FileNotFoundError(f"{fetched.name} has no .fdt file in {self.places}.")
@@ -236,7 +225,8 @@ class _Copy:
         if header and all(header.with_suffix(end).exists() for end in (".eeg", ".vmrk")):
             return header
         stem = f"{RAW}/{names[0]}/RSEEG/{names[0]}"
-        if not (fetched := self._download(f"{stem}.vhdr", _check_brainvision)):
+        fetched = self._download(f"{stem}.vhdr", _check_brainvision)
+        if not fetched:
             return header
         self._download(f"{stem}.vmrk", _check_brainvision)  # The reader warns if it is absent.
         if not self._download(f"{stem}.eeg", _check_binary):
@@ -252,15 +242,55 @@ class _Copy:
         return next((self.files[name] for name in names if name in self.files), None)
 
     def _download(self, name: str, check: Callable[[Path], object]) -> Path | None:
+        """Fetch a file that passes ``check``, or return None if there is none to be had."""
+        if self.url is None:
+            return None
+        check_writable(self.folder / name, overwrite=True)
         # A mirror of the user's choice may hold other versions of the files.
         known = _checksums().get(Path(name).name) if self.url == URL else None
+        base = self.url.rstrip("/") + "/"
+        source = pooch.Pooch(self.folder, base, {name: known}, retry_if_failed=_RETRIES)
+        level = pooch.get_logger().level
+        pooch.get_logger().setLevel(logger.getEffectiveLevel())
+        try:
+            return Path(source.fetch(name, downloader=partial(_download_whole, check)))
+        except _AbsentError:
+            return None
+        except (OSError, ValueError) as error:
+            raise OSError(
+                f"Could not download {source.get_url(name)}: {error}. Whole files are kept, so run "
+                "it again to go on."
+            ) from error
+        finally:
+            pooch.get_logger().setLevel(level)
 
-        def check_all(file: Path) -> None:
-            if known and pooch.file_hash(str(file)) != known:
-                raise ValueError("its SHA-256 is not the published one")
-            check(file)
 
-        return download_file(self.url, name, self.folder, check_all) if self.url else None
+class _AbsentError(Exception):
+    """The server says that there is no such file. Pooch does not retry this."""
+
+
+def _download_whole(check: Callable[[Path], object], url: str, draft: str, _: pooch.Pooch) -> None:
+    """Fill pooch's temporary file. After a ValueError, pooch discards it and tries again."""
+    download = pooch.HTTPDownloader(
+        progressbar=logger.isEnabledFor(logging.INFO),
+        chunk_size=2**18,
+        timeout=_TIMEOUT_SECONDS,
+        headers={"Accept-Encoding": "identity"},
+        hooks={"response": _check_response},
+    )
+    download(url, draft, None)
+    check(Path(draft))
+
+
+def _check_response(response: "Response", **_: object) -> None:
+    if response.status_code in (404, 410):
+        response.close()
+        raise _AbsentError
+    # With either header, urllib3 notices a transfer that is cut off.
+    has_end = "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
+    if response.status_code == 200 and not has_end:
+        response.close()
+        raise ValueError("the server does not state the size, so the file may be cut off")
 
 
 @cache
@@ -285,63 +315,3 @@ def _check_binary(file: Path) -> None:
     with file.open("rb") as stream:
         if stream.read(5).lower() in (b"", b"<!doc", b"<html"):
             raise InputError("it holds no samples")
-
-
-def download_file(
-    url: str, name: str, folder: Path, check: Callable[[Path], object]
-) -> Path | None:
-    """Fetch ``url/name`` to ``folder/name``, or return None if the server has no such file.
-
-    The file appears only when all the announced bytes have come and ``check`` has raised no
-    ``ValueError``. Otherwise it is tried again.
-    """
-    check_writable(folder / name, overwrite=True)
-    source = pooch.Pooch(folder, url.rstrip("/") + "/", {name: None}, retry_if_failed=RETRIES)
-
-    def fetch_whole(address: str, draft: str, _: pooch.Pooch) -> None:
-        headers: dict[str, str] = {}
-        pooch.HTTPDownloader(
-            progressbar=logger.isEnabledFor(logging.INFO),
-            chunk_size=2**18,
-            timeout=_TIMEOUT_SECONDS,
-            headers={"Accept-Encoding": "identity"},
-            hooks={"response": lambda response, **_: _note_response(response, headers)},
-        )(address, draft, source)
-        _check_length(Path(draft).stat().st_size, headers)
-        check(Path(draft))
-
-    pooch_log = pooch.get_logger()
-    level = pooch_log.level
-    pooch_log.setLevel(logger.getEffectiveLevel())
-    try:
-        return Path(source.fetch(name, downloader=fetch_whole))
-    except _AbsentError:
-        return None
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"Could not download {source.get_url(name)}: {error}. Whole files are kept, so run it "
-            "again to go on."
-        ) from error
-    finally:
-        pooch_log.setLevel(level)
-
-
-class _AbsentError(Exception):
-    """The server says that there is no such file. Pooch does not retry this."""
-
-
-def _note_response(response: Any, headers: dict[str, str]) -> None:
-    if response.status_code in (404, 410):
-        response.close()
-        raise _AbsentError
-    headers.clear()  # A redirect comes with headers of its own.
-    headers.update({name.lower(): value for name, value in response.headers.items()})
-
-
-def _check_length(size: int, headers: dict[str, str]) -> None:
-    if "chunked" in headers.get("transfer-encoding", "") or "content-encoding" in headers:
-        return  # These mark their own end, and the HTTP library checks it.
-    if "content-length" not in headers:
-        raise ValueError("the server does not state the size, so the file may be cut off")
-    if size != int(headers["content-length"]):
-        raise ValueError(f"only {size:,} of {int(headers['content-length']):,} bytes came")

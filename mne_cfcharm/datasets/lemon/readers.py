@@ -17,8 +17,6 @@ RAW = "EEG_MPILMBB_LEMON/EEG_Raw_BIDS_ID"
 TABLE = (
     "Behavioural_Data_MPILMBB_LEMON/META_File_IDs_Age_Gender_Education_Drug_Smoke_SKID_LEMON.csv"
 )
-#: The INDI mirror's table of its own names against the original ones.
-NAME_MATCH = "name_match.csv"
 #: The column by which the participants table of a simulated cohort says so.
 SIMULATED = "Simulated"
 #: The pass band of the preprocessed files, which their headers do not state.
@@ -26,9 +24,9 @@ PASS_BAND = (1.0, 45.0)
 #: How each condition is spelled in file names. One file has a zero for the O.
 SPELLINGS = {"EC": ("EC",), "EO": ("EO", "E0")}
 #: The raw files' markers. Two people have S208 for S210.
-MARKERS = {"EO": ("S200",), "EC": ("S210", "S208")}
+_MARKERS = {"EO": ("S200",), "EC": ("S210", "S208")}
 #: A block repeats its marker at this interval.
-MARKER_SECONDS = 2.0
+_MARKER_SECONDS = 2.0
 CHANNELS = (  # noqa: SIM905
     "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 AFz P7 P3 Pz P4 P8 PO9 "
     "O1 Oz O2 PO10 AF7 AF3 AF4 AF8 F5 F1 F2 F6 FT7 FC3 FC4 FT8 C5 C1 C2 C6 TP7 CP3 CPz CP4 TP8 P5 "
@@ -37,7 +35,7 @@ CHANNELS = (  # noqa: SIM905
 _MAINS = 50.0
 
 
-def read_preprocessed(fname: PathLike) -> Any:
+def read_preprocessed(fname: PathLike) -> mne.io.BaseRaw:
     """Read a preprocessed recording.
 
     Parameters
@@ -65,12 +63,14 @@ def read_preprocessed(fname: PathLike) -> Any:
         check_fdt(header, _existing(named if named.exists() else path.with_suffix(".fdt")))
     # MNE warns of the boundaries and of a renamed .fdt. Both are usual here.
     read = mne.io.read_raw_eeglab(path, preload=True, verbose="error").set_montage(None)
-    limits = dict(zip(("highpass", "lowpass"), PASS_BAND, strict=True))
-    info = mne.Info({**read.info, **limits, "line_freq": _MAINS})
+    highpass, lowpass = PASS_BAND
+    info = mne.Info({**read.info, "highpass": highpass, "lowpass": lowpass, "line_freq": _MAINS})
     return mne.io.RawArray(read.get_data(), info, verbose="error").set_annotations(read.annotations)
 
 
-def read_raw(fname: PathLike, condition: str | None = None, *, verbose: Verbose = None) -> Any:
+def read_raw(
+    fname: PathLike, condition: str | None = None, *, verbose: Verbose = None
+) -> mne.io.BaseRaw:
     """Read a raw recording. It is not cleaned of artefacts.
 
     Parameters
@@ -103,7 +103,7 @@ def read_raw(fname: PathLike, condition: str | None = None, *, verbose: Verbose 
     markers = path.with_suffix(".vmrk")
     files = {
         "data_fname": _existing(path.with_suffix(".eeg")).name,
-        "marker_fname": markers.exists() and markers.name,
+        "marker_fname": markers.name if markers.exists() else False,
     }
     with reporting(verbose):
         raw = mne.io.read_raw_brainvision(path, eog=["VEOG"], overrides=files, verbose="error")
@@ -114,16 +114,13 @@ def read_raw(fname: PathLike, condition: str | None = None, *, verbose: Verbose 
             raw.annotations.append(start, stop - start, name)
         if condition is None:
             if not blocks:
-                warn(
-                    f"{path.name} has no marker of eyes open or closed.",
-                    code="reader",
-                    file=path.name,
-                )
+                text = f"{path.name} has no marker of eyes open or closed."
+                warn(text, code="reader", file=path.name)
             return raw
-    kept = [time for start, stop, name in blocks if name == condition for time in (start, stop)]
-    if not kept:
+    edges = [time for start, stop, name in blocks if name == condition for time in (start, stop)]
+    if not edges:
         raise InputError(f"{path} has no marker of {condition}. Leave this person out.")
-    for start, stop in np.reshape([0.0, *kept, end], (-1, 2)):
+    for start, stop in np.reshape([0.0, *edges, end], (-1, 2)):
         if stop > start:
             raw.annotations.append(start, stop - start, f"BAD_not_{condition}")
     return raw
@@ -148,7 +145,8 @@ def read_set_header(path: Path) -> dict[str, Any]:
 
 def check_fdt(header: dict[str, Any], path: Path) -> None:
     """Refuse a file of samples that is not as long as its header says."""
-    expected, size = 4 * int(header["nbchan"]) * int(header["pnts"]), path.stat().st_size
+    expected = 4 * int(header["nbchan"]) * int(header["pnts"])
+    size = path.stat().st_size
     if size != expected:
         raise InputError(
             f"{path} has {size:,} bytes where its header needs {expected:,}. Delete it and fetch "
@@ -163,19 +161,20 @@ def _existing(fname: PathLike) -> Path:
     return path
 
 
-def _blocks(annotations: Any, end: float) -> list[tuple[float, float, str]]:
+def _blocks(annotations: mne.Annotations, end: float) -> list[tuple[float, float, str]]:
     """Join each condition's repeated markers into ``(start, stop, condition)``."""
-    conditions = {code: name for name, codes in MARKERS.items() for code in codes}
+    conditions = {code: name for name, codes in _MARKERS.items() for code in codes}
     blocks: list[tuple[float, float, str]] = []
     for onset, text in zip(annotations.onset, annotations.description, strict=True):
-        if (name := conditions.get(text.rpartition("/")[2])) is None:
+        name = conditions.get(text.rpartition("/")[2])
+        if name is None:
             continue
         start = onset
         if blocks:
             began, ended, previous = blocks.pop()
-            if previous == name and onset < ended + MARKER_SECONDS / 2:
+            if previous == name and onset < ended + _MARKER_SECONDS / 2:
                 start = began
             else:
                 blocks.append((began, min(ended, onset), previous))
-        blocks.append((start, min(onset + MARKER_SECONDS, end), name))
+        blocks.append((start, min(onset + _MARKER_SECONDS, end), name))
     return blocks

@@ -77,7 +77,8 @@ def simulate(
     >>> folder.is_dir()
     True
     """
-    root, seed = Path(path).expanduser(), as_seed(rng)
+    root = Path(path).expanduser()
+    seed = as_seed(rng)
     if check_integer("n_people", n_people, 1) > 700 or check_positive("duration", duration) < 8:
         raise InputError(f"At most 700 people of at least 8 s fit; got {n_people} of {duration} s.")
     if root.exists() and any(root.iterdir()):
@@ -98,14 +99,14 @@ def simulate(
 def _write_person(root: Path, number: int, duration: float, rng: np.random.Generator) -> None:
     peak = rng.uniform(9, 11)
     lacking = rng.choice(CHANNELS, rng.integers(1, 5), replace=False)
-    kept = [index for index, name in enumerate(CHANNELS) if name not in lacking]
+    rows = [index for index, name in enumerate(CHANNELS) if name not in lacking]
     for condition, snr in _OCCIPITAL_SNR.items():
         spelling = SPELLINGS[condition][-1 if number == _MISNAMED else 0]
-        data = _resting_eeg(peak, snr + rng.normal(), duration, rng)[kept]
+        data = _resting_eeg(peak, snr + rng.normal(), duration, rng)[rows]
         # In reverse order, no block continues the one before it.
         blocks = np.array_split(data, _BLOCKS, axis=1)[::-1]
         header = root / PREPROCESSED / f"sub-{number:06d}_{spelling}.set"
-        _write_eeglab(header, blocks, [CHANNELS[index] for index in kept])
+        _write_eeglab(header, blocks, [CHANNELS[index] for index in rows])
 
 
 def _resting_eeg(peak: float, snr: float, duration: float, rng: np.random.Generator) -> Real:

@@ -1,1 +1,0 @@
-from . import lemon as lemon
