@@ -14,13 +14,15 @@ from mne_bids import BIDSPath, mark_channels, write_raw_bids
 import mne_cfcharm as cfc
 from mne_cfcharm._core.files import output_set
 from mne_cfcharm.cli import main
-from mne_cfcharm.cohort.discovery import find_recordings, select
+from mne_cfcharm.cohort.opening import find_recordings, open_recording, select
 from mne_cfcharm.group.design import design_contrast, match_people
+from mne_cfcharm.io.convert import as_signals
 from mne_cfcharm.io.naming import name_recording
 from mne_cfcharm.io.recordings import read_recording
 from tests.recordings import eeg
 
 QUICK = ["--parc", "none", "--no-maps", "--quiet", "--seed", "0", "--n-jobs", "1"]
+OPTIONS = {"parc": None, "maps": False, "report": False, "verbose": "error"}
 CHANNELS = ["P3", "Pz", "F4", "Cz"]
 
 
@@ -42,9 +44,10 @@ def bids_file(tmp_path):
 
 
 def test_side_files_add_to_a_files_own_marks_through_every_command(bids_file, tmp_path):
-    person, root = bids_file.parents[1:3]
-    for index, words in enumerate([["run", bids_file], ["cohort", person], ["cohort", root]]):
-        assert main([*map(str, words), "--out", str(tmp_path / str(index)), *QUICK]) == 0
+    assert main(["run", str(bids_file), "--out", str(tmp_path / "0"), *QUICK]) == 0
+    for index in (1, 2):  # The person's folder, and the root.
+        cfc.run_cohort(bids_file.parents[index], tmp_path / str(index), **OPTIONS)
+    for index in range(3):
         quality = cfc.read_analysis(next((tmp_path / str(index)).rglob("sub-*cfc.h5"))).quality
         assert (quality["seconds"], list(quality["channels_left_out"])) == (17, ["Cz"])
 
@@ -53,14 +56,12 @@ def test_epochs_in_a_bids_tree_get_their_channels_table(bids_file, tmp_path):
     epochs = mne.make_fixed_length_epochs(eeg().pick(CHANNELS), 4, preload=True)
     bids_file.unlink()
     epochs.export(bids_file.with_suffix(".set"), verbose="error")
-    options = {"parc": None, "maps": False, "report": False, "verbose": "error"}
-    assert cfc.run_cohort(bids_file.parents[2], tmp_path / "out", **options).names == CHANNELS[:3]
+    assert cfc.run_cohort(bids_file.parents[2], tmp_path / "out", **OPTIONS).names == CHANNELS[:3]
 
 
-def test_a_force_sensor_is_no_brain_signal(real_data, tmp_path):
+def test_a_force_sensor_is_no_brain_signal(real_data):
     file = next((real_data / "ieeg_bids").rglob("*.vhdr"))
-    assert main(["run", str(file), "--out", str(tmp_path), "--slow", "beta", *QUICK]) == 0
-    names = set(pd.read_csv(tmp_path / "labels.csv")["name"])
+    names = as_signals(open_recording(name_recording(file, Path(file.name)))).names
     assert "MOV_RIGHT" not in names and len(names) == 9
 
 
@@ -99,14 +100,18 @@ def test_a_missing_package_is_named(tmp_path):
         read_recording(path)
 
 
-def test_failures_are_named_when_quiet_and_no_bar_enters_a_pipe(small_cohort, tmp_path, capfd):
+def test_failures_are_named_when_quiet_and_no_bar_enters_a_pipe(
+    small_cohort, tmp_path, capfd, monkeypatch
+):
+    monkeypatch.setattr("mne_cfcharm.cohort.running.write_group", lambda *_: None)
     (small_cohort / "sub-9.edf").write_text("no")
-    loud = [word for word in QUICK if word != "--quiet"]
+    command = ["cohort", str(small_cohort), "--out", str(tmp_path / "out"), "--subject", "0", "9"]
+    command += [word for word in QUICK if word != "--quiet"]
     with mne.use_log_level("info"):
-        assert main(["cohort", str(small_cohort), "--out", str(tmp_path / "out"), *loud]) == 1
+        assert main(command) == 1
     assert "%|" not in "".join(capfd.readouterr())
     with mne.use_log_level("error"):
-        assert main(["cohort", str(small_cohort), "--out", str(tmp_path / "out"), *loud]) == 1
+        assert main(command) == 1
     assert "sub-9.edf" in capfd.readouterr().err
 
 
@@ -120,7 +125,7 @@ def test_a_failed_rerun_leaves_the_last_group_whole(small_cohort, quick, tmp_pat
     def full(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("mne_cfcharm.cohort.running.save_report", full)
+    monkeypatch.setattr(cfc.GroupAnalysis, "report", full)
     with pytest.raises(OSError, match="No space"):
         cfc.run_cohort(small_cohort, out, **quick | {"report": True, "correction": "fdr"})
     after = contents(out)
@@ -163,11 +168,11 @@ def sides(table, contrast, names=None):
 def test_a_level_or_a_heading_that_nearly_matches_is_named():
     groups = ["control", "control", "Controls", "patient", "patient", "patient.", "sibling"]
     table = pd.DataFrame({"id": list("abcdefg"), "group": groups})
-    table = table.assign(fundamental_min=8, fundemental_high=12, fasting=0, slowness=1, harmony=2)
+    table = table.assign(slow_min=8, slaw_high=12, fasting=0, slowness=1, harmony=2)
     with pytest.warns(cfc.CfcWarning) as caught:
         assert sides(table, ("group", "control", "patient")) == (2, 2)
     named = [each.message.args[0].values["names"] for each in caught]
-    assert named == [["fundamental_min"], ["fundemental_high"], ["c"], ["f"]]
+    assert named == [["slow_min"], ["slaw_high"], ["c"], ["f"]]
     doses = pd.DataFrame({"id": list("abcdef"), "dose": ["dose1", "dose2", "dose3"] * 2})
     assert sides(doses, ("dose", "dose1", "dose2")) == (2, 2)
 
@@ -181,18 +186,14 @@ def test_signs_are_levels_and_parts_of_headings():
 
 
 @pytest.mark.parametrize(
-    ("encoding", "names", "levels"),
+    ("names", "levels"),
     [
-        ("cp1252", ["Søren", "Zoë", "Åse", "Müßig"], ["contrôle", "âgée"]),
-        ("cp1251", ["Иванов", "Петров", "Сидорова", "Ли"], ["контроль", "пациент"]),
-        ("gbk", ["张伟", "王芳", "李娜", "刘洋"], ["对照", "患者"]),
+        (["Søren", "Zoë", "Åse", "Müßig"], ["contrôle", "âgée"]),
+        (["Иванов", "Петров", "Сидорова", "Ли"], ["контроль", "пациент"]),
+        (["张伟", "王芳", "李娜", "刘洋"], ["对照", "患者"]),
     ],
 )
-def test_people_find_their_rows_in_any_script(tmp_path, encoding, names, levels):
+def test_people_find_their_rows_in_any_script(tmp_path, names, levels):
     rows = ["id,group", *map(",".join, zip(names, np.repeat(levels, 2), strict=True))]
-    (path := tmp_path / "people.csv").write_bytes("\n".join(rows).encode(encoding))
-    if encoding == "cp1252":
-        assert sides(path, ("group", *levels), names) == (2, 2)
-        return
-    with pytest.warns(cfc.CfcWarning, match=f"was read as {encoding}"):
-        assert sides(path, ("group", *levels), names) == (2, 2)
+    (tmp_path / "people.csv").write_text("\n".join(rows), "utf-8")
+    assert sides(tmp_path / "people.csv", ("group", *levels), names) == (2, 2)

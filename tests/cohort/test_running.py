@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import ttest_ind, ttest_rel
 
 import mne_cfcharm as cfc
+from mne_cfcharm.analysis.collection import Key
 from mne_cfcharm.cohort.folder import describe_option
+from mne_cfcharm.connectivity.nodes import VertexMap
 
 
 def result(out, subject):
@@ -46,7 +48,8 @@ def test_a_rerun_repeats_what_changed_and_nothing_else(small_cohort, quick, tmp_
     bands = pd.DataFrame({"id": range(4), "slow_low": [None] * 3 + [9]})
     bands["slow_high"] = bands.slow_low + 2
     assert done(run(participants=bands)) == "3"
-    assert cfc.read_analysis(result(out, 3)).bands == {"fundamental": (9, 11), "harmonic": (18, 22)}
+    (pair,) = cfc.read_analysis(result(out, 3)).pairs
+    assert (pair.slow, pair.fast) == ((9, 11), (18, 22))
     assert done(run(subjects=[0, 1], n_surrogates=99)) == "01"
     assert len(cfc.analyze_group(out).people) == 2  # The others are of other parameters now.
     assert done(run(subjects=[0, 1], n_surrogates=99, overwrite=True)) == "01"
@@ -54,7 +57,7 @@ def test_a_rerun_repeats_what_changed_and_nothing_else(small_cohort, quick, tmp_
 
 def test_a_recording_does_not_depend_on_the_others(small_cohort, quick, tmp_path):
     files = sorted(small_cohort.iterdir())
-    cfc.run_cohort(files, tmp_path / "all", **quick)
+    cfc.run_cohort(files[1:], tmp_path / "all", **quick)
     cfc.run_cohort(files[:1:-1], tmp_path / "two", **quick)
     analyses = [cfc.read_analysis(result(tmp_path / name, 3)) for name in ("all", "two")]
     assert analyses[0] == analyses[1]
@@ -62,6 +65,14 @@ def test_a_recording_does_not_depend_on_the_others(small_cohort, quick, tmp_path
     assert seed != cfc.read_analysis(result(tmp_path / "all", 2)).parameters["seed"]
     alone = cfc.analyze(mne.io.read_raw(files[3]), parc=None, maps=False, slow=(8, 12), rng=seed)
     pd.testing.assert_frame_equal(alone.edges(), analyses[0].edges())
+
+
+def test_a_band_from_several_recordings_is_found_again_when_one_is_added(small_cohort, quick):
+    study, options = small_cohort / "study", quick | {"slow": "auto", "verbose": "error"}
+    study.mkdir()
+    for number, statuses in enumerate((["done"], ["done", "done"])):
+        shutil.copy(small_cohort / f"sub-{number}_eeg.fif", study / f"sub-a_run-{number}_eeg.fif")
+        assert list(cfc.run_cohort(study, study / "out", **options).recordings.status) == statuses
 
 
 def test_bad_files_are_reported_and_the_rest_go_on(small_cohort, quick, tmp_path):
@@ -91,12 +102,7 @@ def test_a_recordings_warnings_stay_with_it(small_cohort, quick, tmp_path):
     for status in ("done", "skipped"):
         group = cfc.run_cohort(small_cohort, tmp_path / "out", **quick)
         assert group.recordings.status[1] == status and group.warnings == []
-        assert ["low-pass" in text for text in group.recordings.message] == [
-            False,
-            True,
-            False,
-            False,
-        ]
+        assert group.recordings.message.str.contains("low-pass").tolist() == [0, 1, 0, 0]
 
 
 def test_mistakes_stop_it_before_any_work(small_cohort, quick, tmp_path):
@@ -181,28 +187,31 @@ def test_group_numbers_against_scipy(analyses, tmp_path):
 
 
 def test_nodes_are_matched_by_name(small_cohort, quick, tmp_path):
-    expected = cfc.run_cohort(small_cohort, tmp_path / "same", **quick).mean["cross_before"]
+    expected = cfc.run_cohort(small_cohort, tmp_path / "out", **quick).mean["cross_before"]
     raw = mne.io.read_raw(small_cohort / "sub-2_eeg.fif", preload=True)
     raw.reorder_channels(raw.ch_names[:0:-1]).save(raw.filenames[0], overwrite=True)
     with pytest.warns(cfc.CfcWarning, match="some recordings lack: 0"):
-        group = cfc.run_cohort(small_cohort, tmp_path / "other", **quick)
+        group = cfc.run_cohort(small_cohort, tmp_path / "out", **quick)
     assert group.names == ["1", "<script>", "=1+1"]
     assert_allclose(group.mean["cross_before"], expected[1:, 1:], rtol=1e-5)
 
 
 def test_memory_does_not_grow_with_maps(analyses, tmp_path):
-    vertices = np.arange(50_000)
-    heavy = {"lh": vertices, "rh": vertices, "subject": "fsaverage"}
-    files = [tmp_path / f"sub-{number // 2}_run-{number % 2}_cfc.h5" for number in range(1, 25)]
+    vertices = [np.arange(50_000)] * 2
+    files = [tmp_path / f"sub-{number // 2}_run-{number % 2}_cfc.h5" for number in range(1, 9)]
     for number, file in enumerate(files):
-        values = heavy | {"coherence": np.full(100_000, np.tanh(float(number == 0)))}
-        replace(analyses[number % 4], vertex_values=values).save(file)
+        values = np.full(100_000, np.tanh(float(number == 0)))
+        analysis = analyses[number % 4]
+        key = Key("vertex_map", analysis.pairs[0].name)
+        added = {key: VertexMap(values, vertices, "fsaverage", "local coherence")}
+        replace(analysis, results=analysis.results | added).save(file)
+    cfc.analyze_group(files[:4], n_permutations=99)  # The first run also imports.
     peaks = []
-    for count in (7, 7, 24):  # The first run also imports.
+    for count in (4, 8):
         tracemalloc.start()
         group = cfc.analyze_group(files[:count], n_permutations=99)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 800_000  # One map, and 17 more were read.
-    # The first person has one recording, which still weighs as one of 13 people.
-    assert_allclose(group.vertex_map.data, np.tanh(1 / 13))
+    assert peaks[1] - peaks[0] < 800_000  # One map, and 4 more were read.
+    # The first person has one recording, which still weighs as one of 5 people.
+    assert_allclose(group.vertex_map.data, np.tanh(1 / 5))

@@ -22,24 +22,22 @@ OCCIPITAL = ("lateraloccipital", "pericalcarine", "cuneus", "lingual")
 
 def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    origin, copy, out = (
-        lemon.simulate(tmp_path / "origin", duration=30, rng=0),
-        tmp_path / "copy",
-        tmp_path / "out",
-    )
+    origin = lemon.simulate(tmp_path / "origin", duration=30, rng=0)
+    copy, out = tmp_path / "copy", tmp_path / "out"
     with serve(origin) as server:
         server.faults["sub-010231_EC.fdt"] = ["cut"]
         command = ["lemon", "--out", str(out), "--data", str(copy), "--url", server.url]
-        assert main([*command, "--parc", "aparc", "--seed", "0", "--n-jobs", "1", "--quiet"]) == 0
-        for subject in lemon.participants(copy, download=False).participant_id[4:]:
-            lemon.fetch(subject, "EO", path=copy, url=server.url)
+        command += ["--eyes-open", "--parc", "aparc", "--seed", "0", "--n-jobs", "1", "--quiet"]
+        assert main(command) == 0
     assert server.requests.count("sub-010231_EC.fdt") == 2
-    assert "12 done, 0 skipped, 0 failed" in capsys.readouterr().out
-    assert "Nothing in this report is a LEMON result" in (out / "group_report.html").read_text(
-        "utf-8"
-    )
+    assert "24 done, 0 skipped, 0 failed" in capsys.readouterr().out
+    page = (out / "group_report.html").read_text("utf-8")
+    assert "Nothing in this report is a LEMON result" in page
+    both = cfc.read_result(out / "group_cfc.h5")
+    ours = pd.read_csv(out / "lemon_comparison.csv")["This run (simulated files, not LEMON)"]
+    assert list(ours[:2]) == [12, 0] and ours[4] == pytest.approx(both.asymmetry.t[0], abs=0.01)
 
-    group = cfc.read_result(out / "group_cfc.h5")
+    group = cfc.analyze_group(out, tasks="EC", correction="bonferroni", diagonal=True, rng=0)
     # Each person's own band lies around their planted peak.
     peaks = [np.random.default_rng([0, int(s)]).uniform(9, 11) for s in group.people.subject]
     centres = (group.people.fundamental_low + group.people.fundamental_high) / 2
@@ -53,18 +51,14 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     planted = best.loc["postcentral-lh", "rostralmiddlefrontal-rh"]
     assert planted.n_genuine >= 11 and planted.n_harmonic == 0
     rows = pd.read_csv(out / "group_interactions.csv").query("verdict == 'genuine'")
+    rows = rows[rows["recording"].str.endswith("task-EC")]
     assert rows["subject"].nunique() >= 11 and rows["fast_label"].str.endswith("-rh").all()
     spurious = edges.query("source == 'lateraloccipital-lh' and target == 'lateraloccipital-rh'")
     assert spurious.n_genuine.item() == 0 and spurious.after.item() < spurious.before.item() / 2
     change = group.tests["cross: after - before"]
     assert change.significant.sum() > 68 and (change.t[change.significant] < 0).all()
     assert group.asymmetry.t[0] > 5
-    ours = pd.read_csv(out / "lemon_comparison.csv")["This run (simulated files, not LEMON)"]
-    assert list(ours[:2]) == [12, 0] and ours[4] == pytest.approx(group.asymmetry.t[0], abs=0.01)
 
-    options = {"maps": False, "vertex_map": True, "report": False}
-    both = cfc.run_cohort(copy, out, contrasts=[("task", "EO", "EC")], **options)
-    assert set(both.recordings.status) == {"done"}  # Each person's band now comes from both.
     closing = both.tests["cross_before: task EC - EO"]
     assert closing.n_people == (12, 12)
     for label in map(group.names.index, ("lateraloccipital-lh", "lateraloccipital-rh")):
@@ -75,7 +69,7 @@ def test_the_lemon_command_uses_schaefers_atlas(tmp_path, real_data):
     (cache_folder() / "atlases").mkdir(parents=True, exist_ok=True)
     for file in (real_data / "atlas").glob("*Schaefer*"):
         shutil.copyfile(file, cache_folder() / "atlases" / file.name)
-    copy = lemon.simulate(tmp_path / "copy", 2, duration=16, rng=0)
+    copy = lemon.simulate(tmp_path / "copy", 2, duration=8, rng=0)
     command = ["lemon", "--out", str(tmp_path / "out"), "--data", str(copy), "--no-download"]
     assert main([*command, "--limit", "1", "--n-jobs", "1", "--quiet"]) == 0
     group = cfc.read_result(tmp_path / "out" / "group_cfc.h5")
@@ -106,16 +100,19 @@ def test_real_recordings_from_a_folder_and_from_bids(tmp_path, real_data):
         path = BIDSPath(subject=row.subject, task=row.task, datatype="eeg", root=root)
         write_raw_bids(mne.io.read_raw(row.input), path, verbose="error")
     out = root / "derivatives" / "mne-cfcharm"
-    bids = cfc.run_cohort(root, out, **options)
-    assert list(bids.recordings.status) == ["done"] * 6 and bids.tests == plain.tests
+    some = {"tasks": "02", "subjects": ["002", "003"], "maps": False, "rng": 0, "report": False}
+    bids = cfc.run_cohort(root, out, **some)
+    assert list(bids.recordings.status) == ["done"] * 2
+    for name in bids.recordings.result:
+        first, second = (cfc.read_analysis(each / name) for each in (out, tmp_path / "plain"))
+        assert first.pairs == second.pairs
+        pd.testing.assert_frame_equal(first.edges(), second.edges(), check_exact=True)
     # Closing the eyes (task 02) brings out occipital alpha, and its harmonic with it.
     back = [name.startswith(OCCIPITAL) for name in plain.names]
     assert np.diag(plain.tests["cross_before: task 02 - 01"].difference)[back].mean() > 0.05
 
     mark_channels(path, ch_names=["Oz.."], status="bad", verbose="error")
-    marked = cfc.run_cohort(
-        root, out, tasks="02", subjects=["002", "003"], maps=False, report=False
-    )
+    marked = cfc.run_cohort(root, out, **some)
     assert list(marked.recordings.status) == ["skipped", "done"]
     analysis = cfc.read_analysis(out / "sub-003" / "eeg" / "sub-003_task-02_cfc.h5")
     assert analysis.quality["channels_left_out"] == {

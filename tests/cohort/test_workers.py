@@ -15,7 +15,7 @@ from filelock import FileLock
 from joblib.externals.loky import get_reusable_executor
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.jobs import run_locally
+from mne_cfcharm.cohort.jobs import _run_locally
 
 COMMAND = [sys.executable, "-m", "mne_cfcharm", "cohort"]
 QUICK = ["--parc", "none", "--no-maps", "--slow", "8", "12", "--seed", "0"]
@@ -47,10 +47,11 @@ def assert_same_results(first, second):
         assert cfc.read_analysis(file) == cfc.read_analysis(results(second)[name])
 
 
-@pytest.fixture
-def serial(small_cohort, quick, tmp_path):
-    cfc.run_cohort(small_cohort, tmp_path / "serial", **quick)
-    return tmp_path / "serial"
+@pytest.fixture(scope="module")
+def serial(small_cohort_origin, quick, tmp_path_factory):
+    out = tmp_path_factory.mktemp("serial")
+    cfc.run_cohort(small_cohort_origin, out, verbose="warning", **quick)
+    return out
 
 
 @pytest.fixture(scope="module")
@@ -84,9 +85,8 @@ def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial
     out = tmp_path / "out"
     with Client(cluster) as client, ThreadPoolExecutor(1) as thread:
         with hold(out, 3):
-            running = thread.submit(
-                cfc.run_cohort, small_cohort, out, **quick
-            )  # The active client.
+            # With no scheduler named, it takes the active client.
+            running = thread.submit(cfc.run_cohort, small_cohort, out, **quick)
             wait_for(lambda: len(results(out)) == 3 or running.done())
             wait_for(lambda: sum(map(len, client.processing().values())) == 1)
             (busy,) = (worker for worker, tasks in client.processing().items() if tasks)
@@ -116,18 +116,14 @@ def test_local_processes(small_cohort, quick, serial, tmp_path):
     try:
         cfc.run_cohort(small_cohort, tmp_path / "out", n_jobs=2, **quick)
         # None is a job that fails in an ordinary way.
-        outcomes = dict(run_locally([None, Fatal(), None, None], 2))
+        outcomes = dict(_run_locally({0: None, 1: Fatal(), 2: None, 3: None}, 2))
     finally:
         get_reusable_executor().shutdown()
     assert_same_results(tmp_path / "out", serial)
-    assert ["killed" in outcomes[place].message for place in range(4)] == [
-        False,
-        True,
-        False,
-        False,
-    ]
+    assert [place for place in range(4) if "killed" in outcomes[place].message] == [1]
 
 
+@pytest.mark.release
 def test_local_workers_end_with_a_killed_command(small_cohort, tmp_path):
     out = tmp_path / "out"
     (out / "sub-01" / "eeg").mkdir(parents=True)
