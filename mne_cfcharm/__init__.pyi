@@ -33,6 +33,7 @@ from .connectivity.synchrony import band_connectivity as band_connectivity
 from .connectivity.synchrony import coherence as coherence
 from .connectivity.synchrony import imaginary_coherence as imaginary_coherence
 from .connectivity.synchrony import phase_locking_value as phase_locking_value
+from .connectivity.synchrony import vertex_coherence as vertex_coherence
 from .edges.classify import classify_edges as classify_edges
 from .edges.pac_network import pac_network as pac_network
 from .emi.maps import emi_time_course as emi_time_course
@@ -47,7 +48,6 @@ from .harmoni.estimator import Harmoni as Harmoni
 from .harmoni.estimator import remove_harmonic as remove_harmonic
 from .harmoni.networks import harmoni_connectivity as harmoni_connectivity
 from .harmoni.result import HarmoniNetworks as HarmoniNetworks
-from .harmoni.vertex_map import vertex_coherence as vertex_coherence
 from .interactions.find import find_interactions as find_interactions
 from .interactions.result import Interactions as Interactions
 from .pac.bispectrum import Bispectrum as Bispectrum

@@ -26,13 +26,13 @@ from ..conditions.compare import compare_trials
 from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
 from ..connectivity.nodes import ESTIMATES, NodeTable, VertexMap, waveform_table
+from ..connectivity.synchrony import map_vertices
 from ..edges.judge import EdgeRules, judge_any_edges
 from ..edges.pac_network import judge_pac_edges
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..emi.result import EMIMap
 from ..harmoni.networks import blank_empty_bands, measure_networks
 from ..harmoni.result import NETWORKS
-from ..harmoni.vertex_map import map_vertices
 from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
 from ..interactions.result import Interactions
 from ..io.trials import equal_parts
