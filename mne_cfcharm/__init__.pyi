@@ -40,7 +40,7 @@ from .emi.maps import emi_time_course as emi_time_course
 from .emi.maps import extended_modulation_index as extended_modulation_index
 from .emi.result import EMIMap as EMIMap
 from .emi.result import EMITimeCourse as EMITimeCourse
-from .group.networks import Contrast as Contrast
+from .group.design import Contrast as Contrast
 from .group.networks import GroupTest as GroupTest
 from .group.result import GroupAnalysis as GroupAnalysis
 from .group.studies import GroupEffects as GroupEffects

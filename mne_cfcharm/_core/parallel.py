@@ -47,7 +47,7 @@ def thread_map(
     order for any ``n_jobs``. Kernels must release the GIL (``nogil=True`` in numba).
     """
     n_threads = min(count_jobs(n_jobs), len(items))
-    with _one_blas_thread():
+    with one_blas_thread():
         if n_threads <= 1:
             return list(with_progress(map(function, items), len(items), title))
         pool = ThreadPoolExecutor(n_threads)
@@ -59,7 +59,7 @@ def thread_map(
 
 def in_fixed_order(function: Callable[[], Value]) -> Value:
     """Call a function with BLAS on one thread, so that its sums do not depend on the cores."""
-    with _one_blas_thread():
+    with one_blas_thread():
         return function()
 
 
@@ -69,7 +69,7 @@ def meanwhile(warm_up: Callable[[], object], n_jobs: int | None) -> Iterator[Non
 
     An error is dropped: whoever needs the cached value will meet it again.
     """
-    with _one_blas_thread(), ThreadPoolExecutor(1) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(1) as pool:
         if count_jobs(n_jobs) > 1:
             pool.submit(warm_up)
         yield
@@ -139,5 +139,6 @@ def _blas() -> ThreadpoolController:
 
 
 @SharedContext
-def _one_blas_thread() -> AbstractContextManager[object]:
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread, so that its sums do not depend on the cores."""
     return _blas().limit(limits=1)

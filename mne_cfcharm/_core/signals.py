@@ -130,6 +130,11 @@ class Signals:
         spans, names = self.spans_of(rows), self.names[rows]
         return replace(self, spans=spans, names=names, rows=picked, picked_rows=picked)
 
+    def only_spans(self, numbers: list[int]) -> "Signals":
+        """Return the signals with these spans alone."""
+        spans = [self.spans[i] for i in numbers]
+        return replace(self, spans=spans, origins=[self.origins[i] for i in numbers])
+
     def without(self, reasons: dict[str, str]) -> "Signals":
         """Return the other signals, and note why each of these is left out."""
         if not reasons:
@@ -245,12 +250,8 @@ class Signals:
             seconds=lost,
         )
         earlier = self.seconds_left_out.get("too short", 0.0)
-        return replace(
-            self,
-            spans=list(compress(self.spans, enough)),
-            origins=list(compress(self.origins, enough)),
-            seconds_left_out={**self.seconds_left_out, "too short": earlier + lost},
-        )
+        left_out = self.seconds_left_out | {"too short": earlier + lost}
+        return replace(self.only_spans(np.flatnonzero(enough).tolist()), seconds_left_out=left_out)
 
     def windows(self, duration: float, step: float | None = None) -> list[Window]:
         """Return the windows that lie wholly in a span, ``step`` (half a window) apart.

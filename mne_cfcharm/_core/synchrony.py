@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .compiled import kernel
-from .parallel import by_rows, in_fixed_order, map_rows, thread_map
+from .parallel import by_rows, map_rows, one_blas_thread, thread_map
 from .typing import Complex, Real
 
 #: A piece's copies stay in the cache, and its sums in single precision stay exact to about 1e-6.
@@ -36,7 +36,8 @@ def inner(first: Complex, second: Complex) -> Complex:
     """Return the sum over time of each row of ``first`` times that of ``second``, conjugated."""
     # In one piece, a large array's pages would stay in memory until the end.
     summed = partial(by_rows, np.vecdot) if first.shape == second.shape else np.vecdot
-    return in_fixed_order(lambda: summed(second, first))
+    with one_blas_thread():
+        return summed(second, first)
 
 
 def norm(signal: Complex) -> Real:

@@ -17,8 +17,8 @@ from .._core.messages import expecting, logger, reporting, unreported, warn
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
 from .._core.typing import Band, Inst, Real
-from ..comodulograms.cells import Row
-from ..comodulograms.maps import MapOptions, map_signals, measure_tli
+from ..comodulograms.cells import MapOptions, Row
+from ..comodulograms.maps import map_signals, measure_tli
 from ..comodulograms.methods import METHODS
 from ..comodulograms.result import Comodulogram
 from ..conditions.cells import strength_products
@@ -311,7 +311,9 @@ def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
                 [pair],
                 work.interactions(pair) if measure == "interactions" else None,
                 bool(rules.leakage),
-                (rules.alpha, rules.n_shifts, rules.seed),
+                rules.alpha,
+                rules.n_shifts,
+                rules.seed,
                 work.n_jobs,
             )
     return tests

@@ -1,6 +1,5 @@
 """What is compared between conditions: each measure as one complex number a trial and cell."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,12 +92,6 @@ def stacked(parts: list[Cells]) -> Cells:
     """Return the rows of several parts."""
     table = pd.concat([part.table for part in parts], ignore_index=True)
     return Cells(table, np.hstack([part.products for part in parts]))
-
-
-def only_spans(signals: Signals, numbers: list[int]) -> Signals:
-    """Return the signals with these spans alone."""
-    spans = [signals.spans[i] for i in numbers]
-    return replace(signals, spans=spans, origins=[signals.origins[i] for i in numbers])
 
 
 class _Trials:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.band_pairs import BandPair, choose_pair, find_slow, highest_band, request_pair
+from .._core.band_pairs import BandPair, choose_pair, highest_band, request_pac_pair, request_pair
 from .._core.bands import around, centre, check_freqs
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
 from .._core.filtering import downsampled, without_hum
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
-from .._core.parallel import in_fixed_order
+from .._core.parallel import one_blas_thread
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Integers, Mask, PathLike, Picks, Rng, Verbose
 from ..edges.verdict import are_mixed
@@ -20,7 +20,6 @@ from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from ..io.trials import in_trials, read_conditions
-from ..pac.bands import choose_gamma, unpack_pair
 from ..source.inverse import HeadOptions
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..stats.pvalues import surrogates_needed
@@ -121,25 +120,22 @@ def compare_conditions(
         raise InputError('phase_freqs and amp_freqs need measure="pac_map". Use slow and fast.')
     options = HeadOptions(head, forward, None, subjects_dir, noise_cov, method).checked(parc)
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
+    is_pac = measure in _OF_AMPLITUDE
+    request = request_pac_pair(slow, fast) if is_pac else request_pair(slow, fast, n)
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         signals = read(inst, sfreq, picks)
         if amp_freqs is None:
-            highest = highest_band([request_pair(slow, fast, n)], measure in _OF_AMPLITUDE)
-            signals = downsampled(signals, highest, n_jobs)
+            signals = downsampled(signals, highest_band([request]), n_jobs)
         signals = in_trials(inst, signals, conditions, (tmin, tmax))
         if measure == "pac_map":
             pairs = _pairs_of_map(phase_freqs, amp_freqs, signals.sfreq)
-        elif measure in _OF_AMPLITUDE:
-            slow, fast = unpack_pair(slow, fast)
-            rhythm = find_slow(signals, slow, n_jobs)[0]
-            pairs = [BandPair(rhythm, choose_gamma(signals, rhythm, fast))]
+            signals = signals.with_cycles_of(centre(pairs[0].slow))
         else:
-            signals, pair = choose_pair(signals, request_pair(slow, fast, n), n_jobs)
+            signals, pair = choose_pair(signals, request, n_jobs)
             pairs = [pair]
         pair = pairs[0]
-        signals = signals.with_cycles_of(centre(pair.slow))
-        if measure in _OF_AMPLITUDE or pair.is_wide:
+        if is_pac or pair.is_wide:
             signals = without_hum(signals, 1.2 * max(each.fast[1] for each in pairs), n_jobs)[0]
         found = None
         if measure == "interactions":
@@ -157,7 +153,7 @@ def compare_conditions(
             or are_mixed(signals.spans, signals.sfreq, [pair.slow, pair.fast], signals.top)
         )
         test = compare_trials(
-            signals, names, measure, pairs, found, mixed, (alpha, n_permutations, seed), n_jobs
+            signals, names, measure, pairs, found, mixed, alpha, n_permutations, seed, n_jobs
         )
     test.warnings = list(warnings)
     return test
@@ -170,14 +166,15 @@ def compare_trials(
     pairs: list[BandPair],
     found: Interactions | None,
     mixed: bool,
-    test: tuple[float, int, int],
+    alpha: float,
+    n_permutations: int,
+    seed: int,
     n_jobs: int | None,
 ) -> ConditionTest:
-    """Compare two conditions' trials. ``test`` is the level, the permutations and the seed."""
-    alpha, n_permutations, seed = test
+    """Compare two conditions' trials."""
     used = [i for i, (epoch, _) in enumerate(signals.origins) if signals.conditions[epoch] in names]
     if len(used) < len(signals.spans):  # Or else the bands that were filtered before still serve.
-        signals = cells.only_spans(signals, used)
+        signals = signals.only_spans(used)
     counts = signals.count_conditions()
     n_trials = counts.get(names[0], 0), counts.get(names[1], 0)
     fewest = min(n_trials)
@@ -204,9 +201,8 @@ def compare_trials(
         rows, products = cells.of_signals(signals, is_second, measure, pairs[0], mixed, n_jobs)
     known = rows[cells.POWERS].notna().all(axis=1).to_numpy()
     allowed = rows[cells.ALLOWED].to_numpy(float).T
-    columns = in_fixed_order(
-        lambda: compare_cells(products * known, is_second, allowed, n_permutations, seed)
-    )
+    with one_blas_thread():
+        columns = compare_cells(products * known, is_second, allowed, n_permutations, seed)
     table = rows.drop(columns=cells.POWERS + cells.ALLOWED)
     table = table.assign(**{key: np.where(known, part, np.nan) for key, part in columns.items()})
     table = table.assign(survives=table["p_controlled"] <= alpha).join(rows[cells.POWERS])

@@ -16,11 +16,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from .._core.errors import InputError
 from .._core.typing import Band, Mask, Real
 from ..viz import style
 from ..viz.maps import cell_edges, outline_cells, plot_map
-from ..viz.style import BLUE, GREEN, GREY, SEQUENTIAL, VERMILION, get_axes, plain
+from ..viz.style import BLUE, GREEN, GREY, SEQUENTIAL, VERMILION, get_axes, plain, polar_axes
 
 _COLOURS = {
     "reliable": ListedColormap(colormaps["Blues"](np.linspace(0.35, 1, 128))),
@@ -82,9 +81,7 @@ def plot_phase_histogram(
     raised: Mask, label: np.ndarray, grid: Grid, title: str, ax: Axes | None
 ) -> Figure:
     """Draw, for each area of the map, the share of its cells with raised energy in each bin."""
-    if ax is not None and ax.name != "polar":
-        raise InputError('The phase histogram needs axes made with projection="polar".')
-    figure, ax = get_axes(ax, (5.0, 5.0), projection="polar")
+    figure, ax = polar_axes(ax, (5.0, 5.0))
     edges = np.linspace(-np.pi, np.pi, raised.shape[-1] + 1)
     arcs = np.linspace(edges[:-1], edges[1:], 8).T.ravel()
     areas = _areas(label)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.band_pairs import BandPair, by_role
+from .._core.errors import InputError
 from .._core.result import SUMMARY, Block
 from .._core.typing import Integers, Real
 from ..analysis.collection import Collection, Key
@@ -136,6 +137,10 @@ class GroupAnalysis(Collection):
             ``subject`` and the other entities, ``pair``, ``condition``, ``measure``, ``place`` and
             ``value``. A group with over about two million edges in all has only its labels here.
         """
+        if Key("long") not in self.results:
+            raise InputError(
+                "A group of format 1 holds no values by person. Run analyze_group again."
+            )
         return self.results[Key("long")].rows()["long"]
 
     def select(

@@ -23,8 +23,8 @@ from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Signals
 from .._core.typing import Complex, Inst, Picks, Real, Rng, Verbose
+from ..comodulograms.steps import warn_if_few_surrogates
 from ..io.convert import as_signals
-from ..stats.pvalues import surrogates_needed
 from ..stats.surrogates import sign_flips
 from ..viz.maps import choose_signals, mean_of_known
 from .triple_products import (
@@ -363,8 +363,5 @@ def _count_blocks(signals: Signals, n_segments: int, length: int, n_surrogates: 
     if count < _FEW_BLOCKS:
         text = f"The data make only {count} blocks, so the test has little power. Use more data."
         warn(text, code="few-blocks", count=count)
-    needed = surrogates_needed(0.05)
-    if n_surrogates < needed:
-        text = f"With {n_surrogates} surrogates no p-value can reach 0.05. Use at least {needed}."
-        warn(text, code="few-surrogates", needed=needed)
+    warn_if_few_surrogates(n_surrogates)
     return count

@@ -115,6 +115,8 @@ def test_format_one_gains_what_it_did_not_record():
     contrasts = {test.contrast for test in group.tests.values()}
     assert contrasts == {cfc.Contrast("", "before", "after"), cfc.Contrast("task", "a", "b")}
     assert "task b - a" in "".join(group.report().html)
+    with pytest.raises(cfc.InputError, match="Run analyze_group again"):
+        group.long()
 
 
 def test_a_fresh_process_reads_every_part_of_a_group(path_of):

@@ -242,17 +242,17 @@ CALLS = SAVED | {
     "time_locked_index": lambda: cfc.time_locked_index(recording(), slow=(6, 14), fast=(15, 25)),
     "tu_test": lambda: cfc.stats.tu_test(*group_values()[:, :, 0, 1], rng=0),
     "vertex_coherence": lambda: cfc.vertex_coherence(eeg(), **BANDS),
-    # These bands end at the filter's nulls, as in the TLI paper. They are not slow and fast.
+    # These were given at the filters' nulls. Two have taken the changelog's upgrade step.
     "coupling_time_course-nulls": lambda: cfc.coupling_time_course(
         recording(), low=(6, 14), high=(15, 45), window=10
     ),
     "instantaneous_frequency-nulls": lambda: cfc.instantaneous_frequency(
-        recording(), band=(5, 15), modulation=(0, 2)
+        recording(), fast=(7.5, 12.5), slow=(0, 2.5)
     ),
     "pairwise_phase_consistency-nulls": lambda: cfc.pairwise_phase_consistency(
         recording(), low=(6, 14), high=(15, 25)
     ),
-    "phase_clustering-nulls": lambda: cfc.phase_clustering(recording(), band=(6, 24)),
+    "phase_clustering-nulls": lambda: cfc.phase_clustering(recording(), slow=(10.5, 19.5)),
     "time_locked_index-nulls": lambda: cfc.time_locked_index(
         recording(), low=(6, 14), high=(15, 25)
     ),

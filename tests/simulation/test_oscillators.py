@@ -19,7 +19,7 @@ def cell(x, low, high, method, kind="pac", **options):
 
 def measure(signals, low, high, method, kind="pac"):
     found = cell(np.array(signals), low, high, method, kind, n_surrogates=99, rng=0)
-    tli = cfc.time_locked_index(np.array(signals), low, high, sfreq=SFREQ)
+    tli = cfc.time_locked_index(np.array(signals), low=low, high=high, sfreq=SFREQ)
     return found.data.ravel(), found.pvalues.ravel(), tli
 
 
