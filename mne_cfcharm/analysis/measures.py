@@ -126,7 +126,7 @@ class Measure(NamedTuple):
 
 
 def choose_measures(
-    also: Any, maps: bool, requests: list[BandRequest], vertex_map: bool = False
+    also: Any, maps: bool, requests: list[BandRequest], vertex_map: bool
 ) -> dict[str, Measure]:
     """Return the usual measures, and those that a name or a list of names asks for."""
     names = list(also) if isinstance(also, list | tuple) else [also]
@@ -432,4 +432,3 @@ EXTRAS = {
         if method.kinds
     },
 }
-choose_extras = choose_measures

@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BAND_COLUMNS = ["fundamental_low", "fundamental_high", "harmonic_low", "harmonic_high"]
-
 
 @dataclass(eq=False, repr=False)
 class Analysis(Collection):

@@ -170,7 +170,7 @@ def print_summary(analysis: "Analysis") -> None:
 
 def _run_recording(args: argparse.Namespace) -> None:
     from ..analysis.analyze import analyze
-    from ..cohort.opening import open_recording
+    from ..cohort.recordings import open_recording
     from ..io.naming import name_recording
 
     paths = output_paths(args.out, Path(args.file.name.removesuffix(".gz")).stem, args.overwrite)

@@ -14,7 +14,7 @@ from .._core.errors import InputError, as_seed, list_names
 from .._core.files import atomic_write, check_writable, checksum, digest
 from .._core.typing import PathLike, Rng
 from ..io.naming import SUFFIX, Recording, name_recording
-from .opening import Inputs, as_paths
+from .recordings import Inputs, as_paths
 
 DESCRIPTION = "dataset_description.json"
 RECORDINGS = "recordings.csv"

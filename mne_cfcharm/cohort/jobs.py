@@ -30,7 +30,7 @@ from ..analysis.analyze import analyze
 from ..io.convert import as_signals
 from ..io.naming import Recording
 from .folder import are_unchanged, describe_files, read_json, write_json
-from .opening import input_files, open_recording
+from .recordings import input_files, open_recording
 
 if TYPE_CHECKING:
     from distributed import Client

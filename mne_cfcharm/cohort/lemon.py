@@ -11,10 +11,10 @@ from .._core.messages import reporting
 from .._core.typing import PathLike, Verbose
 from ..datasets import lemon
 from ..datasets.lemon.readers import SIMULATED, URL
-from ..group.networks import HARMONI
+from ..group.design import HARMONI
 from ..group.result import GroupAnalysis
 from . import folder
-from .opening import as_paths
+from .recordings import as_paths
 from .running import run_cohort, write_group
 
 #: The paper's settings, where they are not the package's defaults.

@@ -18,12 +18,11 @@ from .._core.messages import logger, reporting, warn
 from .._core.parallel import count_jobs
 from .._core.typing import Band, PathLike, Rng, Verbose
 from ..analysis.analyze import analyze
-from ..analysis.measures import choose_extras
+from ..analysis.measures import choose_measures
 from ..analysis.pages import save_report
 from ..analysis.result import read_analysis
-from ..group.design import Participants, match_people, own_bands
-from ..group.edge_tests import Settings
-from ..group.effects import Questions, check_regions
+from ..group.design import Participants, Questions, match_people, own_bands
+from ..group.effects import Settings, check_regions
 from ..group.result import GroupAnalysis
 from ..group.summarize import summarize
 from ..io.naming import Recording, recordings_table
@@ -31,7 +30,7 @@ from ..io.trials import read_conditions
 from ..source.atlas import VOLUME_FILES
 from . import folder
 from .jobs import MODELS, Job, Outcome, dask_client, recording_seed, rhythms_to_find, run_jobs
-from .opening import Inputs, Labels, as_paths, find_recordings, is_bids_root, select
+from .recordings import Inputs, Labels, as_paths, find_recordings, is_bids_root, select
 
 
 def run_cohort(
@@ -184,7 +183,7 @@ def analyze_group(
         condition, if the recordings have any, with the first.
     predictors, covariates : str | list of str | None
         Columns of ``participants``: numbers to test in every measure, and what to allow for in
-        :attr:`GroupAnalysis.effects`.
+        :attr:`GroupAnalysis.effects` and in the contrasts of :attr:`GroupAnalysis.tests`.
     regions : dict | None
         Places to test that were chosen in advance: by name, a list of labels or of ``(source,
         target)`` edges.
@@ -261,7 +260,7 @@ def _complete_options(options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"Neither run_cohort nor analyze has an option {name!r}.{hint}")
     options = {name: _absolute(name, value) for name, value in (defaults | options).items()}
     options["slow"] = request_pairs(options["slow"], options.pop("fast"), options.pop("n"))
-    choose_extras(options["also"], options["maps"], options["slow"])
+    choose_measures(options["also"], options["maps"], options["slow"], options["vertex_map"])
     for request in options["slow"]:
         check_slow(request.slow)  # With "all", people would be measured in different rhythms.
     return options

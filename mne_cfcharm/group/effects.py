@@ -17,7 +17,6 @@ from ..stats.effects import Fit
 from ..stats.networks import put_back
 from ..stats.pvalues import edge_links
 from .design import HARMONI, Design
-from .design import Questions as Questions
 from .networks import GroupTest
 from .pools import Gathered, NetworkPool, StrengthPool, TablePool
 from .studies import GroupEffects

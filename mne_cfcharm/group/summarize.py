@@ -12,7 +12,6 @@ from .._core.errors import InputError, list_names
 from .._core.messages import logger, warn
 from ..analysis.collection import Key
 from ..analysis.methods import methods_text
-from ..analysis.result import BAND_COLUMNS
 from ..io.naming import Recording, recordings_table
 from ..stats.edges import tu_test
 from ..stats.effects import Fit
@@ -26,6 +25,9 @@ from .studies import LongTable, find_recurring
 
 #: Recordings times conditions times edges: about two million rows of the long table.
 _MOST_EDGES = 600_000
+
+#: As a participants table heads them.
+_BAND_COLUMNS = ["slow_low", "slow_high", "fast_low", "fast_high"]
 
 
 def summarize(
@@ -76,7 +78,7 @@ def _add_pair(
     """Add one pair of bands and its tests to the group, and return its table of people."""
     networks = [pool for pool in gathered.pools_of(pair).values() if isinstance(pool, NetworkPool)]
     people = _describe_people(networks, gathered.pairs[pair])
-    edges = people[BAND_COLUMNS].mean().tolist()
+    edges = people[_BAND_COLUMNS].mean().tolist()
     slow, fast = tuple(edges[:2]), tuple(edges[2:])
     group.pairs.append(replace(gathered.pairs[pair][0], slow=slow, fast=fast, name=pair))
 
@@ -130,7 +132,7 @@ def _describe_people(networks: list[NetworkPool], pairs: list[BandPair]) -> pd.D
     for subject, places in cross.everyone.items():
         own = [pairs[place] for place in places]
         row: dict[str, Any] = {"subject": subject, "n_recordings": len(places)}
-        row |= zip(BAND_COLUMNS, np.mean([p.slow + p.fast for p in own], axis=0), strict=True)
+        row |= zip(_BAND_COLUMNS, np.mean([p.slow + p.fast for p in own], axis=0), strict=True)
         stages = cross.person_stages(places).astype(float)
         for diagonal in (True, False):
             indices = asymmetry_index(stages, diagonal=diagonal)

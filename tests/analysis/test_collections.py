@@ -212,7 +212,7 @@ def test_a_band_from_the_table_is_measured_as_the_others_are(study, tmp_path):
     run = partial(cfc.run_cohort, study, parc=None, maps=False, rng=0, report=False, tasks="a")
     found = run(tmp_path / "auto")
     # Each person's table entry is the very band that their peak gave.
-    table = found.people.iloc[:, [0, 2, 3]].set_axis(["subject", "slow_low", "slow_high"], axis=1)
+    table = found.people[["subject", "slow_low", "slow_high"]].copy()
     table.iloc[2:, 1:] = None
     given = run(tmp_path / "table", participants=table)
     assert_allclose(given.mean["cross_before"], found.mean["cross_before"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.opening import find_recordings, input_files, select
+from mne_cfcharm.cohort.recordings import find_recordings, input_files, select
 from mne_cfcharm.group.design import design_contrast
 from mne_cfcharm.io.naming import name_recording
 

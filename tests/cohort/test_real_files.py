@@ -14,7 +14,7 @@ from mne_bids import BIDSPath, mark_channels, write_raw_bids
 import mne_cfcharm as cfc
 from mne_cfcharm._core.files import output_set
 from mne_cfcharm.cli import main
-from mne_cfcharm.cohort.opening import find_recordings, open_recording, select
+from mne_cfcharm.cohort.recordings import find_recordings, open_recording, select
 from mne_cfcharm.group.design import design_contrast, match_people
 from mne_cfcharm.io.convert import as_signals
 from mne_cfcharm.io.naming import name_recording

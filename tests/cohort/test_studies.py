@@ -40,7 +40,7 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     group = cfc.analyze_group(out, tasks="EC", correction="bonferroni", diagonal=True, rng=0)
     # Each person's own band lies around their planted peak.
     peaks = [np.random.default_rng([0, int(s)]).uniform(9, 11) for s in group.people.subject]
-    centres = (group.people.fundamental_low + group.people.fundamental_high) / 2
+    centres = (group.people.slow_low + group.people.slow_high) / 2
     assert np.abs(centres - peaks).max() < 1
     # The harmonic is occipital, and the planted edge leads, with neighbours that it leaks into.
     assert group.labels().nlargest(2, "local_before").name.str.startswith(OCCIPITAL).all()

@@ -8,7 +8,7 @@ import pytest
 from mne_bids import BIDSPath, write_raw_bids
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.opening import open_recording
+from mne_cfcharm.cohort.recordings import open_recording
 from mne_cfcharm.io.convert import as_signals
 from mne_cfcharm.io.naming import name_recording
 from mne_cfcharm.io.recordings import read_recording

@@ -1,3 +1,0 @@
-"""The name under which ``cohort`` imports the settings."""
-
-from .effects import Settings as Settings
