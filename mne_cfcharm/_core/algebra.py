@@ -1,14 +1,13 @@
-"""Scaling of signals, and real spatial filters on complex ones, since mixing is instantaneous."""
+"""Scaling, spatial filters and evoked responses. Filters are real: mixing is instantaneous."""
 
 from typing import Any
 
 import numpy as np
 
-from .bands import centre
 from .compiled import kernel
 from .memory import allocate
 from .parallel import by_rows, time_blocks
-from .typing import Band, Complex, Real, Spans
+from .typing import Complex, Integers, Real, Spans
 
 #: A direction with less than this share of the largest power holds rounding errors.
 RANK_TOLERANCE = 1e-9
@@ -49,8 +48,10 @@ def apply(filters: Real, signals: Complex) -> Complex:
 
 def remove(signals: Complex, courses: Complex) -> None:
     """Take from each signal, in place, its part along orthonormal time courses (rows)."""
+    if not len(courses):
+        return
     weights = signals @ courses.conj().T
-    for piece in time_blocks(*signals.shape) if len(courses) else ():
+    for piece in time_blocks(*signals.shape):
         signals[:, piece] -= weights @ courses[:, piece]
 
 
@@ -93,8 +94,8 @@ def unit(vectors: Any) -> Any:
 def whitener(cov: Real) -> Real:
     """Return a row for each filter of a set with uncorrelated outputs of unit power."""
     power, axes = np.linalg.eigh(cov)
-    kept = power > RANK_TOLERANCE * power.max(initial=0)
-    return (axes[:, kept] / np.sqrt(power[kept])).T
+    spanned = power > RANK_TOLERANCE * power.max(initial=0)
+    return (axes[:, spanned] / np.sqrt(power[spanned])).T
 
 
 def without(white: Real, topographies: Real) -> Real:
@@ -106,7 +107,7 @@ def without(white: Real, topographies: Real) -> Real:
 
 
 def beamformers(white: Real, topographies: Real) -> Real:
-    """Return the filter of unit power that hears each topography (a row) best."""
+    """Return the filter of unit power that picks up each topography (a row) best."""
     return unit(topographies @ white.T) @ white
 
 
@@ -116,12 +117,17 @@ def main_axis(weights: Complex) -> tuple[Real, Real]:
     return aligned.real, aligned.imag
 
 
-def position_between(band: Band, sides: tuple[Band, Band]) -> float:
-    """Return how far a band lies from the lower flank to the upper one, in log frequency."""
-    low, high = map(centre, sides)
-    return float(np.log(centre(band) / low) / np.log(high / low))
+def sum_over_epochs(signals: Complex, latencies: Integers) -> Complex:
+    """Return each signal's sum at each latency. ``latencies`` numbers the samples within epochs."""
+
+    def summed(signal: Complex) -> Complex:
+        return np.bincount(latencies, signal.real) + 1j * np.bincount(latencies, signal.imag)
+
+    return np.apply_along_axis(summed, -1, signals)
 
 
-def largest_noise_ratio(in_band: float, in_flanks: float) -> float:
-    """Return the largest ratio of variances in noise, from dimensions a sample (Wachter 1980)."""
-    return ((1 + np.sqrt(in_band + in_flanks - in_band * in_flanks)) / (1 - in_flanks)) ** 2
+def evoked_response(signals: Complex, latencies: Integers, leave_out: bool = False) -> Complex:
+    """Return at each sample the mean over the epochs, or with ``leave_out`` over the other ones."""
+    totals = sum_over_epochs(signals, latencies)[..., latencies]
+    counts = np.bincount(latencies)[latencies]
+    return (totals - signals) / np.maximum(counts - 1, 1) if leave_out else totals / counts

@@ -80,13 +80,19 @@ def format_band(band: Band) -> str:
 
 
 def holds_side_bands(slow: Band, fast: Band) -> bool:
-    """Tell whether a fast band lies high enough, and is wide enough, for its amplitude to swing."""
+    """Tell whether a fast band is high and wide enough for a slow one to modulate it."""
     return centre(fast) >= 4 * centre(slow) and width(fast) >= 2 * centre(slow)
 
 
-def flanks(band: Band, sfreq: float) -> tuple[Band, Band]:
-    """Return the bands below and above a rhythm that show its background."""
-    top = min(0.7 * centre(band), 0.875 * band[0])
-    bottom = max(1.3 * centre(band), band[1] + 0.1 * centre(band))
-    end = min(bottom + 0.3 * centre(band), 0.499 * sfreq)
-    return (top * 4 / 7, top), (min(bottom, 0.9 * end), end)
+def flanks(band: Band, sfreq: float, slower: Band | None = None) -> tuple[Band, Band]:
+    """Return the bands below and above one, which show its background.
+
+    Those of a fast band lie closer to it, and keep clear of the ``slower`` band.
+    """
+    middle = centre(band)
+    gap = max(0.625 * width(band), (0.2 if slower else 0.28) * middle)
+    size = 0.22 * middle
+    top, bottom = max(middle - gap, 0.6 * band[0]), middle + gap
+    floor = min(slower[1], 0.9 * top) if slower else 0.0
+    end = min(bottom + size, 0.499 * sfreq)
+    return (max(top - size, top / 2, floor), top), (min(bottom, 0.95 * end), end)

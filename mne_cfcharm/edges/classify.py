@@ -1,23 +1,13 @@
 """The table of edges with their verdicts."""
 
-from typing import Any
-
 import pandas as pd
 
-from .._core.band_pairs import (
-    BandPair,
-    by_role,
-    choose_pair,
-    highest_band,
-    request_pair,
-    slow_and_fast,
-)
+from .._core.band_pairs import BandPair, by_role, choose_pair, highest_band, request_pair
 from .._core.errors import as_seed, check_alpha, check_integer
-from .._core.messages import reporting, unreported, warn
-from .._core.signals import Signals
+from .._core.messages import reporting, warn
 from .._core.typing import Band, Inst, Picks, Rng, Verbose
 from ..connectivity.network import edge_table
-from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
+from ..interactions.find import EDGE_KINDS, search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from .judge import EdgeRules, at_rate_of, judge_any_edges, rows_for
@@ -25,12 +15,10 @@ from .judge import EdgeRules, at_rate_of, judge_any_edges, rows_for
 
 def classify_edges(
     inst: Inst,
-    fundamental: Any = (8, 12),
+    slow: Band | str | BandPair = (8, 12),
     *,
-    slow: Any = None,
     fast: Band | None = None,
-    n: Any = 2,
-    harmonic: Band | None = None,
+    n: float | str = 2,
     alpha: float = 0.05,
     leakage: bool | str = "auto",
     within: str = "auto",
@@ -51,8 +39,9 @@ def classify_edges(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Each signal is a node.
-    slow, fast, n, fundamental, harmonic
-        As for :func:`harmoni_connectivity`. ``n`` may also be a ratio, such as "2:3".
+    slow, fast, n
+        As for :func:`harmoni_connectivity`, whose default of 8-12 Hz is the Harmoni paper's band.
+        ``n`` may also be a ratio, such as "2:3".
     alpha : float
         The family-wise error over each network's edges.
     leakage : bool | "auto"
@@ -66,17 +55,9 @@ def classify_edges(
         and a head model. None searches these signals without one, which can confirm only sources
         that lie on a few channels.
     n_surrogates : int
-        The number of time shifts.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use. Bad ones are always left out.
-    n_jobs : int | None
-        The number of threads.
-    rng : int | numpy.random.Generator | None
-        The seed of the shifts.
-    verbose : bool | str | int | None
-        MNE's log level.
+        The number of time shifts. They cost next to nothing, so the default is 1000.
+    sfreq, picks, n_jobs, rng, verbose
+        As for :func:`find_interactions`.
 
     Returns
     -------
@@ -93,7 +74,8 @@ def classify_edges(
         p_value
             That there is any coupling, corrected over the network.
         p_genuine
-            That there is more coupling than a harmonic can explain, corrected likewise.
+            That there is more coupling than a harmonic can explain, corrected likewise. Between
+            mixed signals, that the part through a genuine interaction exceeds the rest.
         verdict
             "genuine": significant, and no harmonic explains it. "harmonic": significant, and a
             harmonic explains it. "undetermined": significant, and the data cannot tell. "none":
@@ -110,8 +92,8 @@ def classify_edges(
     """
     n_shifts = check_integer("n_surrogates", n_surrogates, 1)
     rules = EdgeRules(check_alpha(alpha), leakage, within, n_shifts, as_seed(rng))
-    request = request_pair(*slow_and_fast(slow, fast, fundamental, harmonic), n)
-    with reporting(verbose) as kept:
+    request = request_pair(slow, fast, n)
+    with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         signals = at_rate_of(interactions, signals, highest_band([request]), n_jobs)
         signals, pair = choose_pair(signals, request, n_jobs)
@@ -120,27 +102,35 @@ def classify_edges(
             interactions = rows_for(signals, pair, interactions, "phase")
 
         def search() -> Interactions:
-            return interactions or _search_without_head(inst, signals, pair, rules, n_jobs)
+            if interactions is not None:
+                return interactions
+            found = search_without_head(inst, signals, pair, EDGE_KINDS, alpha, rules.seed, n_jobs)
+            _warn_if_unconfirmed(found)
+            return found
 
         networks = judge_any_edges(signals, pair, rules, search, n_jobs)
     edges = edge_table(networks.values())
     edges.attrs = {"bands": by_role(pair), "leakage": rules.leakage, "within": rules.measure}
-    edges.attrs |= {"ratio": (pair.m, pair.n), "seed": rules.seed, "warnings": kept}
+    edges.attrs |= {"ratio": (pair.m, pair.n), "seed": rules.seed, "warnings": warnings}
     return edges
 
 
-def _search_without_head(
-    inst: Inst, signals: Signals, pair: BandPair, rules: EdgeRules, n_jobs: int | None
-) -> Interactions:
-    options = signals, pair, None, EDGE_KINDS, rules.alpha, rules.seed, n_jobs
-    with unreported():
-        found = search_signals(*options, on_scalp=is_on_scalp(inst, signals))
-    if not (found.table["verdict"] == "genuine").any():
+def _warn_if_unconfirmed(found: Interactions) -> None:
+    """Say why a search of the mixed signals themselves leaves no edge genuine."""
+    causes = {getattr(warning, "values", {}).get("cause") for warning in found.warnings}
+    verdicts = set(found.table["verdict"])
+    if causes & {"few channels", "too short"}:
         warn(
-            "Some edges are stronger than any harmonic, but between mixed signals that is not "
-            'enough, and without a head model no interaction was confirmed. They are "undetermined"'
-            '. Use analyze, or pass interactions=find_interactions(raw, kind=("phase", "fast")).',
+            'No edge can be "genuine": these signals are mixed, and too few or too short to part '
+            "their sources. If they share next to nothing, pass leakage=False.",
+            code="untestable",
+            cause="mixing",
+        )
+    elif "undetermined" in verdicts and "genuine" not in verdicts:
+        warn(
+            "These signals are mixed, and without a head model no interaction was confirmed. The "
+            'edges that may show one are "undetermined". Use analyze, or pass '
+            'interactions=find_interactions(raw, kind=("phase", "fast")).',
             code="untestable",
             cause="no head",
         )
-    return found

@@ -1,43 +1,44 @@
 """Phase-amplitude coupling between signals, with a verdict for every edge."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.band_pairs import BandPair
+from .._core.band_pairs import BandPair, highest_band, request_pac_pair
 from .._core.bands import centre
 from .._core.bandwidth import where_empty
 from .._core.errors import check_alpha, check_option
 from .._core.filtering import sample_numbers
 from .._core.memory import check_size
-from .._core.messages import reporting, unreported, warn
+from .._core.messages import reporting, warn
 from .._core.parallel import in_fixed_order, thread_map
 from .._core.signals import spectra_resolving
-from .._core.typing import Complex, Inst, Integers, Picks, Real, Verbose
+from .._core.synchrony import norm
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
 from ..connectivity.network import Network
-from ..interactions.find import is_on_scalp, search_signals
+from ..interactions.find import search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
-from ..pac.bands import Prepared, highest_gamma, prepare
+from ..pac.bands import Prepared, prepare_request
 from ..pac.moments import FastBands
 from ..pac.verdict import sharp_supply
+from ..stats.blocks import vector_pvalues
+from . import judge
 from .bounds import rhythm_share
-from .judge import at_rate_of, rows_for, shared_samples
-from .verdict import (
-    BlockProducts,
-    are_mixed,
-    best_account,
-    can_be_local,
-    from_shared_response,
-    share_through,
-)
+from .verdict import Evidence, are_mixed, from_shared_response
+
+#: In standard errors: by how much an edge must exceed what local coupling gives.
+_ERRORS = 3.0
+#: A weak rhythm's phase hides more coupling than its share says, which is uncertain too.
+_HIDDEN = 1.3
+#: Two slow bands count as synchronised at this p-value.
+_SYNCHRONISED = 0.01
 
 
 def pac_network(
     inst: Inst,
-    slow: Any = "theta",
-    fast: Any = None,
+    slow: Band | str | BandPair = "theta",
+    fast: Band | None = None,
     *,
     alpha: float = 0.05,
     leakage: bool | str = "auto",
@@ -57,7 +58,8 @@ def pac_network(
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Each signal is a node.
     slow, fast
-        One pair of bands, as for :func:`classify_pac`.
+        One pair of bands, as for :func:`classify_pac`. The default is theta, the rhythm in which
+        gamma is most often nested.
     alpha : float
         The family-wise error over the edges.
     leakage : bool | "auto"
@@ -66,14 +68,8 @@ def pac_network(
         Between mixed signals, an edge is genuine only if a genuine interaction accounts for it.
         Pass those of the sensors, from :func:`find_interactions` with ``kind="amplitude"``. None
         searches these signals without a head model.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to use.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`find_interactions`.
 
     Returns
     -------
@@ -91,32 +87,33 @@ def pac_network(
     """
     alpha = check_alpha(alpha)
     check_option("leakage", leakage, ("auto", True, False))
-    with reporting(verbose) as kept:
-        highest = highest_gamma(slow, fast)
-        signals = at_rate_of(interactions, as_signals(inst, sfreq, picks), highest, n_jobs)
-        prepared = prepare(signals, slow, fast, n_jobs)
-        signals, bands = prepared.signals, [prepared.slow, prepared.fast]
-        pair = BandPair(bands[0], bands[1], round(centre(bands[1]) / centre(bands[0])))
+    request = request_pac_pair(slow, fast)
+    with reporting(verbose) as warnings:
+        signals = as_signals(inst, sfreq, picks)
+        signals = judge.at_rate_of(interactions, signals, highest_band([request]), n_jobs)
+        prepared = prepare_request(signals, request, n_jobs)
+        signals, slow, fast = prepared.signals, prepared.slow, prepared.fast
+        pair = BandPair(slow, fast, round(centre(fast) / centre(slow)))
         if leakage == "auto":
-            leakage = are_mixed(signals.spans, signals.sfreq, bands[:1], signals.top)
+            leakage = are_mixed(signals.spans, signals.sfreq, [slow], signals.top)
         if interactions is not None:
-            interactions = rows_for(signals, pair, interactions, "amplitude")
+            interactions = judge.rows_for(signals, pair, interactions, "amplitude")
 
         def search() -> Interactions:
-            with unreported():
-                options = signals, pair, None, ("amplitude",), alpha, 0, n_jobs
-                return interactions or search_signals(*options, on_scalp=is_on_scalp(inst, signals))
+            if interactions is not None:
+                return interactions
+            return search_without_head(inst, signals, pair, ("amplitude",), alpha, 0, n_jobs)
 
         network = judge_pac_edges(prepared, alpha, search if leakage else None, n_jobs)
-    network.warnings = kept
+    network.warnings = warnings
     return network
 
 
 def judge_pac_edges(
-    prepared: Prepared, alpha: float, search: Callable[[], Interactions] | None, n_jobs: int | None
+    prepared: Prepared, alpha: float, search: judge.Search | None, n_jobs: int | None
 ) -> Network:
-    """Return the network. Mixed signals need a ``search``, which is called if an edge needs it."""
-    signals, slow, fast, held, layout = prepared
+    """Return the network with its verdicts. Mixed signals need a ``search``."""
+    signals, slow, fast, content, layout = prepared
     count = signals.n_signals
     check_size(
         40.0 * count * signals.n_samples / layout.decim + 200.0 * count**2,
@@ -128,69 +125,90 @@ def judge_pac_edges(
         spans = signals.spans_of(index)
         bank = layout.bank(spans)
         rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
-        turning, power = layout.turning(rhythm), bands.power(layout.windows[0].band)
+        phase, power = layout.turning(rhythm), bands.power(layout.windows[0].band)
+        supply = sharp_supply(bands.moments(phase, layout.windows[:1]))[0]
         scale = power.mean() or 1.0
-        return (
-            rhythm,
-            turning,
-            power / scale,
-            sharp_supply(bands.moments(turning, layout.windows[:1]))[0] / scale,
-        )
+        return rhythm, phase, power / scale, supply / scale
 
-    found = thread_map(one_signal, range(count), n_jobs, "PAC network")
-    rhythms, turning, power, supply = map(np.array, zip(*found, strict=True))
-    coupling = in_fixed_order(lambda: BlockProducts.of(turning, power, layout.starts))
-    known, values = np.outer(*held.T), np.abs(coupling.mean)
-    p_value = where_empty(known, np.minimum(max(count * (count - 1), 1) * coupling.pvalues, 1), 1)
-    sharp = supply >= values
-    passing, accounts = (
-        (p_value <= alpha) & ~sharp & ~np.eye(count, dtype=bool),
-        np.full((count, count), -1),
-    )
-    if passing.any() and search is not None:
-        accounts = _accounts(prepared, search(), turning, power)
-        if not (passing := passing & (accounts >= 0)).any():
-            warn(
-                "These signals are mixed, and no genuine interaction accounts for their "
-                'coupling, so it is "undetermined". '
-                "It can be local. Only a search of the sensors with a head model can confirm a "
-                "distant source.",
-                code="confounded-edges",
-                cause="mixing",
-            )
-    elif passing.any():
-        spectra = spectra_resolving(signals, slow, n_jobs)
-        shares = rhythm_share(*spectra, signals.sfreq, slow, signals.top)
-        passing &= ~can_be_local(coupling, rhythms, shares, layout.starts)
-        if signals.n_epochs_used > 1:
-            latencies = sample_numbers(signals, layout.decim)[1][layout.kept]
-            passing &= ~from_shared_response(turning, power - 1 + 0j, latencies)
-    verdicts = np.select(
-        [~(p_value <= alpha), passing, sharp], ["none", "genuine", "harmonic"], "undetermined"
-    )
+    by_signal = thread_map(one_signal, range(count), n_jobs, "PAC network")
+    rhythms, phases, power, supply = map(np.array, zip(*by_signal, strict=True))
+    coupling = in_fixed_order(lambda: BlockProducts.of(phases, power, layout.starts))
+    content = np.outer(*content.T)
     network = Network(
         "pac",
         "Phase-amplitude",
-        where_empty(known, np.minimum(values, 1)),
+        where_empty(content, np.minimum(np.abs(coupling.mean), 1)),
         names=signals.names,
         directed=True,
         method="pac",
         bands=[slow, fast],
         n_epochs_used=signals.n_epochs_used,
     )
-    p_genuine = np.where(passing, p_value, where_empty(known, np.ones_like(values), 1))
-    network._set_verdicts(p_value, p_genuine, verdicts, accounts)
+    p_value = np.minimum(max(count * (count - 1), 1) * coupling.pvalues, 1)
+    sharp = supply >= np.abs(coupling.mean)
+    evidence = Evidence(p_value, p_value, sharp).doubted(sharp | (p_value > alpha)).blanked(content)
+    has_candidates = judge.count_genuine(network, evidence, alpha) > 0
+    if has_candidates and search is not None:
+        found = search()
+        ours, theirs = judge.shared_samples(signals, found, layout.decim)
+        used = layout.kept[ours]
+        moments = (np.cumsum(layout.kept) - 1)[ours[used]], theirs[used]
+        evidence = judge.account(
+            evidence, found, "amplitude", phases, power - np.complex64(1), moments
+        )
+        if not judge.count_genuine(network, evidence, alpha):
+            warn(
+                "These signals are mixed, and no genuine interaction accounts for their coupling, "
+                'so it is "undetermined". It can be local. Only a search of the sensors with a '
+                "head model can confirm a distant source.",
+                code="confounded-edges",
+                cause="mixing",
+            )
+    elif has_candidates:
+        freqs, spectra = spectra_resolving(signals, slow, n_jobs)
+        shares = rhythm_share(freqs, spectra, signals.sfreq, slow, signals.top)
+        evidence = evidence.doubted(_can_be_local(coupling, rhythms, shares, layout.starts))
+        if signals.n_epochs_used > 1:
+            latencies = sample_numbers(signals, layout.decim)[1][layout.kept]
+            evidence = evidence.doubted(from_shared_response(phases, power - 1 + 0j, latencies))
+    judge.enter_verdicts(network, evidence, alpha)
     return network
 
 
-def _accounts(prepared: Prepared, found: Interactions, turning: Complex, power: Real) -> Integers:
-    """Return, for each edge, the genuine row whose fast end supplies it, or -1."""
-    ours, theirs = shared_samples(prepared.signals, found, prepared.layout.decim)
-    kept = prepared.layout.kept
-    columns, theirs = (np.cumsum(kept) - 1)[ours[kept[ours]]], theirs[kept[ours]]
-    shares = {}
-    for row in found.table.query("verdict == 'genuine' and kind == 'amplitude'").index:
-        end = np.abs(found.time_courses[row, 1:, theirs].T) ** 2
-        swings = power[:, columns] - np.complex64(1), (end - end.mean()).astype(np.complex64)
-        shares[row] = share_through(turning[:, columns], *swings, imaginary=False)
-    return best_account(shares, len(power))
+class BlockProducts(NamedTuple):
+    """The mean over blocks of each row times each column, its standard error and its p-value."""
+
+    mean: Complex
+    error: Real
+    #: Without any correction.
+    pvalues: Real
+
+    @classmethod
+    def of(cls, rows: Complex, columns: Complex | Real, starts: Integers) -> "BlockProducts":
+        """Multiply (n_signals, n_samples) arrays, block by block."""
+        square = np.zeros((len(rows), len(columns)))
+        total = square.astype(np.complex128)
+        for start, stop in zip(starts, [*starts[1:], rows.shape[1]], strict=True):
+            block = rows[:, start:stop] @ columns[:, start:stop].conj().T / int(stop - start)
+            total += block
+            square += np.abs(block) ** 2
+        count = len(starts)
+        mean, square = total / count, square / count
+        error = np.sqrt(np.maximum(square - np.abs(mean) ** 2, 0) / (2 * count - 2))
+        return cls(mean, error, vector_pvalues(mean, square, count))
+
+
+def _can_be_local(
+    coupling: BlockProducts, rhythms: Complex, shares: Real, starts: Integers
+) -> Mask:
+    """Tell which edges the target's coupling to its own rhythm can give, if the two are in step.
+
+    ``shares`` of each slow band are rhythm. The rest is noise, which hides local coupling.
+    """
+    unit = rhythms / norm(rhythms)[:, None] * np.sqrt(rhythms.shape[1])
+    together = BlockProducts.of(unit, unit, starts)
+    coherence = np.abs(together.mean)
+    local = _HIDDEN * np.abs(np.diag(coupling.mean)) + np.diag(coupling.error)
+    most = local * coherence / np.maximum(np.maximum(shares, coherence**2), 1e-12)
+    beyond = np.abs(coupling.mean) - _ERRORS * coupling.error > most
+    return (together.pvalues < _SYNCHRONISED) & ~beyond

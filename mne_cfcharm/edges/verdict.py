@@ -1,8 +1,7 @@
-"""From an edge's scores to its verdict.
+"""The evidence on each edge of a network, and the one step from it to a verdict.
 
-What couples two unmixed signals without an interaction, other than the slow rhythm's harmonic.
-
-Each function returns the edges that it casts doubt on. A doubt can only take "genuine" away.
+An edge is judged once. Between unmixed signals, it must exceed what harmonics can give, and nothing
+else may explain it. Between mixed ones, the interaction that it runs through decides.
 """
 
 from typing import NamedTuple
@@ -10,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, stats
 
+from .._core.algebra import evoked_response
 from .._core.bands import centre, width
 from .._core.bandwidth import where_empty
 from .._core.parallel import by_rows, map_rows
-from .._core.spectra import tapered_spectrum
+from .._core.spectra import line_in, tapered_spectrum
 from .._core.synchrony import accelerate, cross_spectrum, norm, phasor, sum_over_time
 from .._core.typing import Band, Complex, Integers, Mask, Real, Spans
-from ..interactions.locking import locking_score, suspect_orders
-from ..interactions.signs import LOCKED
-from ..stats.blocks import vector_pvalues
+from ..interactions.locking import FILTERED_OUT, LOCKED, locking_score
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import folded_spectra, largest_shifted_coherence
-from . import bounds as bound
-from .bounds import Nulling, Rhythms, cross_beyond_leakage, fast_beyond_leakage
+from . import bounds
+from .bounds import Rhythms
 
 VERDICTS = ("genuine", "harmonic", "undetermined", "none")
 #: A weight this uncertain would explain any edge, so its doing so is no evidence.
@@ -36,122 +34,146 @@ _RIDGE_ERRORS = 2.0
 _RIDGE_SHARE, _EVOKED_SHARE = 0.2, 0.25
 #: An interaction accounts for an edge if it gives this share of it.
 _LEAST_SHARE = 0.5
-#: In standard errors: by how much an edge must exceed what local coupling gives.
-_ERRORS = 3.0
-#: A weak rhythm's phase hides more coupling than its share says, which is uncertain too.
-_HIDDEN = 1.3
-#: Two slow bands count as synchronised at this p-value.
-_SYNCHRONISED = 0.01
 #: The chance of taking unmixed signals for mixed ones, which only costs power.
 _MIXING_ALPHA = 0.01
 _MAX_SEGMENTS = 120
+#: A signal whose noise is below this share of its peak is too clean to show a filter.
+_NOISE_FREE = 1e-3
 
 
-class Judgement(NamedTuple):
-    """One network, as (n_nodes, n_nodes) matrices."""
+class Evidence(NamedTuple):
+    """What is known of the edges of one network, as (n_nodes, n_nodes) matrices."""
 
-    before: Real
-    after: Real
     p_value: Real
+    #: That there is more coupling than anything but an interaction can give.
     p_genuine: Real
-    verdict: np.ndarray
+    #: The edges that a harmonic explains.
+    explained: Mask
     #: The significant edges that rest on a few transients.
-    transient: Mask
+    transient: Mask = np.zeros((1, 1), bool)
+    #: Each edge's score and the null's, where a part of an edge can be tested as the whole is.
+    scores: tuple[Real, Real] | None = None
+    #: Between mixed signals, the genuine row of the interactions that accounts for each, or -1.
+    interaction: Integers | int = -1
 
-    def blanked(self, held: Real) -> "Judgement":
-        """Return the judgement without the edges whose bands are not ``held``."""
-        return self._replace(
-            p_value=where_empty(held, self.p_value, 1),
-            p_genuine=where_empty(held, self.p_genuine, 1),
-            verdict=np.where(held == 1, self.verdict, "none"),
-            transient=self.transient & (held == 1),
+    def verdicts(self, alpha: float) -> np.ndarray:
+        """Return each edge's verdict. One without a p-value is "none"."""
+        return np.select(
+            [~(self.p_value <= alpha), self.p_genuine <= alpha, self.explained],
+            ["none", "genuine", "harmonic"],
+            "undetermined",
         )
 
-    def doubted(self, edges: Mask | bool) -> "Judgement":
-        """Return the judgement in which none of ``edges`` is genuine."""
-        verdict = np.where(edges & (self.verdict == "genuine"), "undetermined", self.verdict)
-        return self._replace(p_genuine=np.where(edges, 1.0, self.p_genuine), verdict=verdict)
+    def doubted(self, edges: Mask | bool) -> "Evidence":
+        """Return the evidence by which none of ``edges`` is genuine."""
+        return self._replace(p_genuine=np.maximum(self.p_genuine, edges))
+
+    def accounted(self, shares: dict[int, Real], genuine_rows: list[int]) -> "Evidence":
+        """Judge mixed edges by the share of each that runs through each row of the interactions.
+
+        An edge that is owed to an artefact or to an undetermined row is no harmonic either.
+        """
+        candidates = np.array([np.full(self.p_value.shape, _LEAST_SHARE), *shares.values()])
+        rows = np.array([-1, *shares])[candidates.argmax(axis=0)]
+        is_genuine = np.isin(rows, genuine_rows)
+        p_genuine = np.maximum(self.p_genuine, ~is_genuine)
+        if self.scores is not None:
+            # The part that runs through the interaction must exceed the rest by more than chance.
+            score, null = self.scores
+            excess = 2 * np.minimum(candidates.max(axis=0), 1) - 1
+            p_genuine = np.maximum(p_genuine, exceedance_pvalues(excess * score, null))
+        return self._replace(
+            p_genuine=p_genuine,
+            explained=self.explained & (rows < 0),
+            interaction=np.where(is_genuine, rows, -1),
+        )
+
+    def blanked(self, content: Real) -> "Evidence":
+        """Return the evidence without the edges whose bands are empty."""
+        return self._replace(
+            p_value=where_empty(content, self.p_value, 1),
+            p_genuine=where_empty(content, self.p_genuine, 1),
+            transient=self.transient & (content == 1),
+        )
 
 
-def judge_networks(
+def harmonic_evidence(
     rhythms: Rhythms,
-    nulling: Nulling | None,
+    mixed: bool,
     imaginary: bool,
     alpha: float,
-    n_surrogates: int,
+    n_shifts: int,
     rng: np.random.Generator,
     n_jobs: int | None = None,
-) -> dict[str, Judgement]:
-    """Judge the "cross" and the "harmonic" network. ``nulling`` is None if nothing leaks."""
+) -> dict[str, Evidence]:
+    """Test the "cross" and the "harmonic" network against time shifts and the nodes' harmonics.
+
+    Mixing carries a harmonic into other nodes than its own, where no bound for two nodes holds.
+    So every significant ``mixed`` edge passes here, and is left to :meth:`Evidence.accounted`.
+    """
     edges = ~np.eye(len(rhythms.fast), dtype=bool)
     networks = rhythms.networks(imaginary)
-    fast_spectra, fast_power = folded_spectra(rhythms.fast, n_jobs), _power(rhythms.fast, n_jobs)
-    shifting = (fast_spectra, edges, n_surrogates, rng)
+    fast_spectra = folded_spectra(rhythms.fast, n_jobs)
+    fast_power = power_shares(rhythms.fast, n_jobs)
 
+    before = networks["cross_before"]
     null = largest_shifted_coherence(
-        folded_spectra(rhythms.templates, n_jobs), *shifting, n_jobs=n_jobs
+        folded_spectra(rhythms.templates, n_jobs), fast_spectra, edges, n_shifts, rng, n_jobs=n_jobs
     )
-    by_weights = bound.cross_beyond_weights(rhythms)
-    if nulling is None:
-        left = np.maximum(by_weights, bound.cross_beyond_size(rhythms))
-    else:
-        left = cross_beyond_leakage(rhythms, nulling)
-    before, after = networks["cross_before"], networks["cross_after"]
     linked = exceedance_pvalues(before, null) <= alpha
     has_harmonic = np.diag(linked) & (rhythms.shrinkage < _MAX_SHRINKAGE)
-    inflation = _inflation(_power(rhythms.templates, n_jobs), fast_power, n_jobs)
-    cross = _judge(before, after, left, by_weights, has_harmonic, inflation, null, alpha)
+    by_weights = bounds.cross_beyond_weights(rhythms)
+    left = None if mixed else np.maximum(by_weights, bounds.cross_beyond_size(rhythms))
+    inflation = variance_inflation(power_shares(rhythms.templates, n_jobs), fast_power, n_jobs)
+    cross = _test_scores(before, left, by_weights, has_harmonic, inflation, null, alpha)
 
-    null = largest_shifted_coherence(fast_spectra, *shifting, imaginary, n_jobs)
-    by_weights = bound.fast_beyond_weights(rhythms)
-    if nulling is None:
-        left = np.maximum(by_weights, bound.fast_beyond_unlinked(rhythms, linked | linked.T))
-    else:
-        left = fast_beyond_leakage(rhythms, nulling, imaginary)
-    before, after = networks["harmonic_before"], networks["harmonic_after"]
+    before = networks["harmonic_before"]
+    null = largest_shifted_coherence(
+        fast_spectra, fast_spectra, edges, n_shifts, rng, imaginary, n_jobs
+    )
     through_harmonic = has_harmonic[:, None] & linked
-    inflation = _inflation(fast_power, fast_power, n_jobs)
-    evidence = through_harmonic | through_harmonic.T
-    return {
-        "cross": cross,
-        "harmonic": _judge(before, after, left, by_weights, evidence, inflation, null, alpha),
-    }
+    has_harmonic = through_harmonic | through_harmonic.T
+    by_weights = bounds.fast_beyond_weights(rhythms)
+    if not mixed:
+        left = np.maximum(by_weights, bounds.fast_beyond_unlinked(rhythms, linked | linked.T))
+    inflation = variance_inflation(fast_power, fast_power, n_jobs)
+    within = _test_scores(before, left, by_weights, has_harmonic, inflation, null, alpha)
+    return {"cross": cross, "harmonic": within}
 
 
-def _judge(
+def _test_scores(
     before: Real,
-    after: Real,
-    left: Real,
+    left: Real | None,
     by_weights: Real,
-    evidence: Mask,
+    has_harmonic: Mask,
     inflation: Real,
     null: Real,
     alpha: float,
-) -> Judgement:
+) -> Evidence:
+    """Compare an edge, and what its bounds have ``left`` of it if there are any, with the null."""
     p_value = exceedance_pvalues(before / inflation, null)
     transient = (inflation > MAX_INFLATION) & (p_value <= alpha)
-    p_genuine = exceedance_pvalues(
-        np.where(transient, 0, np.minimum(left, before) / inflation), null
-    )
     # Failing to be genuine is not enough: a harmonic must be there, and leave next to nothing.
-    explained = evidence & (exceedance_pvalues(2 * by_weights / inflation, null) > alpha)
-    verdict = np.select(
-        [p_value > alpha, p_genuine <= alpha, explained],
-        ["none", "genuine", "harmonic"],
-        "undetermined",
-    )
-    return Judgement(before, after, p_value, p_genuine, verdict, transient)
+    explained = has_harmonic & (exceedance_pvalues(2 * by_weights / inflation, null) > alpha)
+    if left is None:
+        evidence = Evidence(p_value, p_value, explained, transient, (before / inflation, null))
+        return evidence.doubted(transient | (p_value > alpha))
+    scores = np.where(transient, 0, np.minimum(left, before) / inflation)
+    p_genuine = exceedance_pvalues(scores, null)
+    return Evidence(p_value, p_genuine, explained & (p_genuine > alpha), transient)
 
 
-def _power(signals: Complex, n_jobs: int | None) -> Real:
+def power_shares(signals: Complex, n_jobs: int | None) -> Real:
+    """Return the share of each signal's power that lies in each sample."""
+
     def share(rows: slice) -> Real:
         return (np.abs(signals[rows]) / norm(signals[rows])[:, None]) ** 2
 
     return map_rows(share, signals, n_jobs, np.float32)
 
 
-def _inflation(rows: Real, columns: Real, n_jobs: int | None) -> Real:
-    """Return how much wider chance coherence is because two powers are large at the same times.
+def variance_inflation(rows: Real, columns: Real, n_jobs: int | None) -> Real:
+    """Return how much wider chance coherence is because two :func:`power_shares` peak together.
 
     Artefacts and changes of state do that, and a time shift would lose it.
     """
@@ -159,9 +181,21 @@ def _inflation(rows: Real, columns: Real, n_jobs: int | None) -> Real:
     return np.sqrt(np.maximum(rows.shape[1] * shared, 1))
 
 
-def other_fundamentals(fast: Band, n: int) -> dict[int, Band]:
-    """Return the bands, other than the slow one, that have a harmonic in ``fast``, by its order."""
-    return {k: (fast[0] / k, fast[1] / k) for k in suspect_orders(n) if k != n}
+def share_through(
+    rows: Complex, columns: Complex, ends: Complex, beside: int = 0, imaginary: bool = False
+) -> Real:
+    """Return the share of each edge that is owed to the part of ``columns`` that ``ends`` explain.
+
+    The first ``beside`` ends are fitted too, but what they explain does not count.
+    """
+    ends = ends / norm(ends)[:, None]
+    weights = cross_spectrum(columns, ends) @ np.linalg.pinv(cross_spectrum(ends, ends))
+    part = cross_spectrum(rows, ends[beside:]) @ weights[:, beside:].conj().T
+    whole = cross_spectrum(rows, columns)
+    if imaginary:
+        whole = 1j * whole.imag
+    power = np.abs(whole) ** 2
+    return (part * whole.conj()).real / np.where(power > 0, power, np.inf)
 
 
 def hold_a_harmonic(fast: Complex, slower: Complex, order: int) -> Mask:
@@ -190,88 +224,32 @@ def from_transients(slow: Complex, below: Complex, above: Complex, fast: Complex
 
 def from_shared_response(rows: Complex, columns: Complex, latencies: Integers) -> Mask:
     """Tell which edges remain when each epoch of one node meets the other epochs of the other."""
-    counts = np.bincount(latencies)
-    weights = 1 / np.maximum(counts - 1, 1)
-
-    def summed(signals: Complex) -> Complex:
-        totals = np.zeros((len(counts), len(signals)), complex)
-        np.add.at(totals, latencies, signals.T)
-        return np.ascontiguousarray(totals.T)
-
     matched = cross_spectrum(rows, columns)
-    mismatched = cross_spectrum(summed(rows) * weights, summed(columns))
-    mismatched -= cross_spectrum(rows * weights[latencies], columns)
+    others = by_rows(lambda x: evoked_response(x, latencies, leave_out=True), columns)
+    mismatched = cross_spectrum(rows, others)
     return (mismatched * matched.conj()).real > _EVOKED_SHARE * np.abs(matched) ** 2
 
 
-def share_through(rows: Complex, columns: Complex, ends: Complex, imaginary: bool) -> Real:
-    """Return the share of each edge that is owed to the part of ``columns`` that ``ends`` explain.
-
-    With one end, that is a cross edge's fast source. With two, they are both ends of a fast edge.
-    """
-    ends = ends / norm(ends)[:, None]
-    weights = cross_spectrum(columns, ends) @ np.linalg.pinv(cross_spectrum(ends, ends))
-    whole = cross_spectrum(rows, columns)
-    part = cross_spectrum(rows, ends) @ weights.conj().T
-    whole = 1j * whole.imag if imaginary else whole
-    power = np.abs(whole) ** 2
-    return (part * whole.conj()).real / np.where(power > 0, power, np.inf)
-
-
-def best_account(shares: dict[int, Real], n_nodes: int) -> Integers:
-    """Return, for each edge, the key whose share is largest, or -1 if none accounts for it."""
-    floor = np.full((n_nodes, n_nodes), _LEAST_SHARE)
-    return np.array([-1, *shares])[np.argmax([floor, *shares.values()], axis=0)]
-
-
-class BlockProducts(NamedTuple):
-    """The mean over blocks of each row times each column, and its mean square."""
-
-    mean: Complex
-    square: Real
-    n_blocks: int
-
-    @classmethod
-    def of(cls, rows: Complex, columns: Complex | Real, starts: np.ndarray) -> "BlockProducts":
-        """Multiply (n_signals, n_samples) arrays, block by block."""
-        square = np.zeros((len(rows), len(columns)))
-        total = square.astype(np.complex128)
-        for first, second in zip(
-            *(np.split(x, starts[1:], axis=1) for x in (rows, columns)), strict=True
-        ):
-            block = first @ second.conj().T / first.shape[1]
-            total += block
-            square += np.abs(block) ** 2
-        return cls(total / len(starts), square / len(starts), len(starts))
-
-    @property
-    def pvalues(self) -> Real:
-        """The chance of each mean, without any correction."""
-        return vector_pvalues(self.mean, self.square, self.n_blocks)
-
-    @property
-    def error(self) -> Real:
-        """The standard error of each mean's length."""
-        return np.sqrt(
-            np.maximum(self.square - np.abs(self.mean) ** 2, 0) / (2 * self.n_blocks - 2)
+def find_obstacle(
+    bands: list[Band], hum: float | None, highpass: float, freqs: Real, power: Real
+) -> tuple[str, str] | None:
+    """Return what keeps every edge from being genuine, if anything does: a word, and a sentence."""
+    for band in bands:
+        line = line_in(band, hum)
+        if line:
+            return "mains", (
+                f"a band holds mains hum at {line:g} Hz, which all channels share. Remove it first."
+            )
+    slow, fast = map(centre, bands)
+    below = power[:, (freqs >= 0.3 * slow) & (freqs <= 0.6 * slow)].mean(axis=1)
+    noise = np.median(power[:, (freqs >= slow) & (freqs <= 2.5 * fast)], axis=1)
+    filtered = (below < FILTERED_OUT * noise) & (noise > _NOISE_FREE * power.max(axis=1))
+    if highpass > 0.6 * slow or filtered.mean() > 0.5:
+        return "highpass", (
+            "the data are high-passed near the slow band, so its share of noise is unknown. "
+            f"Use data that reach down to {0.3 * slow:.2g} Hz."
         )
-
-
-def can_be_local(
-    coupling: BlockProducts, rhythms: Complex, shares: Real, starts: np.ndarray
-) -> Mask:
-    """Tell which edges the target's coupling to its own rhythm can give, if the two are in step.
-
-    ``shares`` says how much of each slow band is rhythm. Noise hides that much of the local
-    coupling.
-    """
-    unit = rhythms / norm(rhythms)[:, None] * np.sqrt(rhythms.shape[1])
-    together = BlockProducts.of(unit, unit, starts)
-    coherence = np.abs(together.mean)
-    local = _HIDDEN * np.abs(np.diag(coupling.mean)) + np.diag(coupling.error)
-    most = local * coherence / np.maximum(np.maximum(shares, coherence**2), 1e-12)
-    beyond = np.abs(coupling.mean) - _ERRORS * coupling.error > most
-    return (together.pvalues < _SYNCHRONISED) & ~beyond
+    return None
 
 
 def are_mixed(spans: Spans, sfreq: float, bands: list[Band], top: float) -> bool:

@@ -15,27 +15,36 @@ from ..stats.blocks import block_means, block_starts, mean_vector_pvalues
 from ..stats.surrogates import count_blocks
 from . import signs
 from .findings import End, Finding, Setting, Sign
-from .locking import locking_score, phase_template
+from .locking import LOCKED, locking_score, phase_template
 from .phase import MAX_ROWS
-from .signs import not_apart
 
 #: Only so many of the clearest rhythms can drive.
 _MAX_RHYTHMS = 6
 _FEWEST_BLOCKS = 8
-#: More of a band's swing than this does not leak through a filter.
+#: More of a band's modulation than this does not leak through a filter.
 _ALIKE = 0.1
 #: A sign that takes "genuine" away counts from this p-value.
 _PRESENT = 0.01
 
 
-def _block_starts(setting: Setting) -> Integers:
-    data = setting.data
-    count = max(count_blocks(data.duration * centre(data.slow_band)), _FEWEST_BLOCKS)
-    return block_starts(len(data.weights), min(count, len(data.weights)))
-
-
-def _by_block(setting: Setting, values: Complex) -> Complex:
-    return block_means(values, _block_starts(setting))
+def find_amplitude_coupling(setting: Setting) -> list[Finding]:
+    """Return a row for each fast source whose power follows a clear rhythm, the strongest first."""
+    data, test = setting.data, setting.test
+    white = data.whitener(data.fast_band)
+    if not len(setting.slow_rhythms.filters) or not len(white):
+        return []
+    halves = _Halves(setting, white)
+    basis: Real = np.eye(len(white))
+    found: list[Finding] = []
+    while len(found) < MAX_ROWS and len(basis):
+        p_value = test.n_kinds * halves.p_value(basis)
+        if p_value > test.alpha:
+            break
+        best, power, driver = halves.fit(basis, [0, 1])
+        depth = abs(halves.products(power, driver).mean()) / np.mean(power * halves.weights)
+        found.append(_describe(setting, driver, best @ white, min(depth, 1), p_value))
+        basis = without(basis, best[:, None])
+    return found
 
 
 class _Halves:
@@ -68,8 +77,8 @@ class _Halves:
             best = linalg.eigh(np.tensordot(best @ matrices @ best, matrices, 1))[1][:, -1]
         power = np.abs(apply(best @ basis, self.fast)) ** 2
         used = np.isin(self.halves, halves)
-        swing = (self.centred(power) * self.weights)[used]
-        return best @ basis, power, unit(main_axis(regress(self.rhythms[:, used], swing))[0])
+        coupling = regress(self.rhythms[:, used], (self.centred(power) * self.weights)[used])
+        return best @ basis, power, unit(main_axis(coupling)[0])
 
     def products(self, power: Real, driver: Real) -> Complex:
         """Return each block's mean of the power times the driver's phase."""
@@ -80,47 +89,29 @@ class _Halves:
         """Return the p-value that any filter within ``basis`` is modulated."""
         pvalues = []
         for half in (0, 1):
-            blocks = self.products(*self.fit(basis, [half])[1:])
+            _, power, driver = self.fit(basis, [half])
+            blocks = self.products(power, driver)
             unseen = (blocks[1 - half :: 2] * blocks[half::2].mean().conj()).real
             error = unseen.std(ddof=1) / np.sqrt(len(unseen)) or np.inf
             pvalues.append(stats.t.sf(unseen.mean() / error, len(unseen) - 1))
         return max(2 * min(pvalues), max(pvalues))  # A true source shows both ways round.
 
 
-def find_amplitude_coupling(setting: Setting) -> list[Finding]:
-    """Return a row for each fast source whose power follows a clear rhythm, the strongest first."""
-    data, test = setting.data, setting.test
-    white = data.whitener(data.fast_band)
-    if not len(setting.slow_rhythms.filters) or not len(white):
-        return []
-    halves = _Halves(setting, white)
-    basis: Real = np.eye(len(white))
-    found: list[Finding] = []
-    while len(found) < MAX_ROWS and len(basis):
-        if (p_value := test.n_kinds * halves.p_value(basis)) > test.alpha:
-            break
-        best, power, driver = halves.fit(basis, [0, 1])
-        depth = abs(halves.products(power, driver).mean()) / np.mean(power * halves.weights)
-        found.append(_describe(setting, driver, best @ white, min(depth, 1), p_value))
-        basis = without(basis, best[:, None])
-    return found
+def _block_starts(setting: Setting) -> Integers:
+    data = setting.data
+    count = max(count_blocks(data.duration * centre(data.slow_band)), _FEWEST_BLOCKS)
+    return block_starts(len(data.weights), min(count, len(data.weights)))
 
 
 def _describe(
     setting: Setting, driver: Real, responder: Real, depth: float, p_value: float
 ) -> Finding:
-    data, locator = setting.data, setting.locator
-    slow_filter = driver @ setting.slow_rhythms.filters[:_MAX_RHYTHMS]
-    course = apply(slow_filter, data.slow)
-    place = locator.place(covariance(data.slow, course), setting.error(data.slow_band, course))
-    slow = End.of(data, data.slow_band, slow_filter, place)
-    course = apply(responder, data.fast)
+    data = setting.data
+    slow = setting.end(data.slow_band, driver @ setting.slow_rhythms.filters[:_MAX_RHYTHMS])
     # The filter is known only from its modulated part.
-    error = setting.error(data.fast_band, course) / max(depth, 1e-3) ** 2
-    place = locator.place(covariance(data.fast, course), error)
-    fast = End.of(data, data.fast_band, responder, place)
+    fast = setting.end(data.fast_band, responder, precision=max(depth, 1e-3) ** 2)
     cause = (
-        _artefact(setting, slow, fast)
+        signs.artefact(setting, slow, fast._replace(course=fast.modulation()), 1)
         or _local(setting, slow, fast)
         or _like_muscle(setting, slow, fast)
         or ("apart", np.nan)
@@ -128,38 +119,28 @@ def _describe(
     return Finding("amplitude", slow, fast, float(depth), p_value, p_value, *cause)
 
 
-def swing_of(end: End) -> Real:
-    """Return a fast end's power about its mean."""
-    power = np.abs(end.course) ** 2
-    return power - power.mean()
-
-
-def _artefact(setting: Setting, slow: End, fast: End) -> Sign:
-    return signs.artefact(setting, slow, fast._replace(course=swing_of(fast) + 0j), 1)
-
-
 def _like_muscle(setting: Setting, slow: End, fast: End) -> Sign:
-    """Look on the scalp for power that swings alike far below the band and at its top."""
-    data, (low, high) = setting.data, setting.data.fast_band
+    """Look on the scalp for power that is modulated alike far below the band and at its top."""
+    data = setting.data
+    low, high = data.fast_band
     below = max(0.45 * low, 1.5 * data.slow_band[1]), 0.8 * low
     if not setting.locator.on_scalp or width(below) <= 0:
         return None
     sizes = []
     for band in (data.fast_band, below, (high - width(data.fast_band) / 3, high)):
         (weights,) = beamformers(data.whitener(band), fast.topography[None])
-        swing = swing_of(fast._replace(course=apply(weights, data.band(band)))) + 0j
-        if mean_vector_pvalues(_by_block(setting, swing * slow.course)) > _PRESENT:
+        power = fast._replace(course=apply(weights, data.band(band))).modulation()
+        if mean_vector_pvalues(block_means(power * slow.course, _block_starts(setting))) > _PRESENT:
             return None
-        sizes.append(
-            abs(regress(swing, slow.course)) / (weights @ fast.topography) ** 2 / width(band)
-        )
+        gain = (weights @ fast.topography) ** 2
+        sizes.append(abs(regress(power, slow.course)) / gain / width(band))
     return ("like muscle", centre(below)) if sizes[1] > _ALIKE * sizes[0] else None
 
 
 def _local(setting: Setting, slow: End, fast: End) -> Sign:
     """Look for what makes the coupling one source's own: sharp edges, or a rhythm at its place."""
     data = setting.data
-    apart = not_apart(setting, slow, fast, covariance(data.slow, 1j * slow.course))
+    apart = signs.not_apart(setting, slow, fast)
     is_close = apart is not None and apart[0] == "close"
     low, high = data.fast_band
     for order in (2, 3):
@@ -168,13 +149,13 @@ def _local(setting: Setting, slow: End, fast: End) -> Sign:
             (own,) = apply(beamformers(data.whitener(band), fast.topography[None]), data.band(band))
             locked = accelerate(own, order) * np.abs(own)
             # Edges of opposite sign in each cycle cancel, unless the slow phase tells them apart.
-            turns = (1, phasor(slow.course), phasor(slow.course).conj())
-            if max(locking_score(fast.course, locked * turn) for turn in turns) > signs.LOCKED + 1:
+            phases = (1, phasor(slow.course), phasor(slow.course).conj())
+            if max(locking_score(fast.course, locked * each) for each in phases) > LOCKED + 1:
                 return ("own edges" if is_close else "sharp edges"), np.nan
     if apart:
         return ("local", np.nan) if is_close else apart
     white = without(data.whitener(data.slow_band), slow.topography[:, None])
     (own,) = apply(beamformers(white, fast.topography[None]), data.slow)
-    lagged = _by_block(setting, own * slow.course.conj()).imag
+    lagged = block_means(own * slow.course.conj(), _block_starts(setting)).imag
     is_locked = own.any() and stats.ttest_1samp(lagged, 0).pvalue < _PRESENT
     return ("own rhythm", np.nan) if is_locked else None

@@ -1,9 +1,7 @@
 """The recording in a few dimensions, band by band, and the directions of its rhythms.
 
-The directions in which a band stands out from the bands beside it.
-
-This is spatio-spectral decomposition (Nikulin et al. 2011), with a threshold from the largest
-eigenvalue that noise gives (Wachter 1980).
+A rhythm is a direction in which a band stands out from the bands beside it. This is spatio-spectral
+decomposition (Nikulin et al. 2011), with a threshold from the largest eigenvalue that noise gives.
 """
 
 from itertools import combinations
@@ -12,18 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._core.algebra import (
-    RANK_TOLERANCE,
-    apply,
-    covariance,
-    largest_noise_ratio,
-    position_between,
-    total_power,
-    unit,
-    whitener,
-)
+from .._core.algebra import RANK_TOLERANCE, apply, covariance, total_power, unit, whitener
 from .._core.analytic import FilterBank, KnownBins, choose_decim
-from .._core.bands import centre, width
+from .._core.bands import centre, flanks, width
 from .._core.gains import butterworth_gain
 from .._core.memory import allocate, allocate_spans
 from .._core.parallel import by_rows, row_blocks, thread_map
@@ -36,7 +25,7 @@ _POLE_PAIRS = 4
 _OVERSAMPLING = 2.5
 #: A covariance needs this many independent samples for each dimension.
 _SAMPLES_PER_DIMENSION = 5
-MAX_DIMENSIONS = 96
+_MAX_DIMENSIONS = 96
 #: Moments with more than this many times the median power are turned down to it.
 _LOUDEST = 2.0
 #: Multiples of the largest ratio that noise gives. Taking noise for a possible rhythm costs a
@@ -58,22 +47,8 @@ def least_rate(slow: Band, fast: Band, ratio: tuple[int, int]) -> float:
 class Components:
     """The leading principal components of the slow and the fast band together.
 
-    Parameters
-    ----------
-    spans : list of array, shape (n_channels, n_times)
-        The clean data.
-    sfreq : float
-        The sampling rate in Hz.
-    slow, fast : tuple of float
-        The bands.
-    ratio : tuple of int
-        Their frequencies are as these, m and n.
-    projector : array, shape (n_channels, n_channels) | None
-        What to apply to the data first.
-    n_jobs : int | None
-        The number of threads.
-    rate : float
-        The samples a second to keep: at least :func:`least_rate`.
+    The bands' frequencies are as ``ratio``. Any ``projector`` is applied to the channels first.
+    ``rate`` is the samples a second to keep, and at least :func:`least_rate`.
     """
 
     def __init__(
@@ -87,7 +62,8 @@ class Components:
         n_jobs: int | None,
         rate: float,
     ) -> None:
-        self.slow_band, self.fast_band, (self.m, self.n) = slow, fast, ratio
+        self.slow_band, self.fast_band = slow, fast
+        self.m, self.n = ratio
         self.sfreq = sfreq
         self.decim = choose_decim(sfreq, rate)
         self.rate = sfreq / self.decim
@@ -102,13 +78,12 @@ class Components:
         for band in both:
             band /= self.sizes[:, None]
         samples = 2 * self.duration * min(width(slow), width(fast))
-        most = int(np.clip(samples / _SAMPLES_PER_DIMENSION, 2, MAX_DIMENSIONS))
+        most = int(np.clip(samples / _SAMPLES_PER_DIMENSION, 2, _MAX_DIMENSIONS))
         axes, self.rank = _principal_axes(both, most)
         #: (n_components, n_channels), and back.
-        self.unmixing = (
-            axes.T / self.sizes if projector is None else axes.T / self.sizes @ projector
-        )
-        self.mixing = axes * self.sizes[:, None]
+        self.unmixing, self.mixing = axes.T / self.sizes, axes * self.sizes[:, None]
+        if projector is not None:
+            self.unmixing = self.unmixing @ projector
         both = [apply(axes.T, band) for band in both]
         #: What each sample counts for.
         self.weights = _limit_bursts(both) * self._fade_ends()
@@ -128,13 +103,14 @@ class Components:
         """Return the components' weighted analytic signals in any band."""
         if band not in self._bands:
             gain = butterworth_gain(band, self.sfreq, _POLE_PAIRS)
-            filtered = self._bands[band] = allocate(self.slow.shape, complex)
+            filtered = allocate(self.slow.shape, complex)
 
             def fill(block: tuple[slice, FilterBank]) -> None:
                 rows, bank = block
                 np.multiply(bank.analytic(gain, self.decim), self.weights, out=filtered[rows])
 
             thread_map(fill, self._banks, self._n_jobs)
+            self._bands[band] = filtered
         return self._bands[band]
 
     def covariance(self, band: Band) -> Real:
@@ -151,12 +127,7 @@ class Components:
 
     def flanks(self, band: Band) -> tuple[Band, Band]:
         """Return the bands below and above one, which show its background."""
-        middle = centre(band)
-        reach = max(0.625 * width(band), (0.2 if band == self.fast_band else 0.28) * middle)
-        top, bottom = max(middle - reach, 0.6 * band[0]), middle + reach
-        floor = min(self.slow_band[1], 0.9 * top) if band == self.fast_band else 0.0
-        end = min(bottom + 0.22 * middle, 0.499 * self.sfreq)
-        return (max(top - 0.22 * middle, top / 2, floor), top), (min(bottom, 0.95 * end), end)
+        return flanks(band, self.sfreq, self.slow_band if band == self.fast_band else None)
 
     def _filter_channels(self, spans: Spans, n_jobs: int | None) -> list[Complex]:
         bands = (self.slow_band, self.fast_band)
@@ -181,8 +152,9 @@ class Components:
         known: KnownBins = {}
 
         def transform(rows: slice) -> tuple[slice, FilterBank]:
-            some, narrowest = [part[rows] for part in reduced], 0.2 * centre(self.slow_band)
-            return rows, FilterBank(some, self.sfreq, narrowest, known=known).stored()
+            some = [part[rows] for part in reduced]
+            bank = FilterBank(some, self.sfreq, 0.2 * centre(self.slow_band), known=known)
+            return rows, bank.stored()
 
         blocks = row_blocks(len(self), round(self.duration * self.sfreq))
         return thread_map(transform, blocks, self._n_jobs)
@@ -194,6 +166,56 @@ class Components:
         return np.sin(np.pi / 2 * np.minimum(np.concatenate(inward) / reach, 1))
 
 
+class Rhythms(NamedTuple):
+    """The rhythms of one band."""
+
+    #: (n_clear, n_components): filters for the clear ones, with uncorrelated outputs of unit power.
+    filters: Real
+    #: Those outputs.
+    courses: Complex
+    #: (n_components, n_possible): the topographies of all that may be a rhythm.
+    topographies: Real
+
+
+def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhythms:
+    """Return a band's rhythms, or those within the space of some filters that whiten it."""
+    signals = data.band(band)
+    white = data.whitener(band) if white is None else white
+    if not len(white):
+        return Rhythms(white, signals[:0], white.T)
+    level, axes = np.linalg.eigh(_background(data, band, white))
+    filters, ratios = axes.T @ white, 1 / np.maximum(level, RANK_TOLERANCE)
+    chance = _largest_by_chance(data, band, ratios)
+    clear = ratios > max(_CLEAR * chance, _LEAST_CLEAR)
+    possible = clear | (ratios > max(_POSSIBLE * chance, _LEAST_POSSIBLE))
+    courses = apply(filters[clear], signals)
+    later = covariance(signals, by_rows(lambda rows: 1j * rows, courses))
+    lagged = later @ _followed(filters[~possible] @ later, data, band).T
+    own = data.covariance(band) @ filters[possible].T
+    return Rhythms(filters[clear], courses, np.hstack([own, lagged]))
+
+
+def candidate_drivers(rhythms: Rhythms, data: Components) -> Real:
+    """Return unit combinations of the clear rhythms, of which one lies near any source.
+
+    They are the rhythms themselves, each channel's share of them, and their sums and differences.
+    """
+    count = len(rhythms.filters)
+    own = np.eye(count)
+    if count < 2:
+        return own
+    shares = data.mixing @ rhythms.topographies[:, :count] / data.sizes[:, None]
+    loudest = np.argsort(-np.linalg.norm(shares, axis=1))[: 4 * _MAX_DRIVERS]
+    pairs = sorted(combinations(range(count), 2), key=max)
+    sums = [own[i] + sign * own[j] for i, j in pairs for sign in (1, -1)]
+    candidates = unit(np.vstack([own, sums, shares[loudest]]))
+    chosen, likeness = list(range(count)), np.abs(candidates).max(axis=1)
+    while len(chosen) < _MAX_DRIVERS and likeness.min() < _ALIKE:
+        chosen.append(int(np.argmax(likeness <= likeness.min() + 1e-9)))
+        likeness = np.maximum(likeness, np.abs(candidates @ candidates[chosen[-1]]))
+    return candidates[chosen]
+
+
 def _sizes(bands: list[Complex]) -> Real:
     sizes = np.sqrt(sum(inner(band, band).real for band in bands) / bands[0].shape[1])
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
@@ -203,10 +225,9 @@ def _principal_axes(bands: list[Complex], most: int) -> tuple[Real, int]:
     """Return up to ``most`` axes as columns, and how many were there to choose from."""
     weights = [1 / (inner(band, band).real.sum() or 1.0) for band in bands]
     basis = None
-    if (
-        len(bands[0]) > 5 * MAX_DIMENSIONS
-    ):  # Subspace iteration spares a covariance of all vertices.
-        step = max(2 * bands[0].shape[1] // MAX_DIMENSIONS, 1)
+    if len(bands[0]) > 5 * _MAX_DIMENSIONS:
+        # Subspace iteration spares a covariance of all vertices.
+        step = max(2 * bands[0].shape[1] // _MAX_DIMENSIONS, 1)
         basis = np.hstack([band.view(float)[:, ::step] for band in bands])
         for _ in range(2):
             images = [covariance(band, apply(basis.T, band)) for band in bands]
@@ -229,54 +250,6 @@ def _limit_bursts(bands: list[Complex]) -> Real:
     return np.sqrt(limit / np.maximum(power, limit)) if limit > 0 else np.ones_like(power)
 
 
-class Rhythms(NamedTuple):
-    """The rhythms of one band."""
-
-    #: (n_clear, n_components): filters for the clear ones, with uncorrelated outputs of unit power.
-    filters: Real
-    #: Those outputs.
-    courses: Complex
-    #: (n_components, n_possible): the topographies of all that may be a rhythm.
-    topographies: Real
-
-
-def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhythms:
-    """Return a band's rhythms, or those within the space of some filters that whiten it."""
-    signals, white = data.band(band), data.whitener(band) if white is None else white
-    if not len(white):
-        return Rhythms(white, signals[:0], white.T)
-    level, axes = np.linalg.eigh(_background(data, band, white))
-    filters, ratios = axes.T @ white, 1 / np.maximum(level, RANK_TOLERANCE)
-    chance = _largest_by_chance(data, band, ratios)
-    clear = ratios > max(_CLEAR * chance, _LEAST_CLEAR)
-    possible = clear | (ratios > max(_POSSIBLE * chance, _LEAST_POSSIBLE))
-    courses = apply(filters[clear], signals)
-    later = covariance(signals, by_rows(lambda rows: 1j * rows, courses))
-    lagged = later @ _followed(filters[~possible] @ later, data, band).T
-    own = data.covariance(band) @ filters[possible].T
-    return Rhythms(filters[clear], courses, np.hstack([own, lagged]))
-
-
-def candidate_drivers(rhythms: Rhythms, data: Components) -> Real:
-    """Return unit combinations of the clear rhythms, of which one lies near any source.
-
-    They are the rhythms themselves, each channel's share of them, and their sums and differences.
-    """
-    own = np.eye(count := len(rhythms.filters))
-    if count < 2:
-        return own
-    shares = data.mixing @ rhythms.topographies[:, :count] / data.sizes[:, None]
-    loudest = np.argsort(-np.linalg.norm(shares, axis=1))[: 4 * _MAX_DRIVERS]
-    pairs = sorted(combinations(range(count), 2), key=max)
-    sums = [own[i] + sign * own[j] for i, j in pairs for sign in (1, -1)]
-    candidates = unit(np.vstack([own, sums, shares[loudest]]))
-    chosen, likeness = list(range(count)), np.abs(candidates).max(axis=1)
-    while len(chosen) < _MAX_DRIVERS and likeness.min() < _ALIKE:
-        chosen.append(int(np.argmax(likeness <= likeness.min() + 1e-9)))
-        likeness = np.maximum(likeness, np.abs(candidates @ candidates[chosen[-1]]))
-    return candidates[chosen]
-
-
 def _background(data: Components, band: Band, white: Real) -> Real:
     """Return the covariance that the band would have with a power law in every direction."""
     sides = data.flanks(band)
@@ -288,17 +261,20 @@ def _background(data: Components, band: Band, white: Real) -> Real:
     both = whitener(below + above)
     share, axes = np.linalg.eigh(both @ below @ both.T)
     share = np.clip(share, RANK_TOLERANCE, 1 - RANK_TOLERANCE)
-    position = position_between(band, sides)
+    low, high = map(centre, sides)
+    position = np.log(centre(band) / low) / np.log(high / low)
     patterns = (below + above) @ both.T @ axes
     return (patterns * share ** (1 - position) * (1 - share) ** position) @ patterns.T
 
 
 def _largest_by_chance(data: Components, band: Band, ratios: Real) -> float:
+    """Return the largest ratio of a band to its background that noise gives (Wachter 1980)."""
     widths = np.array([width(band), sum(map(width, data.flanks(band)))])
+    # The dimensions for each sample, in the band and in its flanks.
     a, b = np.minimum(len(ratios) / (2 * data.duration * widths), 0.8)
     # Among many directions, the typical one shows how far the spectrum is from a power law.
     typical = np.clip(np.median(ratios), 1, 3) if len(ratios) >= 12 else 1.0
-    return float(typical * largest_noise_ratio(a, b))
+    return float(typical * ((1 + np.sqrt(a + b - a * b)) / (1 - b)) ** 2)
 
 
 def _followed(lagged: Real, data: Components, band: Band) -> Real:

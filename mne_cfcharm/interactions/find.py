@@ -1,32 +1,24 @@
 """Interactions between sources, found on the sensors."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._core.band_pairs import (
-    BandPair,
-    BandRequest,
-    choose_pair,
-    find_slow,
-    for_every_rhythm,
-    highest_band,
-    request_pairs,
-    without_empty,
-)
-from .._core.bands import centre, format_band
+from .._core import band_pairs
+from .._core.band_pairs import BandPair, BandRequest, without_empty
 from .._core.errors import InputError, as_seed, check_alpha, check_option, list_names
 from .._core.filtering import downsampled, sample_numbers, without_hum
 from .._core.hazards import clipped_channels
 from .._core.memory import check_size, take_rows
-from .._core.messages import logger, reporting
+from .._core.messages import logger, reporting, unreported
 from .._core.parallel import in_fixed_order, jobs_within_memory
 from .._core.signals import Signals
-from .._core.typing import Inst, PathLike, Picks, Rng, Verbose
+from .._core.typing import Band, Inst, PathLike, Picks, Rng, Verbose
 from ..io.convert import as_signals
 from ..io.inputs import MEG_TYPES, has_sensors, is_source_estimate
-from ..pac.bands import choose_gamma, gamma_band
 from ..source.inverse import HeadOptions
 from ..source.labels import read_for_source_space
 from ..source.lead_field import LeadField, build_lead_field
@@ -42,10 +34,10 @@ EDGE_KINDS = ("phase", "fast")
 
 def find_interactions(
     inst: Inst,
-    slow: Any = "auto",
+    slow: Band | str | BandPair | Sequence[Band | str] = "auto",
     *,
-    fast: Any = None,
-    n: Any = 2,
+    fast: Band | Sequence[Band] | None = None,
+    n: float | str | Sequence[float | str] = 2,
     kind: str | tuple[str, ...] = "phase",
     parc: Any = "aparc",
     head: str = "builtin",
@@ -115,18 +107,19 @@ def find_interactions(
     >>> rows.query("verdict == 'genuine'")["kind"].tolist()
     ['phase']
     """
-    asked: Any = kind if isinstance(kind, tuple | list) and kind else [kind]
+    asked = kind if isinstance(kind, tuple | list) and kind else [kind]
     for each in asked:
         check_option("kind", each, (*EDGE_KINDS, "amplitude"))
-    kinds = tuple(dict.fromkeys(asked))
+    kinds = tuple(dict.fromkeys(map(str, asked)))
     alpha, seed = check_alpha(alpha), as_seed(rng)
-    requests = request_pairs(slow, fast, n)
+    requests = band_pairs.request_pairs(slow, fast, n)
     options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
-    with reporting(verbose) as kept:
+    with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
-        highest = highest_band(requests, "amplitude" in kinds)
-        signals, searches = downsampled(read(inst, sfreq, picks), highest, n_jobs), []
-        for request in for_every_rhythm(signals, requests, n_jobs):
+        highest = band_pairs.highest_band(requests, "amplitude" in kinds)
+        signals = downsampled(read(inst, sfreq, picks), highest, n_jobs)
+        searches = []
+        for request in band_pairs.for_every_rhythm(signals, requests, n_jobs):
             signals, planned = _plan_searches(signals, request, kinds, n_jobs, request in requests)
             searches += planned
         if not searches:
@@ -134,52 +127,17 @@ def find_interactions(
                 "No rhythm that the spectrum shows has room for gamma above it. Name the bands."
             )
         lead = lead_field_for(inst, signals, parc, options)
-        shared: dict[str, Any] = {"on_scalp": is_on_scalp(inst, signals)}
-        shared["n_families"] = sum(len(each) for _, each in searches)
-        shared["rate"] = max(_rate(*each) for each in searches)
-        parts = [
-            search_signals(signals, pair, lead, some, alpha, seed, n_jobs, **shared)
-            for pair, some in searches
-        ]
-        found = joined(parts)
-    found.warnings = kept
-    return found
-
-
-def _plan_searches(
-    signals: Signals,
-    request: BandRequest,
-    kinds: tuple[str, ...],
-    n_jobs: int | None,
-    is_named: bool,
-) -> tuple[Signals, list[tuple[BandPair, tuple[str, ...]]]]:
-    """Return the usable signals, and the kinds to search for in each pair of bands.
-
-    A rhythm that the user has not named may do without a band of gamma.
-    """
-    searches = []
-    if of_phase := tuple(kind for kind in kinds if kind != "amplitude"):
-        signals, pair = choose_pair(signals, request, n_jobs)
-        searches.append((pair, of_phase))
-    if "amplitude" in kinds:
-        slow, origin = find_slow(signals, request.slow, n_jobs)
-        if not (is_named or request.fast or gamma_band(signals, slow)):
-            return (without_empty(signals, pair) if searches else signals), searches
-        fast = choose_gamma(signals, slow, request.fast)
-        signals = without_hum(signals.with_cycles_of(centre(slow)), 1.2 * fast[1], n_jobs)[0]
-        signals.check_band(fast, "fast")
-        rhythm = request.slow if isinstance(request.slow, str) else format_band(slow)
-        name = f"{rhythm} with {format_band(fast)}"
-        searches.append(
-            (BandPair(slow, fast, round(centre(fast) / centre(slow)), name, origin), ("amplitude",))
+        search_pair = partial(
+            search_signals,
+            on_scalp=is_on_scalp(inst, signals),
+            n_families=sum(len(some) for _, some in searches),
+            rate=max(_rate(pair, some) for pair, some in searches),
         )
-    for pair, _ in searches:
-        signals = without_empty(signals, pair)
-    return signals, searches
-
-
-def _rate(pair: BandPair, kinds: tuple[str, ...]) -> float:
-    return least_rate(pair.slow, pair.fast, (1, 1) if kinds == ("amplitude",) else (pair.m, pair.n))
+        found = joined(
+            [search_pair(signals, pair, lead, some, alpha, seed, n_jobs) for pair, some in searches]
+        )
+    found.warnings = warnings
+    return found
 
 
 def lead_field_for(
@@ -229,37 +187,24 @@ def search_signals(
     )
     n_jobs = jobs_within_memory(n_jobs, signals.n_samples)
     logger.info(f"Searching {len(names)} channels for interactions.")
-    head = None if lead is None else _as_head(lead)
+    head, projector = (None, None) if lead is None else (_as_head(lead), lead.projector)
+    rate, ratio = rate or _rate(pair, kinds), (pair.m, pair.n)
 
     def run() -> tuple[Components, Outcome]:
-        projector = None if lead is None else lead.projector
         data = Components(
-            spans,
-            signals.sfreq,
-            pair.slow,
-            pair.fast,
-            (pair.m, pair.n),
-            projector,
-            n_jobs,
-            rate or _rate(pair, kinds),
+            spans, signals.sfreq, pair.slow, pair.fast, ratio, projector, n_jobs, rate
         )
         latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
-        return data, search(
-            data,
-            Locator(data, head, on_scalp),
-            kinds,
-            alpha,
-            seed,
-            latencies,
-            n_families or len(kinds),
-        )
+        locator = Locator(data, head, on_scalp)
+        return data, search(data, locator, kinds, alpha, seed, latencies, n_families or len(kinds))
 
     data, outcome = in_fixed_order(run)
-    with reporting() as kept:
+    with reporting() as warnings:
         obstacle = search_obstacle(signals, data) or _clipping(signals, names)
-        if np.isnan(held := signals.content_of([pair.slow, pair.fast], rows or slice(None))).any():
+        content = signals.content_of([pair.slow, pair.fast], rows or slice(None))
+        if np.isnan(content).any():
             obstacle = "empty band", "a filter has emptied one of the bands."
-        if (held != 1).all(axis=0).any():
+        if (content != 1).all(axis=0).any():
             outcome = outcome._replace(findings=[])
         limits = state_limits(outcome, data, lead is not None, obstacle)
     epochs, numbers = sample_numbers(signals, data.decim)
@@ -274,15 +219,63 @@ def search_signals(
         alpha=alpha,
         seed=seed,
         limits=limits,
-        warnings=kept,
+        warnings=warnings,
         sfreq=signals.sfreq,
         **({} if lead is None else _anatomy(lead)),
     )
 
 
+def search_without_head(
+    inst: Inst,
+    signals: Signals,
+    pair: BandPair,
+    kinds: tuple[str, ...],
+    alpha: float,
+    seed: int,
+    n_jobs: int | None,
+) -> Interactions:
+    """Search the very signals whose edges are judged. Only the result has the warnings."""
+    on_scalp = is_on_scalp(inst, signals)
+    with unreported():
+        return search_signals(signals, pair, None, kinds, alpha, seed, n_jobs, on_scalp=on_scalp)
+
+
+def _plan_searches(
+    signals: Signals,
+    request: BandRequest,
+    kinds: tuple[str, ...],
+    n_jobs: int | None,
+    is_named: bool,
+) -> tuple[Signals, list[tuple[BandPair, tuple[str, ...]]]]:
+    """Return the usable signals, and the kinds to search for in each pair of bands.
+
+    A rhythm that the user has not named may do without a band of gamma.
+    """
+    searches = []
+    of_phase = tuple(kind for kind in kinds if kind != "amplitude")
+    if of_phase:
+        signals, pair = band_pairs.choose_pair(signals, request, n_jobs)
+        searches.append((pair, of_phase))
+    if "amplitude" in kinds:
+        slow = band_pairs.find_slow(signals, request.slow, n_jobs)[0]
+        if is_named or request.fast or band_pairs.gamma_band(signals, slow):
+            signals, pair = band_pairs.choose_pair(signals, request._replace(for_pac=True), n_jobs)
+            signals = without_hum(signals, 1.2 * pair.fast[1], n_jobs)[0]
+            signals.check_band(pair.fast, "fast")
+            searches.append((pair, ("amplitude",)))
+    for pair, _ in searches:
+        signals = without_empty(signals, pair)
+    return signals, searches
+
+
+def _rate(pair: BandPair, kinds: tuple[str, ...]) -> float:
+    return least_rate(pair.slow, pair.fast, (1, 1) if kinds == ("amplitude",) else (pair.m, pair.n))
+
+
 def _clipping(signals: Signals, names: list[str]) -> tuple[str, str] | None:
     """Return the obstacle of clipped channels. One alone gives an artefact's row instead."""
-    if len(clipped := [name for name in clipped_channels(signals) if name in names]) < 2:
+    clipped = [name for name in clipped_channels(signals) if name in names]
+    if len(clipped) < 2:
         return None
     return "clipping", (
         f"{list_names(clipped)} are clipped, which gives a rhythm harmonics of another topography "

@@ -4,11 +4,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._core.algebra import apply, covariance, unit, whitener, without
+from .._core.algebra import apply, covariance, evoked_response, unit, whitener, without
 from .._core.bands import width
 from .._core.typing import Band, Complex, Integers, Real
 from .components import Components, Rhythms
-from .locking import Test
+from .locking import ShiftTest
 
 #: The share of a topography's size by which a head model is taken to be wrong.
 _MODEL_ERROR = 0.15
@@ -18,31 +18,38 @@ _AS_LIKELY = 6.25
 _ONE_SENSOR = 0.8
 #: With fewer sensors, a source in the brain can show on one alone.
 _DENSE_CAP = 16
-#: The verdict that follows from each cause.
-VERDICTS = {
-    "apart": "genuine",
-    "own harmonic": "harmonic",
-    "slower rhythm": "harmonic",
-    "own fundamental": "harmonic",
-    "own edges": "harmonic",
-    "sharp edges": "harmonic",
-    "electrode": "artefact",
-    "heartbeat": "artefact",
-    "transients": "artefact",
-    "shared response": "artefact",
-    "muscle": "artefact",
-    "broadband": "undetermined",
-    "no head": "undetermined",
-    "follows slow": "undetermined",
-    "no rhythm": "undetermined",
-    "close": "undetermined",
-    "like muscle": "undetermined",
-    "local": "undetermined",
-    "own rhythm": "undetermined",
-    "spread": "undetermined",
-    "no dipole": "undetermined",
-    "no place": "undetermined",
+#: Each cause in words, by the verdict that follows from it. That of "genuine" is "apart".
+_HARMONIC = {
+    "own harmonic": "The fast activity has the slow rhythm's own topography: it is its waveform.",
+    "slower rhythm": "Both bands hold harmonics of one slower, non-sinusoidal rhythm.",
+    "own fundamental": (
+        "Slower activity at the place of a fast end, at 1/{detail:.0f} of its frequency, is locked "
+        "to it: that end can be its harmonic."
+    ),
+    "own edges": "The slow rhythm's own sharp edges put power into the fast band in each cycle.",
+    "sharp edges": "The fast end locks its frequencies to each other, as a sharp wave does.",
 }
+_ARTEFACT = {
+    "electrode": "The signal is confined to {sensor}: a broken sensor, or a muscle under it.",
+    "heartbeat": "Sharp events recur about {detail:.0f} times a minute, as a heartbeat does.",
+    "transients": "A train of sharp events locks all frequencies, and not only these two bands.",
+    "shared response": "The coupling comes with a response that all epochs share.",
+    "muscle": "The ends are also coupled at {detail:.0f} Hz, far above the band: muscle or noise.",
+}
+_UNDETERMINED = {
+    "broadband": "The ends are also coupled at {detail:.0f} Hz, so the band holds only part of it.",
+    "no head": "An end spreads over {detail:.0f} channels, so only a head model can tell it apart.",
+    "follows slow": "A fast end is locked to a rhythm at 1/{detail:.0f} of its frequency.",
+    "no rhythm": "One source's waveform couples the bands, but it has no peak in the slow one.",
+    "close": "The ends {distance}, so they may be parts of one source.",
+    "like muscle": "The power swings alike at all frequencies from {detail:.0f} Hz, as in muscle.",
+    "local": "The fast activity lies at the rhythm's own place, so the coupling is local.",
+    "own rhythm": "The fast end's place has a slow rhythm too, so the coupling may be local.",
+    "spread": "The slow rhythm travels or has several sources, and the fast end may lie in it.",
+    "no dipole": "An end is no single source in the brain: a dipole explains {detail:.0%} of it.",
+    "no place": "An end cannot be placed, so it may lie in the other.",
+}
+REASONS = _HARMONIC | _ARTEFACT | _UNDETERMINED
 #: What a check returns: a cause with the number that goes with it, or None if the row passes.
 Sign: TypeAlias = tuple[str, float] | None
 
@@ -168,6 +175,94 @@ class Locator:
         return Place(best, np.nan, np.nan, rest @ back @ unit(axes[best]))
 
 
+class Setting(NamedTuple):
+    """The data, and what is known of them before any coupling is looked at."""
+
+    data: Components
+    slow_rhythms: Rhythms
+    locator: Locator
+    test: ShiftTest
+    #: Each sample's number within its epoch, or None for continuous data.
+    latencies: Integers | None
+
+    def induced(self, signals: Complex) -> Complex:
+        """Return signals without what all epochs share, for the null.
+
+        A shift by whole epochs leaves that in place, and it would then hide every other coupling.
+        """
+        if self.latencies is None:
+            return signals
+        return signals - evoked_response(signals, self.latencies)
+
+    def error(self, band: Band, course: Complex) -> Real:
+        """Return the covariance of the error of a topography that is regressed on ``course``."""
+        explained = covariance(self.data.band(band), np.array([course, 1j * course]))
+        rest = self.data.covariance(band) - explained @ explained.T
+        return rest / (2 * self.data.duration * width(band))
+
+    def end(
+        self, band: Band, weights: Real, others: Real | None = None, precision: float = 1.0
+    ) -> "End":
+        """Place the source that a filter picks up. ``others`` is as for :meth:`Locator.place`."""
+        signals = self.data.band(band)
+        course = apply(weights, signals)
+        error = self.error(band, course) / precision
+        place = self.locator.place(covariance(signals, course), error, others)
+        return End.of(self.data, band, weights, place)
+
+
+class End(NamedTuple):
+    """One end of a row. The filter gives unit power, and passes the topography with unit gain."""
+
+    band: Band
+    filter: Real
+    course: Complex
+    place: Place
+
+    @classmethod
+    def of(cls, data: Components, band: Band, weights: Real, place: Place) -> "End":
+        """Scale a filter and a topography to each other, with the largest entry positive."""
+        topography = place.topography / ((weights @ place.topography) or 1.0)
+        values = data.mixing @ topography / data.sizes
+        sign = np.sign(values[np.argmax(np.abs(values))]) or 1.0
+        course = apply(sign * weights, data.band(band))
+        return cls(band, sign * weights, course, place._replace(topography=sign * topography))
+
+    @property
+    def topography(self) -> Real:
+        """The end's topography, in the space of the components."""
+        return self.place.topography
+
+    def modulation(self) -> Complex:
+        """Return the end's power about its mean."""
+        power = np.abs(self.course) ** 2
+        return power - power.mean() + 0j
+
+
+class Finding(NamedTuple):
+    """One row."""
+
+    kind: str
+    first: End
+    second: End
+    strength: float
+    p_value: float
+    #: With the allowance for errors in the rhythms' topographies.
+    p_beyond: float
+    #: What a check found, and the number that goes with it in words.
+    cause: str
+    detail: float
+
+    @property
+    def verdict(self) -> str:
+        """The verdict that follows from the cause."""
+        if self.cause in _HARMONIC:
+            return "harmonic"
+        if self.cause in _ARTEFACT:
+            return "artefact"
+        return "genuine" if self.cause == "apart" else "undetermined"
+
+
 def _span(columns: Real) -> tuple[Real, Real]:
     """Return orthonormal axes of the columns' span, and the weights that make them."""
     back = whitener(columns.T @ columns).T
@@ -193,73 +288,3 @@ def _largest_eigenvalue(matrices: Real) -> Real:
         return matrices[:, 0, 0]
     first, second, cross = matrices[:, 0, 0], matrices[:, 1, 1], matrices[:, 0, 1]
     return (first + second) / 2 + np.hypot((first - second) / 2, cross)
-
-
-def sum_by_latency(signal: Complex, latencies: Integers) -> Complex:
-    """Return a signal's sum over the epochs."""
-    return np.bincount(latencies, signal.real) + 1j * np.bincount(latencies, signal.imag)
-
-
-class Setting(NamedTuple):
-    """The data, and what is known of them before any coupling is looked at."""
-
-    data: Components
-    slow_rhythms: Rhythms
-    locator: Locator
-    test: Test
-    #: Each sample's number within its epoch, or None for continuous data.
-    latencies: Integers | None
-
-    def induced(self, signals: Complex) -> Complex:
-        """Return signals without what all epochs share, for the null.
-
-        A shift by whole epochs leaves that in place, and it would then hide every other coupling.
-        """
-        if self.latencies is None:
-            return signals
-        totals = np.array([sum_by_latency(signal, self.latencies) for signal in signals])
-        return signals - totals[:, self.latencies] / np.bincount(self.latencies)[self.latencies]
-
-    def error(self, band: Band, course: Complex) -> Real:
-        """Return the covariance of the error of a topography that is regressed on ``course``."""
-        explained = covariance(self.data.band(band), np.array([course, 1j * course]))
-        rest = self.data.covariance(band) - explained @ explained.T
-        return rest / (2 * self.data.duration * width(band))
-
-
-class End(NamedTuple):
-    """One end of a row. The filter gives unit power, and passes the topography with unit gain."""
-
-    band: Band
-    filter: Real
-    course: Complex
-    place: Place
-
-    @classmethod
-    def of(cls, data: Components, band: Band, weights: Real, place: Place) -> "End":
-        """Scale a filter and a topography to each other, with the largest entry positive."""
-        topography = place.topography / ((weights @ place.topography) or 1.0)
-        values = data.mixing @ topography / data.sizes
-        sign = np.sign(values[np.argmax(np.abs(values))]) or 1.0
-        course = apply(sign * weights, data.band(band))
-        return cls(band, sign * weights, course, place._replace(topography=sign * topography))
-
-    @property
-    def topography(self) -> Real:
-        """The end's topography, in the space of the components."""
-        return self.place.topography
-
-
-class Finding(NamedTuple):
-    """One row."""
-
-    kind: str
-    first: End
-    second: End
-    strength: float
-    p_value: float
-    #: With the allowance for errors in the rhythms' topographies.
-    p_beyond: float
-    #: A key of ``VERDICTS``, and the number that goes with it in words.
-    cause: str
-    detail: float = np.nan

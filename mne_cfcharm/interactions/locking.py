@@ -6,24 +6,23 @@ import numpy as np
 from scipy import fft
 
 from .._core.algebra import regress, standardize
-from .._core.bands import centre
 from .._core.parallel import by_rows, row_blocks
-from .._core.spectra import line_in
 from .._core.synchrony import phasor
-from .._core.typing import Band, Complex, Mask, Real
+from .._core.typing import Complex, Mask, Real
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import folded_spectra, self_similarity, time_shifts
 
+#: Chance reaches this score of :func:`locking_score` once in a thousand times.
+LOCKED = 7.0
 #: The share of a driver's mean power at which its phase is half trusted.
 _HALF_TRUSTED = 0.25
 #: A rhythm this coherent with its own shifted copies leaves the null little to break.
 _PERIODIC = 0.5
-#: Brain noise grows toward low frequencies. Where it is this much weaker, a filter took it.
-_FILTERED_OUT = 0.02
-_NOISE_FREE = 1e-3
+#: Brain noise is never this much weaker beside a band than in it, unless a filter took it.
+FILTERED_OUT = 0.02
 
 
-class Test(NamedTuple):
+class ShiftTest(NamedTuple):
     """What the searches need to turn a score into a p-value."""
 
     alpha: float
@@ -86,13 +85,13 @@ def burst_factor(signals: Complex, templates: Complex) -> Real:
 
     Time shifts pull the bursts apart, so the null lacks this factor.
     """
-    return by_rows(_burst_factor, *np.broadcast_arrays(signals, templates))
 
+    def factor(signals: Complex, templates: Complex) -> Real:
+        weight = np.vecdot(templates, signals)[..., None] / signals.shape[-1]
+        rest = np.abs(standardize(signals - weight * templates)) ** 2
+        return np.maximum(np.mean(rest * np.abs(templates) ** 2, axis=-1), 1)
 
-def _burst_factor(signals: Complex, templates: Complex) -> Real:
-    weight = np.vecdot(templates, signals)[..., None] / signals.shape[-1]
-    rest = np.abs(standardize(signals - weight * templates)) ** 2
-    return np.maximum(np.mean(rest * np.abs(templates) ** 2, axis=-1), 1)
+    return by_rows(factor, *np.broadcast_arrays(signals, templates))
 
 
 def locking_score(signal: Complex, template: Complex, lagged: bool = False) -> float:
@@ -107,11 +106,6 @@ def locking_score(signal: Complex, template: Complex, lagged: bool = False) -> f
     return float(abs(coherency.imag if lagged else coherency) ** 2 / (chance or np.inf))
 
 
-def within_measure(asked: str, mixed: bool) -> str:
-    """Return the measure within a band. Leakage has zero lag, so it calls for "imcoh"."""
-    return asked if asked != "auto" else "imcoh" if mixed else "coh"
-
-
 def suspect_orders(n: int) -> list[int]:
     """Return the harmonics that a fast band at ``n`` times the slow one is checked for being."""
     return sorted({2 * n, 2, 3, 4, 5})
@@ -120,23 +114,3 @@ def suspect_orders(n: int) -> list[int]:
 def are_periodic(slow: Complex, n_jobs: int | None) -> Mask:
     """Tell which rhythms repeat so exactly that time shifts cannot break their coupling."""
     return self_similarity(slow, n_jobs) > _PERIODIC
-
-
-def find_obstacle(
-    bands: list[Band], hum: float | None, highpass: float, freqs: Real, power: Real
-) -> tuple[str, str] | None:
-    """Return what keeps every edge from being genuine, if anything does: a word, and a sentence."""
-    for line in filter(None, (line_in(band, hum) for band in bands)):
-        return "mains", (
-            f"a band holds mains hum at {line:g} Hz, which all channels share. Remove it first."
-        )
-    slow, fast = map(centre, bands)
-    below = power[:, (freqs >= 0.3 * slow) & (freqs <= 0.6 * slow)].mean(axis=1)
-    noise = np.median(power[:, (freqs >= slow) & (freqs <= 2.5 * fast)], axis=1)
-    filtered = (below < _FILTERED_OUT * noise) & (noise > _NOISE_FREE * power.max(axis=1))
-    if highpass > 0.6 * slow or filtered.mean() > 0.5:
-        return "highpass", (
-            "the data are high-passed near the slow band, so its share of noise is unknown. "
-            f"Use data that reach down to {0.3 * slow:.2g} Hz."
-        )
-    return None

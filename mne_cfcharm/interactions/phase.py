@@ -1,43 +1,21 @@
 """Sources whose phases lock: as 1 to n, as m to n, or two fast rhythms with a lag.
 
-Fast sources that follow the phase of a slow rhythm somewhere else.
-
 A harmonic reaches the sensors with the topography of its fundamental. So the fast band is searched
 only with filters that pass no topography of any possible slow rhythm.
-
-Pairs of rhythms whose frequencies are as m to n, with m above 1.
-
-Multiplying both phases is not linear, so here both ends must be clear rhythms.
-
-Fast rhythms that follow each other with a lag, which no mixing makes (Nolte et al. 2004).
-
-The filters pass no slow rhythm's topography, so two harmonics are not taken for two rhythms.
 """
 
 import numpy as np
 
-from .._core.algebra import (
-    apply,
-    beamformers,
-    covariance,
-    main_axis,
-    products,
-    regress,
-    remove,
-    standardize,
-    unit,
-    whitener,
-    without,
-)
+from .._core import algebra
+from .._core.algebra import apply, covariance, main_axis, products, regress, unit, without
 from .._core.bands import centre, width
 from .._core.parallel import by_rows
 from .._core.synchrony import accelerate, phasor
 from .._core.typing import Complex, Real
-from . import signs
-from .components import Rhythms, candidate_drivers, find_rhythms
-from .findings import End, Finding, Setting, Sign
-from .locking import best_real_fit, burst_factor, locking_score, phase_template, shifted_weights
-from .signs import not_apart
+from . import locking, signs
+from .components import Rhythms, candidate_drivers
+from .findings import End, Finding, Place, Setting, Sign
+from .locking import best_real_fit, burst_factor, phase_template, shifted_weights
 
 MAX_ROWS = 6
 _N_FOLDS = 10
@@ -47,10 +25,12 @@ _SAME = 0.5
 _ABOVE = 0.25
 
 
-def find_phase_coupling(setting: Setting) -> list[Finding]:
-    """Return a row for each fast source that locks to a clear rhythm, the strongest first."""
+def find_phase_coupling(setting: Setting, white: Real) -> list[Finding]:
+    """Return a row for each fast source that locks to a clear rhythm, the strongest first.
+
+    The filters ``white`` whiten the fast band, and pass no slow rhythm.
+    """
     data, rhythms, test = setting.data, setting.slow_rhythms, setting.test
-    white = without(data.whitener(data.fast_band), rhythms.topographies)
     if not len(rhythms.filters) or not len(white):
         return []
     drivers = candidate_drivers(rhythms, data)
@@ -73,7 +53,62 @@ def find_phase_coupling(setting: Setting) -> list[Finding]:
         white, fast = rest @ white, apply(rest, fast)
         if found[-1].cause != "apart":  # Whatever else follows this driver is as doubtful.
             template = phase_template(found[-1].first.course, data.n)
-            remove(fast, unit(template)[None])
+            algebra.remove(fast, unit(template)[None])
+    return found
+
+
+def find_ratio_coupling(setting: Setting, fast: Rhythms) -> list[Finding]:
+    """Return a row for each fast rhythm that locks to a slow one at m:n, the strongest first.
+
+    Multiplying both phases is not linear, so here both ends must be clear rhythms.
+    """
+    data, slow, test = setting.data, setting.slow_rhythms, setting.test
+    if not len(slow.filters) or not len(fast.filters):
+        return []
+    drivers, responders = (candidate_drivers(each, data) for each in (slow, fast))
+    first = phase_template(apply(drivers, slow.courses), data.n)
+    second = phase_template(apply(responders, fast.courses), data.m)
+    shifted = np.abs(shifted_weights(second, setting.induced(first)))
+    null = test.null(shifted.max(axis=(1, 2)) ** 2)
+    coherence = np.abs(first.conj() @ second.T) / first.shape[1]
+    found: list[Finding] = []
+    while len(found) < MAX_ROWS and coherence.any():
+        row, column = np.unravel_index(coherence.argmax(), coherence.shape)
+        score = coherence[row, column] ** 2 / burst_factor(second[column], first[row])
+        p_value = test.p_value(score, null)
+        if p_value > test.alpha:
+            break
+        filters = drivers[row] @ slow.filters, responders[column] @ fast.filters
+        found.append(_describe_ratio_pair(setting, filters, float(coherence[row, column]), p_value))
+        coherence[:, np.abs(responders @ responders[column]) > _SAME] = 0
+    return found
+
+
+def find_fast_coupling(setting: Setting, rhythms: Rhythms, white: Real) -> list[Finding]:
+    """Return a row for each pair of a clear fast rhythm and a source that lags or leads it.
+
+    No mixing makes a lag (Nolte et al. 2004). ``white`` is as for :func:`find_phase_coupling`.
+    """
+    data, test = setting.data, setting.test
+    if not len(rhythms.filters) or len(white) < 2:
+        return []
+    drivers = candidate_drivers(rhythms, data) @ rhythms.filters
+    null = test.null(_shifted_scores(setting, drivers, white))
+    found: list[Finding] = []
+    while len(found) < MAX_ROWS and len(white) > 1 and len(drivers):
+        fast, courses = apply(white, data.fast), apply(drivers, data.fast)
+        lagged = covariance(by_rows(lambda rows: 1j * rows, courses), fast)
+        scores = np.sum(lagged**2, axis=1) / burst_factor(apply(unit(lagged), fast), courses)
+        best = int(np.argmax(scores))
+        p_value = test.p_value(scores[best], null)
+        if p_value > test.alpha:
+            break
+        found.append(_describe_fast_pair(setting, courses[best], white, p_value, found))
+        ends = found[-1].first, found[-1].second
+        white = without(white, np.column_stack([end.topography for end in ends]))
+        # A driver that was mostly one of these ends is no clear rhythm without them.
+        shares = drivers @ data.covariance(data.fast_band) @ white.T
+        drivers = unit(shares[np.sum(shares**2, axis=1) > 0.5]) @ white
     return found
 
 
@@ -82,7 +117,8 @@ def _leak_factor(setting: Setting, templates: Complex, filters: Real) -> Real:
 
     The errors are slow noise, and they let the harmonics through in proportion to their size.
     """
-    data, white = setting.data, setting.data.whitener(setting.data.slow_band)
+    data = setting.data
+    white = data.whitener(data.slow_band)
     # Filters that adapt to the fast band would cancel a strong harmonic, and so underrate it.
     unmix = np.linalg.pinv(white @ setting.slow_rhythms.topographies, 1e-6) @ white
     harmonics = np.sum(np.abs(products(templates, apply(unmix, data.fast))) ** 2, axis=1)
@@ -98,15 +134,22 @@ def _refine(driver: Real, rhythms: Complex, fast: Complex, n: int) -> Real:
         coupling = regress(fast, accelerate(course, n))
         return float(best_real_fit(coupling)), course, coupling
 
-    (score, course, coupling), step = fit(driver), 0.5
-    for _ in range(20 * (len(driver) > 1)):
+    if len(driver) == 1:
+        return driver
+    score, course, coupling = fit(driver)
+    step = 0.5
+    for _ in range(20):
         responder, phase = unit(main_axis(coupling)[0]), phasor(course)
         locked = apply(responder, fast).conj() * phase**n * phasor(np.array([responder @ coupling]))
         slope = covariance(rhythms, phase * (locked.real - 1j * n * locked.imag)) / np.sqrt(score)
         trial = unit(driver + step * (slope - driver * (driver @ slope)))
-        if (tried := fit(trial))[0] > score:
-            driver, (score, course, coupling) = trial, tried
-        elif (step := step / 2) < 0.02:
+        tried = fit(trial)
+        if tried[0] > score:
+            driver = trial
+            score, course, coupling = tried
+        else:
+            step /= 2
+        if step < 0.02:
             break
     return driver
 
@@ -120,9 +163,7 @@ def _describe(
     earlier: list[Finding],
 ) -> Finding:
     data, rhythms, locator = setting.data, setting.slow_rhythms, setting.locator
-    course = apply(driver, rhythms.courses)
-    place = locator.place(covariance(data.slow, course), setting.error(data.slow_band, course))
-    slow = End.of(data, data.slow_band, driver @ rhythms.filters, place)
+    slow = setting.end(data.slow_band, driver @ rhythms.filters)
     template = phase_template(slow.course, data.n)
     coupling = regress(fast, template)
     responder = unit(main_axis(coupling)[0])
@@ -134,103 +175,40 @@ def _describe(
     cause = (
         signs.artefact(setting, slow, end, data.n)
         or signs.own_fundamental(setting, end, slow)
-        or not_apart(setting, slow, end, covariance(data.slow, 1j * slow.course))
+        or signs.not_apart(setting, slow, end)
         or signs.follows_slow(setting, [end], but=data.n)
         or ("apart", np.nan)
     )
-    return Finding("phase", slow, end, held_out_coherence(fast, locked), *p_values, *cause)
+    return Finding("phase", slow, end, _held_out_coherence(fast, locked), *p_values, *cause)
 
 
-def held_out_coherence(signals: Complex, template: Complex) -> float:
+def _held_out_coherence(signals: Complex, template: Complex) -> float:
     """Return the coherence of a filter's output on data that the filter was not fitted to."""
     folds = np.array_split(np.arange(len(template)), _N_FOLDS)
     sums = np.array([covariance(np.vstack([signals[:, f], template[f]])) * len(f) for f in folds])
     outputs = []
     for fold, rest in zip(folds, sums.sum(axis=0) - sums, strict=True):
-        white = whitener(rest[:-1, :-1])
+        white = algebra.whitener(rest[:-1, :-1])
         outputs.append(apply(white.T @ white @ rest[:-1, -1], signals[:, fold]))
-    return max(float(regress(standardize(np.concatenate(outputs)), template).real), 0.0)
-
-
-def find_ratio_coupling(setting: Setting, fast: Rhythms) -> list[Finding]:
-    """Return a row for each fast rhythm that locks to a slow one, the strongest first."""
-    data, slow, test = setting.data, setting.slow_rhythms, setting.test
-    if not len(slow.filters) or not len(fast.filters):
-        return []
-    drivers, responders = (candidate_drivers(each, data) for each in (slow, fast))
-    first = phase_template(apply(drivers, slow.courses), data.n)
-    second = phase_template(apply(responders, fast.courses), data.m)
-    null = test.null(
-        np.max(np.abs(shifted_weights(second, setting.induced(first))) ** 2, axis=(1, 2))
-    )
-    coherence = np.abs(first.conj() @ second.T) / first.shape[1]
-    found: list[Finding] = []
-    while len(found) < MAX_ROWS and coherence.any():
-        row, column = np.unravel_index(coherence.argmax(), coherence.shape)
-        score = coherence[row, column] ** 2 / burst_factor(second[column], first[row])
-        if (p_value := test.p_value(score, null)) > test.alpha:
-            break
-        filters = drivers[row] @ slow.filters, responders[column] @ fast.filters
-        found.append(_describe_ratio_pair(setting, filters, float(coherence[row, column]), p_value))
-        coherence[:, np.abs(responders @ responders[column]) > _SAME] = 0
-    return found
+    return max(float(regress(algebra.standardize(np.concatenate(outputs)), template).real), 0.0)
 
 
 def _describe_ratio_pair(
     setting: Setting, filters: tuple[Real, Real], strength: float, p_value: float
 ) -> Finding:
-    data, ends = setting.data, []
-    for band, weights in zip((data.slow_band, data.fast_band), filters, strict=True):
-        course = apply(weights, data.band(band))
-        others = setting.slow_rhythms.topographies if band == data.fast_band else None
-        place = setting.locator.place(
-            covariance(data.band(band), course), setting.error(band, course), others
-        )
-        ends.append(End.of(data, band, weights, place))
-    slow, fast = ends
-    compared = (
-        slow._replace(course=phase_template(slow.course, data.n)),
-        fast._replace(course=phase_template(fast.course, data.m)),
-    )
+    data = setting.data
+    slow = setting.end(data.slow_band, filters[0])
+    fast = setting.end(data.fast_band, filters[1], setting.slow_rhythms.topographies)
+    first = slow._replace(course=phase_template(slow.course, data.n))
+    second = fast._replace(course=phase_template(fast.course, data.m))
     cause = (
-        signs.artefact(setting, *compared, 1)
+        signs.artefact(setting, first, second, 1)
         or signs.own_fundamental(setting, fast)
-        or not_apart(setting, slow, fast, covariance(data.slow, 1j * slow.course))
+        or signs.not_apart(setting, slow, fast)
         or signs.follows_slow(setting, [fast])
         or ("apart", np.nan)
     )
     return Finding("phase", slow, fast, strength, p_value, p_value, *cause)
-
-
-def find_fast_rhythms(setting: Setting) -> tuple[Rhythms, Real]:
-    """Return the fast rhythms that lie at no slow rhythm's place, and the filters searched."""
-    data = setting.data
-    white = without(data.whitener(data.fast_band), setting.slow_rhythms.topographies)
-    return find_rhythms(data, data.fast_band, white), white
-
-
-def find_fast_coupling(setting: Setting, rhythms: Rhythms, white: Real) -> list[Finding]:
-    """Return a row for each pair of a clear fast rhythm and a source that lags or leads it."""
-    data, test = setting.data, setting.test
-    if not len(rhythms.filters) or len(white) < 2:
-        return []
-    drivers = candidate_drivers(rhythms, data) @ rhythms.filters
-    null = test.null(_shifted_scores(setting, drivers, white))
-    found: list[Finding] = []
-    while len(found) < MAX_ROWS and len(white) > 1 and len(drivers):
-        fast, courses = apply(white, data.fast), apply(drivers, data.fast)
-        lagged = covariance(by_rows(lambda rows: 1j * rows, courses), fast)
-        scores = np.sum(lagged**2, axis=1) / burst_factor(apply(unit(lagged), fast), courses)
-        best = int(np.argmax(scores))
-        if (p_value := test.p_value(scores[best], null)) > test.alpha:
-            break
-        found.append(_describe_fast_pair(setting, courses[best], white, p_value, found))
-        ends = found[-1].first, found[-1].second
-        white = without(white, np.column_stack([end.topography for end in ends]))
-        # A driver that was mostly one of these ends is no clear rhythm without them.
-        shares = drivers @ data.covariance(data.fast_band) @ white.T
-        drivers = unit(shares[np.sum(shares**2, axis=1) > 0.5]) @ white
-    return found
 
 
 def _shifted_scores(setting: Setting, drivers: Real, white: Real) -> Real:
@@ -256,10 +234,12 @@ def _describe_fast_pair(
         known_end = places[-1].topography[:, None]
         rest = plane @ np.linalg.svd(without(white, known_end) @ plane)[2][0]
         places = [places[-1], locator.place(rest, error, np.c_[others, known_end])]
-    first, second = (
-        End.of(data, band, beamformers(without(white, b.topography[:, None]), a.topography), a)
-        for a, b in (places[::-1], places)
-    )
+
+    def end_at(place: Place, other: Place) -> End:
+        apart = without(white, other.topography[:, None])
+        return End.of(data, band, algebra.beamformers(apart, place.topography), place)
+
+    first, second = end_at(places[1], places[0]), end_at(places[0], places[1])
     coherency = regress(second.course, first.course)
     strength = abs(coherency.imag) / np.sqrt(np.maximum(1 - coherency.real**2, 1e-12))
     cause = (
@@ -267,7 +247,7 @@ def _describe_fast_pair(
         or _lagged_above(setting, first, second)
         or signs.own_fundamental(setting, first)
         or signs.own_fundamental(setting, second)
-        or not_apart(setting, first, second)
+        or signs.not_apart(setting, first, second)
         or signs.follows_slow(setting, [first, second])
         or ("apart", np.nan)
     )
@@ -286,7 +266,7 @@ def _lagged_above(setting: Setting, first: End, second: End) -> Sign:
     for band in (*(b for b in doubled if b[1] < data.sfreq / 2), data.flanks(data.fast_band)[1]):
         ends = apply(np.array([first.filter, second.filter]), data.band(band))
         share = abs(regress(ends[1], ends[0]).imag) / width(band) / (inside or np.inf)
-        if share > _ABOVE and locking_score(ends[1], ends[0], lagged=True) > signs.LOCKED:
+        if share > _ABOVE and locking.locking_score(ends[1], ends[0], lagged=True) > locking.LOCKED:
             is_muscle = setting.locator.on_scalp and band in doubled
             return "muscle" if is_muscle else "broadband", centre(band)
     return None

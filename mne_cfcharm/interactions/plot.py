@@ -1,41 +1,32 @@
 """The rows of a search for interactions: all on one brain, and a card for each."""
 
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
-from scipy.spatial import ConvexHull
 
-from .._core.typing import Real
-from ..viz.cortex import project, render
+from .._core.typing import Complex, Real
+from ..viz import style
+from ..viz.cortex import draw_glass_brain
 from ..viz.sensors import draw_topography, flatten
-from ..viz.style import (
-    DIVERGING,
-    GREEN,
-    PURPLE,
-    VERDICT_COLORS,
-    VERMILION,
-    equal_axes,
-    get_axes,
-    plain,
-    shorten,
-)
+from ..viz.style import DIVERGING, GREEN, PURPLE, equal_axes, get_axes, plain, shorten
 
-_COLORS = {"artefact": VERMILION} | VERDICT_COLORS
+if TYPE_CHECKING:
+    from .result import Interactions
+
+_COLORS = {"artefact": style.VERMILION} | style.VERDICT_COLORS
 _END_COLORS, _END_MARKERS = (GREEN, PURPLE), ("o", "^")
-_VIEWS = (("left", (0,), "AP"), ("top", (0, 1), "LR"), ("back", (0, 1), "LR"))
-#: Millimetres between two views.
-_GAP = 16.0
 _N_BINS, _BINS_A_CYCLE = 18, 10
 _MAX_BARS = 24
 
 
-def plot_overview(found: Any, ax: Axes | None) -> Figure:
+def plot_overview(found: "Interactions", ax: Axes | None) -> Figure:
     """Draw every row of an ``Interactions``, in the colour of its verdict."""
     rows = found.table
     if found.head is None:
@@ -45,21 +36,23 @@ def plot_overview(found: Any, ax: Axes | None) -> Figure:
         figure, ax = equal_axes(ax, (10, 3.9))
         # An artefact's best dipole is no place in the brain.
         placed = np.flatnonzero(rows["verdict"] != "artefact")[::-1]
-        for view, shift in _draw_brains(ax, found.cortex).items():
+        for ends in draw_glass_brain(ax, found.positions, found.cortex).values():
             for index in placed:
-                ends = project(1000 * found.positions[index], view)[:, :2] + shift
-                _draw_row(ax, ends, rows["verdict"].iloc[index], str(index))
+                _draw_row(ax, ends[index], rows["verdict"].iloc[index], str(index))
         _add_key(ax, rows)
     genuine = int(np.sum(rows["verdict"] == "genuine"))
-    ax.set_title(f"{genuine or 'No'} genuine interaction{'s' * (genuine > 1)}")
+    noun = "interactions" if genuine > 1 else "interaction"
+    ax.set_title(f"{genuine or 'No'} genuine {noun}")
     return figure
 
 
-def plot_card(found: Any, index: int) -> Figure:
+def plot_card(found: "Interactions", index: int) -> Figure:
     """Draw the evidence for one row of an ``Interactions``."""
     row = found.table.iloc[index]
     names = ("Slow end", "Fast end") if row["kind"] != "fast" else ("First end", "Second end")
-    layout = [["slow", "fast", "cycle", "lag"]] + [["brain"] * 4] * (found.head is not None)
+    layout = [["slow", "fast", "cycle", "lag"]]
+    if found.head is not None:
+        layout.append(["brain"] * 4)
     figure, axes = plt.subplot_mosaic(
         layout,  # type: ignore[arg-type]
         figsize=(10, 0.5 + 2.8 * len(layout)),
@@ -72,7 +65,8 @@ def plot_card(found: Any, index: int) -> Figure:
         title = f"{names[side]}, {row[f'{end}_freq']:.1f} Hz\n{shorten(row[f'{end}_label'])}"
         axes[end].set_title(title, size=10, color=_END_COLORS[side])
     first, second = found.time_courses[index]
-    lags, weights = row["m"] * np.angle(second) - row["n"] * np.angle(first), None
+    lags = row["m"] * np.angle(second) - row["n"] * np.angle(first)
+    weights = None
     if row["kind"] == "amplitude":
         lags, weights = np.angle(first), np.abs(second) ** 2
         second = (np.abs(second) - np.abs(second).mean()) / np.abs(second).std()
@@ -88,34 +82,9 @@ def plot_card(found: Any, index: int) -> Figure:
     return figure
 
 
-def _draw_brains(ax: Axes, cortex: Real | None) -> dict[str, Real]:
-    """Draw three views, and return what to add to a projected point to land in each."""
-    shifts, x = {}, 0.0
-    for view, hemis, sides in _VIEWS:
-        if cortex is None:
-            picture = render("pial", hemis, view)
-            left, right, bottom, top = picture.extent
-            grey = np.repeat(0.8 + 0.17 * picture.light[:, None], 3, axis=1)
-            extent = (x, x + right - left, (bottom - top) / 2, (top - bottom) / 2)
-            ax.imshow(picture.image(grey), origin="lower", extent=extent, interpolation="bilinear")
-        else:
-            points = project(1000 * cortex, view)[:, :2]
-            (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
-        shifts[view] = np.array([x - left, -(bottom + top) / 2])
-        if cortex is not None:
-            outline = points[ConvexHull(points, qhull_options="QJ").vertices] + shifts[view]
-            ax.fill(outline[:, 0], outline[:, 1], color="0.9", lw=0)
-        for place, side in zip((x + 8, x + right - left - 8), sides, strict=True):
-            ax.text(place, 72, side, size=9, ha="center", color="0.3")
-        x += right - left + _GAP
-    ax.set(xlim=(-_GAP, x), ylim=(-95, 95), aspect="equal")
-    ax.set_axis_off()
-    return shifts
-
-
 def _draw_row(ax: Axes, ends: Real, verdict: str, number: str) -> None:
-    color, is_local = _COLORS[verdict], np.array_equal(ends[0], ends[1])
-    if is_local:  # A ring, since a driver's own harmonic lies right under its end.
+    color = _COLORS[verdict]
+    if np.array_equal(ends[0], ends[1]):  # A ring: a driver's harmonic lies right under its end.
         ax.plot(*ends[0], "o", ms=13, mfc="none", mec=color, mew=2)
         ax.annotate(number, tuple(ends[0]), (-14, -14), textcoords="offset points", size=9)
         return
@@ -125,19 +94,18 @@ def _draw_row(ax: Axes, ends: Real, verdict: str, number: str) -> None:
     ax.annotate(number, tuple(ends.mean(axis=0)), (4, 4), textcoords="offset points", size=9)
 
 
-def _add_key(ax: Axes, rows: Any) -> None:
-    handles = [
-        Line2D([], [], color=_COLORS[verdict], lw=3 * (verdict != "artefact"), label=label)
-        for verdict, count in rows["verdict"].value_counts(sort=False).items()
-        for label in [f"{count} {verdict}{' (not drawn)' * (verdict == 'artefact')}"]
-    ]
+def _add_key(ax: Axes, rows: pd.DataFrame) -> None:
+    handles = []
+    for verdict, count in rows["verdict"].value_counts(sort=False).items():
+        label, width = (f"{verdict} (not drawn)", 0) if verdict == "artefact" else (verdict, 3)
+        handles.append(Line2D([], [], color=_COLORS[verdict], lw=width, label=f"{count} {label}"))
     for marker, label in zip(_END_MARKERS, ("slow end", "fast end"), strict=True):
         handles.append(Line2D([], [], color="0.3", marker=marker, lw=0, label=label))
     handles.append(Line2D([], [], color="0.3", marker="o", mfc="none", ms=10, lw=0, label="both"))
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, frameon=False)
 
 
-def _list_rows(ax: Axes, rows: Any) -> None:
+def _list_rows(ax: Axes, rows: pd.DataFrame) -> None:
     labels = []
     for index, row in enumerate(rows.itertuples()):
         ends = dict.fromkeys(shorten(name, 20) for name in (row.slow_label, row.fast_label))
@@ -151,11 +119,10 @@ def _list_rows(ax: Axes, rows: Any) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_places(ax: Axes, found: Any, index: int, names: tuple[str, str]) -> None:
+def _draw_places(ax: Axes, found: "Interactions", index: int, names: tuple[str, str]) -> None:
     row = found.table.iloc[index]
     radii = 1000 * row[["slow_radius", "fast_radius"]].to_numpy(float)
-    for view, shift in _draw_brains(ax, found.cortex).items():
-        ends = project(1000 * found.positions[index], view)[:, :2] + shift
+    for view, ends in draw_glass_brain(ax, found.positions[index], found.cortex).items():
         ax.plot(ends[:, 0], ends[:, 1], color="0.3", lw=1)
         for side, (color, marker) in enumerate(zip(_END_COLORS, _END_MARKERS, strict=True)):
             ax.add_patch(Circle(tuple(ends[side]), radii[side], color=color, alpha=0.2, lw=0))
@@ -172,11 +139,11 @@ def _draw_places(ax: Axes, found: Any, index: int, names: tuple[str, str]) -> No
     )
 
 
-def _draw_topography(ax: Axes, found: Any, values: Real, color: str) -> None:
+def _draw_topography(ax: Axes, found: "Interactions", values: Real, color: str) -> None:
     types = np.array(found.ch_types or [])
     # Planar gradiometers have no signed map.
     mapped = [kind for kind in ("mag", "eeg") if np.sum(types == kind) > 3]
-    if not mapped:
+    if found.sensors is None or not mapped:
         shown = np.sort(np.argsort(-np.abs(values))[:_MAX_BARS])
         ax.barh(np.arange(len(shown)), values[shown], color=color)
         labels = [shorten(found.ch_names[row], 16) for row in shown]
@@ -190,7 +157,7 @@ def _draw_topography(ax: Axes, found: Any, values: Real, color: str) -> None:
     draw_topography(ax, values[rows], flatten(found.sensors[rows]), DIVERGING, (-limit, limit))
 
 
-def _draw_cycle(ax: Axes, courses: Any, n: int, names: tuple[str, str]) -> None:
+def _draw_cycle(ax: Axes, courses: Complex, n: int, names: tuple[str, str]) -> None:
     """Average both ends over the first one's phase. What is not locked to it cancels."""
     count = _BINS_A_CYCLE * max(n, 2)
     bins = (np.angle(courses[0]) / (2 * np.pi) % 1 * count).astype(int) % count
@@ -206,7 +173,7 @@ def _draw_cycle(ax: Axes, courses: Any, n: int, names: tuple[str, str]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_lags(ax: Any, lags: Real, power: Real | None, color: str) -> None:
+def _draw_lags(ax: Axes, lags: Real, power: Real | None, color: str) -> None:
     counts, edges = np.histogram(lags % (2 * np.pi), _N_BINS, (0, 2 * np.pi))
     if power is not None:
         counts = np.histogram(lags % (2 * np.pi), edges, weights=power)[0] / np.maximum(counts, 1)

@@ -191,7 +191,8 @@ class Interactions(Result):
             if row.slow_label in names and row.fast_label in names:
                 edge = names.index(row.slow_label), names.index(row.fast_label)
                 values[edge] = max(values[edge], row.strength)
-        directed, pairs = kind != "fast", [self.pair, *self.other_pairs]
+        directed = kind != "fast"
+        pairs = [self.pair, *self.other_pairs]
         pair = next((each for each in pairs if each.is_wide == (kind == "amplitude")), self.pair)
         return Network(
             kind,
@@ -200,7 +201,7 @@ class Interactions(Result):
             names=names,
             directed=directed,
             method={"phase": "coh", "amplitude": "pac", "fast": "lagged coherence"}[kind],
-            bands=[pair.slow, pair.fast][not directed :],
+            bands=[pair.slow, pair.fast] if directed else [pair.fast],
             ratio=(pair.m, pair.n) if kind == "phase" else (1, 1),
             n_epochs_used=len(np.unique(self.epochs)),
             warnings=self.warnings,
@@ -246,18 +247,51 @@ class Interactions(Result):
     def rows(self) -> dict[str, Any]:
         return {"interactions": self.to_data_frame()}
 
-    def blocks(self, context: ReportContext) -> Any:
-        return interaction_blocks(self)
+    def blocks(self, context: ReportContext) -> Iterator[Block]:
+        section, rows = "Interactions", self.to_data_frame()
+        parts: list[Any] = [
+            f"Found at {self._bands()}: {count_in_words(rows)}. The chance of any genuine "
+            f"row in a recording without an interaction is held to {100 * self.alpha:g}%."
+        ]
+        if len(rows):
+            table = named_rows(self).assign(reason=rows["reason"]).reset_index(names="row")
+            parts += [table, _MEANINGS]
+        if self.head is not None and (rows["verdict"] != "artefact").any():
+            parts.append(self.plot())
+        yield Block(section, "All rows", parts, "Each row from its slow end to its fast end.")
+        # Every genuine row gets its card, and artefacts come before what is left.
+        ranks = rows["verdict"].map({"genuine": 0, "artefact": 1}).fillna(2)
+        order = ranks.sort_values(kind="stable").index
+        for row in sorted(order[: max(_CARDS, (ranks == 0).sum())]):
+            yield Block(section, f"Row {row}: {rows['verdict'][row]}", [self.plot_card(row)])
+        yield Block(section, "What could not have been seen", [list(self.limits)])
 
     def methods(self) -> str:
-        return interaction_methods(self)
+        text = (
+            f"Interactions between sources at {self._bands()} were sought on the channels "
+            "with mne-cfcharm's own procedure: fast activity was tested for locking to each "
+            "rhythm, through filters that null every slow rhythm's topography, against the "
+            f"maximum in circular time shifts (family-wise α = {self.alpha:g}; seed {self.seed}). "
+        )
+        if "amplitude" in self.kinds:
+            text += (
+                "Fast sources whose power follows a rhythm were fitted on half of the recording "
+                "and tested on the other. "
+            )
+        if "fast" in self.kinds:
+            text += "Fast rhythms were also tested for lagged coherence with each other. "
+        places = "Each end was placed by a dipole scan." if self.head else "No head model was used."
+        return text + places
+
+    def _bands(self, separator: str = ", and at ") -> str:
+        return separator.join(map(str, [self.pair, *self.other_pairs]))
 
     def _summary(self) -> dict[str, str]:
         counts = self.table["verdict"].value_counts()
         return {
             "Rows": ", ".join(f"{counts.get(verdict, 0)} {verdict}" for verdict in VERDICTS),
             "Kinds": ", ".join(self.kinds),
-            "Bands": "; ".join(map(str, [self.pair, *self.other_pairs])),
+            "Bands": self._bands("; "),
             "Head model": self.head or "none",
         }
 
@@ -295,68 +329,21 @@ def count_in_words(rows: pd.DataFrame) -> str:
 def short_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Return what a reader needs of each row."""
     table = {"verdict": rows["verdict"], "kind": rows["kind"]}
-    rows = rows.copy()  # An artefact's best dipole is no place in the brain.
-    rows.loc[rows["verdict"] == "artefact", ["slow_radius", "fast_radius"]] = np.nan
     for heading, end in (("from", "slow"), ("to", "fast")):
-        described = zip(*(rows[f"{end}_{key}"] for key in ("label", "radius", "freq")), strict=True)
-        table[heading] = [
-            f"{label}{f' (± {100 * radius:.1f} cm)' * bool(np.isfinite(radius))}, {freq:.1f} Hz"
-            for label, radius, freq in described
-        ]
+        # An artefact's best dipole is no place in the brain.
+        radii = rows[f"{end}_radius"].where(rows["verdict"] != "artefact")
+        margins = ["" if np.isnan(radius) else f" (± {100 * radius:.1f} cm)" for radius in radii]
+        parts = zip(rows[f"{end}_label"], margins, rows[f"{end}_freq"], strict=True)
+        table[heading] = [f"{label}{margin}, {freq:.1f} Hz" for label, margin, freq in parts]
     table["strength"] = rows["strength"]
     table["p"] = rows["p_genuine"].where(rows["verdict"] == "genuine", rows["p_value"])
     return pd.DataFrame(table)
 
 
-def named_rows(found: Any) -> pd.DataFrame:
+def named_rows(found: Interactions) -> pd.DataFrame:
     """Return :func:`short_table` of a search, with its places in words."""
     from ..viz import readable_names
 
     names = found.label_names or found.ch_names
     words = dict(zip(names, readable_names(names), strict=True))
     return short_table(found.to_data_frame().replace({"slow_label": words, "fast_label": words}))
-
-
-def _bands(found: Any) -> str:
-    return ", and at ".join(map(str, [found.pair, *found.other_pairs]))
-
-
-def interaction_blocks(found: Any) -> Iterator[Block]:
-    """Yield the list of rows, a card for each, and what the search could not have seen."""
-    section, rows = "Interactions", found.to_data_frame()
-    answer = (
-        f"Found at {_bands(found)}: {count_in_words(rows)}. The chance of any genuine row in a "
-        f"recording without an interaction is held to {100 * found.alpha:g}%."
-    )
-    parts: list[Any] = [answer]
-    if len(rows):
-        parts += [
-            named_rows(found).assign(reason=rows["reason"]).reset_index(names="row"),
-            _MEANINGS,
-        ]
-    if found.head is not None and (rows["verdict"] != "artefact").any():
-        parts.append(found.plot())
-    yield Block(section, "All rows", parts, "Each row from its slow end to its fast end.")
-    # Every genuine row gets its card, and artefacts come before what is left.
-    order = rows["verdict"].map({"genuine": 0, "artefact": 1}).fillna(2).sort_values(kind="stable")
-    for row in sorted(order.index[: max(_CARDS, (order == 0).sum())]):
-        yield Block(section, f"Row {row}: {rows['verdict'][row]}", [found.plot_card(row)])
-    yield Block(section, "What could not have been seen", [list(found.limits)])
-
-
-def interaction_methods(found: Any) -> str:
-    """Return the sentences of the methods paragraph."""
-    places = "Each end was placed by a dipole scan." if found.head else "No head model was used."
-    if "fast" in found.kinds:
-        places = f"Fast rhythms were also tested for lagged coherence with each other. {places}"
-    if "amplitude" in found.kinds:
-        places = (
-            "Fast sources whose power follows a rhythm were fitted on half of the recording and "
-            f"tested on the other. {places}"
-        )
-    return (
-        f"Interactions between sources at {_bands(found)} were sought on the channels with "
-        "mne-cfcharm's own procedure: fast activity was tested for locking to each rhythm, through "
-        "filters that null every slow rhythm's topography, against the maximum in circular time "
-        f"shifts (family-wise α = {found.alpha:g}; seed {found.seed}). {places}"
-    )

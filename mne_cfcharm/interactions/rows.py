@@ -12,46 +12,18 @@ from .._core.signals import Signals
 from .._core.spectra import line_in
 from .._core.synchrony import accelerate
 from ..source.lead_field import LeadField
-from .amplitude import swing_of
 from .components import Components
-from .findings import VERDICTS, End, Finding
+from .findings import REASONS, End, Finding
+from .locking import FILTERED_OUT
 from .result import COLUMNS, ENDS
 from .search import Outcome
 from .signs import APART
 
-_REASONS = {
-    "own harmonic": "The fast activity has the slow rhythm's own topography: it is its waveform.",
-    "slower rhythm": "Both bands hold harmonics of one slower, non-sinusoidal rhythm.",
-    "own fundamental": (
-        "Slower activity at the place of a fast end, at 1/{detail:.0f} of its frequency, is locked "
-        "to it: that end can be its harmonic."
-    ),
-    "own edges": "The slow rhythm's own sharp edges put power into the fast band in each cycle.",
-    "sharp edges": "The fast end locks its frequencies to each other, as a sharp wave does.",
-    "like muscle": "The power swings alike at all frequencies from {detail:.0f} Hz, as in muscle.",
-    "local": "The fast activity lies at the rhythm's own place, so the coupling is local.",
-    "own rhythm": "The fast end's place has a slow rhythm too, so the coupling may be local.",
-    "electrode": "The signal is confined to {sensor}: a broken sensor, or a muscle under it.",
-    "heartbeat": "Sharp events recur about {detail:.0f} times a minute, as a heartbeat does.",
-    "transients": "A train of sharp events locks all frequencies, and not only these two bands.",
-    "shared response": "The coupling comes with a response that all epochs share.",
-    "broadband": "The ends are also coupled at {detail:.0f} Hz, so the band holds only part of it.",
-    "no head": "An end spreads over {detail:.0f} channels, so only a head model can tell it apart.",
-    "muscle": "The ends are also coupled at {detail:.0f} Hz, far above the band: muscle or noise.",
-    "follows slow": "A fast end is locked to a rhythm at 1/{detail:.0f} of its frequency.",
-    "no rhythm": "One source's waveform couples the bands, but it has no peak in the slow one.",
-    "close": "The ends {distance}, so they may be parts of one source.",
-    "spread": "The slow rhythm travels or has several sources, and the fast end may lie in it.",
-    "no dipole": "An end is no single source in the brain: a dipole explains {detail:.0%} of it.",
-    "no place": "An end cannot be placed, so it may lie in the other.",
-}
 _GENUINE = {
     "phase": "A fast source {distance} follows the slow rhythm, and no harmonic explains it.",
     "amplitude": "The power of a fast source {distance} follows the slow rhythm's phase.",
     "fast": "One fast source follows another {distance} with a lag, and neither is a harmonic.",
 }
-#: Brain noise is never this much weaker beside a band than in it, unless a filter took it.
-_FILTERED_OUT = 0.02
 #: In cycles of the slow rhythm. With fewer, only the strongest interactions can be found.
 _FEW_CYCLES = 300
 _UNSEEN = {
@@ -81,16 +53,16 @@ def as_table(
         for prefix, end in zip(ENDS, (found.first, found.second), strict=True):
             described = _describe_end(end, data, names, lead)
             row |= {f"{prefix}_{key}": value for key, value in described.items()}
-        verdict, reason = VERDICTS[found.cause], _reason(found, names, lead)
+        verdict, reason = found.verdict, _reason(found, names, lead)
         if verdict == "genuine" and obstacle:
             verdict, reason = "undetermined", f"It passes every check, but {obstacle[1]}"
         if found.cause == "electrode":
             row |= {f"{prefix}_label": names[int(found.detail)] for prefix in ENDS}
-        row["lag"] = np.angle(
-            regress(accelerate(found.second.course, m), accelerate(found.first.course, n))
-        )
+        first, second = accelerate(found.first.course, n), accelerate(found.second.course, m)
         if found.kind == "amplitude":
-            row["lag"] = np.angle(found.first.course @ swing_of(found.second))
+            row["lag"] = np.angle(first @ found.second.modulation())
+        else:
+            row["lag"] = np.angle(regress(second, first))
         row["p_genuine"] = found.p_beyond if verdict == "genuine" else 1.0
         rows.append(row | {"p_value": found.p_value, "verdict": verdict, "reason": reason})
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
@@ -131,7 +103,7 @@ def _reason(found: Finding, names: list[str], lead: LeadField | None) -> str:
             return _GENUINE[found.kind].format(distance="on other channels")
         offset = lead.points[found.first.place.site] - lead.points[found.second.place.site]
         return _GENUINE[found.kind].format(distance=f"{100 * np.linalg.norm(offset):.1f} cm away")
-    return _REASONS[found.cause].format(
+    return REASONS[found.cause].format(
         detail=found.detail,
         sensor=names[int(found.detail)] if found.cause == "electrode" else "",
         distance=f"lie {100 * found.detail:.1f} cm apart" if lead else "lie on the same channels",
@@ -146,7 +118,7 @@ def search_obstacle(signals: Signals, data: Components) -> tuple[str, str] | Non
     inside = np.median(np.diag(data.covariance(data.slow_band))) / width(data.slow_band)
     for side in data.flanks(data.slow_band):
         beside = np.median(np.diag(data.covariance(side))) / width(side)
-        if signals.highpass > centre(side) or (len(data) > 2 and beside < _FILTERED_OUT * inside):
+        if signals.highpass > centre(side) or (len(data) > 2 and beside < FILTERED_OUT * inside):
             return "narrow filter", (
                 f"the data hold almost nothing at {format_band(side)}, so a rhythm cannot be told "
                 "from its background. Use data that are not filtered so narrowly."
@@ -164,32 +136,28 @@ def state_limits(
         # Most recordings have no fast rhythm of their own, so beside "phase" that is no surprise.
         if cause != "no fast rhythm" or len(outcome.n_rhythms) == 1:
             warn(text, code="untestable", cause=cause)
-    for kind in (kind for kind, periodic in outcome.periodic.items() if periodic):
+    for kind in outcome.periodic_kinds:
         limits.append(
             f"A rhythm at {_driving_band(data, kind)} is so periodic that time shifts cannot break "
             "its coupling. Interactions can be missed."
         )
         warn(limits[-1], code="periodic-rhythm")
-    if (cycles := data.duration * centre(data.slow_band)) < _FEW_CYCLES:
+    cycles = data.duration * centre(data.slow_band)
+    if cycles < _FEW_CYCLES:
         limits.append(
             f"The data hold only {cycles:.0f} slow cycles. Below {_FEW_CYCLES}, the search for "
             "interactions finds only strong ones."
         )
     if data.m > 1:
-        limits.append(
-            f"At {data.m}:{data.n}, the fast end is seen only if it is a clear rhythm too."
-        )
+        ratio = f"{data.m}:{data.n}"
+        limits.append(f"At {ratio}, the fast end is seen only if it is a clear rhythm too.")
     if len(data) < data.rank:
         limits.append(
             f"Only the {len(data)} strongest dimensions of the data were searched. A source that "
             "lies outside them was not seen."
         )
     for kind in outcome.n_rhythms:
-        near = (
-            f"within {100 * APART.get(kind, APART['phase']):g} cm"
-            if has_head
-            else "on the same or on many channels"
-        )
+        near = f"within {100 * APART[kind]:g} cm" if has_head else "on the same or on many channels"
         limits += [*_UNSEEN[kind], f'For "{kind}", ends {near} cannot be told from one source.']
     return limits
 
@@ -198,26 +166,31 @@ def _hindrances(
     outcome: Outcome, data: Components, obstacle: tuple[str, str] | None
 ) -> dict[str, str]:
     """Return each reason why these data cannot pass the test, by its name."""
-    test, found = outcome.test, {}
+    test = outcome.test
+    found = {}
     if obstacle:
         found[obstacle[0]] = f'No interaction can be "genuine": {obstacle[1]}'
-    if (shortfall := test.n_kinds / test.n_independent / test.alpha) > 1:
+    shortfall = test.n_kinds / test.n_independent / test.alpha
+    if shortfall > 1:
         found["too short"] = (
             f"{data.duration:.3g} s of data cannot reach alpha={test.alpha:g}, so no interaction "
             f"could be found. That takes at least {shortfall * data.duration:.3g} s."
         )
-    if outcome.n_searched < 1 + (list(outcome.n_rhythms) == ["fast"]):
+    if outcome.n_searched < (2 if list(outcome.n_rhythms) == ["fast"] else 1):
         found["few channels"] = (
             f"The data give {len(data)} spatial dimension(s), and too few are left once the slow "
             "rhythms' topographies are set aside. No interaction could be found: that takes more "
             "channels than rhythms."
         )
-    for kind in (kind for kind, count in outcome.n_rhythms.items() if not count):
-        found["no fast rhythm" if kind == "fast" else "no slow rhythm"] = (
-            f"No rhythm at {_driving_band(data, kind)} stands clear of its background"
-            f"{' and of the slow rhythms' * (kind == 'fast')}, so no interaction of kind "
-            f'"{kind}" could be found.'
-        )
+    for kind, count in outcome.n_rhythms.items():
+        if not count:
+            beside = (
+                "its background and of the slow rhythms" if kind == "fast" else "its background"
+            )
+            found["no fast rhythm" if kind == "fast" else "no slow rhythm"] = (
+                f"No rhythm at {_driving_band(data, kind)} stands clear of {beside}, so no "
+                f'interaction of kind "{kind}" could be found.'
+            )
     if any(row.cause == "no head" for row in outcome.findings):
         found["no head model"] = (
             "Sources spread over many of these channels. Without a head model, the parts of such a "

@@ -15,9 +15,9 @@ from ..stats.pvalues import surrogates_needed
 from . import signs
 from .amplitude import find_amplitude_coupling
 from .components import Components, candidate_drivers, find_rhythms
-from .findings import VERDICTS, End, Finding, Locator, Setting
-from .locking import Test, are_periodic, burst_factor, shifted_pairs
-from .phase import find_fast_coupling, find_fast_rhythms, find_phase_coupling, find_ratio_coupling
+from .findings import End, Finding, Locator, Setting
+from .locking import ShiftTest, are_periodic, burst_factor, shifted_pairs
+from .phase import find_fast_coupling, find_phase_coupling, find_ratio_coupling
 
 _N_SHIFTS = 2000
 #: Two rows show one thing if their drivers cohere, or their artefacts' envelopes correlate, so.
@@ -33,12 +33,13 @@ class Outcome(NamedTuple):
     """The rows, and what limited the search."""
 
     findings: list[Finding]
-    #: For each kind: its clear rhythms, and whether one is so periodic that shifts keep its phase.
+    #: The clear rhythms that can drive each kind.
     n_rhythms: dict[str, int]
-    periodic: dict[str, bool]
+    #: The kinds with a driver so periodic that time shifts keep its phase.
+    periodic_kinds: list[str]
     #: The dimensions of the fast band that lie at no possible slow rhythm's place.
     n_searched: int
-    test: Test
+    test: ShiftTest
 
 
 def search(
@@ -52,42 +53,36 @@ def search(
 ) -> Outcome:
     """Return the rows of all ``kinds``: genuine ones first, and the strongest first among them."""
     n_shifts = max(_N_SHIFTS, 10 * surrogates_needed(max(alpha / n_families, 1e-5)))
-    test = Test(alpha, n_families, data.duration * width(data.fast_band), n_shifts, seed)
+    test = ShiftTest(alpha, n_families, data.duration * width(data.fast_band), n_shifts, seed)
     slow = find_rhythms(data, data.slow_band)
     setting = Setting(data, slow, locator, test, latencies)
-    fast, white = find_fast_rhythms(setting)
+    white = without(data.whitener(data.fast_band), slow.topographies)
+    fast = find_rhythms(data, data.fast_band, white)
     found: list[Finding] = []
     if "phase" in kinds and data.m > 1:
         found = find_ratio_coupling(setting, fast)
     elif "phase" in kinds:
-        found = find_phase_coupling(setting)
+        found = find_phase_coupling(setting, white)
         elsewhere = [row.second.topography for row in found if row.cause in _ELSEWHERE]
-        found = find_waveforms(setting, elsewhere) + found
+        found = _find_waveforms(setting, elsewhere) + found
     if "fast" in kinds:
         found += find_fast_coupling(setting, fast, white)
     if "amplitude" in kinds:
         found += find_amplitude_coupling(setting)
     rows: list[Finding] = []
-    for row in sorted(found, key=lambda row: VERDICTS[row.cause] != "artefact"):
+    for row in sorted(found, key=lambda row: row.verdict != "artefact"):
         if not any(_repeats(row, earlier) for earlier in rows):
             rows.append(row)
-    rows.sort(key=lambda row: (ROW_ORDER.index(VERDICTS[row.cause]), -row.strength))
+    rows.sort(key=lambda row: (ROW_ORDER.index(row.verdict), -row.strength))
     drivers = {kind: (fast if kind == "fast" else slow).courses for kind in kinds}
-    return Outcome(
-        rows,
-        {kind: len(courses) for kind, courses in drivers.items()},
-        {
-            k: bool(k != "amplitude" and len(c) and are_periodic(c, None).any())
-            for k, c in drivers.items()
-        },
-        len(white),
-        test,
-    )
+    shifted = [kind for kind in kinds if kind != "amplitude" and len(drivers[kind])]
+    periodic = [kind for kind in shifted if are_periodic(drivers[kind], None).any()]
+    return Outcome(rows, {kind: len(drivers[kind]) for kind in kinds}, periodic, len(white), test)
 
 
 def _repeats(row: Finding, earlier: Finding) -> bool:
     """Tell whether a row shows an earlier row's harmonic or artefact once more."""
-    verdict, before = VERDICTS[row.cause], VERDICTS[earlier.cause]
+    verdict, before = row.verdict, earlier.verdict
     if verdict == "genuine" or before not in (verdict, "artefact") or row.cause == "own harmonic":
         return False
     if row.cause == earlier.cause == "electrode":
@@ -107,14 +102,15 @@ def _repeats(row: Finding, earlier: Finding) -> bool:
     )
 
 
-def find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
+def _find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
     """Return a row for each topography that locks to itself. ``responders`` are left out."""
     data, test = setting.data, setting.test._replace(n_kinds=1)
     slow_white, fast_white = map(data.whitener, (data.slow_band, data.fast_band))
     candidates = _candidates(setting, fast_white)
     fast_white = without(fast_white, np.transpose(responders))
     found: list[Finding] = []
-    null, explained = None, np.empty((0, data.fast.shape[1]), complex)
+    null = None
+    explained = np.empty((0, data.fast.shape[1]), complex)
     while len(found) < _MAX_ROWS and len(slow_white) and len(fast_white):
         filters = np.array([beamformers(white, candidates) for white in (slow_white, fast_white)])
         templates = accelerate(apply(filters[0], data.slow), data.n)
@@ -123,21 +119,20 @@ def find_waveforms(setting: Setting, responders: list[Real]) -> list[Finding]:
             null = test.null(shifted_pairs(fast, setting.induced(templates)).max(axis=1))
             # Most candidates are far from any row, and need not be filtered again.
             plain = np.abs(inner(fast, templates) / fast.shape[1]) ** 2
-            kept = plain >= min(np.median(null) / 2, plain.max())
-            candidates, filters = candidates[kept], filters[:, kept]
-            templates, fast = (take_rows([x], np.flatnonzero(kept))[0] for x in (templates, fast))
+            near = np.flatnonzero(plain >= min(np.median(null) / 2, plain.max()))
+            candidates, filters = candidates[near], filters[:, near]
+            templates, fast = (take_rows([x], near)[0] for x in (templates, fast))
         # What earlier rows explain may leak into any filter.
         remove(fast, explained)
         coherence = np.abs(inner(fast, templates)) / fast.shape[1]
         scores = coherence**2 / burst_factor(fast, templates)
         best = int(np.argmax(scores))
-        if (p_value := test.p_value(scores[best], null)) > test.alpha:
+        p_value = test.p_value(scores[best], null)
+        if p_value > test.alpha:
             break
         found.append(_describe(setting, filters[0, best], filters[1, best], p_value))
-        slow_white, fast_white = (
-            without(white, found[-1].first.topography[:, None])
-            for white in (slow_white, fast_white)
-        )
+        topography = found[-1].first.topography[:, None]
+        slow_white, fast_white = without(slow_white, topography), without(fast_white, topography)
         explained = np.linalg.qr(np.vstack([explained, templates[best]]).T)[0].T
     return found
 
@@ -153,9 +148,8 @@ def _candidates(setting: Setting, fast_white: Real) -> Real:
         (data.fast, find_rhythms(data, data.fast_band, fast_white)),
     ):
         parts.append(candidate_drivers(rhythms, data) @ covariance(rhythms.courses, signals))
-    events = impulsive_topographies(
-        by_rows(lambda x: x / data.weights, apply(fast_white, data.fast))
-    )
+    unweighted = by_rows(lambda x: x / data.weights, apply(fast_white, data.fast))
+    events = impulsive_topographies(unweighted)
     parts.append(events @ fast_white @ data.covariance(data.fast_band))
     channels = setting.locator.channels
     return np.vstack([*parts, channels[:: -(-len(channels) // _MAX_CHANNELS)]])
@@ -163,17 +157,13 @@ def _candidates(setting: Setting, fast_white: Real) -> Real:
 
 def _describe(setting: Setting, slow_filter: Real, fast_filter: Real, p_value: float) -> Finding:
     data = setting.data
-    course = apply(slow_filter, data.slow)
-    place = setting.locator.place(
-        covariance(data.slow, course), setting.error(data.slow_band, course)
-    )
-    slow = End.of(data, data.slow_band, slow_filter, place)
-    fast = End.of(data, data.fast_band, fast_filter, place)
+    slow = setting.end(data.slow_band, slow_filter)
+    fast = End.of(data, data.fast_band, fast_filter, slow.place)
     template = accelerate(slow.course, data.n)
-    strength = abs(coherency := regress(fast.course, template))
+    coherency = regress(fast.course, template)
     # The fast topography as it is measured, so that a reader can see that it is the slow one.
-    measured = covariance(data.fast, template * coherency) / strength**2
+    measured = covariance(data.fast, template * coherency) / abs(coherency) ** 2
     cause = signs.artefact(setting, slow, fast, data.n) or signs.no_rhythm(setting, slow, fast)
     cause = cause or ("own harmonic", np.nan)
-    fast = fast._replace(place=place._replace(topography=measured))
-    return Finding("phase", slow, fast, float(strength), p_value, 1.0, *cause)
+    fast = fast._replace(place=fast.place._replace(topography=measured))
+    return Finding("phase", slow, fast, float(abs(coherency)), p_value, 1.0, *cause)

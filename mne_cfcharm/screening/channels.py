@@ -12,7 +12,7 @@ from .._core.spectra import MAINS, tapered_spectrum
 from .._core.typing import Complex, Mask, Real, Spans
 
 #: In Hz. Faults reach below or above this range, while a strong rhythm within it is no fault.
-RHYTHMS = (7.0, 30.0)
+_RHYTHMS = (7.0, 30.0)
 _HIGHEST = 100.0
 #: A window is loud if a tenth of the channels have this many times their usual amplitude, or any
 #: one has twice that.
@@ -26,7 +26,7 @@ OFTEN = 0.25
 _FEWEST, _FEWEST_TO_PREDICT = 4, 8
 _RIDGE = 0.01
 #: The amplitude of what no other channel shares, over a typical channel's whole amplitude.
-BROKEN, NOISY = 3.0, 4.0
+_BROKEN, _NOISY = 3.0, 4.0
 #: A channel whose best correlation is below the first is cut off, if most reach the second.
 _UNRELATED, _RELATED = 0.25, 0.7
 #: The power of the difference to the nearest channel, over that of a typical channel.
@@ -46,12 +46,11 @@ class Windows(NamedTuple):
     def of(cls, spans: Spans, sfreq: float) -> "Windows":
         """Cover all spans that are long enough, to their very ends."""
         length = min(max(round(sfreq), 16), max(span.shape[1] for span in spans))
-        starts = [
-            (index, start)
-            for index, span in enumerate(spans)
-            if (last := span.shape[1] - length) >= 0
-            for start in (*range(0, last, max(length // 2, 1)), last)
-        ]
+        starts = []
+        for index, span in enumerate(spans):
+            last = span.shape[1] - length
+            if last >= 0:
+                starts += [(index, at) for at in (*range(0, last, max(length // 2, 1)), last)]
         return cls(spans, sfreq, length, starts)
 
     def at_most(self, count: int) -> "Windows":
@@ -61,8 +60,8 @@ class Windows(NamedTuple):
     def ranges(self, top: float) -> list[Mask]:
         """Return the frequencies below the rhythms and those above, without the mains."""
         freqs = fft.rfftfreq(self.length, 1 / self.sfreq)
-        low = (np.arange(len(freqs)) >= 2) & (freqs <= max(RHYTHMS[0] - 1, 3 * freqs[1]))
-        high = (freqs >= RHYTHMS[1]) & (freqs <= min(0.9 * top, _HIGHEST))
+        low = (np.arange(len(freqs)) >= 2) & (freqs <= max(_RHYTHMS[0] - 1, 3 * freqs[1]))
+        high = (freqs >= _RHYTHMS[1]) & (freqs <= min(0.9 * top, _HIGHEST))
         for line in (*MAINS, 2 * MAINS[0]):
             high &= np.abs(freqs - line) > 2.5 * freqs[1]
         return [low, high]
@@ -127,11 +126,12 @@ def score_channels(windows: Windows, top: float, one_reference: bool, focal: boo
             scores.fast_excess[:] = np.minimum(_excess(fast, fast), tilt / np.median(tilt))
         return scores
     for excess, part in ((scores.slow_excess, slow), (scores.fast_excess, fast)):
-        if part.size and one_reference:
+        if not part.size:
+            continue
+        if one_reference:
             # Unlike the mean, the median takes up no fault that it would hand to all channels.
             part = part - np.median(part.real, axis=0) - 1j * np.median(part.imag, axis=0)
-        if part.size:
-            excess[:] = _excess(_unshared(part), part)
+        excess[:] = _excess(_unshared(part), part)
     scores.correlation[:] = np.maximum(*map(_best_correlation, (slow, spectra)))
     return scores
 
@@ -140,17 +140,16 @@ def find_faults(scores: Scores, names: list[str]) -> dict[str, tuple[str, float,
     """Return the kind, the score and the words of each channel's fault."""
     faults = {}
     related = np.median(scores.correlation) > _RELATED
-    for name, (slow, fast, correlation, nearest, _, distance) in zip(
-        names, np.transpose(scores), strict=True
-    ):
-        times = "is {:.1f} times a typical channel's"
-        if slow > BROKEN:
-            faults[name] = "broken", slow, f"Its own slow activity {times.format(slow)}."
+    times = "Its own {} activity is {:.1f} times a typical channel's."
+    for name, own in zip(names, np.transpose(scores), strict=True):
+        slow, fast, correlation, nearest, _, distance = own
+        if slow > _BROKEN:
+            faults[name] = "broken", slow, times.format("slow", slow)
         elif related and correlation < _UNRELATED:
             words = f"It correlates with no other channel (at most {correlation:.2f})."
             faults[name] = "broken", correlation, words
-        elif fast > NOISY:
-            faults[name] = "noisy", fast, f"Its own fast activity {times.format(fast)}."
+        elif fast > _NOISY:
+            faults[name] = "noisy", fast, times.format("fast", fast)
         elif distance < _BRIDGED:
             faults[name] = "bridged", distance, f"It is a copy of {names[int(nearest)]}."
     return faults

@@ -74,7 +74,9 @@ class Screening(Result):
     def annotations(self) -> mne.Annotations:
         """The loud spans as ``BAD_loud``. Epochs count as if laid end to end."""
         date, first = self.start
-        return self._annotations(first if date else 0.0, date and datetime.fromisoformat(date))
+        if date is None:
+            return self._annotations(0.0, None)
+        return self._annotations(first, datetime.fromisoformat(date))
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a row for each finding.
@@ -116,12 +118,12 @@ class Screening(Result):
                 f"Only Raw and Epochs can hold marks; got {type(inst).__name__}. Leave the rows "
                 "in screening.bads out with picks=."
             )
-        marked, epoched = inst.copy(), isinstance(inst, mne.BaseEpochs)
+        marked = inst.copy()
+        epoched = isinstance(inst, mne.BaseEpochs)
         if epoched:
             marked.drop_bad(verbose="error")
         extent = (len(marked) if epoched else 1, len(marked.times))
-        layout = epoched, extent, marked.info["sfreq"]
-        if layout != (self.epoched, self.extent, self.sfreq):
+        if (epoched, extent, marked.info["sfreq"]) != (self.epoched, self.extent, self.sfreq):
             raise InputError(
                 "These data differ in their epochs, length or rate from those that were screened. "
                 "Screen them anew."
@@ -134,7 +136,7 @@ class Screening(Result):
         marked.annotations.append(loud.onset, loud.duration, loud.description)
         return marked
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the spectra, the loud spans, the faulty channels and the mean heartbeat.
 
         Returns
@@ -142,9 +144,24 @@ class Screening(Result):
         figure : matplotlib.figure.Figure
         """
         faults = self.table[self.table["bad"]].set_index("channel")["kind"].to_dict()
-        return plot_screening(
-            self.evidence, self.bandwidth, faults, self.sfreq, self.mains, self.heart_rate
-        )
+        evidence = self.evidence
+        traces = dict(zip(evidence["trace_names"], evidence["traces"], strict=True))
+        extra = [name for name, shown in (("traces", traces), ("beat", self.heart_rate)) if shown]
+        layout: Any = [["spectra", "loudness"]]
+        if extra:
+            layout.append([extra[0], extra[-1]])
+        size = (9.5, 3.2 * len(layout))
+        figure, axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")
+        colors = dict(zip([name for name in traces if name in faults], _FAULT_COLORS, strict=False))
+        _draw_spectra(axes["spectra"], self, colors)
+        _draw_loudness(axes["loudness"], evidence["times"], evidence["loudness"])
+        if traces:
+            _draw_traces(axes["traces"], traces, faults, colors, self.sfreq)
+        if self.heart_rate:
+            _draw_beat(axes["beat"], evidence["beat"], self.heart_rate, self.sfreq)
+        for ax in axes.values():
+            ax.spines[["top", "right"]].set_visible(False)
+        return figure
 
     def rows(self) -> dict[str, Any]:
         return {"screening": self.table}
@@ -157,15 +174,14 @@ class Screening(Result):
             f"{loud['duration'].sum():.1f} s in all. Loud spans stay in the analysis, and the "
             "search for interactions gives them less weight."
         )
-        parts = [text, *[others] * bool(len(others)), self.plot()]
-        yield Block(
-            "Data quality", "Screening", parts, "What the recording held before the analysis."
-        )
+        parts = [text, others, self.plot()] if len(others) else [text, self.plot()]
+        caption = "What the recording held before the analysis."
+        yield Block("Data quality", "Screening", parts, caption)
 
     def _loud(self) -> pd.DataFrame:
         return self.table[self.table["kind"] == LOUD_SPAN]
 
-    def _annotations(self, first: float, date: Any) -> mne.Annotations:
+    def _annotations(self, first: float, date: datetime | None) -> mne.Annotations:
         loud = self._loud()
         before: Real = loud["epoch"].clip(0).to_numpy() * self.extent[1] / self.sfreq
         onsets = first + before + loud["onset"].to_numpy()
@@ -182,62 +198,17 @@ class Screening(Result):
         }
 
 
-def plot_screening(
-    evidence: dict[str, Any],
-    bandwidth: dict[str, Band],
-    faults: dict[str, str],
-    sfreq: float,
-    mains: float | None,
-    heart_rate: float | None,
-) -> Figure:
-    """Draw a panel for the spectra and for the loudness, and for each other kind of finding."""
-    traces = dict(zip(evidence["trace_names"], evidence["traces"], strict=True))
-    extra = ["traces"] * bool(traces) + ["beat"] * bool(heart_rate)
-    layout: Any = [["spectra", "loudness"], *([(extra * 2)[:2]] if extra else [])]
-    figure, axes = plt.subplot_mosaic(
-        layout, figsize=(9.5, 3.2 * len(layout)), layout="constrained"
-    )
-    colors = dict(zip([name for name in traces if name in faults], _FAULT_COLORS, strict=False))
-    _draw_spectra(axes["spectra"], evidence, bandwidth, colors, mains)
-    _draw_loudness(axes["loudness"], evidence["times"], evidence["loudness"])
-    if traces:
-        _draw_traces(axes["traces"], traces, faults, colors, sfreq)
-    if heart_rate:
-        beat = evidence["beat"]
-        axes["beat"].plot(
-            (np.arange(beat.shape[1]) - beat.shape[1] // 2) / sfreq, beat.T, GREY, lw=0.5
-        )
-        axes["beat"].set(
-            title=f"Mean heartbeat, {heart_rate:.0f} a minute",
-            xlabel="Time from the beat (s)",
-            ylabel="Each channel's standard deviations",
-        )
-    for ax in axes.values():
-        ax.spines[["top", "right"]].set_visible(False)
-    return figure
-
-
-def _draw_spectra(
-    ax: Axes,
-    evidence: dict[str, Any],
-    bandwidth: dict[str, Band],
-    colors: dict[str, str],
-    mains: float | None,
-) -> None:
+def _draw_spectra(ax: Axes, screening: Screening, colors: dict[str, str]) -> None:
+    evidence, mains = screening.evidence, screening.mains
     freqs, levels = evidence["freqs"], evidence["decibels"]
-    ax.set(
-        xscale="log",
-        xlim=freqs[[0, -1]],
-        xlabel="Frequency (Hz)",
-        ylabel="Power (dB)",
-        title="Spectra",
-    )
+    ax.set(xscale="log", xlim=freqs[[0, -1]])
+    ax.set(title="Spectra", xlabel="Frequency (Hz)", ylabel="Power (dB)")
     lines = [np.column_stack([freqs, row]) for row in levels]
     ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.4, alpha=0.6))
     for name, row in zip(evidence["spectrum_names"], levels, strict=True):
         if name in colors:
             ax.plot(freqs, row, color=colors[name], lw=1, label=shorten(name))
-    low, high = np.median(list(bandwidth.values()), axis=0)
+    low, high = np.median(list(screening.bandwidth.values()), axis=0)
     empty = [span for span in ((freqs[0], low), (high, freqs[-1])) if span[1] > 1.02 * span[0]]
     for index, span in enumerate(empty):
         ax.axvspan(*span, color=GREY, alpha=0.2, lw=0, label=None if index else "empty")
@@ -262,9 +233,15 @@ def _draw_traces(
 ) -> None:
     step = max(np.ptp(np.quantile(trace, [0.005, 0.995])) for trace in traces.values()) or 1.0
     for index, (name, trace) in enumerate(traces.items()):
-        ax.plot(
-            np.arange(len(trace)) / sfreq, trace / step - index, colors.get(name, "black"), lw=0.5
-        )
+        times = np.arange(len(trace)) / sfreq
+        ax.plot(times, trace / step - index, colors.get(name, "black"), lw=0.5)
     labels = [f"{shorten(name, 16)}, {faults.get(name, 'sound')}" for name in traces]
     ax.set_yticks(-np.arange(len(traces)), labels, fontsize=8)
     ax.set(title="Faulty channels beside a sound one", xlabel="Time (s)")
+
+
+def _draw_beat(ax: Axes, beat: Real, rate: float, sfreq: float) -> None:
+    times = (np.arange(beat.shape[1]) - beat.shape[1] // 2) / sfreq
+    ax.plot(times, beat.T, GREY, lw=0.5)
+    ax.set_title(f"Mean heartbeat, {rate:.0f} a minute")
+    ax.set(xlabel="Time from the beat (s)", ylabel="Each channel's standard deviations")

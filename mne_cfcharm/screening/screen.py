@@ -1,6 +1,6 @@
 """Screening a recording for what would mislead its analysis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,6 @@ from .channels import LOUD, OFTEN, Windows, find_bridges, find_faults, loudness,
 from .heartbeat import Heartbeat, find_heartbeat
 from .result import COLUMNS, LOUD_SPAN, Screening
 
-Finding = dict[str, Any]
 #: More signals of one type are vertices, not sensors, and are not compared.
 _MOST_COMPARED = 1024
 #: Where more than this share of the channels is faulty, the rest are no standard to go by.
@@ -30,6 +29,19 @@ _NARROW = 0.6
 #: An analysis warns of a heartbeat of this many standard deviations, and of this share being loud.
 _STRONG_BEAT, _OFTEN_LOUD = 1.0, 1 / 3
 _MOST_CURVES, _MOST_FREQS, _MOST_TRACES, _TRACE_SECONDS = 128, 400, 6, 5.0
+
+
+class Finding(NamedTuple):
+    """A row of :meth:`Screening.to_data_frame`."""
+
+    kind: str
+    value: float
+    reason: str
+    channel: str = ""
+    bad: bool = False
+    epoch: int = -1
+    onset: float = np.nan
+    duration: float = np.nan
 
 
 def screen(
@@ -49,14 +61,8 @@ def screen(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Channels and spans that are marked bad already are skipped.
-    sfreq : float | None
-        The sampling rate of an array, in Hz.
-    picks : str | list | slice | None
-        The channels to screen.
-    n_jobs : int | None
-        The number of threads.
-    verbose : bool | str | int | None
-        MNE's log level.
+    sfreq, picks, n_jobs, verbose
+        As for :func:`find_interactions`.
 
     Returns
     -------
@@ -75,10 +81,10 @@ def screen(
     >>> cfc.screen(raw).bads
     ['Cz']
     """
-    with reporting(verbose) as kept, expecting("flat-channels", "stalled-channels"):
+    with reporting(verbose) as warnings, expecting("flat-channels", "stalled-channels"):
         signals = as_signals(inst, sfreq, picks, for_source_space=True)
         screening = screen_signals(inst, signals, n_jobs)
-    screening.warnings = kept
+    screening.warnings = warnings
     return screening
 
 
@@ -88,15 +94,14 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
     types = np.array([known[row] if known else "misc" for row in signals.rows])
     spectra = spectra_of(signals, 2.0, n_jobs)
 
-    def look() -> tuple[list[Finding], Windows, Real, Any]:
+    def look() -> tuple[list[Finding], Windows, Real, Heartbeat | None]:
         found = _channel_findings(signals, types)
-        bads = {each["channel"] for each in found if each.get("bad")}
+        bads = {each.channel for each in found if each.bad}
         sound = signals.without(dict.fromkeys(bads, "")) if {*signals.names} - bads else signals
         windows = Windows.of(sound.spans, sound.sfreq)
         heartbeat = find_heartbeat(sound.spans, sound.sfreq, signals.top)
         return found, windows, loudness(windows, signals.top), heartbeat
 
-    # Inside thread_map, BLAS sums in one order whatever the number of cores.
     findings, windows, levels, heartbeat = in_fixed_order(look)
     limits = signals.occupancy.limits(void=True)
     bandwidth = dict(zip(signals.names, map(tuple, limits.round(2).tolist()), strict=True))
@@ -104,26 +109,25 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
     if heartbeat:
         size = np.abs(heartbeat.wave).max()
         reason = f"{heartbeat.rate:.0f} beats a minute, of up to {size:.1f} standard deviations."
-        findings.append({"kind": "heartbeat", "value": size, "reason": reason})
+        findings.append(Finding("heartbeat", size, reason))
     if signals.hum:
         count = np.sum(line_ratios(*spectra, signals.hum) > HUM_RATIO)
         reason = f"Hum at {signals.hum:g} Hz stands out in {count} channel(s)."
-        findings.append({"kind": "mains", "value": signals.hum, "reason": reason})
+        findings.append(Finding("mains", signals.hum, reason))
     findings += _loud_spans(signals, windows, levels)
-    blank = {"channel": "", "bad": False, "epoch": -1}
-    table = pd.DataFrame([blank | each for each in findings], columns=list(COLUMNS)).astype(COLUMNS)
+    table = pd.DataFrame(findings, columns=Finding._fields)[list(COLUMNS)].astype(COLUMNS)
     date = inst.info["meas_date"] if hasattr(inst, "first_time") else None
     bads = table.loc[table["bad"], "channel"].tolist()
     return Screening(
         table,
         bandwidth,
         signals.hum,
-        heartbeat and heartbeat.rate,
+        heartbeat.rate if heartbeat else None,
         (signals.original or signals).sfreq,
         (signals.original or signals).extent,
         signals.epoched,
-        (date and date.isoformat(), float(getattr(inst, "first_time", 0.0))),
-        gather_evidence(signals, types, bads, spectra, windows, levels, heartbeat),
+        (date.isoformat() if date else None, float(getattr(inst, "first_time", 0.0))),
+        _gather_evidence(signals, types, bads, spectra, windows, levels, heartbeat),
     )
 
 
@@ -144,18 +148,13 @@ def apply_screening(
             signals = signals.without(faults)
         else:
             text = f"These channels look faulty, and stay in: {listed}. {advice}"
-        warn(
-            text,
-            code="faulty-channels",
-            names=list(faults),
-            left_out=faults.keys().isdisjoint(signals.names),
-        )
+        left_out = faults.keys().isdisjoint(signals.names)
+        warn(text, code="faulty-channels", names=list(faults), left_out=left_out)
     for row in table[table["kind"] == "heartbeat"].itertuples():
         if row.value > _STRONG_BEAT:
             text = (
-                f"The data hold a heartbeat: {row.reason} "
-                "Its sharp shape couples all frequencies, so it raises the networks and maps. "
-                "Remove it, as with ICA."
+                f"The data hold a heartbeat: {row.reason} Its sharp shape couples all "
+                "frequencies, so it raises the networks and maps. Remove it, as with ICA."
             )
             warn(text, code="heartbeat", rate=screening.heart_rate)
     loud = table.loc[table["kind"] == LOUD_SPAN, "duration"].sum()
@@ -165,13 +164,12 @@ def apply_screening(
             "stay in. Clean the data, or mark those times with cfc.screen(inst).apply(inst)."
         )
         warn(text, code="loud-spans", seconds=loud)
-    logger.info(
-        f"Screening: {len(screening.bads)} faulty channel(s), and {loud:.3g} s that are loud."
-    )
+    n_bads = len(screening.bads)
+    logger.info(f"Screening: {n_bads} faulty channel(s), and {loud:.3g} s that are loud.")
     return signals
 
 
-def _channel_findings(signals: Signals, types: Any) -> list[Finding]:
+def _channel_findings(signals: Signals, types: np.ndarray) -> list[Finding]:
     """Return a row for each bad channel, with its first fault, and for each bridge."""
     left_out = signals.channels_left_out.items()
     faults = {name: ("flat", 1.0, "It is constant.") for name, why in left_out if why == "flat"}
@@ -179,57 +177,43 @@ def _channel_findings(signals: Signals, types: Any) -> list[Finding]:
     # Only a reference electrode is still among the signals and flat throughout.
     live = np.max([np.ptp(span, axis=1) for span in signals.spans], axis=0) > 0
     for row in np.flatnonzero(live & (still > OFTEN * total)):
-        faults[signals.names[row]] = (
-            "flat",
-            still[row] / total,
-            f"It stands still for {still[row]} of {total} s.",
-        )
+        reason = f"It stands still for {still[row]} of {total} s."
+        faults[signals.names[row]] = "flat", still[row] / total, reason
     for name in clipped_channels(signals):
-        faults.setdefault(
-            name, ("clipped", np.nan, "It often sits at its largest or smallest value.")
-        )
+        reason = "It often sits at its largest or smallest value."
+        faults.setdefault(name, ("clipped", np.nan, reason))
     bridges = []
     for kind in dict.fromkeys(types):
         rows = np.flatnonzero((types == kind) & live)
         if not 0 < len(rows) <= _MOST_COMPARED:
             continue
         spans = signals.spans if len(rows) == len(types) else take_rows(signals.spans, rows)
-        names, is_meg = [signals.names[row] for row in rows], kind in MEG_TYPES
-        on_head = is_meg or kind in ("eeg", "csd")
+        names = [signals.names[row] for row in rows]
         scores = score_channels(
-            Windows.of(spans, signals.sfreq), signals.top, not is_meg, not on_head
+            Windows.of(spans, signals.sfreq),
+            signals.top,
+            one_reference=kind not in MEG_TYPES,
+            focal=kind not in ("eeg", "csd", *MEG_TYPES),
         )
         faults = find_faults(scores, names) | faults
         for group in find_bridges(scores):
-            if not set(joined := [names[row] for row in group]) <= faults.keys():
+            joined = [names[row] for row in group]
+            if not set(joined) <= faults.keys():
                 reason = (
                     f"{list_names(joined)} are almost the same at low frequencies. "
                     "That blurs places, and makes no coupling."
                 )
-                bridges.append(
-                    {
-                        "kind": "bridged",
-                        "value": scores.slow_distance[group].min(),
-                        "reason": reason,
-                    }
-                )
-    bads = [
-        {"kind": kind, "channel": name, "bad": True, "value": value, "reason": reason}
-        for name, (kind, value, reason) in faults.items()
-    ]
-    return bads + bridges
+                bridges.append(Finding("bridged", scores.slow_distance[group].min(), reason))
+    return [Finding(*fault, channel=name, bad=True) for name, fault in faults.items()] + bridges
 
 
 def _narrow_channels(signals: Signals) -> list[Finding]:
     highs = signals.occupancy.limits()[:, 1]
+    usual = np.median(highs)
     return [
-        {
-            "kind": "narrow band",
-            "channel": signals.names[row],
-            "value": highs[row],
-            "reason": f"It ends at {highs[row]:.3g} Hz, and most at {np.median(highs):.3g} Hz.",
-        }
-        for row in np.flatnonzero(highs < _NARROW * np.median(highs))
+        Finding("narrow band", high, f"It ends at {high:.3g} Hz, and most at {usual:.3g} Hz.", name)
+        for name, high in zip(signals.names, highs, strict=True)
+        if high < _NARROW * usual
     ]
 
 
@@ -241,30 +225,30 @@ def _loud_spans(signals: Signals, windows: Windows, levels: Real) -> list[Findin
                 peaks[span] = np.zeros(signals.spans[span].shape[1], np.float32)
             covered = peaks[span][start : start + windows.length]
             np.maximum(covered, level, out=covered)
-    return [
-        {
-            "kind": LOUD_SPAN,
-            "epoch": signals.origins[span][0] if signals.epoched else -1,
-            "onset": (signals.origins[span][1] + start) / signals.sfreq,
-            "duration": (stop - start) / signals.sfreq,
-            "value": (level := float(peak[start:stop].max())),
-            "reason": f"At least {level:.0f} times the usual amplitude.",
-        }
-        for span, peak in peaks.items()
-        for start, stop in runs_of(peak > 0)
-    ]
+    findings = []
+    for span, peak in peaks.items():
+        epoch, first = signals.origins[span]
+        epoch = epoch if signals.epoched else -1
+        for start, stop in runs_of(peak > 0):
+            level = float(peak[start:stop].max())
+            reason = f"At least {level:.0f} times the usual amplitude."
+            onset, duration = (first + start) / signals.sfreq, (stop - start) / signals.sfreq
+            findings.append(
+                Finding(LOUD_SPAN, level, reason, epoch=epoch, onset=onset, duration=duration)
+            )
+    return findings
 
 
-def gather_evidence(
+def _gather_evidence(
     signals: Signals,
-    types: Any,
+    types: np.ndarray,
     bads: list[str],
     spectra: tuple[Real, Real],
     windows: Windows,
     levels: Real,
     heartbeat: Heartbeat | None,
 ) -> dict[str, Any]:
-    """Return what ``plot_screening`` draws, free of the data's unit and the channels' order."""
+    """Return what :meth:`Screening.plot` draws, whatever the unit and the channels' order."""
     freqs, power = spectra
     sizes = np.sqrt(power[:, 2:].sum(axis=1))
     # Types differ in their units, so each is drawn beside its own median.
@@ -277,11 +261,11 @@ def gather_evidence(
     mean = np.add.reduceat(power[shown], bins, axis=1) / np.diff(bins, append=len(freqs))
     if faulty and sound.size:
         faulty.append(sound[np.argsort((sizes / scales)[sound])[len(sound) // 2]])
-    starts = [
-        signals.origins[i][0] * signals.extent[1] + signals.origins[i][1] + at
-        for i, at in windows.starts
-    ]
-    beat = heartbeat.wave if heartbeat else np.empty((0, 0))
+    firsts = [epoch * signals.extent[1] + first for epoch, first in signals.origins]
+    starts = [firsts[span] + start for span, start in windows.starts]
+    beat: Real = np.empty((0, 0))
+    if heartbeat:
+        beat = heartbeat.wave[np.argsort(-np.ptp(heartbeat.wave, axis=1))[:_MOST_CURVES]]
     return {
         "freqs": freqs[bins],
         "spectrum_names": [signals.names[row] for row in shown],
@@ -290,9 +274,7 @@ def gather_evidence(
         "loudness": levels.astype(np.float32),
         "trace_names": [signals.names[row] for row in faulty],
         "traces": np.float32(_excerpt(signals, faulty) / scales[faulty, None]),
-        "beat": np.float32(
-            beat[np.argsort(-np.ptp(beat, axis=1))[:_MOST_CURVES]] if heartbeat else beat
-        ),
+        "beat": np.float32(beat),
     }
 
 

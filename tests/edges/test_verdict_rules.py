@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.bands import flanks
 from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.edges import bounds as bound
-from mne_cfcharm.edges import bounds as topographies
 from mne_cfcharm.edges import verdict as verdicts
-from mne_cfcharm.edges.bounds import Background, Nulling, Rhythms, nulling_filters
+from mne_cfcharm.edges.bounds import Rhythms
 from mne_cfcharm.edges.verdict import are_mixed
 
 N_SAMPLES = 4096
@@ -24,8 +24,8 @@ N_SAMPLES = 4096
 
 def decide(before, left, by_weights, has_harmonic, inflation, n_shifts=999):
     """Judge one edge against a null whose threshold is 0.1."""
-    values = (np.array([[v]]) for v in (before, 0, left, by_weights, has_harmonic, inflation))
-    return verdicts._judge(*values, np.full(n_shifts, 0.1), 0.05)
+    values = (np.array([[v]]) for v in (before, left, by_weights, has_harmonic, inflation))
+    return verdicts._test_scores(*values, np.full(n_shifts, 0.1), 0.05)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def decide(before, left, by_weights, has_harmonic, inflation, n_shifts=999):
     ],
 )
 def test_from_scores_to_a_verdict(scores, verdict):
-    assert decide(*scores).verdict.item() == verdict
+    assert decide(*scores).verdicts(0.05).item() == verdict
 
 
 def test_an_edge_that_is_not_significant_is_neither_genuine_nor_a_transient():
@@ -75,9 +75,9 @@ def pair(cross=0, back=0, local=(0, 0), slow=0, fast=0, size=0.3, shrinkage=1):
     )
 
 
-def judge(rhythms, network, nulling=None, imaginary=False):
+def judge(rhythms, network, mixed=False, imaginary=False):
     rng = np.random.default_rng(0)
-    return verdicts.judge_networks(rhythms, nulling, imaginary, 0.05, 2000, rng)[network]
+    return verdicts.harmonic_evidence(rhythms, mixed, imaginary, 0.05, 2000, rng)[network]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def judge(rhythms, network, nulling=None, imaginary=False):
     ],
 )
 def test_cross_edges(edge, verdict):
-    assert judge(pair(**edge), "cross").verdict[0, 1] == verdict
+    assert judge(pair(**edge), "cross").verdicts(0.05)[0, 1] == verdict
 
 
 UNBOUNDED = {"fast": 0.3, "local": (0.02, 0.02), "shrinkage": 2500, "size": 1}
@@ -134,7 +134,7 @@ UNBOUNDED = {"fast": 0.3, "local": (0.02, 0.02), "shrinkage": 2500, "size": 1}
     ],
 )
 def test_edges_in_the_fast_band(edge, verdict):
-    assert judge(pair(**edge), "harmonic").verdict[0, 1] == verdict
+    assert judge(pair(**edge), "harmonic").verdicts(0.05)[0, 1] == verdict
 
 
 def test_the_null_is_that_of_the_measure_and_of_the_edges_alone():
@@ -162,7 +162,7 @@ def test_an_edge_that_rests_on_under_a_quarter_of_the_data_is_a_transient(share,
 
 def test_bursts_that_avoid_each_other_do_not_sharpen_the_test():
     powers = np.kron(np.eye(2), np.full(50, 1 / 50))
-    assert_allclose(verdicts._inflation(powers, powers, None), [[2**0.5, 1], [1, 2**0.5]])
+    assert_allclose(verdicts.variance_inflation(powers, powers, None), [[2**0.5, 1], [1, 2**0.5]])
 
 
 def test_the_weight_may_have_shrunk_by_the_templates_squared_fidelity():
@@ -213,63 +213,19 @@ def test_the_bound_of_unlinked_nodes(edge, expected):
     assert_allclose(found[0, 1], expected)
 
 
-def nulled(slow, below=1.0, above=1.0, position=0.5, samples=(480, 720)):
-    """Return which nodes lose their own signal, given their slow band's cross-spectrum."""
-    flanks = (np.eye(len(slow)) * level for level in (below, above))
-    found = nulling_filters(
-        noise()._replace(slow_slow=slow), Background(*flanks, position, samples)
-    )
-    return np.flatnonzero(np.diag(found.nodes) < 0.5).tolist()
+def test_the_flanks_lie_beside_a_band_and_clear_of_a_slower_one():
+    assert_allclose(flanks((8, 12), 256), ((5, 7.2), (12.8, 15)))
+    assert_allclose(flanks((9.5, 10.5), 256), ((5, 7.2), (12.8, 15)))
+    assert_allclose(flanks((16, 24), 256, slower=(8, 12)), ((12, 15), (25, 29.4)))
 
 
-def with_rhythm(n_nodes, power, lagged=0.0):
-    slow = np.diag([power, *np.linspace(0.9, 1, n_nodes - 1)]).astype(complex)
-    slow[0, 1], slow[1, 0] = lagged * 1j, -lagged * 1j
-    return slow
-
-
-# Noise alone reaches 1.445 with 10 nodes, and 2.484 with 60 (Wachter 1980).
-@pytest.mark.parametrize(("n_nodes", "limit"), [(10, 1.445 - 4 / 12), (60, 2.484**0.5)])
-def test_a_doubtful_rhythm_is_nulled_too(n_nodes, limit):
-    assert nulled(with_rhythm(n_nodes, limit + 0.01)) == [0]
-    assert nulled(with_rhythm(n_nodes, limit - 0.01)) == []
-
-
-def test_what_follows_a_clear_rhythm_with_a_lag_is_nulled():
-    assert nulled(with_rhythm(10, 1.46, lagged=0.3)) == [0, 1]
-    assert nulled(with_rhythm(10, 1.43, lagged=0.3)) == [0]
-
-
-def test_the_background_is_a_power_law_between_the_flanks():
-    assert topographies.flanks((8, 12), 256) == ((4, 7), (13, 16))
-    assert_allclose(topographies.flanks((9.5, 10.5), 256), ((4, 7), (13, 16)))
-    assert_allclose(topographies.flanks((4, 16), 256), ((2, 3.5), (17, 20)))
-    sides = (4, 6), (18, 22)
-    found = topographies.describe_background([np.eye(1)] * 2, sides, (8, 12), 10)
-    assert_allclose([*found.below, *found.above], [[2], [1]])
-    assert (found.position, found.samples) == (pytest.approx(0.5), (80, 120))
-    assert nulled(8 * with_rhythm(10, 1.2), below=16, position=0.25) == [0]
-
-
-def test_too_few_samples_leave_nothing_and_rounding_errors_are_no_direction():
-    assert nulled(with_rhythm(10, 0.5), samples=(21, 720)) == []
-    assert nulled(with_rhythm(10, 0.5), samples=(19, 720)) == list(range(10))
-    for level, expected in ((1e-9, []), (1e-11, [0])):
-        levels = np.r_[level, np.ones(9)]
-        assert nulled(np.diag(0.9 * levels), levels, levels) == expected
-
-
-def test_under_leakage_only_what_the_filters_pass_counts():
-    edge = pair(cross=0.5, fast=0.3 + 0.4j, local=(0.6, 0), size=1)
-    second_only = Nulling(np.diag([0, 1.0]), np.eye(2, 1))
-    # The error of the rhythm's topography lets through its harmonic, of coherence 0.6.
-    assert_allclose(topographies.cross_beyond_leakage(edge, second_only)[0, 1], 0.5 / 1.36**0.5)
-    assert judge(edge, "cross", second_only).verdict[0, 1] == "genuine"
-    assert judge(edge, "harmonic", second_only).verdict[0, 1] != "genuine"
-    assert judge(edge, "cross", Nulling(np.diag([1.0, 0]), np.eye(2, 1))).verdict[0, 1] != "genuine"
-    for gain, expected in ((0.5, 0.1), (2, 0.4)):  # A filter that weakens a node gains nothing.
-        filters = Nulling(gain * np.eye(2), np.zeros((2, 0)))
-        assert_allclose(topographies.fast_beyond_leakage(edge, filters, True)[0, 1], expected)
+def test_a_mixed_edge_is_left_to_the_interactions_unless_it_is_a_transient():
+    edge = pair(cross=0.2, slow=0.5, local=(0, 0.4))
+    evidence = judge(edge, "cross", mixed=True)
+    assert evidence.p_genuine[0, 1] == evidence.p_value[0, 1] <= 0.05
+    assert evidence.accounted({}, []).verdicts(0.05)[0, 1] == "harmonic"
+    scores = np.array([[0.9]]), None, np.zeros((1, 1)), False, np.array([[3]])
+    assert verdicts._test_scores(*scores, np.full(999, 0.1), 0.05).p_genuine.item() == 1
 
 
 def mixed(data, top=128):

@@ -100,7 +100,8 @@ def test_interactions_of_other_bands_or_times_are_refused(planted):
 
 
 def test_an_interaction_does_not_vouch_for_the_edges_of_a_broken_electrode():
-    raw, _ = cfc.simulation.interaction_scenario("phase", rng=0)
+    # The electrode drowns most labels, so only a strong source still shows in an edge.
+    raw, _ = cfc.simulation.interaction_scenario("phase", snr=-5, rng=0)
     analyze = partial(cfc.analyze, slow=(8, 12), maps=False, screen=False, rng=0, verbose="error")
     clean = analyze(raw)
     square = signal.square(np.cumsum(np.random.default_rng(0).normal(0.13, 0.2, raw.n_times)), 0.3)

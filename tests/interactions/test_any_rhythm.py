@@ -73,23 +73,12 @@ def test_a_wide_band_is_narrowed_to_its_peak_with_a_word():
         ("--slow mu --slow 13 30", [(1, 2, False)] * 2),
     ],
 )
-def test_the_command_takes_them(tmp_path, flags, found):
-    rhythms().save(file := tmp_path / "a_raw.fif")
-    assert (
-        main(
-            [
-                "run",
-                str(file),
-                "--out",
-                str(tmp_path),
-                "--parc",
-                "none",
-                "--no-maps",
-                *flags.split(),
-            ]
-        )
-        == 0
-    )
+def test_the_command_takes_them(tmp_path, monkeypatch, flags, found):
+    monkeypatch.setattr(cfc.Analysis, "report", lambda self, title: mne.Report())
+    file = tmp_path / "a_raw.fif"
+    rhythms().copy().crop(0, 40).save(file)
+    words = ["run", str(file), "--out", str(tmp_path), "--parc", "none", "--no-maps"]
+    assert main([*words, *flags.split()]) == 0
     pairs = cfc.read_analysis(tmp_path / "a_raw-cfc.h5").pairs
     assert [(pair.m, pair.n, pair.is_wide) for pair in pairs] == found
 

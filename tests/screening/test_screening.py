@@ -58,9 +58,12 @@ def kinds(screening):
     return screening.table.query("bad").set_index("channel")["kind"].to_dict()
 
 
+def test_a_sound_recording_has_no_bad_channel(raw):
+    assert cfc.screen(raw).bads == []
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_named_and_no_other_channel(raw, fault):
-    assert cfc.screen(raw).bads == []
     assert kinds(cfc.screen(with_fault(raw, fault))) == {raw.ch_names[10]: FAULTS[fault][0]}
 
 
@@ -146,7 +149,7 @@ def test_real_recordings(real_data):
 
 
 def test_analyze_leaves_faults_out_of_source_space_only(tmp_path):
-    raw = with_fault(_world("phase"), "popping")
+    raw = with_fault(_world("phase"), "popping").crop(0, 15)
     name, options = raw.ch_names[10], {"maps": False, "rng": 0}
     with pytest.warns(cfc.CfcWarning, match=rf"Left out faulty channels: {name} \(broken"):
         analysis = cfc.analyze(raw, **options)
@@ -168,11 +171,12 @@ def test_analyze_leaves_faults_out_of_source_space_only(tmp_path):
     assert len(analysis.screening.plot().axes) == 3
 
 
-def test_the_command_screens_unless_told_not_to(tmp_path):
-    with_fault(_world("phase"), "popping").pick(range(16)).save(file := tmp_path / "a_raw.fif")
+def test_the_command_screens_unless_told_not_to(tmp_path, monkeypatch):
+    with_fault(_world("phase"), "popping").pick(range(12)).save(file := tmp_path / "a_raw.fif")
     words = ["run", str(file), "--out", str(tmp_path), "--parc", "none", "--no-maps", "--overwrite"]
     assert main(words) == 0
     assert "broken" in (tmp_path / "screening.csv").read_text()
     assert "Its own slow activity" in (tmp_path / "report.html").read_text()
+    monkeypatch.setattr(cfc.Analysis, "report", lambda self, title: mne.Report())
     assert main([*words, "--no-screen"]) == 0
     assert not (tmp_path / "screening.csv").exists()

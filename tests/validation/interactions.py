@@ -5,7 +5,6 @@ where it stopped, and several copies of it share the work.
 """
 
 import ast
-import inspect
 import json
 import os
 import sys
@@ -21,7 +20,6 @@ from filelock import FileLock, Timeout
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.files import cache_folder, digest
-from mne_cfcharm.interactions.rows import search_obstacle
 
 from .heads import data_folder
 from .interaction_baselines import BASELINES, run_baselines
@@ -42,7 +40,9 @@ SOURCES = {
     run: [
         *sorted(PACKAGE.glob("interactions/*.py")),
         PACKAGE / "source/lead_field.py",
-        search_obstacle,
+        PACKAGE / "screening/heartbeat.py",
+        PACKAGE / "_core/algebra.py",
+        PACKAGE / "_core/bands.py",
         *SIMULATION,
     ],
     run_baselines: [HERE / "interaction_baselines.py", *SIMULATION],
@@ -100,8 +100,7 @@ def code_key(function):
     """Return a key of the code that a kind of run depends on, apart from its comments."""
     trees = []
     for source in SOURCES[function]:
-        text = source.read_text("utf-8") if isinstance(source, Path) else inspect.getsource(source)
-        tree = ast.parse(text)
+        tree = ast.parse(source.read_text("utf-8"))
         for node in ast.walk(tree):
             if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
                 node.value.value = None

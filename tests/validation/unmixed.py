@@ -39,9 +39,12 @@ def rhythms(band, amplitudes):
 
 def pulses(onsets, seconds, heights=1.0):
     """Return a peak at each onset, and its derivative."""
-    lag = (TIMES - onsets[:, None]) / seconds
-    shape = np.reshape(heights, (-1, 1)) * np.exp(-np.minimum(lag**2, 50))
-    return shape.sum(axis=0), 2 * (lag * shape).sum(axis=0)
+    reach = round(8 * seconds * SFREQ)
+    samples = np.round(onsets * SFREQ).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    lag = (samples / SFREQ - onsets[:, None]) / seconds
+    shape = np.reshape(heights, (-1, 1)) * np.exp(-(lag**2))
+    inside = (samples >= 0) & (samples < len(TIMES))
+    return [np.bincount(samples[inside], x[inside], len(TIMES)) for x in (shape, 2 * lag * shape)]
 
 
 def heartbeat(seed):

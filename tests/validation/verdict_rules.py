@@ -12,46 +12,70 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-TESTS = ["tests/measures/test_edge_checks.py", "tests/measures/test_verdict_rules.py"]
+TESTS = ["tests/edges/test_edge_checks.py", "tests/edges/test_verdict_rules.py"]
 #: By file: a piece of a rule, and the wrong pieces to put in its place.
 CHANGES = {
-    "measures/verdicts.py": {
+    "edges/verdict.py": {
         "_MAX_SHRINKAGE = 25.0": ["_MAX_SHRINKAGE = 20.0", "_MAX_SHRINKAGE = 30.0"],
         "MAX_INFLATION = 2.0": ["MAX_INFLATION = 1.8", "MAX_INFLATION = 2.2"],
         "~np.eye(len(rhythms.fast), dtype=bool)": ["np.ones((len(rhythms.fast),) * 2, bool)"],
-        "np.maximum(by_weights, bound.cross_beyond_size(rhythms))": [
+        "np.maximum(by_weights, bounds.cross_beyond_size(rhythms))": [
             "by_weights",
-            "bound.cross_beyond_size(rhythms)",
+            "bounds.cross_beyond_size(rhythms)",
         ],
-        "left = cross_beyond_leakage(rhythms, nulling)": ["left = by_weights"],
-        "left = fast_beyond_leakage(rhythms, nulling, imaginary)": ["left = by_weights"],
+        "None if mixed else ": [""],
         "np.diag(linked) & (": ["("],
-        "*shifting, imaginary,": ["*shifting, False,"],
-        "np.maximum(by_weights, bound.fast": ["np.maximum(0, bound.fast", "np.fmin(1, bound.fast"],
+        "rng, imaginary, n_jobs": ["rng, False, n_jobs"],
+        "np.maximum(by_weights, bounds.fast": [
+            "np.maximum(0, bounds.fast",
+            "np.fmin(1, bounds.fast",
+        ],
         "linked | linked.T": ["linked", "linked.T", "linked | True"],
         "has_harmonic[:, None] & linked": ["linked", "has_harmonic[:, None] | 0 * linked"],
         "through_harmonic | through_harmonic.T": ["through_harmonic", "through_harmonic.T"],
-        "_inflation(_power(rhythms.templates, n_jobs),": ["_inflation(fast_power,"],
-        "_inflation(fast_power, fast_power, n_jobs)": ["inflation"],
-        "(before / inflation, null)": ["(before, null)"],
+        "inflation(power_shares(rhythms.templates, n_jobs),": ["inflation(fast_power,"],
+        "variance_inflation(fast_power, fast_power, n_jobs)": ["inflation"],
+        "pvalues(before / inflation, null)": ["pvalues(before, null)"],
         " & (p_value <= alpha)": [""],
+        "transient | (p_value > alpha)": ["p_value > alpha"],
         "np.where(transient, 0,": ["np.where(False, 0,"],
         "np.minimum(left, before) / inflation": ["left / inflation", "np.minimum(left, before)"],
-        "evidence & (": ["("],
+        "has_harmonic & (": ["("],
         "2 * by_weights / inflation": [
             "1.8 * by_weights / inflation",
             "2.2 * by_weights / inflation",
             "2 * by_weights",
         ],
-        "[p_value > alpha, p_genuine <= alpha,": [
-            "[p_value >= alpha, p_genuine <= alpha,",
-            "[p_value > alpha, p_genuine < alpha,",
-        ],
-        "np.where(edges, 1.0, self.p_genuine)": ["self.p_genuine"],
-        "verdict=verdict": [""],
+        "self.p_value <= alpha": ["self.p_value < alpha"],
+        "self.p_genuine <= alpha": ["self.p_genuine < alpha"],
+        "np.maximum(self.p_genuine, edges)": ["self.p_genuine"],
         "* shared, 1))": ["* shared, 0))"],
+        "_LEAST_SHARE = 0.5": ["_LEAST_SHARE = 0.45", "_LEAST_SHARE = 0.55"],
+        "np.isin(rows, genuine_rows)": ["rows >= 0"],
+        "2 * np.minimum(candidates.max(axis=0), 1) - 1": [
+            "np.minimum(candidates.max(axis=0), 1)",
+            "2 * candidates.max(axis=0) - 1",
+        ],
+        "self.explained & (rows < 0)": ["self.explained"],
+        "ends[beside:]) @ weights[:, beside:]": ["ends) @ weights"],
+        "if imaginary:": ["if False:"],
+        "_RIDGE_ERRORS = 2.0": ["_RIDGE_ERRORS = 1.2", "_RIDGE_ERRORS = 2.8"],
+        "= 0.2, 0.25": ["= 0.15, 0.25", "= 0.25, 0.25", "= 0.2, 0.2", "= 0.2, 0.3"],
+        "(ridge * phasor(peak).conj()).real": ["np.abs(ridge)"],
+        "leave_out=True": ["leave_out=False"],
+        "_MIXING_ALPHA = 0.01": ["_MIXING_ALPHA = 0.001", "_MIXING_ALPHA = 0.04"],
+        "_MAX_SEGMENTS = 120": ["_MAX_SEGMENTS = 100", "_MAX_SEGMENTS = 140"],
+        " & (freqs < top)": [""],
+        "max(width(band), 0.4 * centre(band))": ["width(band) / 2"],
+        "[::2]": [""],
+        "< 100": ["< 40", "< 200"],
+        "max(2 * scores.size, 1)": ["2"],
+        "_NOISE_FREE = 1e-3": ["_NOISE_FREE = 0", "_NOISE_FREE = 1e-2"],
+        "line_in(band, hum)": ["None", "hum"],
+        "highpass > 0.6 * slow": ["highpass > 0.55 * slow", "highpass > 0.65 * slow"],
+        "filtered.mean() > 0.5": ["filtered.any()", "False"],
     },
-    "measures/harmonic_bound.py": {
+    "edges/bounds.py": {
         "_FILTER_SLACK = 1.2": ["_FILTER_SLACK = 1.1", "_FILTER_SLACK = 1.3"],
         "_MIN_FIDELITY = 0.02": ["_MIN_FIDELITY = 0.03"],
         "np.linspace(0, 1, 12)": ["np.linspace(0.5, 1, 12)", "np.linspace(0, 1, 3)"],
@@ -73,60 +97,20 @@ CHANGES = {
         "1 + rhythms.n * largest**2": ["1 + largest**2"],
         "np.where(linked, 0,": ["np.where(False, 0,"],
     },
-    "measures/topographies.py": {
-        "_RANK_TOLERANCE = 1e-10": ["_RANK_TOLERANCE = 1e-8", "_RANK_TOLERANCE = 1e-12"],
-        "0.7 * centre(band)": ["0.8 * centre(band)"],
-        "0.875 * band[0]": ["band[0]"],
-        "1.3 * centre(band)": ["1.2 * centre(band)"],
-        "band[1] + 0.1 * centre(band)": ["band[1]"],
-        "c * width(band) / width(side)": ["c"],
-        "aspect_ratios.max() > 0.5": ["aspect_ratios.max() > 0.45", "aspect_ratios.max() > 0.55"],
-        "** (1 - background.position)": ["** background.position"],
-        " - in_band * in_flanks": [""],
-        "min(np.sqrt(chance), chance - 4 * scatter)": [
-            "np.sqrt(chance)",
-            "(chance - 4 * scatter)",
-            "min(np.sqrt(chance), chance - 3.5 * scatter)",
-        ],
-        "slow_power > chance * expected]": ["possible]", "slow_power < 0]"],
-        " + np.outer(harmonics, slow_left)": [""],
-        "spectrum.imag if imaginary else spectrum": ["spectrum"],
-        "np.maximum(np.diag(spectrum).real, rhythms.size**2)": [
-            "np.diag(spectrum).real + 1e-30",
-            "rhythms.size**2",
-        ],
+    "edges/judge.py": {
+        '"imcoh" if self.leakage else "coh"': ['"coh"'],
+        'if rules.leakage and rules.within == "coh"': ["if False"],
     },
-    "measures/accounting.py": {
-        "_LEAST_SHARE = 0.5": ["_LEAST_SHARE = 0.45", "_LEAST_SHARE = 0.55"],
-        "if imaginary else": ["if False else"],
-    },
-    "measures/confounds.py": {
-        "_RIDGE_ERRORS = 2.0": ["_RIDGE_ERRORS = 1.2", "_RIDGE_ERRORS = 2.8"],
-        "= 0.2, 0.25": ["= 0.15, 0.25", "= 0.25, 0.25", "= 0.2, 0.2", "= 0.2, 0.3"],
-        "(ridge * phasor(peak).conj()).real": ["np.abs(ridge)"],
-        "mismatched -= ": ["_ = "],
-    },
-    "measures/leakage.py": {
-        "_MIXING_ALPHA = 0.01": ["_MIXING_ALPHA = 0.001", "_MIXING_ALPHA = 0.04"],
-        "_MAX_SEGMENTS = 120": ["_MAX_SEGMENTS = 100", "_MAX_SEGMENTS = 140"],
-        " & (freqs < top)": [""],
-        "max(width(band), 0.4 * centre(band))": ["width(band) / 2"],
-        "[::2]": [""],
-        "< 100": ["< 40", "< 200"],
-        "max(2 * scores.size, 1)": ["2"],
-    },
-    "measures/assumptions.py": {
+    "interactions/locking.py": {
         "{2 * n, 2, 3, 4, 5}": ["{2 * n, 2, 3, 4}", "{2, 3, 4, 5}"],
         "_PERIODIC = 0.5": ["_PERIODIC = 0.4", "_PERIODIC = 0.6"],
-        "_FILTERED_OUT = 0.02": ["_FILTERED_OUT = 0.005", "_FILTERED_OUT = 0.05"],
-        "_NOISE_FREE = 1e-3": ["_NOISE_FREE = 0", "_NOISE_FREE = 1e-2"],
-        '"imcoh" if mixed else "coh"': ['"coh"'],
-        "line_in(band, hum)": ["None", "hum"],
-        "highpass > 0.6 * slow": ["highpass > 0.55 * slow", "highpass > 0.65 * slow"],
-        "filtered.mean() > 0.5": ["filtered.any()", "False"],
+        "FILTERED_OUT = 0.02": ["FILTERED_OUT = 0.005", "FILTERED_OUT = 0.05"],
     },
-    "api/verdicts.py": {
-        'if mixed and within == "coh"': ["if False"],
+    "_core/bands.py": {
+        "0.625 * width(band)": ["0.5 * width(band)"],
+        "else 0.28": ["else 0.25"],
+        "0.22 * middle": ["0.3 * middle"],
+        "top / 2, floor": ["top / 2"],
     },
 }
 
@@ -152,7 +136,7 @@ def tests_pass(path=None, old="", new=""):
 def main():
     for name in ("mne.io", "numba", "pandas", "scipy.signal", "scipy.stats", "matplotlib.pyplot"):
         importlib.import_module(name)  # Once, for all the children.
-    assert not any(name.startswith("mne_cfcharm.measures") for name in sys.modules), "Run it alone."
+    assert not any(name.startswith("mne_cfcharm.") for name in sys.modules), "Run it alone."
     assert tests_pass()
     outcomes = {}
     for file, changes in CHANGES.items():
