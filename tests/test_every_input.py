@@ -165,8 +165,6 @@ def test_every_container_gives_the_same_numbers(name):
 @pytest.mark.parametrize("name", sorted(set(ALL_POINTS) - WITH_UNIT - {"waveform_shape"}))
 @pytest.mark.parametrize(("scale", "offset"), [(1e6, 0.5), (1e-8, 1000)])
 def test_scale_and_offset_do_not_matter(name, scale, offset):
-    if scale < 1e-6 and name in ("analyze in source space", "find_interactions"):
-        pytest.xfail("The fit of a dipole beside other sources drops those in so tiny a unit.")
     raw = recording(name)
     data = raw.get_data()
     offsets = offset * data.std() * np.linspace(-1, 2, len(data))[:, None]

@@ -119,6 +119,8 @@ class Locator:
         best = int(np.argmax(shares))
         topography = topographies @ back @ np.linalg.svd(overlaps[best])[0][:, 0]
         dipole = self._gain[:, best :: len(shares)]
+        # In the unit of the data: lstsq drops columns that are tiny beside the others.
+        dipole = dipole * (np.linalg.norm(topography) / np.linalg.norm(dipole))
         weights = np.linalg.lstsq(white @ np.c_[others, dipole], white @ topography)[0]
         likely = total * (shares[best] - shares) <= _AS_LIKELY
         spread = np.sqrt(np.mean(self.distances(best)[likely] ** 2))
