@@ -82,21 +82,6 @@ def by_role(pair: BandPair) -> dict[str, Band]:
     return {"fundamental": pair.slow, "harmonic": pair.fast}
 
 
-def either(name: str, value: Any, older: str, older_value: Any, default: Any = None) -> Any:
-    """Return the argument that was given as ``name``, or else under its ``older`` name."""
-    if value is not None and not (type(older_value) is type(default) and older_value == default):
-        raise InputError(f"{name} and {older} name the same thing. Pass only {name}.")
-    return older_value if value is None else value
-
-
-def slow_and_fast(
-    slow: Any, fast: Any, fundamental: Any, harmonic: Any, default: Any = (8, 12)
-) -> tuple[Any, Any]:
-    """Return the two bands, under whichever names they came. ``default`` is the fundamental's."""
-    slow = either("slow", slow, "fundamental", fundamental, default)
-    return slow, either("fast", fast, "harmonic", harmonic)
-
-
 def request_pairs(slow: Any, fast: Any, n: Any = 2, for_pac: bool = False) -> list[BandRequest]:
     """Read a request in which any of the three may be a list, with an entry for each pair."""
     lists = [list_bands(slow), list_bands(fast), list(n) if np.ndim(n) == 1 else [n]]

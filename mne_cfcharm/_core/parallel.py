@@ -57,12 +57,6 @@ def thread_map(
             pool.shutdown(cancel_futures=True)  # An error or Ctrl-C drops the items that wait.
 
 
-def in_fixed_order(function: Callable[[], Value]) -> Value:
-    """Call a function with BLAS on one thread, so that its sums do not depend on the cores."""
-    with one_blas_thread():
-        return function()
-
-
 @contextmanager
 def meanwhile(warm_up: Callable[[], object], n_jobs: int | None) -> Iterator[None]:
     """Let a spare thread fill a cache while the block, which can use only one core, runs.

@@ -117,10 +117,6 @@ class Result(Stored):
         """
         write_file(fname, self, overwrite)
 
-    def _summary(self) -> dict[str, str]:
-        """Return the few facts that describe this result, by heading."""
-        raise NotImplementedError
-
     def summary(self) -> dict[str, str]:
         """Return the few facts that describe this result.
 
@@ -129,15 +125,15 @@ class Result(Stored):
         facts : dict of str
             By heading.
         """
-        return self._summary()
+        raise NotImplementedError
 
     def __repr__(self) -> str:
-        facts = self._summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
+        facts = self.summary() | ({"Warnings": str(len(self.warnings))} if self.warnings else {})
         listed = "; ".join(f"{heading}: {text}" for heading, text in facts.items())
         return f"<{type(self).__name__} | {listed}>"
 
     def _repr_html_(self) -> str:
-        rows = [*self._summary().items(), *(("Warning", text) for text in self.warnings)]
+        rows = [*self.summary().items(), *(("Warning", text) for text in self.warnings)]
         cells = "".join(
             f'<tr><th style="text-align:left">{html.escape(heading)}</th>'
             f'<td style="text-align:left">{html.escape(text)}</td></tr>'

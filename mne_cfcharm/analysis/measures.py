@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.band_pairs import BandPair, BandRequest, gamma_band
+from .._core.band_pairs import BandPair, BandRequest, gamma_band, request_pac_pair
 from .._core.bands import around, centre, width
 from .._core.errors import InputError, TooShortError, check_option
 from .._core.filtering import band_signals, rhythm_decim, settled_samples, without_hum
@@ -27,7 +27,7 @@ from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
 from ..connectivity.nodes import ESTIMATES, NodeTable, VertexMap, waveform_table
 from ..connectivity.synchrony import map_vertices
-from ..edges.judge import EdgeRules, judge_any_edges
+from ..edges.judge import EdgeRules, judge_edges
 from ..edges.pac_network import judge_pac_edges
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..emi.result import EMIMap
@@ -36,8 +36,7 @@ from ..harmoni.result import NETWORKS
 from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
 from ..interactions.result import Interactions
 from ..io.trials import equal_parts
-from ..pac.bands import prepare
-from ..pac.classify import judge_signals
+from ..pac.classify import judge_signals, prepare
 from ..pac.result import PacTable
 from ..sleep.scoring import read_hypnogram
 from ..sleep.spindles import SLEEP_BANDS, Night, couple_spindles
@@ -199,7 +198,7 @@ def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
     found = work.interactions(pair)
     about_data = [text for text in work.warnings if text not in found.warnings]
     with reporting() as about_verdicts:
-        networks = judge_any_edges(work.signals, pair, work.rules, lambda: found, work.n_jobs)
+        networks = judge_edges(work.signals, pair, work.rules, lambda: found, work.n_jobs)
     for network in networks.values():
         network.warnings = about_data + (about_verdicts if network.columns else [])
     return networks
@@ -254,7 +253,8 @@ def _pac(work: Work, pair: BandPair) -> dict[str, Result] | None:
     if fast is None:
         return None
     work.without_hum(work.signals, 1.5 * fast[1])  # The signals keep it for the next step.
-    prepared, alpha = prepare(work.signals, pair.slow, fast, work.n_jobs), work.rules.alpha
+    prepared = prepare(work.signals, request_pac_pair(pair.slow, fast), work.n_jobs)
+    alpha = work.rules.alpha
     verdicts, cycles = judge_signals(prepared, alpha, work.n_jobs)
     results: dict[str, Result] = {
         "local_pac": PacTable.of(verdicts, cycles, [pair.slow, fast], alpha)
@@ -379,7 +379,7 @@ def _spindles(work: Work, pair: BandPair) -> dict[str, Result] | None:
     table = found.table.assign(density=found.table["n_spindles"] / found.table["minutes"])
     # Every recording gets the same columns, whichever stages it has.
     suffixes = {stage: f"_{stage}" for stage in stages} if night.hypnogram else {"all": ""}
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for stage, suffix in suffixes.items():
         rows = table[table["stage"] == stage].set_index("name").reindex(signals.names)
         columns |= {f"spindle_{key}{suffix}": rows[key] for key in ("strength", "density")}

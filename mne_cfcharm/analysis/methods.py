@@ -48,6 +48,8 @@ _DIRECTIONS = {
     "volume": "in each source's strongest direction",
     "mixed": "normal to the cortex, and elsewhere in the strongest direction,",
 }
+#: A saved analysis of these versions is described by the rule that judged its mixed edges.
+_WITH_LEAKAGE_BOUNDS = ("0.1.0", "0.2.0")
 _BAND_ORIGINS = {
     "peak": ", set from the spectral peak",
     "table": ", set for this person",
@@ -145,15 +147,19 @@ def _verdicts(analysis: "Analysis") -> str:
     level = f"family-wise α = {alpha:g} for each network"
     if alpha != settings["alpha"]:
         level += f", since the rhythms shared {settings['alpha']:g}"
-    text = "An edge was called genuine if it exceeded the largest harmonic compatible with the data"
-    if settings["leakage"]:
-        text += ", allowing for leakage,"
-    text += (
-        f" by more than the maximum over edges in {settings['n_shifts']} circular time shifts "
-        f"(mne-cfcharm's own procedure; {level}; seed {settings['seed']})"
+    exceeded = "it exceeded the largest harmonic compatible with the data"
+    further = ""
+    if settings["leakage"] and analysis.versions["mne-cfcharm"] in _WITH_LEAKAGE_BOUNDS:
+        exceeded += ", allowing for leakage,"
+        if analysis.interactions is not None:
+            further = ", and a genuine interaction accounted for at least half of it"
+    elif settings["leakage"]:
+        exceeded = "the part of it that ran through a genuine interaction exceeded the rest"
+    text = (
+        f"An edge was called genuine if {exceeded} by more than the maximum over edges in "
+        f"{settings['n_shifts']} circular time shifts (mne-cfcharm's own procedure; {level}; seed "
+        f"{settings['seed']}){further}"
     )
-    if settings["leakage"] and analysis.interactions is not None:
-        text += ", and a genuine interaction accounted for at least half of it"
     if all(pair.m == 1 for pair in analysis.pairs):
         return f"{text}."
     other_rule = "to end in a signal whose fast band was locked to no slower band of its own"

@@ -34,8 +34,8 @@ _SECTIONS = [
     "Methods",
 ]
 _MEANINGS = [
-    "Genuine: significant, and no harmonic explains it. Between mixed signals, a genuine "
-    "interaction also accounts for it.",
+    "Genuine: significant, and no harmonic explains it. Between mixed signals, it runs through a "
+    "genuine interaction.",
     "Harmonic: significant, and the harmonic of a non-sinusoidal rhythm explains it.",
     "Undetermined: significant, but the data cannot tell an interaction from a harmonic.",
 ]

@@ -257,7 +257,7 @@ class Analysis(Collection):
         edges.attrs["warnings"] = list(dict.fromkeys(warnings))
         return edges
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         facts = {}
         found = [each.table for each in self.results.values() if isinstance(each, Interactions)]
         if found:

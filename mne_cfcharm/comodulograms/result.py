@@ -198,7 +198,7 @@ class Comodulogram(Result):
         figure = maps.plot_overview(self, context.leading_nodes)
         yield Block("Maps", describe_measure(self.method, self.kind), [figure], caption)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         grids = {"Slow": self.phase_freqs, "Fast": self.amp_freqs}
         return {
             "Measure": describe_measure(self.method, self.kind),

@@ -111,7 +111,7 @@ class CouplingTimeCourse(Result):
         columns = {name: getattr(self, name) for name in ("coupling", "tli", "phase_clustering")}
         return grid_table({"name": self.names, "time": self.times}, self.warnings, **columns)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {
             "Measure": describe_measure(self.method, self.kind),
             "Signals": str(len(self.names)),

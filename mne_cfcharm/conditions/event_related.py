@@ -26,7 +26,6 @@ from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates
 from ..io.convert import as_signals
 from ..viz.maps import mean_of_known, plot_map
 from .across_trials import Bands, analytic_trials, cluster_test, scorer, without_response
-from .cells import only_spans
 
 _METHODS = {"circular": "Circular-linear correlation", "gc": "Information (bits)", "plv": "m:n PLV"}
 _FEWEST_TRIALS = 8
@@ -142,7 +141,7 @@ class EventRelatedCoupling(Result):
             return int(np.nansum(values**2, axis=(1, 2)).argmax())
         return int(np.abs(self.phase_freqs - check_positive("phase_freq", phase_freq)).argmin())
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {
             "Measure": _METHODS[self.method],
             "Signals": str(len(self.names)),
@@ -294,7 +293,7 @@ def _whole_trials(signals: Signals) -> Signals:
     lost = signals.n_epochs_used - len(whole)
     if lost:
         warn(f"Left out {lost} epoch(s) that hold a bad span.", code="short-spans", count=lost)
-    return only_spans(signals, whole)
+    return signals.only_spans(whole)
 
 
 def _amp_width(given: float | None, phase_width: float, highest_slow: float, method: str) -> float:

@@ -106,7 +106,7 @@ class ConditionTest(Result):
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         section = f"Conditions: {self.second} - {self.first}"
-        facts = self._summary()
+        facts = self.summary()
         parts: list[Any] = [f"Over {facts['Trials']} trials, {facts['Differences']}."]
         if len(self.table):
             measure = self.measure.replace("_", " ").capitalize()
@@ -125,7 +125,7 @@ class ConditionTest(Result):
             "procedure)."
         )
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         differ = (self.table["p_value"] <= self.alpha).sum()
         return {
             "Test": f"{self.measure}: {self.second} - {self.first}",
@@ -145,5 +145,5 @@ class Strengths(Result):
     def rows(self) -> dict[str, pd.DataFrame]:
         return {"strengths": self.table}
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Interactions": str(len(self.table))}

@@ -119,16 +119,6 @@ class Network(Result):
         cells = ~np.eye(len(self.names), dtype=bool)
         return np.nonzero(cells if self.directed else np.triu(cells))
 
-    def _set_verdicts(
-        self, p_value: Real, p_genuine: Real, verdict: np.ndarray, accounts: Integers
-    ) -> None:
-        """Enter the edges' verdicts, from matrices. Only a genuine edge names its interaction."""
-        columns = {"p_value": p_value, "p_genuine": p_genuine, "verdict": verdict}
-        columns["interaction"] = np.where(verdict == "genuine", accounts, -1)
-        cells = self.edge_cells()
-        for name, matrix in columns.items():
-            self.set_column(name, matrix[cells], cells)
-
     def set_column(self, name: str, values: np.ndarray, cells: tuple[Integers, ...]) -> None:
         """Enter something that is known of each edge.
 
@@ -292,7 +282,7 @@ class Network(Result):
         plain = self.ratio[0] == self.ratio[1] or self.method == "envelope"
         return text if plain else f"{self.ratio[0]}:{self.ratio[1]} {text}"
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Nodes": str(len(self.names)), "Bands": self._bands(), "Measure": self.measure}
 
 

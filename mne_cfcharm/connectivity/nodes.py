@@ -78,7 +78,7 @@ class NodeTable(Result):
             yield Block(self.title, f"In each {node}", [figure], caption)
         yield Block(self.title, "Strongest first", [self.note, self.ranked()])
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Nodes": str(len(self.table)), "Measures": ", ".join(self.table.columns[1:])}
 
 
@@ -106,7 +106,7 @@ class VertexMap(Result):
             caption = "Where this is high, the rhythm is not a sine wave."
             yield Block("Waveform", "In each vertex", [figure], caption)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Vertices": str(self.values.size), "Measure": self.measure}
 
 

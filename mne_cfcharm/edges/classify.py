@@ -10,7 +10,7 @@ from ..connectivity.network import edge_table
 from ..interactions.find import EDGE_KINDS, search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
-from .judge import EdgeRules, at_rate_of, judge_any_edges, rows_for
+from .judge import EdgeRules, at_rate_of, judge_edges, rows_for
 
 
 def classify_edges(
@@ -108,7 +108,7 @@ def classify_edges(
             _warn_if_unconfirmed(found)
             return found
 
-        networks = judge_any_edges(signals, pair, rules, search, n_jobs)
+        networks = judge_edges(signals, pair, rules, search, n_jobs)
     edges = edge_table(networks.values())
     edges.attrs = {"bands": by_role(pair), "leakage": rules.leakage, "within": rules.measure}
     edges.attrs |= {"ratio": (pair.m, pair.n), "seed": rules.seed, "warnings": warnings}

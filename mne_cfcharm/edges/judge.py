@@ -71,7 +71,7 @@ class EdgeRules:
         return "imcoh" if self.leakage else "coh"
 
 
-def judge_any_edges(
+def judge_edges(
     signals: Signals, pair: BandPair, rules: EdgeRules, search: Search, n_jobs: int | None
 ) -> dict[str, Network]:
     """Return Harmoni's networks, of which "cross" and "harmonic" have verdicts."""

@@ -11,7 +11,7 @@ from .._core.errors import check_alpha, check_option
 from .._core.filtering import sample_numbers
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
-from .._core.parallel import in_fixed_order, thread_map
+from .._core.parallel import one_blas_thread, thread_map
 from .._core.signals import spectra_resolving
 from .._core.synchrony import norm
 from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
@@ -19,7 +19,7 @@ from ..connectivity.network import Network
 from ..interactions.find import search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
-from ..pac.bands import Prepared, prepare_request
+from ..pac.classify import Prepared, prepare
 from ..pac.moments import FastBands
 from ..pac.verdict import sharp_supply
 from ..stats.blocks import vector_pvalues
@@ -91,7 +91,7 @@ def pac_network(
     with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         signals = judge.at_rate_of(interactions, signals, highest_band([request]), n_jobs)
-        prepared = prepare_request(signals, request, n_jobs)
+        prepared = prepare(signals, request, n_jobs)
         signals, slow, fast = prepared.signals, prepared.slow, prepared.fast
         pair = BandPair(slow, fast, round(centre(fast) / centre(slow)))
         if leakage == "auto":
@@ -125,14 +125,15 @@ def judge_pac_edges(
         spans = signals.spans_of(index)
         bank = layout.bank(spans)
         rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
-        phase, power = layout.turning(rhythm), bands.power(layout.windows[0].band)
+        phase, power = layout.phase_vectors(rhythm), bands.power(layout.windows[0].band)
         supply = sharp_supply(bands.moments(phase, layout.windows[:1]))[0]
         scale = power.mean() or 1.0
         return rhythm, phase, power / scale, supply / scale
 
     by_signal = thread_map(one_signal, range(count), n_jobs, "PAC network")
     rhythms, phases, power, supply = map(np.array, zip(*by_signal, strict=True))
-    coupling = in_fixed_order(lambda: BlockProducts.of(phases, power, layout.starts))
+    with one_blas_thread():
+        coupling = BlockProducts.of(phases, power, layout.starts)
     content = np.outer(*content.T)
     network = Network(
         "pac",
@@ -151,8 +152,8 @@ def judge_pac_edges(
     if has_candidates and search is not None:
         found = search()
         ours, theirs = judge.shared_samples(signals, found, layout.decim)
-        used = layout.kept[ours]
-        moments = (np.cumsum(layout.kept) - 1)[ours[used]], theirs[used]
+        used = layout.settled[ours]
+        moments = (np.cumsum(layout.settled) - 1)[ours[used]], theirs[used]
         evidence = judge.account(
             evidence, found, "amplitude", phases, power - np.complex64(1), moments
         )
@@ -169,7 +170,7 @@ def judge_pac_edges(
         shares = rhythm_share(freqs, spectra, signals.sfreq, slow, signals.top)
         evidence = evidence.doubted(_can_be_local(coupling, rhythms, shares, layout.starts))
         if signals.n_epochs_used > 1:
-            latencies = sample_numbers(signals, layout.decim)[1][layout.kept]
+            latencies = sample_numbers(signals, layout.decim)[1][layout.settled]
             evidence = evidence.doubted(from_shared_response(phases, power - 1 + 0j, latencies))
     judge.enter_verdicts(network, evidence, alpha)
     return network

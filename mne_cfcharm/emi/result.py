@@ -35,7 +35,7 @@ class _LabelledMaps(Result):
     parameters: dict[str, Any]
     warnings: list[str]
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         labels = self.label.reshape(len(self.names), -1)
         return {
             "Signals": str(len(self.names)),
@@ -267,9 +267,9 @@ class EMITimeCourse(_LabelledMaps):
     window_pvalues: Real
     times: Real
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         windows = f"{self.times.size} of {self.parameters['window']:g} s"
-        return {"Windows": windows} | super()._summary()
+        return {"Windows": windows} | super().summary()
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a table with a row for each signal, window and cell.

@@ -190,7 +190,7 @@ class GroupTest(Result):
             self.names,
             directed=self.directed,
             label=f"Significant difference ({'z-score' if self.zscore else 'Fisher z'})",
-            title=f"{self.title}\n{self._summary()['Significant']}",
+            title=f"{self.title}\n{self.summary()['Significant']}",
             vlim=(-limit, limit),
             ax=ax,
         )
@@ -239,7 +239,7 @@ class GroupTest(Result):
         column, _, second = left.partition(" ")
         return cls(**fields, network=network, contrast=Contrast(column, first, second))
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         edges = self.to_data_frame()
         up, down = (int((edges.significant & (sign * edges.t > 0)).sum()) for sign in (1, -1))
         first, second = self.n_people
@@ -275,7 +275,7 @@ class Asymmetry(Result):
         parts = [figure, note, as_text(self.table, ".4g")]
         yield Block("What Harmoni changes", "Asymmetry", parts, caption)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[0])}
 
 

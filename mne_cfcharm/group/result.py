@@ -247,7 +247,7 @@ class GroupAnalysis(Collection):
         narrowed.results.pop(Key("long"), None)
         return narrowed
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         failed = int((self.recordings.status == "failed").sum())
         return {
             "People": str(self._n_people),

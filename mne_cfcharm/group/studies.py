@@ -142,7 +142,7 @@ class GroupEffects(Result):
             "else by the maximum statistic. Nothing was corrected across measures."
         )
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         leading = self.leading()
         return {
             "Contrast": self.contrast.name,
@@ -171,7 +171,7 @@ class Recurring(Result):
             shown = self.table.drop(columns=_POSITIONS).head(_LISTED_EFFECTS)
             yield Block("Interactions", "Across people", [note, shown])
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Interactions": str(len(self.table))}
 
 
@@ -232,7 +232,7 @@ class GroupComparisons(Result):
         listed = self.table.drop(columns="contrast").head(_LISTED_RECORDINGS)
         yield Block(section, "Within each person", [note, listed])
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Recordings": str(len(self.table))}
 
 
@@ -257,7 +257,7 @@ class LongTable(Result):
             tables.append(table.assign(**tags, place=places, value=part["values"].ravel()))
         return {"long": pd.concat(tables, ignore_index=True)}
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Values": str(sum(part["values"].size for part in self.parts))}
 
 
@@ -284,5 +284,5 @@ class GroupInteractions(Result):
         table = listed.head(_LISTED_RECORDINGS) if len(listed) else ""
         yield Block("Interactions", "In each recording", [answer, table])
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {"Rows": count_in_words(self.table)}

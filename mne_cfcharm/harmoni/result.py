@@ -146,7 +146,7 @@ class HarmoniNetworks(Result):
             "fundamental": within("fundamental", "Slow-band", bands=[slow], listed=False),
         }
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         networks = self.split()
         facts = {
             "Nodes": str(len(self.names)),

@@ -14,7 +14,7 @@ from .._core.filtering import downsampled, sample_numbers, without_hum
 from .._core.hazards import clipped_channels
 from .._core.memory import check_size, take_rows
 from .._core.messages import logger, reporting, unreported
-from .._core.parallel import in_fixed_order, jobs_within_memory
+from .._core.parallel import jobs_within_memory, one_blas_thread
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, PathLike, Picks, Rng, Verbose
 from ..io.convert import as_signals
@@ -26,7 +26,7 @@ from .components import Components, least_rate
 from .findings import Head, Locator
 from .result import Interactions, joined
 from .rows import as_arrays, as_table, search_obstacle, state_limits
-from .search import Outcome, search
+from .search import search
 
 #: The kinds that account for the edges of Harmoni's networks.
 EDGE_KINDS = ("phase", "fast")
@@ -189,16 +189,13 @@ def search_signals(
     logger.info(f"Searching {len(names)} channels for interactions.")
     head, projector = (None, None) if lead is None else (_as_head(lead), lead.projector)
     rate, ratio = rate or _rate(pair, kinds), (pair.m, pair.n)
-
-    def run() -> tuple[Components, Outcome]:
+    with one_blas_thread():
         data = Components(
             spans, signals.sfreq, pair.slow, pair.fast, ratio, projector, n_jobs, rate
         )
         latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
         locator = Locator(data, head, on_scalp)
-        return data, search(data, locator, kinds, alpha, seed, latencies, n_families or len(kinds))
-
-    data, outcome = in_fixed_order(run)
+        outcome = search(data, locator, kinds, alpha, seed, latencies, n_families or len(kinds))
     with reporting() as warnings:
         obstacle = search_obstacle(signals, data) or _clipping(signals, names)
         content = signals.content_of([pair.slow, pair.fast], rows or slice(None))

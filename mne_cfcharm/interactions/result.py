@@ -286,7 +286,7 @@ class Interactions(Result):
     def _bands(self, separator: str = ", and at ") -> str:
         return separator.join(map(str, [self.pair, *self.other_pairs]))
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         counts = self.table["verdict"].value_counts()
         return {
             "Rows": ", ".join(f"{counts.get(verdict, 0)} {verdict}" for verdict in VERDICTS),

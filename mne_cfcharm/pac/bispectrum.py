@@ -2,17 +2,18 @@
 
 from collections import ChainMap
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._core.bands import around, check_freqs
 from .._core.bandwidth import where_empty
 from .._core.errors import (
     InputError,
     as_seed,
-    check_alpha,
     check_integer,
     check_option,
     check_positive,
@@ -23,10 +24,11 @@ from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Signals
 from .._core.typing import Complex, Inst, Picks, Real, Rng, Verbose
+from ..comodulograms.result import choose_map, grid_table
 from ..comodulograms.steps import warn_if_few_surrogates
 from ..io.convert import as_signals
 from ..stats.surrogates import sign_flips
-from ..viz.maps import choose_signals, mean_of_known
+from ..viz.maps import plot_map
 from .triple_products import (
     Grid,
     block_sums,
@@ -36,10 +38,6 @@ from .triple_products import (
     sign_flip_pvalues,
     three_norm,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 #: Epochs of up to this many seconds are one segment each.
 _WHOLE_EPOCH = 4.0
@@ -84,8 +82,8 @@ class Bispectrum(Result):
         return np.angle(self.data)
 
     def plot(
-        self, signal: str | int | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
-    ) -> "Figure":
+        self, signal: str | int | None = None, *, alpha: float = 0.05, ax: Axes | None = None
+    ) -> Figure:
         """Draw the bicoherence, with significant cells outlined.
 
         Parameters
@@ -101,16 +99,15 @@ class Bispectrum(Result):
         -------
         figure : Figure
         """
-        from ..viz.maps import plot_map
-
-        chosen, title = choose_signals(self.names, signal)
-        pvalues = self.pvalues if len(chosen) == 1 else None
+        values, significant, title = choose_map(
+            self.names, self.bicoherence, self.pvalues, signal, alpha
+        )
         figure = plot_map(
-            mean_of_known(self.bicoherence[chosen]),
+            values,
             self.slow_freqs,
             self.fast_freqs,
-            significant=None if pvalues is None else pvalues[chosen[0]] <= check_alpha(alpha),
-            label=self._summary()["Measure"],
+            significant=significant,
+            label=self.summary()["Measure"],
             title=title,
             ax=ax,
         )
@@ -125,18 +122,15 @@ class Bispectrum(Result):
         table : pandas.DataFrame
             With columns name, slow_freq, fast_freq, bicoherence, biphase and, if tested, p_value.
         """
-        cells = pd.MultiIndex.from_product(
-            [self.names, self.slow_freqs, self.fast_freqs], names=["name", "slow_freq", "fast_freq"]
+        return grid_table(
+            {"name": self.names, "slow_freq": self.slow_freqs, "fast_freq": self.fast_freqs},
+            self.warnings,
+            bicoherence=self.bicoherence,
+            biphase=self.biphase,
+            p_value=self.pvalues,
         )
-        table = cells.to_frame(index=False).assign(
-            bicoherence=self.bicoherence.ravel(), biphase=self.biphase.ravel()
-        )
-        if self.pvalues is not None:
-            table["p_value"] = self.pvalues.ravel()
-        table.attrs["warnings"] = list(self.warnings)
-        return table
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         return {
             "Measure": "Antisymmetric bicoherence"
             if self.parameters["antisymmetric"]

@@ -1,24 +1,32 @@
 """A verdict on the phase-amplitude coupling within each signal."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._core.band_pairs import for_every_rhythm, highest_band, request_pairs
-from .._core.bands import around, centre, width
+from .._core.band_pairs import (
+    BandRequest,
+    choose_pair,
+    for_every_rhythm,
+    highest_band,
+    request_pairs,
+)
+from .._core.bands import around, centre, format_band, width
 from .._core.errors import TooShortError, as_seed, check_alpha
-from .._core.filtering import downsampled
-from .._core.messages import reporting, unreported
-from .._core.parallel import thread_map
-from .._core.typing import Inst, Picks, Real, Rng, Verbose
+from .._core.filtering import downsampled, without_hum
+from .._core.memory import check_size
+from .._core.messages import expecting, reporting, unreported, warn
+from .._core.parallel import count_jobs, thread_map
+from .._core.signals import Signals
+from .._core.typing import Band, Inst, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row
 from ..comodulograms.indices import N_BINS
 from ..comodulograms.maps import measure_tli
 from ..comodulograms.steps import nulls_of
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..io.convert import as_signals
-from .bands import Prepared, prepare_request
+from .moments import Layout
 from .result import cycle_keys
 from .verdict import Examined, examine
 
@@ -40,6 +48,16 @@ _COLUMNS = {
     **dict.fromkeys(("verdict", "reason"), str),
     **dict.fromkeys(("preferred_phase", "fast_freq", "bicoherence", "sharpness"), float),
 }
+
+
+class Prepared(NamedTuple):
+    """Signals without hum, their bands, and :meth:`Signals.content_of` of both in two columns."""
+
+    signals: Signals
+    slow: Band
+    fast: Band
+    content: Real
+    layout: Layout
 
 
 def classify_pac(
@@ -120,7 +138,7 @@ def classify_pac(
         requests = for_every_rhythm(signals, requests, n_jobs)
         tables, cycles = [], []
         for request in requests:
-            prepared = prepare_request(signals, request, n_jobs)
+            prepared = prepare(signals, request, n_jobs)
             table, cycle = judge_signals(prepared, alpha, n_jobs, len(requests))
             tables.append(table.assign(**_tli_and_emi(prepared, alpha, seed, n_jobs)))
             cycles += cycle.tolist()
@@ -129,6 +147,31 @@ def classify_pac(
     by_row = dict(zip(cycle_keys(table), cycles, strict=True))
     table.attrs = {"warnings": list(warnings), "seed": seed, "cycles": by_row}
     return table
+
+
+def prepare(signals: Signals, request: BandRequest, n_jobs: int | None) -> Prepared:
+    """Choose and check the bands, and lay out the windows and blocks."""
+    with expecting("empty-band"):  # One warning below names both bands.
+        signals, pair = choose_pair(signals, request, n_jobs)
+    slow, fast = pair.slow, pair.fast
+    signals = without_hum(signals, 1.5 * fast[1], n_jobs)[0]
+    signals.warn_if_distorted(fast, "The fast band")
+    check_size(
+        120.0 * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),
+        "Judging the coupling",
+        "Resample or crop the data, or lower n_jobs.",
+    )
+    lengths = [span.shape[1] for span in signals.spans]
+    top = max(signals.top - centre(slow) / 2, centre(fast) + centre(slow))
+    layout = Layout(lengths, signals.sfreq, slow, fast, top)
+    if layout.windows[0].band[0] < fast[0] or layout.windows[0].band[1] > fast[1]:
+        warn(
+            f"The fast band of {format_band(fast)} cuts off the side bands of {format_band(slow)}, "
+            f"so it is widened to {format_band(layout.windows[0].band)}.",
+            code="widened-band",
+            band=layout.windows[0].band,
+        )
+    return Prepared(signals, slow, fast, signals.content_of([slow, fast]), layout)
 
 
 def judge_signals(

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy import stats
 
 from .._core.analytic import FilterBank
+from .._core.band_pairs import request_pac_pair
 from .._core.bands import centre
 from .._core.errors import check_alpha
 from .._core.messages import expecting, reporting
 from .._core.typing import Inst, Picks, Spans, Verbose
 from ..comodulograms.steps import map_pairs, warn_if_missing
 from ..io.convert import as_signals
-from .bands import prepare
+from .classify import prepare
 from .moments import whitened_gain
 from .phase_slope import phase_slope, segment_seconds
 
@@ -74,10 +75,11 @@ def pac_direction(
     1
     """
     alpha = check_alpha(alpha)
+    request = request_pac_pair(slow, fast)
     with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
         with expecting("empty-band"):  # A signal may give only one of the bands.
-            signals, slow, fast, _, layout = prepare(signals, slow, fast, n_jobs)
+            signals, slow, fast, _, layout = prepare(signals, request, n_jobs)
         signals = signals.at_least(
             segment_seconds(slow), "a slope of the phase within the slow band"
         )

@@ -110,10 +110,10 @@ class Layout:
         # The end of a span is a sharp event too.
         samples = [np.arange(0, length, self.decim) for length in lengths]
         inward = [np.minimum(at, n - 1 - at) for at, n in zip(samples, lengths, strict=True)]
-        self.kept: Mask = np.concatenate(
+        self.settled: Mask = np.concatenate(
             [each >= min(sfreq / self.frequency, each.max() / 2) for each in inward]
         )
-        count = int(self.kept.sum())
+        count = int(self.settled.sum())
         self.starts = block_starts(count, count_blocks(count / self.rate * self.frequency))
 
     def bank(self, spans: Spans) -> FilterBank:
@@ -122,12 +122,12 @@ class Layout:
         return FilterBank(scaled, self.sfreq, min(width(self.slow), self.frequency), np.float32)
 
     def rhythm(self, bank: FilterBank) -> Complex:
-        """Return the analytic slow band at the kept samples."""
-        return bank.analytic(butterworth_gain(self.slow, self.sfreq), self.decim)[self.kept]
+        """Return the analytic slow band at the settled samples."""
+        return bank.analytic(butterworth_gain(self.slow, self.sfreq), self.decim)[self.settled]
 
     def samples(self, spans: Spans) -> Real:
-        """Return a signal at the kept samples, without each span's mean."""
-        return join([span[:: self.decim] - span.mean() for span in spans])[self.kept]
+        """Return a signal at the settled samples, without each span's mean."""
+        return join([span[:: self.decim] - span.mean() for span in spans])[self.settled]
 
     def means(self, values: Any) -> Any:
         """Return each block's mean."""
@@ -135,9 +135,9 @@ class Layout:
 
     def spread(self, blocks: Any) -> Any:
         """Return each block's value at all its samples."""
-        return np.repeat(blocks, np.diff(self.starts, append=int(self.kept.sum())), axis=-1)
+        return np.repeat(blocks, np.diff(self.starts, append=int(self.settled.sum())), axis=-1)
 
-    def turning(self, rhythm: Complex) -> Complex:
+    def phase_vectors(self, rhythm: Complex) -> Complex:
         """Return unit vectors of the phase, less each block's mean, which is no coupling."""
         vectors = phasor(rhythm)
         return vectors - self.spread(self.means(vectors).astype(vectors.dtype))
@@ -176,9 +176,9 @@ class FastBands:
         self._gains = layout.spread((1 / np.sqrt(np.maximum(power, limit))).astype(np.float32))
 
     def analytic(self, band: Band) -> Complex:
-        """Return a band at the kept samples."""
+        """Return a band at the settled samples."""
         gain = whitened_gain(band, self.layout.frequency, self.slope)
-        return self._bank.analytic(gain, self.layout.decim)[self.layout.kept] * self._gains
+        return self._bank.analytic(gain, self.layout.decim)[self.layout.settled] * self._gains
 
     def power(self, band: Band) -> Real:
         """Return a band's squared envelope."""
@@ -187,32 +187,32 @@ class FastBands:
             self._powers[band] = stored(signal.real**2 + signal.imag**2)
         return self._powers[band]
 
-    def modulations(self, turning: Complex) -> Complex:
+    def modulations(self, phase: Complex) -> Complex:
         """Return only :attr:`Moments.modulation`, which costs a fifth of all the moments."""
         windows = self.layout.windows
-        return np.array([self.layout.means(self.power(each.band) * turning) for each in windows])
+        return np.array([self.layout.means(self.power(each.band) * phase) for each in windows])
 
-    def moments(self, turning: Complex, windows: tuple[Window, ...]) -> Moments:
-        """Return the moments of some windows, by the phase of :meth:`Layout.turning`."""
+    def moments(self, phase: Complex, windows: tuple[Window, ...]) -> Moments:
+        """Return the moments of some windows, by the phase of :meth:`Layout.phase_vectors`."""
         rows = [
-            (*self._of_power(turning, each), *self._of_wave(turning, each), self._limits(each))
+            (*self._of_power(phase, each), *self._of_wave(phase, each), self._limits(each))
             for each in windows
         ]
         return Moments(*map(np.array, zip(*rows, strict=True)))
 
-    def _of_power(self, turning: Complex, window: Window) -> tuple[Any, ...]:
+    def _of_power(self, phase: Complex, window: Window) -> tuple[Any, ...]:
         means, power = self.layout.means, self.power(window.band)
         flanks = [*map(self.power, window.flanks)] or [power * np.nan] * 2
-        modulations = [means(each * turning) for each in flanks]
-        return means(power), means(power * turning), [*map(means, flanks)], modulations
+        modulations = [means(each * phase) for each in flanks]
+        return means(power), means(power * phase), [*map(means, flanks)], modulations
 
-    def _of_wave(self, turning: Complex, window: Window) -> tuple[Any, ...]:
+    def _of_wave(self, phase: Complex, window: Window) -> tuple[Any, ...]:
         means, wide = self.layout.means, self.analytic(window.wide)
         power = wide.real**2 + wide.imag**2
         cubed, third = means(power**1.5), wide * power
         fourth = means(np.multiply(third, wide, out=wide))
         del wide, power  # A long signal needs their memory below.
-        return [means(third), means(third * turning), means(third * turning.conj())], fourth, cubed
+        return [means(third), means(third * phase), means(third * phase.conj())], fourth, cubed
 
     def _limits(self, window: Window) -> Real:
         """Return :func:`event_limits`, loosened by what notch filters have taken."""

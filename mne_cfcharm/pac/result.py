@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from .._core.errors import InputError, list_names
 from .._core.result import SUMMARY, Block, ReportContext
 from .._core.typing import Band, Real
 from ..connectivity.nodes import NodeTable
+from ..viz.names import readable_names
 from ..viz.style import GREY, VERDICT_COLORS, get_axes, plain
 
 _VERDICTS = ["genuine", "harmonic", "undetermined"]
@@ -42,10 +44,6 @@ class PacTable(NodeTable):
         return cls(title, table, measure, pooling=pooling, bands=bands, cycles=cycles, alpha=alpha)
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
-        import matplotlib.pyplot as plt
-
-        from ..viz import readable_names
-
         rank = self.table["pac_verdict"].map({v: at for at, v in enumerate(_VERDICTS)}).dropna()
         coupled = self.table.assign(rank=rank).loc[rank.index].sort_values(["rank", "pac_p_value"])
         counts = ", ".join(f"{(coupled['pac_verdict'] == v).sum()} {v}" for v in _VERDICTS)

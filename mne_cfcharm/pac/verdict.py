@@ -138,16 +138,16 @@ def examine(spans: Spans, layout: Layout, alpha: float) -> Examined:
     """Judge the coupling of a signal's fast power to its own slow phase."""
     bank = layout.bank(spans)
     rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
-    turning = layout.turning(rhythm)
-    p_value = min(len(layout.windows) * mean_vector_pvalues(bands.modulations(turning)).min(), 1.0)
+    phase = layout.phase_vectors(rhythm)
+    p_value = min(len(layout.windows) * mean_vector_pvalues(bands.modulations(phase)).min(), 1.0)
     if p_value <= alpha:
-        moments = bands.moments(turning, layout.windows)
+        moments = bands.moments(phase, layout.windows)
         verdict = judge_pac(moments, alpha)
     else:  # Most signals have no coupling, and need only the evidence of the whole band.
-        moments = bands.moments(turning, layout.windows[:1])
+        moments = bands.moments(phase, layout.windows[:1])
         verdict = Verdict("none", "none", 0, float(p_value), 1.0, 0.0)
     whole, power = (bands.power(layout.windows[each].band) for each in (0, verdict.window))
-    del bank, bands, turning  # A long signal needs their memory below.
+    del bank, bands, phase  # A long signal needs their memory below.
     bins = ((np.angle(rhythm) + np.pi) * (N_BINS / 2 / np.pi)).astype(int) % N_BINS
     counts = np.bincount(bins, minlength=N_BINS)
 

@@ -187,7 +187,7 @@ class Screening(Result):
         onsets = first + before + loud["onset"].to_numpy()
         return mne.Annotations(onsets, loud["duration"].to_numpy(), "BAD_loud", date)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         low, high = pd.DataFrame(self.bandwidth.values()).median()
         return {
             "Bad channels": list_names(self.bads) or "none",

@@ -9,7 +9,7 @@ from .._core.errors import list_names
 from .._core.hazards import clipped_channels, count_stalls
 from .._core.memory import take_rows
 from .._core.messages import expecting, logger, reporting, warn
-from .._core.parallel import in_fixed_order
+from .._core.parallel import one_blas_thread
 from .._core.signals import Signals, spectra_of
 from .._core.spectra import HUM_RATIO, line_ratios
 from .._core.typing import Inst, Picks, Real, Verbose
@@ -93,16 +93,13 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
     known = channel_types(inst.info) if has_sensors(inst) else None
     types = np.array([known[row] if known else "misc" for row in signals.rows])
     spectra = spectra_of(signals, 2.0, n_jobs)
-
-    def look() -> tuple[list[Finding], Windows, Real, Heartbeat | None]:
-        found = _channel_findings(signals, types)
-        bads = {each.channel for each in found if each.bad}
+    with one_blas_thread():
+        findings = _channel_findings(signals, types)
+        bads = {each.channel for each in findings if each.bad}
         sound = signals.without(dict.fromkeys(bads, "")) if {*signals.names} - bads else signals
         windows = Windows.of(sound.spans, sound.sfreq)
         heartbeat = find_heartbeat(sound.spans, sound.sfreq, signals.top)
-        return found, windows, loudness(windows, signals.top), heartbeat
-
-    findings, windows, levels, heartbeat = in_fixed_order(look)
+        levels = loudness(windows, signals.top)
     limits = signals.occupancy.limits(void=True)
     bandwidth = dict(zip(signals.names, map(tuple, limits.round(2).tolist()), strict=True))
     findings += _narrow_channels(signals)

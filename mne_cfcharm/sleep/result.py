@@ -199,7 +199,7 @@ class SpindleCoupling(Result):
             f"among those of {moments}, and given a Rayleigh test."
         )
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         totals = self.table[["n_slow_waves", "n_spindles"]].sum()
         return {
             "Signals": str(len(self.names)),

@@ -102,7 +102,7 @@ class HarmonicDecay(Result):
         ax.legend(fontsize=8)
         return figure
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         fitted = self.exponent[np.isfinite(self.exponent)]
         return {
             "Signals": str(len(self.names)),
@@ -202,7 +202,7 @@ class WaveformShape(Result):
         passed = self.tests["verdict"].isin(["strong", "weak"])
         return passed.to_numpy().reshape(len(self.names), -1)
 
-    def _summary(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
         passed = self._passed()
         return {
             "Signals": str(len(self.names)),

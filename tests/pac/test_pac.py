@@ -69,7 +69,8 @@ def test_ideal_events_meet_their_bound_and_no_other_shape_is_far_above_it():
         layout = Layout([20_000], 500, (4, 6), (40.0, 100.0), 240.0)
         bands = FastBands([spikes], layout.bank([spikes]), layout)
         moments = bands.moments(
-            layout.turning(np.exp(1j * cycles.phase)[:: layout.decim][layout.kept]), windows[:1]
+            layout.phase_vectors(np.exp(1j * cycles.phase)[:: layout.decim][layout.settled]),
+            windows[:1],
         )
         least = (
             event_limits(windows[0], 5.0, bands.slope)[0] * abs(moments.modulation.mean()) ** 1.5
