@@ -287,7 +287,7 @@ def phase_locking_value(
     Parameters
     ----------
     first, second, m, n
-        As for :func:`coherence`.
+        As for :func:`coherence`, whose default is within one frequency.
 
     Returns
     -------

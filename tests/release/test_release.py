@@ -1,5 +1,7 @@
 """A program written against the release keeps its numbers. ``-k NAME`` checks one subject."""
 
+import re
+
 import pytest
 
 from .describe import content, differences
@@ -7,16 +9,45 @@ from .pinned import numbers
 from .scripts import RELEASED, as_parameters, run_script
 from .workload import CALLS, run
 
+ON_MIXED_SIGNALS = (
+    r"README-1|cycles-1|envelopes-1|studies-1|paths-[247]|cohorts-.*|command-sh-[24579]"
+)
+#: What the changelog says has changed: in which calls and scripts, and which of their values.
+CHANGED = [
+    # An edge between mixed signals takes its verdict from its interaction.
+    (
+        ON_MIXED_SIGNALS,
+        r"/(Cross|Harmonic) edges/|edges(\.csv)?/values/(p_genuine|verdict|interaction)",
+    ),
+    (ON_MIXED_SIGNALS, r"/values/(n|cross|harmonic)_(genuine|harmonic|undetermined)/"),
+    ("studies-1", r"\.edges\(\)/values/"),  # These rows are sorted by their verdicts.
+    (r"Analysis-analyze-source|sleep-1", r"/warnings: \[.*'untestable'"),
+    # A small study uses every relabelling.
+    (r"GroupAnalysis.*|paths-7|cohorts-.*", r"effects.*/(p_value|Significant)/"),
+    ("effect_test", "^/2/pvalues/"),
+    # The people's bands are headed slow and fast.
+    (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
+]
+#: The changelog's upgrade steps, without which these scripts give other numbers.
+UPGRADED = {"tli-1": RELEASED["tli-1"].replace("(6, 10), (40, 88)", "low=(6, 10), high=(40, 88)")}
+
+
+def unannounced(name, now):
+    announced = [values for names, values in CHANGED if re.fullmatch(names, name)]
+    lines = differences(numbers()[name], now)
+    return [line for line in lines if not any(re.search(values, line) for values in announced)]
+
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_call_keeps_its_numbers(name):
-    assert differences(numbers()[name], content(run(name))) == []
+    assert unannounced(name, content(run(name))) == []
 
 
 @pytest.mark.parametrize("name", as_parameters(RELEASED))
 def test_a_script_keeps_its_numbers_and_files(name, tmp_path, request):
-    now = run_script(name, RELEASED[name], tmp_path, lambda: request.getfixturevalue("real_data"))
-    assert differences(numbers()[name], now) == []
+    text = UPGRADED.get(name, RELEASED[name])
+    now = run_script(name, text, tmp_path, lambda: request.getfixturevalue("real_data"))
+    assert unannounced(name, now) == []
 
 
 def test_all_that_was_recorded_is_checked():
