@@ -24,6 +24,8 @@ LAMBDA2 = 0.05
 _LOOSE, _DEPTH = 0.2, 0.8
 #: The share of the mean power that a beamformer adds to the diagonal, as is usual in MNE.
 LOADING = 0.05
+#: A direction with less than this share of a channel's power holds only the rounding of a file.
+_ROUNDING = 1e-6
 _SAME_HEAD_POSITION = 0.005
 _KINDS = {
     "forward": (mne.Forward, mne.read_forward_solution),
@@ -184,6 +186,18 @@ def is_prepared(inverse: InverseOperator) -> bool:
     return "colorer" in inverse
 
 
+def projector_of(info: mne.Info, names: list[str], projectors: list[mne.Projection]) -> Real:
+    """Return the matrix that applies the average reference and ``projectors``."""
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    vectors = [[float(types[name] == "eeg") for name in names]]
+    for projector in projectors:
+        for row in projector["data"]["data"]:
+            weights = dict(zip(projector["data"]["col_names"], row, strict=True))
+            vectors.append([weights.get(name, 0.0) for name in names])
+    removed = np.array(vectors).T
+    return np.eye(len(names)) - removed @ np.linalg.pinv(removed, 1e-4)
+
+
 def _from_forward(
     info: mne.Info, forward: mne.Forward, origin: str, options: HeadOptions, covariance: Covariance
 ) -> Model:
@@ -191,8 +205,8 @@ def _from_forward(
     names = [name for name in info["ch_names"] if name in modelled]
     if origin == "forward":
         check_fit(info, names, forward["info"], origin)
-    noise = None if options.noise_cov is None else _noise_of(options.noise_cov, names)
     identity = _identity(info, names)
+    noise = _noise_of(options.noise_cov, identity.info)
     if options.method == "lcmv":
         inverse = _make_beamformer(identity.info, forward, covariance(names), noise)
     else:
@@ -202,15 +216,18 @@ def _from_forward(
     return Model(inverse, kernel, names, origin, options.subjects_dir, cortex, options.method)
 
 
-def _noise_of(noise_cov: mne.Covariance | PathLike, names: list[str]) -> mne.Covariance:
-    noise = load_model(noise_cov, "noise_cov")
+def _noise_of(noise_cov: mne.Covariance | PathLike | None, info: mne.Info) -> mne.Covariance:
+    """Return the noise of the channels, in their order. Without one, it is white in each type."""
+    if noise_cov is None:
+        return mne.make_ad_hoc_cov(info, verbose="error")
+    noise, names = load_model(noise_cov, "noise_cov"), info["ch_names"]
     missing = [name for name in names if name not in noise.ch_names or name in noise["bads"]]
     if missing:
         raise InputError(
             f"The noise covariance lacks {list_names(missing)}, or marks them as bad. Mark them as "
             "bad in the data too, or leave them out with picks."
         )
-    return noise
+    return mne.pick_channels_cov(noise, names, exclude=[], ordered=True, verbose="error")
 
 
 def _from_inverse(info: mne.Info, options: HeadOptions, covariance: Covariance) -> Model:
@@ -279,7 +296,7 @@ def _identity(info: mne.Info, names: list[str]) -> mne.Evoked:
 
 
 def _make_minimum_norm(
-    info: mne.Info, forward: mne.Forward, noise: mne.Covariance | None
+    info: mne.Info, forward: mne.Forward, noise: mne.Covariance
 ) -> InverseOperator:
     """Return an operator that is loose on the cortex, and free in a volume."""
     loose = {"surface": _LOOSE, "volume": 1.0, "discrete": 1.0}
@@ -289,30 +306,66 @@ def _make_minimum_norm(
     return make_inverse_operator(
         info,
         forward,
-        _noise_or_white(info, noise),
+        noise,
         loose=0.0 if _is_fixed(forward) else {kind: loose[kind] for kind in kinds},
         depth=None if _is_fixed(forward) else _DEPTH,
+        rank=_rank(noise, info),
         verbose="error",
     )
 
 
 def _make_beamformer(
-    info: mne.Info, forward: mne.Forward, data: Real, noise: mne.Covariance | None
+    info: mne.Info, forward: mne.Forward, data: Real, noise: mne.Covariance
 ) -> Beamformer:
     """Return LCMV filters of unit noise gain, each in the orientation with the most power."""
+    data_cov = mne.Covariance(data, info["ch_names"], [], noise["projs"], 1, verbose="error")
+    after_sss = mne.compute_rank(data_cov, "info", info=info, proj=False, verbose="error")
+    rank = {kind: min(found, after_sss[kind]) for kind, found in _rank(data_cov, info).items()}
+    # MNE keeps the noise's strongest directions, so the noise must lie where the data do.
+    whitener, _, colorer = mne.cov.compute_whitener(
+        data_cov, info, rank=rank, return_colorer=True, verbose="error"
+    )
+    spanned = colorer @ whitener
+    confined = spanned @ _square(noise) @ spanned.T
+    noise = mne.Covariance(confined, info["ch_names"], [], noise["projs"], 1, verbose="error")
+    stated = mne.compute_rank(noise, "info", info=info, verbose="error")
+    rank = {kind: min(found, stated[kind]) for kind, found in _rank(noise, info).items()}
+    if sum(rank.values()) < 3:
+        raise InputError(
+            f"A beamformer needs 3 independent signals or more, and the data and the noise share "
+            f'{sum(rank.values())}. Keep more components, or use method="eLORETA".'
+        )
     return make_lcmv(
         info,
         forward,
-        mne.Covariance(data, info["ch_names"], [], info["projs"], 1, verbose="error"),
+        data_cov,
         LOADING,
-        _noise_or_white(info, noise),
+        noise,
         pick_ori=None if _is_fixed(forward) else "max-power",
         weight_norm="unit-noise-gain",
-        # White noise has no main directions to keep, and MEG hardly sees a radial dipole.
-        rank="full" if noise is None else "info",
+        rank=rank,
+        # MEG hardly sees a radial dipole.
         reduce_rank=not _is_fixed(forward) and "eeg" not in info.get_channel_types(),
         verbose="error",
     )
+
+
+def _rank(cov: mne.Covariance, info: mne.Info) -> dict[str, int]:
+    """Return the rank of each type of sensor, after the reference and all projectors.
+
+    MNE's own tolerance is for double precision, and takes the rounding in a file for a signal.
+    """
+    projector = projector_of(info, cov.ch_names, info["projs"] + cov["projs"])
+    projected = projector @ _square(cov) @ projector.T
+    sizes = np.sqrt(np.diag(projected))
+    sizes[sizes == 0] = 1
+    scaled = mne.Covariance(projected / np.outer(sizes, sizes), cov.ch_names, [], [], 1)
+    units = dict.fromkeys(info.get_channel_types(), 1.0)
+    return mne.compute_rank(scaled, None, units, info, _ROUNDING, proj=False, verbose="error")
+
+
+def _square(cov: mne.Covariance) -> Real:
+    return np.diag(cov.data) if cov["diag"] else cov.data
 
 
 def _kernel_of(
@@ -327,7 +380,12 @@ def _kernel_of(
     data have the most power.
     """
     if method == "lcmv":
-        return apply_lcmv(identity, inverse, verbose="error").data
+        # MNE takes the channels in the data's order, whatever the filters' is.
+        ordered = identity.copy().reorder_channels(inverse["ch_names"])
+        try:
+            return apply_lcmv(ordered, inverse, verbose="error").data
+        except ValueError as error:
+            raise InputError(f"{error} Make the beamformer again, for this recording.") from error
     if method == "prepared":  # The name then says only whether to divide by the noise.
         method = "dSPM" if is_prepared(inverse) and len(inverse["noisenorm"]) else "MNE"
     on_cortex = sum(part["nuse"] for part in inverse["src"] if part["type"] == "surf")
@@ -353,11 +411,6 @@ def _kernel_of(
     free = kernel[on_cortex:]
     directions[on_cortex:] = np.linalg.eigh(free @ covariance() @ free.swapaxes(1, 2))[1][..., -1]
     return np.einsum("so,soc->sc", directions, kernel)
-
-
-def _noise_or_white(info: mne.Info, noise: mne.Covariance | None) -> mne.Covariance:
-    """Without a covariance, each type of sensor gets a multiple of the identity."""
-    return mne.make_ad_hoc_cov(info, verbose="error") if noise is None else noise
 
 
 def _is_fixed(model: mne.Forward | InverseOperator) -> bool:

@@ -11,7 +11,14 @@ from .._core.files import digest
 from .._core.typing import Integers, PathLike, Real
 from .atlas import Cortex, assign_sources, load_labels
 from .head import get_head, template_forward
-from .inverse import HeadOptions, check_fit, is_prepared, load_model, template_positions
+from .inverse import (
+    HeadOptions,
+    check_fit,
+    is_prepared,
+    load_model,
+    projector_of,
+    template_positions,
+)
 
 #: In metres: one source is kept in each cube of this size. Head models err by more.
 _GRID = 0.006
@@ -70,7 +77,9 @@ def build_lead_field(info: mne.Info, parc: Any, options: HeadOptions) -> LeadFie
         if reusable:
             _latest.clear()
             _latest[key] = lead
-    return lead._replace(sensors=sensors, projector=_projector(info, lead.ch_names, info["projs"]))
+    return lead._replace(
+        sensors=sensors, projector=projector_of(info, lead.ch_names, info["projs"])
+    )
 
 
 def source_points(model: mne.Forward | InverseOperator) -> Real:
@@ -112,7 +121,7 @@ def _from_model(
         info.get_channel_types(picked),
         np.array([info["chs"][row]["loc"][:3] for row in picked]),
         gain[[modelled.index(name) for name in names]].astype(float),
-        _projector(info, names, projected["projs"]),
+        projector_of(info, names, projected["projs"]),
         points[places],
         label_names,
         labels,
@@ -133,14 +142,3 @@ def _gain_of_inverse(inverse: InverseOperator) -> tuple[list[str], Real]:
     gain = inverse["colorer"] @ whitened
     gain /= np.maximum(np.linalg.norm(whitened, axis=0), np.finfo(float).tiny)
     return list(inverse["noise_cov"].ch_names), gain
-
-
-def _projector(info: mne.Info, names: list[str], projectors: list[mne.Projection]) -> Real:
-    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    vectors = [[float(types[name] == "eeg") for name in names]]
-    for projector in projectors:
-        for row in projector["data"]["data"]:
-            weights = dict(zip(projector["data"]["col_names"], row, strict=True))
-            vectors.append([weights.get(name, 0.0) for name in names])
-    removed = np.array(vectors).T
-    return np.eye(len(names)) - removed @ np.linalg.pinv(removed, 1e-4)

@@ -8,8 +8,8 @@ from mne.beamformer import apply_lcmv_raw, make_lcmv
 from mne.minimum_norm import apply_inverse_raw, make_inverse_operator
 
 import mne_cfcharm as cfc
-from mne_cfcharm.source.inverse import HeadOptions, build_model
-from tests.recordings import eeg
+from mne_cfcharm.source.inverse import METHODS, HeadOptions, build_model
+from tests.recordings import eeg, like
 from tests.validation import meg
 from tests.validation.heads import coarse_cortex
 
@@ -86,6 +86,119 @@ def test_each_method_with_a_noise_covariance_matches_mne(raw, forwards, method, 
         estimate = apply_inverse_raw(raw, inverse, 0.05, method, pick_ori="normal")
     theirs = mne.extract_label_time_course(estimate, extractor.labels_, forward["src"], "pca_flip")
     assert_same_waves(ours, theirs)
+
+
+def labels_by_mne(raw, forward, labels, method, noise, rank):
+    if method == "lcmv":
+        data = mne.Covariance(np.cov(raw.get_data(), bias=True), raw.ch_names, [], [], 1)
+        options = {"pick_ori": "max-power", "reduce_rank": "eeg" not in raw, "rank": rank}
+        filters = make_lcmv(
+            raw.info, forward, data, 0.05, noise, weight_norm="unit-noise-gain", **options
+        )
+        estimate = apply_lcmv_raw(raw, filters)
+    else:
+        inverse = make_inverse_operator(raw.info, forward, noise, loose=0.2, rank=rank)
+        estimate = apply_inverse_raw(raw, inverse, 0.05, method, pick_ori="normal")
+    return mne.extract_label_time_course(estimate, labels, forward["src"], "pca_flip")
+
+
+def assert_matches_mne(raw, forward, method, noise, rank):
+    ours = cfc.LabelExtractor(forward=forward, noise_cov=noise, method=method, verbose="error")
+    found = ours.fit_transform(raw).get_data()
+    if "eeg" in raw:
+        raw = raw.copy().set_eeg_reference(projection=True)
+    noise = noise or mne.make_ad_hoc_cov(raw.info)
+    assert_same_waves(found, labels_by_mne(raw, forward, ours.labels_, method, noise, rank))
+
+
+@pytest.fixture(scope="module")
+def cleaning(raw):
+    """The matrix that interpolates 2 channels, takes the average and removes 4 components."""
+    with mne.use_log_level("error"):
+        unit = like(raw, np.eye(len(raw.ch_names)))
+        unit.info["bads"] = ["C3", "P4"]
+        matrix = unit.interpolate_bads(origin=(0, 0.01, 0.04)).apply_proj().get_data()
+    patterns = np.linalg.svd(matrix @ raw.get_data(), full_matrices=False)[0][:, :4]
+    return matrix - patterns @ patterns.T @ matrix
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_matches_mne_on_cleaned_eeg(raw, forwards, cleaning, method):
+    # Files round, so the lost directions are never quite empty.
+    data = (cleaning @ raw.get_data()).astype(np.float32)
+    room = cleaning @ np.random.default_rng(1).normal(0, 1e-6, data.shape)
+    noise = mne.Covariance(np.cov(room.round(11)), raw.ch_names, [], [], 1)
+    assert_matches_mne(like(raw, data), forwards["surface"], method, noise, {"eeg": len(data) - 7})
+
+
+@pytest.mark.parametrize("reference", ["average", ["Cz"]])
+def test_a_beamformer_matches_mne_after_any_reference(raw, forwards, reference):
+    referenced = raw.copy().del_proj().set_eeg_reference(reference)
+    assert_matches_mne(referenced, forwards["surface"], "lcmv", None, "info")
+
+
+@pytest.mark.parametrize("white", [True, False])
+def test_a_beamformer_finds_a_dipole_though_only_the_data_were_cleaned(
+    raw, forwards, cleaning, white
+):
+    forward, planted = forwards["surface"], 200
+    field = mne.convert_forward_solution(forward, force_fixed=True)["sol"]["data"][:, planted]
+    wave = np.random.default_rng(0).standard_normal(raw.n_times)
+    data = raw.get_data()
+    data = cleaning @ (data + np.outer(field / field.std(), data.std() * wave))
+    stored = like(raw, data.round(8))  # As in an EDF file.
+    noise = None if white else noise_of(raw)
+    ours = cfc.LabelExtractor(forward=forward, noise_cov=noise, method="lcmv", verbose="error")
+    sources = apply_lcmv_raw(stored, ours.fit(stored).inverse_).data
+    strongest = forward["source_rr"][sources.var(axis=1).argmax()]
+    assert np.linalg.norm(strongest - forward["source_rr"][planted]) < 0.01
+    assert abs(np.corrcoef(sources[planted], wave)[0, 1]) > 0.9
+
+
+@pytest.fixture(scope="module")
+def after_sss(real_data):
+    """A second of MEG of rank 69, and its model."""
+    with mne.use_log_level("error"):
+        raw = mne.io.read_raw(real_data / "meg/sample_audvis_trunc_raw_sss.fif").pick("meg")
+        raw.pick(np.flatnonzero(np.arange(306) % 6 < 3)).load_data().del_proj()
+        sphere = mne.make_sphere_model((0, 0.015, 0.045), None)
+        forward = mne.make_forward_solution(raw.info, "fsaverage", coarse_cortex(40), sphere)
+    return raw.apply_function(lambda x: x - x.mean()), forward
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_matches_mne_after_sss(after_sss, method):
+    raw, forward = after_sss
+    noise = mne.Covariance(np.cov(np.diff(raw.get_data())), raw.ch_names, [], [], 1)
+    assert_matches_mne(raw, forward, method, noise, "info")
+
+
+@pytest.mark.parametrize("method", ["eLORETA", "lcmv"])
+@pytest.mark.parametrize("applied", [False, True])
+def test_meg_with_projectors_matches_mne(after_sss, method, applied):
+    raw, forward = after_sss
+    info = mne.create_info(raw.ch_names, raw.info["sfreq"], raw.get_channel_types())
+    info["dev_head_t"] = raw.info["dev_head_t"]
+    data = raw.get_data()
+    data += 0.1 * data.std(axis=1, keepdims=True) * np.random.default_rng(0).normal(size=data.shape)
+    raw = mne.io.RawArray(data, info)
+    raw.add_proj(mne.compute_proj_raw(raw, duration=None, n_grad=2, n_mag=2))
+    assert_matches_mne(raw.apply_proj() if applied else raw, forward, method, None, "info")
+
+
+def test_beamformers_follow_the_names_of_the_channels(raw, forwards):
+    options = {"forward": forwards["surface"], "verbose": "error"}
+    first = cfc.LabelExtractor(method="lcmv", noise_cov=noise_of(raw), **options).fit(raw)
+    reordered = raw.copy().reorder_channels(raw.ch_names[::-1])
+    for given in ({"inverse": first.inverse_}, {"method": "lcmv", "noise_cov": noise_of(raw)}):
+        again = cfc.LabelExtractor(**given, **options).fit_transform(reordered)
+        assert_same_waves(again.get_data(), first.transform(raw).get_data())
+    reordered.add_proj(mne.compute_proj_raw(reordered, n_eeg=1))
+    with pytest.raises(cfc.InputError, match=r"projections .* Make the beamformer again"):
+        cfc.LabelExtractor(inverse=first.inverse_, **options).fit(reordered)
+    two_signals = like(raw, np.tile(raw.get_data()[:2], (len(raw.ch_names) // 2, 1)))
+    with pytest.raises(cfc.InputError, match="needs 3 independent signals"):
+        cfc.LabelExtractor(method="lcmv", **options).fit(two_signals)
 
 
 def test_a_volume_is_labelled_by_its_voxels_and_matches_mne(raw, forwards, halves):
