@@ -25,6 +25,10 @@ from .._core.typing import Integers, Real
 FSAVERAGE5_VERTICES = 10242
 #: The first vertices of fsaverage's sphere form an icosahedron that is subdivided three times.
 _ICO3_VERTICES = 642
+#: In each hemisphere of fsaverage and of its coarser meshes.
+FSAVERAGE_MESHES = (_ICO3_VERTICES, 2562, FSAVERAGE5_VERTICES, 40962, 163842)
+#: In metres. Meshes that are numbered in another way miss each other by centimetres.
+_SAME_MESH = 0.005
 _SKULL_THICKNESS_MM = 7.0
 _CONDUCTIVITY = (0.3, 0.006, 0.3)
 
@@ -49,6 +53,19 @@ def read_surface(kind: str, hemi: int) -> Any:
 def mne_fsaverage_file(name: str) -> Path:
     """Return one of the fsaverage files that come with MNE."""
     return Path(str(files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"))
+
+
+def fit_to_fsaverage(hemispheres: list[Real]) -> Real | None:
+    """Return the transform that makes two whole meshes fsaverage's, if they are a scaled copy."""
+    if any(len(points) not in FSAVERAGE_MESHES for points in hemispheres):
+        return None
+    ours = np.concatenate([points[:_ICO3_VERTICES] for points in hemispheres])
+    ours = np.column_stack([ours, np.ones(len(ours))])
+    theirs = np.concatenate([read_surface("white", side)[0][:_ICO3_VERTICES] for side in (0, 1)])
+    affine = np.linalg.lstsq(ours, theirs / 1000)[0]
+    miss = np.linalg.norm(ours @ affine - theirs / 1000, axis=1).mean()
+    is_copy = miss < _SAME_MESH and np.linalg.det(affine[:3]) > 0
+    return np.vstack([affine.T, [0, 0, 0, 1]]) if is_copy else None
 
 
 def write_builtin_subject(subjects_dir: Path, bem: bool) -> None:

@@ -1,6 +1,7 @@
 """Atlases of surfaces and of volumes, and which sources each label holds."""
 
 import re
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from .._core.errors import InputError, list_names
 from .._core.files import cache_folder
 from .._core.messages import warn
 from .._core.typing import Integers, PathLike, Real
-from .anatomy import FSAVERAGE5_VERTICES
+from .anatomy import FSAVERAGE5_VERTICES, FSAVERAGE_MESHES, fit_to_fsaverage, mne_fsaverage_file
 
 VOLUME_FILES = (".mgz", ".mgh", ".nii", ".nii.gz")
 #: FreeSurfer's segmentations also name what holds no source.
@@ -22,7 +23,8 @@ _NOT_GREY = re.compile(
     r"unknown|white-matter|vent(ricle|$)|csf|vessel|plexus|hypointens|chiasm|^cc_|^wm-", re.I
 )
 HEMISPHERES = ("lh", "rh")
-_FSAVERAGE_VERTICES = 163842
+#: NIfTI's codes for Talairach and MNI coordinates.
+_TEMPLATE_CODES = (3, 4)
 _NOT_CORTEX = re.compile("unknown|corpuscallosum|medial.?wall|background|^\\?+$", re.IGNORECASE)
 SCHAEFER_URL = (
     "https://raw.githubusercontent.com/ThomasYeoLab/CBIG/35b5664bec8822e2f77da5e090e96f91d0095be6/"
@@ -50,6 +52,8 @@ class Cortex(NamedTuple):
     volumes: tuple[str, ...] = ()
     #: From MRI coordinates to the scanner's, in metres.
     to_scanner: Real | None = None
+    #: From MRI coordinates to fsaverage's, if the head is a copy of it under any name.
+    to_fsaverage: Real | None = None
 
     @classmethod
     def from_source_space(
@@ -62,17 +66,22 @@ class Cortex(NamedTuple):
                 f"The source estimate has {len(used)} part(s), and the model's source space "
                 f"{len(src)}. Pass the model that it was made with."
             )
-        normals, points = (
-            np.concatenate([hemi[key][found] for hemi, found in zip(src, used, strict=True)])
-            for key in ("nn", "rr")
-        )
+        meshes = [part["rr"] for part in src]
         if src[0]["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_HEAD:
             head_to_mri = mne.transforms.invert_transform(mri_to_head)
-            points = mne.transforms.apply_trans(head_to_mri, points)
+            meshes = [mne.transforms.apply_trans(head_to_mri, mesh) for mesh in meshes]
+        normals, points = (
+            np.concatenate([part[found] for part, found in zip(parts, used, strict=True)])
+            for parts in ([part["nn"] for part in src], meshes)
+        )
         volumes = tuple(part.get("seg_name") or "" for part in src if part["type"] != "surf")
         to_scanner = src[-1]["mri_ras_t"]["trans"] if "mri_ras_t" in src[-1] else None
         sizes = [part["np"] for part in src]
-        return cls(src[0].get("subject_his_id"), used, normals, points, sizes, volumes, to_scanner)
+        subject = src[0].get("subject_his_id")
+        to_fsaverage = fit_to_fsaverage(meshes[:2]) if src[0]["type"] == "surf" else None
+        if len(volumes) == len(src) and subject is None and _is_fsaverage_trans(mri_to_head):
+            to_fsaverage = np.eye(4)
+        return cls(subject, used, normals, points, sizes, volumes, to_scanner, to_fsaverage)
 
     @property
     def n_surfaces(self) -> int:
@@ -88,8 +97,13 @@ class Cortex(NamedTuple):
 
     @property
     def is_fsaverage(self) -> bool:
-        """Whether vertices are numbered as on fsaverage, whose coarser meshes come first in it."""
+        """Whether the head is fsaverage itself, at its own size."""
         return _family(self.subject) == "fsaverage"
+
+    @property
+    def like_fsaverage(self) -> bool:
+        """Whether vertices are numbered as on fsaverage, whose coarser meshes come first in it."""
+        return self.is_fsaverage or self.to_fsaverage is not None
 
     @property
     def last_vertex(self) -> int:
@@ -109,9 +123,16 @@ def load_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> lis
 
     In a mixed source space, each named volume is one more label.
     """
+    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    folder = Path(root).expanduser() / cortex.subject if root and cortex.subject else None
+    if folder is not None:
+        with suppress(OSError), mne.use_log_level("error"):  # Only mne.scale_mri leaves this file.
+            scaling = mne.coreg.read_mri_cfg(folder.name, folder.parent)
+            if _family(scaling["subject_from"]) == "fsaverage":
+                cortex = cortex._replace(to_fsaverage=np.diag([*np.ones(3) / scaling["scale"], 1]))
     if _is_volume_atlas(parc) or cortex.kind == "volume":
-        return _volume_labels(parc, cortex, subjects_dir)
-    return _surface_labels(parc, cortex, subjects_dir) + _named_volumes(cortex)
+        return _volume_labels(parc, cortex, folder)
+    return _surface_labels(parc, cortex, folder) + _named_volumes(cortex)
 
 
 def assign_sources(
@@ -157,6 +178,8 @@ def _unique_names(names: list[str]) -> list[str]:
 def check_subjects(subjects: list[str | None], cortex: Cortex, owner: str) -> None:
     """Refuse labels or a model of another subject than the sources'."""
     others = {_family(subject) for subject in subjects} - {None, _family(cortex.subject)}
+    if cortex.like_fsaverage:
+        others.discard("fsaverage")
     if others and cortex.subject is not None:
         raise InputError(
             f"The subject of {owner} is {list_names(others)}, and that of the sources "
@@ -168,7 +191,12 @@ def _family(subject: str | None) -> str | None:
     return "fsaverage" if subject and re.fullmatch(r"fsaverage\d?", subject) else subject
 
 
-def _surface_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[mne.Label]:
+def _is_fsaverage_trans(mri_to_head: Any) -> bool:
+    head_to_mri = mne.read_trans(mne_fsaverage_file("trans"), verbose="error")["trans"]
+    return bool(mri_to_head) and np.allclose(head_to_mri @ mri_to_head["trans"], np.eye(4), 0, 1e-5)
+
+
+def _surface_labels(parc: Any, cortex: Cortex, folder: Path | None) -> list[mne.Label]:
     if isinstance(parc, mne.Label | mne.BiHemiLabel):
         parc = [parc]
     if isinstance(parc, list | tuple) and parc:
@@ -179,14 +207,14 @@ def _surface_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) ->
             ordered = sorted(map(Path, parc), key=lambda path: path.name.startswith("rh"))
             return _read_pair(ordered, cortex)
     if isinstance(parc, str | Path):
-        return _read_pair(_annot_pair(str(parc), cortex, subjects_dir), cortex)
+        return _read_pair(_annot_pair(str(parc), cortex, folder), cortex)
     raise InputError(
         'parc must be "aparc", "schaefer100", the path of an .annot, .mgz or .nii file or a '
         f"list of mne.Label; got {type(parc).__name__}."
     )
 
 
-def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> list[Path]:
+def _annot_pair(parc: str, cortex: Cortex, folder: Path | None) -> list[Path]:
     if parc.endswith(".annot"):
         path = Path(parc).expanduser()
         if not path.name.startswith(HEMISPHERES):
@@ -195,15 +223,17 @@ def _annot_pair(parc: str, cortex: Cortex, subjects_dir: PathLike | None) -> lis
     if cortex.subject is None:
         raise InputError('The sources name no subject. Set it, as in stc.subject = "fsaverage".')
     name = _SCHAEFER if parc.lower() in ("schaefer", "schaefer100") else parc
-    if name == "aparc" and cortex.is_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
-        return [Path(str(files(__package__) / "data" / f"{h}.aparc.annot")) for h in HEMISPHERES]
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if root:
-        folder = Path(root).expanduser() / cortex.subject / "label"
-        own = [folder / f"{hemi}.{name}.annot" for hemi in HEMISPHERES]
-        if all(path.is_file() for path in own):
-            return own
-    if name == _SCHAEFER and cortex.is_fsaverage:
+    places = [folder / "label"] if folder else []
+    if folder and cortex.like_fsaverage:  # mne.scale_mri copies no atlas unless it is asked to.
+        places.append(folder.parent / "fsaverage" / "label")
+    if name == "aparc" and cortex.like_fsaverage and cortex.last_vertex < FSAVERAGE5_VERTICES:
+        builtin = Path(str(files(__package__) / "data"))
+        places = [builtin] if cortex.is_fsaverage else [*places, builtin]
+    for place in places:
+        pair = [place / f"{hemi}.{name}.annot" for hemi in HEMISPHERES]
+        if all(path.is_file() for path in pair):
+            return pair
+    if name == _SCHAEFER and cortex.like_fsaverage:
         return [_fetch_schaefer(hemi) for hemi in HEMISPHERES]
     raise InputError(
         f"Found no atlas {parc!r} for the subject {cortex.subject!r}. On the built-in head there "
@@ -248,11 +278,12 @@ def _read_pair(paths: list[Path], cortex: Cortex) -> list[mne.Label]:
 
 
 def _check_mesh(path: Path, n_vertices: int, cortex: Cortex, side: int) -> None:
-    if cortex.is_fsaverage:
-        fits = n_vertices in (642, 2562, FSAVERAGE5_VERTICES, 40962, _FSAVERAGE_VERTICES)
+    if cortex.like_fsaverage:
+        fits = n_vertices in FSAVERAGE_MESHES
     else:
         fits = cortex.mesh_sizes is None or cortex.mesh_sizes[side] == n_vertices
-        fits &= cortex.subject is None or n_vertices != _FSAVERAGE_VERTICES
+        is_own = cortex.subject in (None, path.parent.parent.name)
+        fits &= is_own or n_vertices != FSAVERAGE_MESHES[-1]
     if not fits or cortex.vertices[side].max(initial=0) >= n_vertices:
         raise InputError(
             f"{path} describes a mesh of {n_vertices} vertices, which is not that of the sources "
@@ -275,7 +306,7 @@ def _named_volumes(cortex: Cortex) -> list[Region]:
     ]
 
 
-def _volume_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> list[Region]:
+def _volume_labels(parc: Any, cortex: Cortex, folder: Path | None) -> list[Region]:
     """Return the labels of the voxels in which the sources lie."""
     if not cortex.volumes:
         raise InputError(
@@ -285,9 +316,9 @@ def _volume_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> 
     if not _is_volume_atlas(parc):
         if parc == "aparc" and all(cortex.volumes):
             return _named_volumes(cortex)
-        parc = _own_segmentation(parc, cortex.subject, subjects_dir)
+        parc = _own_segmentation(parc, cortex.subject, folder)
     path, names = parc if isinstance(parc, list | tuple) else (parc, None)
-    values = _values_at(Path(path).expanduser(), cortex)
+    values = _values_at(Path(path).expanduser(), cortex, folder)
     present = [int(value) for value in np.unique(values) if value]
     if names is None and str(path).endswith((".mgz", ".mgh")):
         known = {value: name for name, value in mne.read_freesurfer_lut()[0].items()}
@@ -300,11 +331,10 @@ def _volume_labels(parc: Any, cortex: Cortex, subjects_dir: PathLike | None) -> 
     return [Region(str(name), np.flatnonzero(values == value)) for name, value in names.items()]
 
 
-def _own_segmentation(parc: Any, subject: str | None, subjects_dir: PathLike | None) -> Path:
-    root = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    if isinstance(parc, str) and root and subject:
+def _own_segmentation(parc: Any, subject: str | None, folder: Path | None) -> Path:
+    if isinstance(parc, str) and folder:
         for name in (parc, f"{parc}+aseg"):
-            path = Path(root).expanduser() / subject / "mri" / f"{name}.mgz"
+            path = folder / "mri" / f"{name}.mgz"
             if path.is_file():
                 return path
     raise InputError(
@@ -313,7 +343,7 @@ def _own_segmentation(parc: Any, subject: str | None, subjects_dir: PathLike | N
     )
 
 
-def _values_at(path: Path, cortex: Cortex) -> Integers:
+def _values_at(path: Path, cortex: Cortex, folder: Path | None) -> Integers:
     """Return the atlas's value at each source, and 0 outside it."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no atlas file {path}. Check the path.")
@@ -325,13 +355,45 @@ def _values_at(path: Path, cortex: Cortex) -> Integers:
     if voxels.ndim != 3 or not np.array_equal(voxels, np.round(voxels)):
         raise InputError(f"{path} must hold one whole number a voxel, and no probabilities.")
     assert cortex.points is not None  # A volume always comes from a source space.
-    points, to_world = cortex.points, image.affine
-    if cortex.to_scanner is not None:
-        points = mne.transforms.apply_trans(cortex.to_scanner, points)
-    elif isinstance(image, nibabel.MGHImage):
-        to_world = image.header.get_vox2ras_tkr()
-    at = np.round(mne.transforms.apply_trans(np.linalg.inv(to_world), 1000 * points)).astype(int)
+    points = 1000 * mne.transforms.apply_trans(_to_atlas(image, cortex, folder), cortex.points)
+    at = np.round(mne.transforms.apply_trans(np.linalg.inv(image.affine), points)).astype(int)
     inside = ((at >= 0) & (at < voxels.shape)).all(axis=1)
     values = np.zeros(len(at), int)
     values[inside] = voxels[tuple(at[inside].T)]
     return values
+
+
+def _to_atlas(image: Any, cortex: Cortex, folder: Path | None) -> Real:
+    """Return the transform from MRI coordinates to the atlas's, which are MNI or scanner RAS."""
+    code = 0
+    if isinstance(image, nibabel.Nifti1Image):
+        code = int(image.header["sform_code"] or image.header["qform_code"])
+    if code not in _TEMPLATE_CODES and cortex.to_scanner is not None:
+        return cortex.to_scanner
+    if cortex.is_fsaverage:
+        return np.eye(4)
+    if code in _TEMPLATE_CODES:
+        if cortex.to_fsaverage is not None:
+            return cortex.to_fsaverage
+        if folder is not None:
+            with suppress(OSError):
+                return mne.read_talxfm(folder.name, folder.parent, verbose="error")["trans"]
+        raise InputError(
+            f"{image.get_filename()} is in MNI coordinates. Name the source space's subject, and "
+            "pass the subjects_dir that holds its mri/T1.mgz and mri/transforms/talairach.xfm."
+        )
+    # MRI coordinates start at the centre of FreeSurfer's grid, a cube with the axes LIA.
+    if folder is not None and (folder / "mri" / "T1.mgz").is_file():
+        grid = nibabel.load(folder / "mri" / "T1.mgz")
+    elif nibabel.aff2axcodes(image.affine) == ("L", "I", "A") and len(set(image.shape[:3])) == 1:
+        grid = nibabel.MGHImage(np.zeros(image.shape[:3], np.uint8), image.affine)
+    elif cortex.to_fsaverage is not None:
+        return np.eye(4)
+    else:
+        raise InputError(
+            f"Nothing says where the sources lie in {image.get_filename()}. Make the source space "
+            "with subject= and mri=, or pass the subjects_dir that holds the subject's mri/T1.mgz."
+        )
+    to_scanner = grid.affine @ np.linalg.inv(grid.header.get_vox2ras_tkr())
+    to_scanner[:3, 3] /= 1000
+    return to_scanner
