@@ -84,7 +84,8 @@ def read_json(path: Path) -> dict[str, Any]:
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Replace a file whole."""
     with atomic_write(path, overwrite=True) as draft:
-        draft.write_text(json.dumps(content, indent=2) + "\n", "utf-8")
+        text = json.dumps(content, indent=2, ensure_ascii=False)
+        draft.write_text(text + "\n", "utf-8", "backslashreplace")  # A path may hold any bytes.
 
 
 def describe_files(files: list[Path], folder: Path) -> dict[str, dict[str, Any]]:

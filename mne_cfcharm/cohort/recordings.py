@@ -20,13 +20,15 @@ from ..io.naming import (
     Recording,
     as_label,
     compile_pattern,
+    find_side_file,
+    is_neuralynx,
     match_recording,
     name_recording,
 )
 from ..io.recordings import (
     INSTALL_MNE_BIDS,
     RawOrEpochs,
-    find_side_file,
+    fieldtrip_data,
     read_recording,
     with_side_files,
 )
@@ -34,7 +36,7 @@ from ..io.recordings import (
 #: What a folder is searched for. A file that is named outright may have any format of MNE's.
 _EXTENSIONS = (
     *(".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt", ".mff", ".cdt"),
-    *(".nedf", ".nxe", ".lay", ".mefd", ".ds", ".sqd", ".con"),
+    *(".nedf", ".nxe", ".lay", ".mefd", ".ds", ".sqd", ".con", ".mat"),
 )
 _NO_RECORDING = (".json", ".tsv", ".eeg", ".vmrk", ".fdt", ".dat", ".mrk", ".md5")
 _BIDS_SIDE_FILES = ("coordsystem.json", "channels.tsv", "events.tsv", "electrodes.tsv")
@@ -58,7 +60,7 @@ def find_recordings(paths: list[Path], pattern: str | None, out: Path) -> list[R
         fitting = f" that fits the pattern {pattern!r}" if pattern else ""
         raise InputError(
             f"Found no recording in {list_names(paths) or 'an empty list'}{fitting}. A folder is "
-            f"searched for {', '.join(_EXTENSIONS)}."
+            f"searched for {', '.join(_EXTENSIONS)} and folders of .ncs files."
         )
     return found
 
@@ -92,7 +94,7 @@ def input_files(recording: Recording) -> list[Path]:
         header = path.read_text("utf-8", "replace")
         named = re.findall(r"(?m)^(?:Data|Marker)File=(.+?)\s*$", header)
         files += [path.parent / name for name in named]
-    if recording.bids_root is not None and find_spec("mne_bids"):
+    if recording.bids_root is not None:
         endings = (f"{recording.datatype}.json", *_BIDS_SIDE_FILES)
         files += filter(None, (find_side_file(path, ending) for ending in endings))
     return [file for file in dict.fromkeys(files) if file.is_file()]
@@ -119,7 +121,7 @@ def _as_list(value: Any) -> list[Any]:
 def _named(paths: list[Path], pattern: str | None, out: Path) -> list[Recording]:
     files: dict[Path, Path] = {}
     for path in paths:
-        if path.is_dir() and not path.name.lower().endswith(_EXTENSIONS):
+        if path.is_dir() and not _looks_recorded(path):
             files |= {file: file.relative_to(path) for file in _walk(path, out)}
         elif len(paths) == 1 and not path.exists():
             raise FileNotFoundError(f"There is no file or folder {path}. Check the path.")
@@ -144,19 +146,28 @@ def _walk(root: Path, out: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(root, followlinks=True):
         names = {name for name in (*folders, *files) if not name.startswith(".")}
         for name in sorted(names):
-            if name.lower().endswith(_EXTENSIONS) and not _is_companion(Path(folder, name)):
+            if _looks_recorded(Path(folder, name)) and not _is_companion(Path(folder, name)):
                 yield Path(folder, name)
         inner = {Path(folder, name).resolve(): name for name in sorted(names.intersection(folders))}
         folders[:] = [
             name
             for place, name in inner.items()
-            if place not in visited and not name.lower().endswith(_EXTENSIONS)
+            if place not in visited and not _looks_recorded(Path(folder, name))
         ]
         visited.update(inner)
 
 
+def _looks_recorded(path: Path) -> bool:
+    return path.name.lower().endswith(_EXTENSIONS) or is_neuralynx(path)
+
+
 def _is_companion(path: Path) -> bool:
-    """Tell a later part of a split FIF file, or a FIF file that is no recording."""
+    """Tell a later part of a split FIF file, or a FIF or MATLAB file that is no recording."""
+    if path.suffix.lower() == ".mat":
+        try:
+            return not fieldtrip_data(path)
+        except Exception:  # A damaged file, which fails in its own job.
+            return False
     if re.search(r"_split-0*(?!1_)[1-9]\d*_", path.name) or _OTHER_FIF.search(path.name):
         return True
     first = path.with_name(re.sub(r"-\d+(?=\.fif(\.gz)?$)", "", path.name))

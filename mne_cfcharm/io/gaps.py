@@ -1,4 +1,4 @@
-"""Where a recording is cut: its marks, its constant stretches, and the pauses of EDF+ and BDF+."""
+"""Where a recording is cut: its marks, its constant stretches, and the pauses that files state."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from numpy.typing import NDArray
 
-from .._core.messages import warn
 from .._core.typing import Mask, Real
+from .naming import find_side_file, is_neuralynx
 
 #: A constant run is padding if it ends the data, and a dropout if it lasts long enough. One or
 #: two signals may stand still by nature, as a square wave does; more do not.
@@ -20,7 +21,13 @@ _MIN_PADDING_SAMPLES = 8
 _MIN_DROPOUT_SECONDS, _MIN_SHARED_DROPOUT_SECONDS = 1.0, 0.02
 #: MNE's own filters stop at a mark that starts so, too.
 PAUSE = "EDGE pause"
-_GDF_NEW_SEGMENT = "32766"
+_CUT_WORDS = ("boundary", "edge", "new segment", "dc correction")
+#: EEGLAB's boundary as a word and as a number, and GDF's new segment. BIDS may put a type before.
+_CUT_CODES = ("boundary", "-99", "-99.0", "32766")
+_SAME_TIME = 1e-5
+_PLACED = "cfcharm_placed"
+#: The onset, duration, description and channels of an annotation.
+_Row = tuple[float, float, str, tuple[str, ...]]
 
 
 class Mark(NamedTuple):
@@ -36,7 +43,7 @@ def kind_of(description: str) -> str | None:
     text = description.strip().lower().removeprefix("comment/")  # BrainVision's free text.
     if text.startswith("bad"):
         return "bad"
-    is_cut = text.startswith(("boundary", "edge", "new segment")) or text == _GDF_NEW_SEGMENT
+    is_cut = text.startswith(_CUT_WORDS) or text.rpartition("/")[2] in _CUT_CODES
     return "cut" if is_cut else None
 
 
@@ -86,82 +93,199 @@ def runs_of(mask: Mask, cuts: Iterable[int] = ()) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in pairwise(edges) if mask[start]]
 
 
-class Records(NamedTuple):
-    """The second at which each data record was taken, counted from the first, and their length."""
+class Edf:
+    """What an EDF or BDF file says and MNE does not pass on. Any other file has no signals."""
 
-    onsets: Real
-    seconds: float
+    def __init__(self, path: Path) -> None:
+        #: Each signal's unit, and the records of those with annotations, as (n_records, n_bytes).
+        self.units: dict[str, str] = {}
+        self.texts: list[NDArray[np.uint8]] = []
+        self.status = np.zeros((0, 3), np.uint8)
+        self.discontinuous, self.states_length, self.seconds = False, True, 1.0
+        width = {".edf": 2, ".bdf": 3}.get(path.suffix.lower())
+        if width is None or not path.is_file():
+            return
+        content = np.memmap(path, np.uint8, "r")
 
-    def pauses(self, sfreq: float) -> Real:
-        """Return where, in the spliced data, a record does not follow the one before."""
-        late = np.abs(np.diff(self.onsets) - self.seconds) > 0.5 / sfreq
-        return (np.flatnonzero(late) + 1) * self.seconds
+        def text(start: int, size: int = 8) -> str:
+            return bytes(content[start : start + size]).decode("latin1").split("\0")[0].strip()
 
-    def spliced(self, times: Real) -> Real:
-        """Return the place in the spliced data of times on the clock. A pause takes no time."""
-        record = np.maximum(np.searchsorted(self.onsets, times, "right") - 1, 0)
-        return record * self.seconds + np.minimum(times - self.onsets[record], self.seconds)
+        def number(start: int, size: int = 8) -> float:
+            return float(text(start, size).replace(",", "."))
+
+        self.discontinuous, self.states_length = text(193, 4) == "DF+D", number(236) != -1
+        self.seconds, count = number(244) or 1.0, int(number(252, 4))
+        sizes = [width * int(number(256 + 216 * count + 8 * k)) for k in range(count)]
+        data = content[256 * (count + 1) :]
+        records = data[: data.size // sum(sizes) * sum(sizes)].reshape(-1, sum(sizes))
+        for k, own in enumerate(np.hsplit(records, np.cumsum(sizes)[:-1])):
+            unit, low, high = (256 + field * count + 8 * k for field in (96, 104, 112))
+            label = text(256 + 16 * k, 16)
+            self.units[label] = text(unit).lower()
+            if label.endswith("DF Annotations"):
+                self.texts.append(own)
+            # A narrower range shows triggers that a converter has spread over all 24 bits.
+            elif label.lower() == "status" and width == 3 and number(high) - number(low) >= 2**17:
+                self.status = own
+
+    def reader_options(self) -> dict[str, str]:
+        """Return the encoding of the marks, unless it is UTF-8, as the format demands."""
+        try:
+            b"".join(records.tobytes() for records in self.texts).decode()
+        except UnicodeDecodeError:
+            return {"encoding": "latin1"}
+        return {}
+
+    def clock(self) -> Real:
+        """Return the second at which each record was taken, if the file is discontinuous."""
+        onsets: list[float] = []
+        for record in self.texts[0] if self.discontinuous and self.texts else ():
+            stamp = re.match(rb"[+-][\d.]+", record.tobytes())
+            following = onsets[-1] + self.seconds if onsets else 0.0
+            onsets.append(float(stamp[0]) if stamp else following)
+        return np.array(onsets)
+
+    def restarts(self) -> Real:
+        """Return the seconds at which BioSemi raises bit 16 of its status, after a pause."""
+        high = self.status[:, 2::3] % 2 == 1
+        rises = np.flatnonzero(high.ravel()[1:] > high.ravel()[:-1]) + 1
+        return rises * self.seconds / high.shape[1]
+
+    def marks(self, start: float) -> mne.Annotations:
+        """Return all marks on a clock that counts from ``start``. MNE drops the last ones."""
+        content = b"".join(records.tobytes() for records in self.texts)
+        text = content.decode(**self.reader_options())
+        lists = re.findall(r"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)", text)
+        found: dict[tuple[float, float, str], list[str]] = {}
+        for onset, duration, texts in lists:
+            for entry in filter(None, texts.split("\x14")):
+                name, _, channel = entry.partition("@@")
+                name, channels = (name, [channel]) if channel in self.units else (entry, [])
+                key = float(onset) - start, float(duration or 0), name
+                found.setdefault(key, []).extend(channels)
+        return _as_annotations([(*key, tuple(channels)) for key, channels in found.items()])
 
 
-def read_records(path: Path) -> Records | None:
-    """Return the records of a file that calls itself discontinuous, or else None."""
-    if path.suffix.lower() not in (".edf", ".bdf") or not path.is_file():
-        return None
-    with path.open("rb") as file:
-        header = file.read(256)
-        if header[192:197] not in (b"EDF+D", b"BDF+D"):
-            return None
-        count = int(header[252:256])
-        fields = file.read(256 * count)
-    labels = [fields[16 * k : 16 * k + 15] for k in range(count)]
-    samples = [int(fields[216 * count + 8 * k :][:8]) for k in range(count)]
-    bounds = np.cumsum([0, *samples]) * (3 if header[0] == 255 else 2)
-    clock = next((k for k, label in enumerate(labels) if label.endswith(b"DF Annotations")), None)
-    if clock is None:
-        return None
-    data = np.memmap(path, np.uint8, "r", 256 * (count + 1))
-    texts = data[: data.size // bounds[-1] * bounds[-1]].reshape(-1, bounds[-1])
-    # Each record's annotations start with its own time.
-    stamps = (
-        re.match(rb"[+-][\d.]+", text.tobytes()) for text in texts[:, bounds[clock] :][:, :32]
+def placed_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
+    """Return a Raw's annotations on their data, and its pauses, from its first sample on."""
+    own, sfreq = raw.annotations, raw.info["sfreq"]
+    marks = mne.Annotations(
+        raw.get_annotation_spans()[0], own.duration, own.description, ch_names=own.ch_names
     )
-    onsets = np.array([float(stamp[0]) if stamp else np.nan for stamp in stamps])
-    known = np.flatnonzero(~np.isnan(onsets))
-    if not known.size:
-        return None
-    seconds, steps = float(header[244:252]), np.arange(onsets.size)
-    before = known[np.maximum(np.searchsorted(known, steps, "right") - 1, 0)]
-    onsets = onsets[before] + (steps - before) * seconds  # One without a time follows on.
-    return Records(onsets - onsets[0], seconds)
+    stop = 0.0
+    # A cropped or concatenated Raw holds a part of each of its files.
+    parts = zip(raw.filenames, raw._first_samps, raw._last_samps, raw._raw_extras, strict=False)
+    for name, first, last, extras in parts:
+        start, stop = stop, stop + (last + 1 - first) / sfreq
+        if name is None or _PLACED in extras:
+            continue
+        path, shift = Path(name), start - first / sfreq
+        edf = Edf(path)
+        clock = edf.clock()
+        jumps = np.flatnonzero(np.abs(np.diff(clock) - edf.seconds) > 0.5 / sfreq) + 1
+        if jumps.size:
+            listed = edf.marks(clock[0]) + bids_events(path)
+            listed.onset += shift
+            rows = _complete(marks, listed, (start, stop), raw.ch_names)
+            marks += _spliced(rows, clock - clock[0] + shift, edf.seconds).crop(start, stop)
+        pauses = np.r_[jumps * edf.seconds, edf.restarts(), _persyst_pauses(path)] + shift
+        if path.suffix.lower() == ".cnt":
+            # Neuroscan's pauses and DC resets have no code, and MNE puts events a sample early.
+            pauses = marks.onset[marks.description == "0"] + 1 / sfreq
+        if is_neuralynx(path):  # MNE's marks miss the last of the zeros that fill a gap.
+            skips = (marks.description == "BAD_ACQ_SKIP") & (marks.onset >= start)
+            marks.duration[skips & (marks.onset < stop)] += 1 / sfreq
+            pauses = marks.onset[skips]
+        marks.append(pauses[(pauses > start) & (pauses < stop)], 0, PAUSE)
+    return marks
 
 
 def mark_pauses(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Mark the pauses of a file that was just read, and move its annotations to their data."""
-    path = Path(raw.filenames[0])
-    records = read_records(path)
-    if records is None:
-        return raw
-    marks = mne.read_annotations(path)
-    starts, stops = records.spliced(marks.onset), records.spliced(marks.onset + marks.duration)
-    moved = mne.Annotations(starts, stops - starts, marks.description)
-    moved.append(records.pauses(raw.info["sfreq"]), 0, PAUSE)
-    return raw.set_annotations(moved, verbose="error")
+    placed = placed_annotations(raw)
+    if PAUSE in placed.description:
+        raw.set_annotations(placed, verbose="error")
+        raw._raw_extras[0][_PLACED] = True  # It outlasts a crop, so that nothing moves twice.
+    return raw
 
 
-def unmarked_pauses(raw: mne.io.BaseRaw) -> list[float]:
-    """Return the seconds from a Raw's first sample at which its file pauses without a mark."""
-    files = [Path(name) for name in raw.filenames if name]
-    unmarked = len(files) == 1 and PAUSE not in raw.annotations.description
-    records = read_records(files[0]) if unmarked else None
-    if records is None:
-        return []
-    pauses = records.pauses(raw.info["sfreq"])
-    marks = mne.read_annotations(files[0])
-    bad = np.array([text.lower().startswith("bad") for text in marks.description], bool)
-    if pauses.size and (marks.onset[bad] > pauses[0]).any():
-        warn(
-            f"{files[0].name} was paused, and MNE puts the bad spans that follow a pause too late. "
-            "Move them, or analyse the file with the command, which does.",
-            code="paused-recording",
-        )
-    return (pauses - raw.first_time).tolist()
+def bids_events(path: Path) -> mne.Annotations:
+    """Return what the ``events.tsv`` of a recording lists, if it has one."""
+    try:
+        file = find_side_file(path, "events.tsv")
+    except KeyError:  # Its name has a part that BIDS does not know.
+        file = None
+    if file is None:
+        return _as_annotations([])
+    from mne_bids import events_file_to_annotation_kwargs
+
+    with mne.use_log_level("error"):
+        events = events_file_to_annotation_kwargs(file)
+    return mne.Annotations(events["onset"], events["duration"], events["description"])
+
+
+def _complete(
+    marks: mne.Annotations, listed: mne.Annotations, part: tuple[float, float], names: list[str]
+) -> list[_Row]:
+    """Take a file's marks out of ``marks``, and return them with those that MNE cropped away.
+
+    What the user added stays in ``marks``, and what they renamed or deleted stays so.
+    """
+    ends = listed.onset + listed.duration
+    shown = (listed.onset <= part[1]) & (ends >= part[0])
+    starts, stops = np.clip([listed.onset, ends], *part)
+    foreign = ~np.isin(marks.description, listed.description)
+    taken, rows = [], []
+    called: dict[str, str] = {}
+    for k in np.flatnonzero(shown):
+        there = np.abs(marks.onset - starts[k]) < _SAME_TIME
+        as_long = np.abs(marks.onset + marks.duration - stops[k]) < _SAME_TIME
+        same = there & (marks.description == listed.description[k])
+        for i in np.flatnonzero(same if same.any() else there & as_long & foreign):
+            whole = part[0] <= listed.onset[k] and ends[k] < part[1]
+            duration = marks.duration[i] if whole else listed.duration[k]
+            rows.append((listed.onset[k], duration, marks.description[i], marks.ch_names[i]))
+            called[listed.description[k]] = marks.description[i]
+            taken.append(i)
+    marks.delete(np.array(taken, int))
+    deleted = set(listed.description[shown] if taken or not shown.any() else listed.description)
+    for k in np.flatnonzero(~shown):
+        text, channels = listed.description[k], listed.ch_names[k]
+        if text in called or text not in deleted:
+            # The channel may have been renamed, so a mark on an unknown one concerns all.
+            known = tuple(name for name in channels if name in names)
+            rows.append((listed.onset[k], listed.duration[k], called.get(text, text), known))
+    return rows
+
+
+def _spliced(rows: list[_Row], clock: Real, seconds: float) -> mne.Annotations:
+    """Move marks from the clock to data in which a pause takes no time. Those within one go."""
+    moved = []
+    latest: dict[tuple[str, tuple[str, ...]], Real] = {}
+    for onset, duration, text, channels in sorted(rows):
+        times = np.array([onset, onset + duration])
+        # The file and its events.tsv may list the same mark, rounded to a sample.
+        repeated = np.abs(times - latest.get((text, channels), np.inf)).max() < 0.005
+        latest[text, channels] = times
+        record = np.maximum(np.searchsorted(clock, times + _SAME_TIME, "right") - 1, 0)
+        into = times - clock[record]
+        start, stop = clock[0] + record * seconds + np.minimum(into, seconds)
+        if not repeated and (into[0] < seconds or stop > start + _SAME_TIME):
+            moved.append((start, max(stop - start, 0), text, channels))
+    return _as_annotations(moved)
+
+
+def _as_annotations(rows: list[_Row]) -> mne.Annotations:
+    onsets, durations, texts, channels = ([row[k] for row in rows] for k in range(4))
+    return mne.Annotations(onsets, durations, texts, ch_names=channels)
+
+
+def _persyst_pauses(path: Path) -> Real:
+    """Return the seconds at which the times of a layout's samples jump."""
+    if path.suffix.lower() != ".dat" or not path.with_suffix(".lay").is_file():
+        return np.empty(0)
+    layout = path.with_suffix(".lay").read_text("latin1").lower()
+    section = layout.partition("[sampletimes]")[2].partition("[")[0]
+    samples, times = np.array(re.findall(r"(\d+)=([\d.]+)", section), float).reshape(-1, 2).T
+    sfreq = float(re.findall(r"samplingrate=([\d.]+)", layout)[0])
+    return samples[1:][np.abs(np.diff(times * sfreq - samples)) > 1.5] / sfreq

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import PurePath
@@ -15,7 +16,7 @@ from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
 from .._core.parallel import row_blocks, time_blocks
 from .._core.typing import Inst, Mask, Picks, Real
-from .gaps import PAUSE, Mark, unmarked_pauses
+from .gaps import Mark, placed_annotations
 
 _SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
 _VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
@@ -26,6 +27,14 @@ _USE_NORMAL = (
 )
 MEG_TYPES = ("mag", "grad")
 BRAIN_TYPES = (*MEG_TYPES, "eeg", "csd", "seeg", "ecog", "dbs")
+#: EDF+ puts a signal's type before its name, and MNE calls every one EEG. The last row is not of
+#: the standard, but of sleep laboratories and BioSemi.
+_LABEL_TYPES = {kind: kind for kind in ("eog", "ecg", "emg", "resp", "seeg", "ecog", "dbs", "bio")}
+_LABEL_TYPES |= {"temp": "temperature", "sao2": "bio", "event": "stim", "stim": "stim"}
+_LABEL_TYPES |= dict.fromkeys(("erg", "meg", "mcg", "ep", "light", "sound", "misc"), "misc")
+_LABEL_TYPES |= dict.fromkeys(
+    ("spo2", "pleth", "plet", "pulse", "snore", "airflow", "gsr1", "gsr2", "erg1", "erg2"), "bio"
+)
 
 
 @dataclass
@@ -72,7 +81,7 @@ def open_input(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
 
 
 def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks) -> Opened:
-    picked = _resolve_picks(picks, inst.ch_names, inst.get_channel_types())
+    picked = _resolve_picks(picks, inst.ch_names, labelled_types(inst.info))
     bads = set(inst.info["bads"])
     rows = [row for row in picked if inst.ch_names[row] not in bads]
     if not rows:
@@ -92,9 +101,9 @@ def _open_raw(raw: mne.io.BaseRaw, rows: list[int], names: list[str]) -> Opened:
 
 def raw_marks(raw: mne.io.BaseRaw, names: list[str]) -> list[Mark]:
     """Return the annotations that concern any of these channels, and the file's pauses."""
-    marks = map(Mark, *raw.get_annotation_spans(), raw.annotations.description.tolist())
-    pauses = [Mark(time, time, PAUSE) for time in unmarked_pauses(raw)]
-    return [*compress(marks, _concern(raw.annotations, names)), *pauses]
+    placed = placed_annotations(raw)
+    marks = map(Mark, placed.onset, placed.onset + placed.duration, placed.description.tolist())
+    return list(compress(marks, _concern(placed, names)))
 
 
 def _read_samples(raw: mne.io.BaseRaw, rows: list[int]) -> Real:
@@ -255,6 +264,15 @@ def _check_fits(n_signals: int, n_samples: int, copied: bool) -> None:
 def channel_types(info: mne.Info) -> list[str]:
     """Return the type of each channel."""
     return list(info.get_channel_types())
+
+
+def labelled_types(info: mne.Info) -> list[str]:
+    """Return the type of each channel, or for EEG that which the first word of its name states."""
+    words = (re.split(r"[\W_]", name.lower())[0] for name in info.ch_names)
+    return [
+        _LABEL_TYPES.get(word, kind) if kind == "eeg" else kind
+        for word, kind in zip(words, channel_types(info), strict=True)
+    ]
 
 
 def _resolve_picks(picks: Picks, names: list[str], types: list[str]) -> list[int]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path, PurePath
 
 import pandas as pd
@@ -117,9 +118,31 @@ def match_recording(path: Path, pattern: re.Pattern[str]) -> Recording | None:
 
 
 def as_label(text: str) -> str:
-    """Keep what BIDS allows in a label. Letters beyond the Latin ones become their code."""
-    letters = [c for c in unicodedata.normalize("NFKD", text) if c.isalnum()]
-    return "".join(c if c.isascii() else f"u{ord(c):x}" for c in letters)
+    """Keep the letters and digits of any script. Those of A to Z lose their accents, for BIDS."""
+    label = ""
+    for letter in unicodedata.normalize("NFKC", text):
+        if unicodedata.category(letter)[0] in "LMN":  # Many scripts write vowels as marks.
+            base = unicodedata.normalize("NFD", letter)[0]
+            label += base if base.isascii() else letter
+    return label
+
+
+def find_side_file(path: Path, ending: str) -> Path | None:
+    """Return the BIDS file, such as "events.tsv", that applies to a recording."""
+    if _bids_root(path) is None or find_spec("mne_bids") is None:
+        return None
+    from mne_bids import get_bids_path_from_fname
+
+    bids_path = get_bids_path_from_fname(path, check=False)
+    found = bids_path.find_matching_sidecar(
+        Path(ending).stem, Path(ending).suffix, on_error="ignore"
+    )
+    return Path(found) if found else None
+
+
+def is_neuralynx(path: Path) -> bool:
+    """Tell a folder that is one recording, with a file for each channel."""
+    return path.is_dir() and any(path.glob("*.[nN][cC][sS]"))
 
 
 def recordings_table(recordings: list[Recording]) -> pd.DataFrame:
@@ -146,4 +169,6 @@ def _bids_root(path: Path) -> Path | None:
 def _datatype(path: Path) -> str:
     words = (path.parent.name, *re.split(r"[_.]", path.name))
     known = next((word for word in words if word in DATATYPES), None)
+    if known is None and is_neuralynx(path):
+        return "ieeg"
     return known or ("meg" if path.suffix in (".ds", ".sqd", ".con") else "eeg")

@@ -1,21 +1,24 @@
 """A recording from its file, and what BIDS side files add to it."""
 
+import io
+import json
 import re
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 import pandas as pd
 
-from .._core.errors import InputError
+from .._core.errors import InputError, list_names
 from .._core.messages import warn
 from .._core.typing import PathLike
-from .gaps import kind_of, mark_pauses, read_records
-from .inputs import BRAIN_TYPES
-from .naming import Recording
+from .gaps import PAUSE, Edf, bids_events, kind_of, mark_pauses
+from .inputs import BRAIN_TYPES, labelled_types
+from .naming import Recording, find_side_file, is_neuralynx
+from .tables import decode
 
 RawOrEpochs: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 INSTALL_MNE_BIDS = 'pip install "mne-cfcharm[bids]"'
@@ -25,7 +28,10 @@ _OTHER_TYPES |= dict.fromkeys(("marker", "trigger", "status", "event"), "stim")
 #: How MNE says that a file holds less than its header promises.
 _CUT_OFF = ("does not match the file size", "invalid tag with only")
 #: What MNE's readers say that concerns no number of ours, or that `as_signals` deals with.
-_HARMLESS = ("naming conventions", "boundary", "will be preloaded", "expanding outside")
+_HARMLESS = (
+    *("naming conventions", "boundary", "will be preloaded", "expanding outside"),
+    *("Importing FieldTrip", "an elec or grad field", "Cannot guess the correct type"),
+)
 _MISSING_PACKAGE = re.compile(r"(?:the module|No module named|pip install) ['\"]?([\w.-]+)", re.I)
 
 
@@ -37,7 +43,7 @@ def read_recording(fname: PathLike) -> RawOrEpochs:
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         try:
-            recording = _with_types_from_names(_open(path))
+            recording = _with_types_from_names(_open(path), path)
         except (InputError, MemoryError, PermissionError):
             raise
         except Exception as error:  # Each reader fails in its own way on a damaged file.
@@ -45,13 +51,13 @@ def read_recording(fname: PathLike) -> RawOrEpochs:
     for warning in caught:
         text = " ".join(str(warning.message).split())
         if any(sign in text.lower() for sign in _CUT_OFF):
-            if _states_no_length(path):
+            if not Edf(path).states_length:  # The format allows -1 records, for "unknown".
                 continue
             raise InputError(
                 f"{path} is cut off: it holds less than its header says. Copy it again or, if the "
                 "recording really ended so, read it with MNE and save it as FIF."
             )
-        if "outside data range" in text and read_records(path):
+        if "outside data range" in text and Edf(path).discontinuous:
             continue  # They lay beyond the end only because of the pauses.
         if warning.category is RuntimeWarning and not any(sign in text for sign in _HARMLESS):
             warn(f"Reading {path.name}: {text}", code="reader", file=path.name)
@@ -61,14 +67,55 @@ def read_recording(fname: PathLike) -> RawOrEpochs:
 def _open(path: Path) -> RawOrEpochs:
     if path.name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path)
+    if path.suffix.lower() == ".mat":
+        return _open_fieldtrip(path)
     try:
         raw = _open_raw(path)
     except TypeError as error:
         if path.suffix.lower() == ".set" and "trials" in str(error):
             return mne.read_epochs_eeglab(path)
         raise
+    if isinstance(raw, mne.BaseEpochs):  # Curry's reader returns either.
+        return raw
     raw.get_data(start=raw.n_times - 1)  # A file that is cut off fails here, not after long work.
     return mark_pauses(raw)
+
+
+def fieldtrip_data(path: Path) -> dict[str, dict[str, Any]]:
+    """Return the variables of a MATLAB file that are FieldTrip's raw data, by name."""
+    from pymatreader import read_mat
+
+    with warnings.catch_warnings(action="ignore"):  # Of other variables, which it cannot convert.
+        variables = read_mat(path, ignore_fields=["cfg"])
+    return {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, dict) and {"trial", "time", "label"} <= value.keys()
+    }
+
+
+def _open_fieldtrip(path: Path) -> RawOrEpochs:
+    times = {name: data["time"] for name, data in fieldtrip_data(path).items()}
+    if len(times) != 1:
+        raise InputError(
+            f"{path} must hold one FieldTrip structure with trial, time and label, and holds "
+            f"{list_names(times) or 'none'}. Save the result of ft_preprocessing on its own."
+        )
+    name, axes = times.popitem()
+    if np.ndim(axes[0]) == 0:
+        inst = mne.io.read_raw_fieldtrip(path, None, name)
+    elif len({(len(axis), axis[0]) for axis in axes}) == 1:
+        inst = mne.read_epochs_fieldtrip(path, None, name)
+    else:
+        raise InputError(
+            f"The trials of {path} differ in length or in their time axes, which MNE cannot read. "
+            "Give them one time axis with ft_redefinetrial, or save the continuous data."
+        )
+    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    if set(types.values()).isdisjoint(BRAIN_TYPES):  # MNE knows electrodes only by their positions.
+        unknown = [name for name, kind in types.items() if kind == "misc"]
+        inst.set_channel_types(dict.fromkeys(unknown, "eeg"), on_unit_change="ignore")
+    return inst
 
 
 def _open_raw(path: Path) -> mne.io.BaseRaw:
@@ -82,6 +129,10 @@ def _open_raw(path: Path) -> mne.io.BaseRaw:
         with path.open("rb") as file:
             from_ant = file.read(4) in (b"RIFF", b"RF64")
         return (mne.io.read_raw_ant if from_ant else mne.io.read_raw_cnt)(path)
+    if is_neuralynx(path):
+        return mne.io.read_raw_neuralynx(path)
+    if name.endswith(".ncs"):
+        raise InputError(f"{path} is one channel of a Neuralynx recording. Pass its folder.")
     if name.endswith(".nwb"):
         raise InputError(f"MNE has no reader for {path}. Read it with pynwb, and save it as FIF.")
     # A 4D recording is a file such as "c,rfDC" with its "config", or their folder.
@@ -89,15 +140,7 @@ def _open_raw(path: Path) -> mne.io.BaseRaw:
     config, shape = data.parent / "config", data.parent / "hs_file"
     if ",rf" in data.name.lower() and config.is_file():
         return mne.io.read_raw_bti(data, config, shape if shape.is_file() else None)
-    return mne.io.read_raw(path)
-
-
-def _states_no_length(path: Path) -> bool:
-    """Tell an EDF or BDF file that counts -1 records, as the format allows for "unknown"."""
-    if path.suffix.lower() not in (".edf", ".bdf"):
-        return False
-    with path.open("rb") as file:
-        return file.read(244)[236:].strip() == b"-1"
+    return mne.io.read_raw(path, **Edf(path).reader_options())
 
 
 def _why_unread(path: Path, error: Exception) -> str:
@@ -108,6 +151,8 @@ def _why_unread(path: Path, error: Exception) -> str:
         return (
             f"Reading {path} needs the package {package}, which is missing ({cause}). Install it."
         )
+    if "timestamp gaps" in cause:
+        return f'{path} has pauses, which MNE cannot read with this neo. Install "neo==0.14.3".'
     if "data_format" in cause:
         return (
             f"{path} does not say how its samples are stored ({cause}). Read it with "
@@ -119,14 +164,21 @@ def _why_unread(path: Path, error: Exception) -> str:
     )
 
 
-def _with_types_from_names(inst: RawOrEpochs) -> RawOrEpochs:
-    """Correct the types of channels whose names show that they are no EEG."""
-    types = {
-        name: kind
-        for name, found in zip(inst.ch_names, inst.get_channel_types(), strict=True)
-        for word, kind in _OTHER_TYPES.items()
-        if found == "eeg" and word in name.lower()
-    }
+def _with_types_from_names(inst: RawOrEpochs, path: Path) -> RawOrEpochs:
+    """Correct the types of channels whose names or units show that they are no EEG."""
+    units = Edf(path).units
+    has_volts = any("v" in unit for unit in units.values())
+    types = {}
+    for name, found, kind in zip(
+        inst.ch_names, inst.get_channel_types(), labelled_types(inst.info), strict=True
+    ):
+        unit = units.get(name, "")
+        if kind == "eeg":
+            measures_else = has_volts and unit not in ("", "n/a") and "v" not in unit
+            named = (other for word, other in _OTHER_TYPES.items() if word in name.lower())
+            kind = next(named, "misc" if measures_else else kind)
+        if kind != found:
+            types[name] = kind
     return inst.set_channel_types(types, on_unit_change="ignore") if types else inst
 
 
@@ -139,35 +191,52 @@ def with_side_files(inst: RawOrEpochs, recording: Recording) -> RawOrEpochs:
             code="side-files-unread",
         )
         return inst
-    if not isinstance(inst, mne.BaseEpochs):
-        inst = _read_through_mne_bids(inst, recording.path)
+    sidecar = find_side_file(recording.path, f"{recording.datatype}.json")
+    described = json.loads(sidecar.read_bytes()) if sidecar else {}
+    epoched = isinstance(inst, mne.BaseEpochs) or described.get("RecordingType") == "epoched"
+    if isinstance(inst, mne.io.BaseRaw):
+        inst = _read_again(inst, recording.path, epoched)
+        if epoched:
+            _cut_between_trials(inst, recording.path, described.get("EpochLength"))
     file = find_side_file(recording.path, "channels.tsv")
     if file is None:
-        return inst
-    channels = pd.read_csv(file, sep="\t", dtype=str, keep_default_na=False)
+        return _with_types_from_names(inst, recording.path)
+    text, _ = decode(file.read_bytes(), file)
+    channels = pd.read_csv(io.StringIO(text), sep="\t", dtype=str, keep_default_na=False)
     channels = channels[channels["name"].isin(inst.ch_names)].set_index("name")
-    if isinstance(inst, mne.BaseEpochs):  # mne-bids reads them from some formats only.
+    if epoched:
         _set_types_and_bads(inst, channels)
     _narrow_pass_band(inst, channels)
     return inst
 
 
-def find_side_file(path: Path, ending: str) -> Path | None:
-    """Return the BIDS file, such as "events.tsv", that applies to a recording."""
-    from mne_bids import get_bids_path_from_fname
+def _cut_between_trials(raw: mne.io.BaseRaw, path: Path, seconds: object) -> None:
+    sfreq = raw.info["sfreq"]
+    if isinstance(seconds, int | float) and seconds > 0:
+        length = round(seconds * sfreq)
+        if raw.n_times % length and not raw.n_times % (length + 1):
+            length += 1  # Some programs count from the first sample to the last.
+        seams = np.arange(length, raw.n_times, length) / sfreq
+        raw.annotations.append(seams + raw.first_time, 0, PAUSE)
+    elif "cut" not in map(kind_of, raw.annotations.description):
+        raise InputError(
+            f'{path.name} is "epoched", but nothing says where its trials end. Give their '
+            'seconds as "EpochLength" in its JSON file.'
+        )
 
-    bids_path = get_bids_path_from_fname(path, check=False)
-    found = bids_path.find_matching_sidecar(
-        Path(ending).stem, Path(ending).suffix, on_error="ignore"
-    )
-    return Path(found) if found else None
 
-
-def _read_through_mne_bids(plain: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
+def _read_again(plain: mne.io.BaseRaw, path: Path, epoched: bool) -> mne.io.BaseRaw:
     """Read a Raw again with its side files, and put back the file's own marks, which that drops."""
     from mne_bids import get_bids_path_from_fname, read_raw_bids
 
-    raw = read_raw_bids(get_bids_path_from_fname(path, check=False), verbose="error")
+    if epoched:  # mne-bids would take every event for the start of a trial.
+        with mne.use_log_level("error"):
+            raw = _open_raw(path)
+            raw.set_annotations(bids_events(path) or raw.annotations)
+    else:
+        bids_path = get_bids_path_from_fname(path, check=False)
+        raw = read_raw_bids(bids_path, Edf(path).reader_options(), verbose="error")
+    mark_pauses(raw)
     known = set(zip(raw.annotations.onset, raw.annotations.description, strict=True))
     renamed = dict(zip(plain.ch_names, raw.ch_names, strict=False))
     for mark in plain.annotations:
@@ -179,14 +248,14 @@ def _read_through_mne_bids(plain: mne.io.BaseRaw, path: Path) -> mne.io.BaseRaw:
     return raw
 
 
-def _set_types_and_bads(epochs: mne.BaseEpochs, channels: pd.DataFrame) -> None:
+def _set_types_and_bads(inst: RawOrEpochs, channels: pd.DataFrame) -> None:
     types = channels["type"].str.lower()
     types = types[~types.str.startswith("meg")]  # The file itself knows its coils.
     types = types.where(types.isin(("eeg", "ecog", "seeg", "dbs")), "misc")
-    epochs.set_channel_types(types.to_dict(), on_unit_change="ignore")
+    inst.set_channel_types(types.to_dict(), on_unit_change="ignore")
     if "status" in channels:
         bads = channels.index[channels["status"].str.lower() == "bad"]
-        epochs.info["bads"] = list(dict.fromkeys([*epochs.info["bads"], *bads]))
+        inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
 
 
 def _narrow_pass_band(inst: RawOrEpochs, channels: pd.DataFrame) -> None:

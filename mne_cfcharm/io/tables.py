@@ -13,6 +13,7 @@ import pandas as pd
 from .._core.errors import InputError
 from .._core.messages import warn
 from .._core.typing import PathLike
+from .naming import as_label
 
 ID = "participant_id"
 #: Headings of the column that names people, best first, as :func:`fold` spells them.
@@ -50,7 +51,8 @@ def read_people_table(source: PathLike | pd.DataFrame, levels: Levels = ()) -> p
 
 def fold(text: object) -> str:
     """Return a name without case, accents, spaces and punctuation."""
-    return "".join(c for c in unicodedata.normalize("NFKD", str(text)).casefold() if c.isalnum())
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(text)).casefold())
+    return as_label(plain)
 
 
 def fold_heading(text: object) -> str:
@@ -58,14 +60,19 @@ def fold_heading(text: object) -> str:
     return fold(text) + {"+": "+", "-": "-", "−": "-", "–": "-"}.get(str(text).strip()[-1:], "")
 
 
-def _decode(content: bytes, path: Path, levels: Levels) -> str:
+def decode(content: bytes, path: Path) -> tuple[str, str]:
+    """Return the text of a table, and its encoding."""
     encoding = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=2**30)["encoding"]
     if encoding is None:
         raise InputError(f"{path} holds no text that can be read. {_SAVE_AS_UTF8}")
     try:
-        text = content.decode(encoding)
+        return content.decode(encoding), encoding
     except UnicodeDecodeError as error:
         raise InputError(f"{path} has letters that cannot be read. {_SAVE_AS_UTF8}") from error
+
+
+def _decode(content: bytes, path: Path, levels: Levels) -> str:
+    text, encoding = decode(content, path)
     if encoding.lower().startswith("utf") or text.isascii():
         return text
     # The encodings of other regions pass for this one, with other letters in the same bytes.

@@ -14,7 +14,7 @@ from .._core.errors import InputError, check_finite, list_names
 from .._core.messages import logger, warn
 from .._core.signals import Signals
 from .._core.typing import Inst, Integers
-from .gaps import kind_of
+from .gaps import kind_of, placed_annotations
 
 TrialWindow = tuple[float | None, float | None]
 
@@ -181,13 +181,13 @@ def _of_epochs(
 def _of_annotations(
     raw: mne.io.BaseRaw, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
 ) -> list[_Trial]:
-    marks = raw.annotations
+    marks = placed_annotations(raw)
     known = sorted({text for text in marks.description if kind_of(text) is None})
     for key in (key for keys in conditions.values() for key in keys):
         if not any(_is_tagged(text, key) for text in known):
             raise InputError(f"No annotation is {key!r}. There are: {list_names(known) or 'none'}.")
     trials = []
-    for onset, end, text in zip(*raw.get_annotation_spans(), marks.description, strict=True):
+    for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True):
         names = [
             name for name, keys in conditions.items() if any(_is_tagged(text, k) for k in keys)
         ]
@@ -197,7 +197,7 @@ def _of_annotations(
             )
         if names:
             first = window[0] or 0.0
-            last = end - onset if window[1] is None else window[1]
+            last = duration if window[1] is None else window[1]
             start = round((onset + first) * signals.sfreq)
             stop = start + round((last - first) * signals.sfreq)
             _check_window(start, stop)

@@ -25,7 +25,9 @@ def find(root, names, pattern=None, **wanted):
         ("sub-01_task-rest_clean-epo.fif", "sub-01/eeg/sub-01_task-rest_desc-clean"),
         ("sub-010229_E0.set", "sub-010229/eeg/sub-010229_task-EO"),
         ("Zürich 1/<b>=1.EDF", "sub-Zurich1b1/eeg/sub-Zurich1b1"),
-        ("я.edf", "sub-u44f/eeg/sub-u44f"),
+        ("Андреи\u0306.edf", "sub-Андрей/eeg/sub-Андрей"),
+        ("sub-김민_task-がく.edf", "sub-김민/eeg/sub-김민_task-がく"),
+        ("सीता.edf", "sub-सीता/eeg/sub-सीता"),
     ],
 )
 def test_results_are_named_as_bids_derivatives(tmp_path, name, result):

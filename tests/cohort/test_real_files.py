@@ -191,6 +191,7 @@ def test_signs_are_levels_and_parts_of_headings():
         (["Søren", "Zoë", "Åse", "Müßig"], ["contrôle", "âgée"]),
         (["Иванов", "Петров", "Сидорова", "Ли"], ["контроль", "пациент"]),
         (["张伟", "王芳", "李娜", "刘洋"], ["对照", "患者"]),
+        (["राम", "रमा", "かき", "がき"], ["a", "b"]),
     ],
 )
 def test_people_find_their_rows_in_any_script(tmp_path, names, levels):
