@@ -305,11 +305,13 @@ def _as_numbers(cells: pd.Series, allow_levels: bool) -> Real:
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     if np.isfinite(numbers).all():
         return numbers.to_numpy(float)[:, None]
-    if not allow_levels or numbers.notna().mean() > 0.5:
+    # A range such as "35-39" or "90+" beside plain numbers is a number too, and no level.
+    has_ranges = numbers.notna().any() and cells[numbers.isna()].str.contains(r"\d").any()
+    if not allow_levels or has_ranges or numbers.notna().mean() > 0.5:
         odd = [f"{cell!r} ({person})" for person, cell in cells[~np.isfinite(numbers)].items()]
         raise InputError(
-            f"The column {cells.name} must hold numbers, but has {list_names(odd)}. For levels, "
-            "use a contrast."
+            f"The column {cells.name} must hold numbers, but has {list_names(odd)}. Give a range "
+            "as its middle. Levels need names in every cell, and are tested by a contrast."
         )
     return pd.get_dummies(cells.map(level_key), drop_first=True).to_numpy(float)
 

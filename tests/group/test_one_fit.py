@@ -41,3 +41,15 @@ def test_a_cluster_of_one_edge_is_that_edge(group):
     test = group.tests["cross_after: kind b - a"]
     assert cluster["members"] == "0 → 1"
     assert_allclose([test.t[0, 1], test.difference[0, 1]], [cluster["t"], cluster["difference"]])
+
+
+def test_a_covariate_with_numbers_and_ranges_is_not_taken_for_levels(group):
+    ages = ["23", "31", "35-39", "40-44", "52", "55-59", "65-69", "71", "90+"]
+    table = pd.DataFrame({"id": range(9), "kind": [*"ababababa"], "age": ages})
+    with pytest.raises(cfc.InputError, match=r"'35-39' \(2\).*Give a range as its middle"):
+        cfc.analyze_group(
+            list(group.recordings["result"]),
+            participants=table,
+            contrasts=("kind", "a", "b"),
+            covariates="age",
+        )
