@@ -21,6 +21,8 @@ FEATURES = (
     "period_consistency",
     "monotonicity",
 )
+#: The features that decide whether a cycle is in a burst.
+REGULARITY = FEATURES[-3:]
 
 
 class BurstRules(NamedTuple):
@@ -77,7 +79,7 @@ def _likeness(values: Real) -> Real:
 def find_bursts(features: dict[str, Real], rules: BurstRules) -> Mask:
     """Return the cycles in runs that meet the rules. A span's first and last cycle never do."""
     good = np.ones(features["amplitude"].size, bool)
-    for name in ("amplitude_consistency", "period_consistency", "monotonicity"):
+    for name in REGULARITY:
         good &= features[name] > getattr(rules, name)
     if rules.amplitude_rank and good.size:
         good &= features["amplitude"] > np.quantile(features["amplitude"], rules.amplitude_rank)

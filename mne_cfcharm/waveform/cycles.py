@@ -9,16 +9,18 @@ from .._core.analytic import FilterBank, KnownBins
 from .._core.bands import centre, format_band
 from .._core.errors import InputError, check_integer, check_option, check_positive, list_names
 from .._core.gains import hamming_gain
-from .._core.messages import reporting, warn
+from .._core.messages import reporting
 from .._core.parallel import thread_map
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Picks, Real, Spans, Verbose
 from ..io.convert import open_band, with_only_spans
 from ..io.inputs import has_sensors, is_source_estimate
-from .cycle_shapes import FEATURES, BurstRules, find_bursts, measure_cycles
+from .cycle_shapes import FEATURES, REGULARITY, BurstRules, find_bursts, measure_cycles
 
 #: The usual low-pass, in multiples of the slow band's upper edge.
 SMOOTH_ABOVE = 4
+#: Bursts are found below this. Our gentle filter then acts as a steep one does at the usual edge.
+_BURSTS_BELOW = 5
 #: In periods: 5 ms at 20 Hz, as in Cole et al. (2017).
 _SHARPNESS_LAG = 0.1
 
@@ -47,7 +49,8 @@ def cycle_features(
         The rhythm's band in Hz, or its name.
     lowpass : float | None
         Smooth the wave first, with half gain at this frequency. About four times the band's upper
-        edge keeps its shape, and keeps noise from moving its extrema. None takes it as it is.
+        edge keeps its shape, and keeps noise from moving its extrema. None measures the shape
+        of the wave as it is, and smooths it at five times that edge only to find the bursts.
     polarity : "auto" | "recorded" | "narrow_peaks"
         Turning a signal over turns each symmetry s into 1 - s. "narrow_peaks" gives each signal
         the sign at which ``peak_trough``, weighted by amplitude, is lower. "auto" does so where the
@@ -77,7 +80,7 @@ def cycle_features(
             How far the wave moves within a tenth of the band's period, on average to both sides.
         ``amplitude_consistency``, ``period_consistency``, ``monotonicity``, ``in_burst``
             How alike neighbouring flanks and periods are, the share of steps that go the flank's
-            way, and whether these make the cycle part of a burst.
+            way, and whether these make the cycle part of a burst. All are of the smoothed wave.
 
     See Also
     --------
@@ -111,8 +114,6 @@ def cycle_features(
         if polarity == "auto" and has_no_sign(inst, signals):
             polarity = "narrow_peaks"
         cycles = measure_signals(signals, band, lowpass, polarity == "narrow_peaks", rules, n_jobs)
-        if lowpass is None:
-            _warn_if_rough(cycles, rules, SMOOTH_ABOVE * band[1], signals.top)
     cycles.attrs["warnings"] = warnings
     return cycles
 
@@ -165,7 +166,7 @@ def keep_bursts(
     chosen = cycles[cycles["in_burst"].astype(bool)]
     if not len(chosen):
         raise InputError(
-            "No cycle is in a burst, so nothing would be left. Pass lowpass= or looser "
+            "No cycle is in a burst, so nothing would be left. Pass a lower lowpass= or looser "
             "burst_rules= to cycle_features."
         )
     with reporting(verbose):
@@ -194,9 +195,11 @@ def measure_signals(
     content = signals.content_of([band])[:, 0]
     epochs, firsts = np.transpose(signals.origins)
     known: KnownBins = {}
+    cutoff = lowpass or _BURSTS_BELOW * band[1]
+    can_smooth = lowpass is not None or cutoff < signals.top
 
-    def smooth(freqs: Real) -> Real:
-        return 1 / (1 + (freqs / lowpass) ** 8)  # type: ignore[operator]
+    def low_pass(freqs: Real) -> Real:
+        return 1 / (1 + (freqs / cutoff) ** 8)
 
     def with_sign(waves: Spans, slow: Spans, sign: int) -> dict[str, Any]:
         found = [
@@ -214,10 +217,15 @@ def measure_signals(
     def one_signal(row: int) -> dict[str, Any]:
         bank = FilterBank(signals.spans_of(row), sfreq, 2 * band[0], np.float32, known)
         slow = bank.real_spans(hamming_gain(band, sfreq))
-        waves = signals.spans_of(row) if lowpass is None else bank.real_spans(smooth)
+        smooth = bank.real_spans(low_pass) if can_smooth else signals.spans_of(row)
+        waves = signals.spans_of(row) if lowpass is None else smooth
         cycles = with_sign(waves, slow, 1)
         if narrow_peaks:
             cycles = min(cycles, with_sign(waves, slow, -1), key=_width_of_peaks)
+        if lowpass is None and cycles["sign"].size:
+            # Gamma on a flank turns its steps back and forth, however steady the rhythm is.
+            smoothed = with_sign(smooth, slow, cycles["sign"][0])
+            cycles |= {key: smoothed[key] for key in (*REGULARITY, "in_burst")}
         return cycles if content[row] == 1 else {key: part[:0] for key, part in cycles.items()}
 
     parts = thread_map(one_signal, range(signals.n_signals), n_jobs, "Cycles")
@@ -241,14 +249,3 @@ def _check_rules(given: dict[str, Any]) -> BurstRules:
         elif value != 0 and check_positive(name, value) >= 1:
             raise InputError(f"{name} must lie from 0 to below 1; got {value!r}.")
     return BurstRules(**given)
-
-
-def _warn_if_rough(cycles: pd.DataFrame, rules: BurstRules, advised: float, top: float) -> None:
-    rough = (cycles["monotonicity"] <= rules.monotonicity).mean()
-    if advised < top and rough > 0.75:
-        warn(
-            f"Fast activity makes {rough:.0%} of the cycles too rough for a burst, and moves their "
-            f"peaks and troughs. Pass lowpass={advised:g}.",
-            code="rough-cycles",
-            share=rough,
-        )

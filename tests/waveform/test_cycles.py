@@ -9,7 +9,6 @@ from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm.waveform.cycle_shapes import _extrema, _flanks
-from tests.recordings import nested
 
 SFREQ, BAND = 1000, (7, 13)
 PHASE = 2 * np.pi * 10 * np.arange(5 * SFREQ) / SFREQ
@@ -81,11 +80,27 @@ def test_measures_can_be_limited_to_the_bursts(epoched):
     assert len(cfc.viz.plot_cycles(cycles, inst).axes) == 2
 
 
-def test_rough_data_get_advice_that_works():
-    data = nested(np.random.default_rng(0), 20, 1000)[0]
-    with pytest.warns(cfc.CfcWarning, match="lowpass=32"):
-        cfc.cycle_features(data, (4, 8), sfreq=1000)
-    assert cfc.cycle_features(data, (4, 8), lowpass=32, sfreq=1000)["in_burst"].mean() > 0.4
+@pytest.mark.parametrize("polarity", ["recorded", "narrow_peaks"])
+def test_gamma_on_a_steady_rhythm_does_not_end_its_burst(polarity):
+    data = ARCH + 0.1 * np.sin(12.3 * PHASE)
+    cycles = cfc.cycle_features(data, BAND, polarity=polarity, sfreq=SFREQ)
+    assert inner(cycles)["in_burst"].all()
+
+
+@pytest.mark.parametrize("sfreq", [125, 1250])
+@pytest.mark.parametrize("exponent", [0, 1, 2])
+def test_noise_is_seldom_in_a_burst(exponent, sfreq):
+    spectrum = np.fft.rfft(np.random.default_rng(0).standard_normal(60 * sfreq))
+    noise = np.fft.irfft(spectrum / np.maximum(np.arange(spectrum.size), 30) ** (exponent / 2))
+    assert cfc.cycle_features(noise, (4, 10), sfreq=sfreq)["in_burst"].mean() < 0.04
+
+
+@pytest.mark.parametrize("down", [1, 5, 10])
+def test_real_theta_is_in_bursts_as_in_bycycle_at_any_sampling_rate(real_data, down):
+    data = signal.resample_poly(np.load(real_data / "lfp/ca1.npy").astype(float), 1, down)
+    cycles = cfc.cycle_features(data, (4, 10), sfreq=1250 / down)
+    # bycycle 1.2 gives 0.65 after MNE's low-pass at 40 Hz.
+    assert cycles["in_burst"].mean() == pytest.approx(0.65, abs=0.05)
 
 
 def test_mistakes_are_named():
