@@ -378,7 +378,8 @@ def _spindles(work: Work, pair: BandPair) -> dict[str, Result] | None:
     found = couple_spindles(night, (None, None), None, True, work.n_jobs)
     table = found.table.assign(density=found.table["n_spindles"] / found.table["minutes"])
     # Every recording gets the same columns, whichever stages it has.
-    suffixes = {stage: f"_{stage}" for stage in stages} if night.hypnogram else {"all": ""}
+    named = (*stages, *night.stages.values())
+    suffixes = {stage: f"_{stage}" for stage in named} if night.hypnogram else {"all": ""}
     columns: dict[str, pd.Series] = {}
     for stage, suffix in suffixes.items():
         rows = table[table["stage"] == stage].set_index("name").reindex(signals.names)

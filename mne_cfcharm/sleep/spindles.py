@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from .events import (
     phase_preference,
 )
 from .result import SpindleCoupling
-from .scoring import STAGES, Hypnogram, read_events, read_hypnogram, stage_of
+from .scoring import STAGES, Hypnogram, read_events, read_hypnogram, stage_name, stage_of
 
 #: In Hz: events are timed on a grid this fine, or on the recording's.
 _RATE = 100.0
@@ -68,12 +68,14 @@ def spindle_coupling(
     slow, fast : tuple of float
         The bands of the slow oscillation and of the spindles, in Hz. The defaults are the bands of
         sleep research, not a peak of the spectrum.
-    hypnogram : array | mne.Annotations | yasa.Hypnogram | None
+    hypnogram : array | path-like | pandas.DataFrame | mne.Annotations | yasa.Hypnogram | None
         A stage for each ``stage_seconds``, each sample or each epoch: names such as "N2", or 0
-        (wake), 1, 2, 3 and 4 (REM). None reads the recording's annotations or its epochs' names. If
-        those hold no stage, all of it is the one stage "all".
+        (wake), 1, 2, 3 and 4 (REM). Or an EDF+ file, or a table with ``stage`` and if you like
+        ``onset`` and ``duration`` (:doc:`/methods/sleep`). None reads the recording's annotations
+        or its epochs' names. If those hold no stage, all of it is the one stage "all".
     stages : str | list of str
-        The stages to analyse, each on its own. They share the thresholds of detection.
+        The stages to analyse, each on its own; "N2+N3" or "NREM" joins some. They share the
+        thresholds of detection.
     stage_seconds : float
         How long each stage of a ``hypnogram`` lasts.
     min_amplitude : float | None
@@ -81,7 +83,7 @@ def spindle_coupling(
         the clinical rule for EEG in volts. None takes the largest quarter of each signal's waves.
     within_waves : bool
         Whether only spindles that peak during a slow wave are tested, or all of them.
-    slow_waves, spindles : pandas.DataFrame | mne.Annotations | None
+    slow_waves, spindles : pandas.DataFrame | path-like | mne.Annotations | None
         Your own events, in place of those found here: YASA's results or their tables, or the
         columns ``onset`` and ``duration`` in seconds from the first sample. Without ``name`` they
         hold for every signal, and without ``peak`` that is found.
@@ -144,20 +146,31 @@ class Night:
         hypnogram: Hypnogram | None,
         wanted: str | Sequence[str],
     ) -> "Night":
-        """Keep the ``wanted`` stages that the recording has."""
+        """Keep the ``wanted`` stages that the recording has, and those too coarse to split."""
         names = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
-        numbers = [stage_of(name) for name in names]
-        if not numbers or min(numbers) < 0:
-            raise InputError(f"stages must be some of {list_names(STAGES)}; got {wanted!r}.")
+        names = ["+".join(map(str, np.ravel(name))) for name in names]
+        groups = list(dict.fromkeys(stage_of(name) for name in names))
+        if not groups or min(groups) <= 0 or sum(groups) != np.bitwise_or.reduce(groups):
+            raise InputError(
+                f"stages must be some of {list_names(STAGES.values())}, each once, alone or joined "
+                f'as in "N2+N3"; got {wanted!r}.'
+            )
         night = cls(signals.with_cycles_of(centre(bands[0])), bands, hypnogram, {0: "all"})
-        if hypnogram is not None:
-            present = np.flatnonzero(np.bincount(night.scored + 1)[1:])
-            night.stages = {number: STAGES[number] for number in numbers if number in present}
-            if not night.stages:
-                raise InputError(
-                    f"The clean data hold no {' or '.join(names)} sleep. Choose stages= from "
-                    f"{list_names(STAGES[number] for number in present) or 'a scored part'}."
-                )
+        if hypnogram is None:
+            return night
+        present = (np.flatnonzero(np.bincount(night.scored)[1:]) + 1).tolist()
+        joined = np.zeros(2 ** len(STAGES), np.int8)
+        night.stages = {}
+        for group, stage in product(groups, present):
+            if stage & group:
+                number = group if stage & group == stage else stage
+                joined[stage], night.stages[number] = number, stage_name(number)
+        if not night.stages:
+            raise InputError(
+                f"The clean data hold no {' or '.join(names)} sleep. Check when the hypnogram "
+                f"starts, or choose stages= from {list_names(map(stage_name, present)) or 'it'}."
+            )
+        night.scored = joined[night.scored]
         return night
 
     @cached_property
@@ -213,7 +226,9 @@ class Night:
 
     def place(self, table: pd.DataFrame, name: str, size: Real) -> Events:
         """Return a signal's own events that lie in one span, with a peak in the analysed stages."""
-        table = table[table["name"].isna() | (table["name"] == name)]
+        table = table[table["name"].isin(["", name])].drop_duplicates(
+            ["epoch", "onset", "duration"]
+        )
         found = [np.empty((3, 0), int)]
         for span, (epoch, first) in enumerate(self.signals.origins):
             begin, end = self.bounds[span : span + 2]
