@@ -4,8 +4,6 @@ import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from shutil import copy
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import mne
@@ -16,7 +14,7 @@ from .._core.errors import InputError, check_positive, list_names
 from .._core.messages import warn
 from .._core.signals import Signals
 from .._core.typing import Inst, Integers, Mask, Real
-from ..io.gaps import PAUSE, Mark
+from ..io.gaps import PAUSE, Edf, Mark
 from ..io.inputs import raw_marks
 from ..io.tables import as_numbers, fold, read_columns
 
@@ -99,7 +97,7 @@ def read_hypnogram(inst: Inst, signals: Signals, given: Any, seconds: float) -> 
     if given is None and signals.conditions:
         is_scored = _are_stages(signals.conditions, np.zeros(len(signals.conditions))).any()
         return Hypnogram(None, _stages_of(signals.conditions)) if is_scored else None
-    if given is None and isinstance(inst, mne.io.BaseRaw):
+    if isinstance(inst, mne.io.BaseRaw) and (given is None or given is inst.annotations):
         found = _from_marks(raw_marks(inst, inst.ch_names))
     elif given is None:
         return None
@@ -134,12 +132,12 @@ def _as_annotations(given: Any, inst: Inst) -> Any:
     stamp = re.search(rb"^# orig_time : (.+)", path.read_bytes()[:200], re.MULTILINE)
     if path.suffix.lower() == ".edf":
         start = mne.io.read_raw_edf(path, encoding="latin1", verbose="error").info["meas_date"]
+        marks = Edf(path).marks(0)
     elif stamp and path.suffix == ".txt":
         start = pd.to_datetime(stamp[1].decode().strip(), utc=True).timestamp()
+        marks = mne.read_annotations(path)
     else:
         return path
-    with TemporaryDirectory() as folder:  # It also knows only suffixes in lower case.
-        marks = mne.read_annotations(copy(path, Path(folder, path.name.lower())), encoding="latin1")
     return mne.Annotations(marks.onset, marks.duration, marks.description, start)
 
 
