@@ -236,6 +236,8 @@ def _from_spans(starts: Real, durations: Real, stages: Integers) -> Hypnogram:
 
 def _from_table(given: Any, inst: Inst, signals: Signals, seconds: float) -> Hypnogram:
     table = read_columns(given, "hypnogram", {"stage": _STAGE_HEADINGS} | _TIMES)
+    if isinstance(given, pd.DataFrame) and list(table) == ["stage"]:  # Its empty rows are epochs.
+        table = table.reindex(range(2, len(given) + 2), fill_value="")
     stages = _stages_of(table["stage"])
     if "onset" in table and not signals.epoched:
         starts, durations = _times_of(table, "hypnogram", inst, signals)

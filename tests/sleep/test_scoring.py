@@ -56,6 +56,7 @@ def test_every_spelling_in_a_list_and_in_marks_of_any_duration(words):
 @pytest.mark.parametrize("empty", [None, np.nan, "", pd.NA, -1, "n/a"])
 def test_an_empty_cell_is_not_scored(empty):
     assert pages([0, 2, 2, empty, 3, 4]) == pages(["W", "N2", "N2", empty, "N3", "R"]) == NIGHT
+    assert pages(pd.DataFrame({"Stage": [0, 2, 2, empty, 3, 4]})) == NIGHT
 
 
 @pytest.mark.parametrize("duration", [0, 180])
