@@ -139,7 +139,19 @@ def _active_client() -> "Client | None":
 
 
 def _run_on_dask(jobs: dict[int, Job], client: "Client") -> Outcomes:
-    """Run jobs on a cluster. Dask hands the job of a lost worker to another."""
+    """Run jobs on a cluster. If workers keep dying, find the job that kills them and go on."""
+    blamed = []
+    for place, outcome in _on_workers(jobs, client):
+        if outcome is _DIED and len(jobs) > 1:
+            blamed.append(place)
+        else:
+            yield place, outcome
+    # Dask blames every job that a dead worker held, even those that only waited. Each tries alone.
+    for place in blamed:
+        yield from _on_workers({place: jobs[place]}, client)
+
+
+def _on_workers(jobs: dict[int, Job], client: "Client") -> Outcomes:
     from distributed import KilledWorker, as_completed
 
     futures = client.map(_run_job, list(jobs.values()), pure=False)
@@ -155,6 +167,7 @@ def _run_on_dask(jobs: dict[int, Job], client: "Client") -> Outcomes:
                     f"The cluster stopped working ({type(error).__name__}: {error}). Finished "
                     "recordings are kept, so run it again to go on."
                 ) from error
+            future.release()  # Or Dask would run the job again if its worker died later.
     finally:
         if client.status == "running":
             client.cancel(futures)

@@ -15,7 +15,7 @@ from filelock import FileLock
 from joblib.externals.loky import get_reusable_executor
 
 import mne_cfcharm as cfc
-from mne_cfcharm.cohort.jobs import _run_locally
+from mne_cfcharm.cohort.jobs import _DIED, _run_locally, _run_on_dask
 
 COMMAND = [sys.executable, "-m", "mne_cfcharm", "cohort"]
 QUICK = ["--parc", "none", "--no-maps", "--slow", "8", "12", "--seed", "0"]
@@ -54,15 +54,19 @@ def serial(small_cohort_origin, quick, tmp_path_factory):
     return out
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
+def local_cluster(n_workers, n_threads, **options):
+    return LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=n_threads,
         host="127.0.0.1",
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as running:
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", **options},
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(2, 1) as running:
         yield running
 
 
@@ -97,6 +101,18 @@ def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial
     assert list(group.recordings.status) == ["done"] * 4 and before.items() < stamps(out).items()
     assert_same_results(out, serial)
     assert group.tests == cfc.read_result(serial / "group_cfc.h5").tests
+
+
+def test_only_the_job_that_kills_its_dask_worker_fails(monkeypatch):
+    def run(job):
+        time.sleep(0.1 if job == "fatal" else 0.4)
+        return os._exit(9) if job == "fatal" else job
+
+    monkeypatch.setattr("mne_cfcharm.cohort.jobs._run_job", run)
+    with local_cluster(1, 3, allowed_failures=0) as one_worker, Client(one_worker) as client:
+        outcomes = sorted(_run_on_dask({3: "first", 5: "fatal", 8: "last"}, client))
+        client.wait_for_workers(1)
+    assert outcomes == [(3, "first"), (5, _DIED), (8, "last")]
 
 
 def test_a_scheduler_that_does_not_answer(small_cohort, quick, tmp_path):
