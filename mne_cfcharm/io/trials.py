@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import joblib
 import mne
 import numpy as np
 
@@ -68,6 +69,7 @@ def in_trials(
     by_epoch: dict[int, list[int]] = {}
     for index, (epoch, _) in enumerate(signals.origins):
         by_epoch.setdefault(epoch, []).append(index)
+    trials = _without_repeats(trials, signals, by_epoch)
     spans, origins = [], []
     for number, trial in enumerate(trials):
         for index in by_epoch.get(trial.epoch, []):
@@ -133,15 +135,31 @@ def warn_of_pooling(signals: Signals) -> None:
         )
 
 
+def _without_repeats(
+    trials: list[_Trial], signals: Signals, by_epoch: dict[int, list[int]]
+) -> list[_Trial]:
+    """Keep the first of a condition's equal trials: a test would take copies for more evidence."""
+    distinct: dict[tuple[str, str, int, int], _Trial] = {}
+    for trial in trials:
+        spans = [signals.spans[index] for index in by_epoch.get(trial.epoch, [])]
+        data = joblib.hash(spans) if signals.epoched and spans else str(trial.epoch)
+        distinct.setdefault((trial.condition, data, trial.start, trial.stop), trial)
+    if len(distinct) < len(trials):
+        logger.info(f"Left out {len(trials) - len(distinct)} trials that repeat earlier ones.")
+    return list(distinct.values())
+
+
 def _of_epochs(
     epochs: mne.BaseEpochs, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
 ) -> list[_Trial]:
-    places = {sample: index for index, sample in enumerate(signals.events)}
+    # Epochs go by their number, since several can share a sample. Reading may have dropped some.
+    read = np.flatnonzero(np.isin(epochs.events[:, 0], signals.events))
+    places = {number: index for index, number in enumerate(read.tolist())}
     # Selecting from a copy without data leaves the user's epochs alone, and costs no memory.
     stand_in = mne.EpochsArray(
         np.zeros((len(epochs.events), 1, 1)),
         mne.create_info(1, 1.0, "eeg"),
-        epochs.events,
+        np.c_[np.arange(len(epochs.events)), epochs.events[:, 1:]],
         event_id=epochs.event_id,
         metadata=epochs.metadata,
         on_missing="ignore",
@@ -151,14 +169,14 @@ def _of_epochs(
     for name, keys in conditions.items():
         for key in keys:
             try:
-                samples = stand_in[key].events[:, 0].tolist()
+                numbers = stand_in[key].events[:, 0].tolist()
             except (KeyError, ValueError):
                 columns = [] if epochs.metadata is None else list(epochs.metadata)
                 raise InputError(
                     f"{key!r} is no event of these epochs ({list_names(epochs.event_id)}), and no "
                     f"query of their metadata ({list_names(columns) or 'they have none'})."
                 ) from None
-            for index in (places[sample] for sample in samples if sample in places):
+            for index in (places[number] for number in numbers if number in places):
                 if chosen.setdefault(index, name) != name:
                     raise InputError(
                         f"Epoch {index} belongs to both {chosen[index]} and {name}. Make the "

@@ -52,6 +52,38 @@ def test_a_map_shows_the_frequencies_that_change():
     assert (best["phase_freq"], best["amp_freq"]) == (10, 55) and best["p_value"] <= 0.05
 
 
+@pytest.mark.filterwarnings("ignore:The epochs overlap")
+@pytest.mark.parametrize("preload", [True, False])
+def test_a_repeated_trial_counts_once(preload):
+    made = two_conditions(0, trials=12)
+    raw = mne.io.RawArray(np.hstack(made.get_data()), made.info)
+    names = np.array(["first", "second"])[made.events[:, 2] - 1]
+    onsets, count = 2.0 * np.arange(len(names)), len(names)
+    events = np.c_[onsets * RATE, made.events[:, 1:]].astype(int)
+    raw.set_annotations(mne.Annotations(2.5, 0.1, "bad"))  # Reading drops the second epoch.
+    options = {"baseline": None, "metadata": pd.DataFrame({"name": names}), "preload": preload}
+    epochs = mne.Epochs(raw, events, made.event_id, 0, 2 - 1 / RATE, **options)
+    expected = compare(epochs)
+    assert sum(expected.n_trials) == count - 1
+    repeated = epochs[[*range(len(epochs.events)), 0, 1, 4, 4]]
+    assert compare(repeated).table.equals(expected.table)
+    by_query = compare(repeated, "cross", "name == 'first'", "name == 'second'")
+    assert by_query.table.equals(expected.table)
+    raw.set_annotations(mne.Annotations(onsets, 2.0, names))
+    expected = compare(raw)
+    raw.annotations.append(onsets[:3], 2.0, names[:3])
+    assert compare(raw).table.equals(expected.table)
+
+
+@pytest.mark.filterwarnings("ignore:The epochs overlap")
+def test_the_data_tell_a_repeat_and_not_the_events():
+    epochs = two_conditions(0, trials=12)
+    expected = compare(epochs).table
+    assert compare(mne.concatenate_epochs([epochs, epochs])).table.equals(expected)
+    epochs.events[:, 0] %= 4 * epochs.events[1, 0]  # As when each run counts from zero.
+    assert compare(epochs).table.equals(expected)
+
+
 def test_names_queries_and_annotations_give_one_answer(tmp_path):
     epochs = two_conditions(0, coupling=0.9)
     before, named = epochs.get_data(), compare(epochs)
