@@ -14,6 +14,7 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 from scipy import ndimage
 
 from .._core.typing import Band, Mask, Real
@@ -50,10 +51,12 @@ def plot_labelled_map(
     grounds = ListedColormap([_NO_RHYTHM, _NOTHING_FOUND])
     draw(values=ground, label=None, title=title, cmap=grounds, vlim=(0, 1))
     top = values[label != ""].max(initial=0.0)
-    for kind, cmap in _COLOURS.items():
-        if np.any(label == kind):
-            shown = np.where(label == kind, values, np.nan)
-            draw(values=shown, label=f"eMI, {kind}", cmap=cmap, vlim=(0, top))
+    kinds = [kind for kind in _COLOURS if np.any(label == kind)]
+    for kind in kinds:
+        shown = np.where(label == kind, values, np.nan)
+        draw(values=shown, label=f"eMI, {kind}", cmap=_COLOURS[kind], vlim=(0, top))
+    if len(kinds) > 1:  # The two bars have one scale, and its numbers take room from the map.
+        figure.axes[-1].set_yticks([])
     for cells, color in _areas(label):
         outline_cells(ax, cells, grid.phase_freqs, grid.amp_freqs, color)
     _legend_below(ax, [_NOT_SIGNIFICANT, _NOT_ANALYSED, _NOT_RESOLVED])
@@ -93,7 +96,7 @@ def plot_phase_histogram(
     landmarks = ["0\npeak", "90°, falling", "180°\ntrough", "-90°, rising"]
     ax.set_xticks(np.arange(4) * np.pi / 2, landmarks)
     ax.set_yticks([0.5, 1], ["50%", "100%\nof cells"], ha="center", va="center", size="small")
-    ax.set(ylim=(0, 1.15), title=plain(title))
+    ax.set(ylim=(0, 1.15), title=style.wrapped(title))
     ax.tick_params(axis="x", pad=8)
     if areas:
         _legend_below(ax, ax.patches[: len(_OUTLINES)], columns=1)
@@ -176,7 +179,7 @@ def plot_time_course(
             largest = np.fmax.reduce(np.where(label == kind, values, np.nan), axis=1)
             mesh = draw(largest, cmap, values[label != ""].max())
             figure.colorbar(mesh, ax=ax, label=f"eMI, {kind}")
-    ax.set(xlabel="Time (s)", ylabel="Amplitude frequency (Hz)", title=plain(title))
+    ax.set(xlabel="Time (s)", ylabel="Amplitude frequency (Hz)", title=style.wrapped(title))
     _legend_below(ax, [_NOT_SIGNIFICANT])
     return figure
 
@@ -209,8 +212,8 @@ def _range(freqs: Real) -> str:
     return f"{freqs[0]:.3g} Hz" if freqs.size == 1 else f"{freqs[0]:.3g}-{freqs[-1]:.3g} Hz"
 
 
-def _legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 3) -> None:
-    ax.legend(
+def _legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 2) -> None:
+    legend = ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -220,3 +223,8 @@ def _legend_below(ax: Axes, handles: Sequence[Artist], columns: int = 3) -> None
         frameon=False,
         columnspacing=1,
     )
+    if ax.figure.get_layout_engine() is None:  # Nothing else makes room in a user's plain figure.
+        box = ax.get_position()
+        below = legend.get_window_extent().transformed(ax.figure.transSubfigure.inverted())
+        ax.set_position(Bbox.from_extents(box.x0, box.y0 - min(below.y0, 0), box.x1, box.y1))
+        ax.set_in_layout(True)

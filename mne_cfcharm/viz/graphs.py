@@ -275,11 +275,14 @@ def finish_edges(
     if isinstance(edges.key, ScalarMappable):
         add_colorbar(ax, edges.key, label, bounds)
     elif edges.key is not None:
+        # A row that is wider than the axes makes the layout shrink them, and is still cut off.
+        letters = sum(len(str(line.get_label())) + 8 for line in edges.key)
+        fits = _LETTER * 8 * letters < size_in_points(ax)[0]
         ax.legend(
             handles=edges.key,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=3,
+            ncols=3 if fits else 1,
             frameon=False,
             fontsize=8,
             columnspacing=1,

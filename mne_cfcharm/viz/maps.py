@@ -13,6 +13,7 @@ from matplotlib.typing import ColorType
 
 from .._core.errors import InputError, list_names
 from .._core.typing import Mask, Real
+from . import style
 from .names import readable_names
 from .style import GREY, SEQUENTIAL, SKY, VERMILION, Cmap, Limits, get_axes, plain, polar_axes
 
@@ -82,7 +83,7 @@ def plot_map(
         figure.colorbar(mesh, ax=ax, label=label)
     ax.set(xlabel="Phase frequency (Hz)", ylabel="Amplitude frequency (Hz)")
     if title is not None:
-        ax.set_title(plain(title))
+        ax.set_title(style.wrapped(title))
     return figure
 
 
@@ -92,7 +93,7 @@ def plot_overview(maps: Any, signals: list[str]) -> Figure:
     for signal, ax in zip([None, *signals], axes.flat, strict=False):
         maps.plot(signal, ax=ax)
         if signal is not None:
-            ax.set_title(plain(readable_names([signal])[0]))
+            ax.set_title(style.wrapped(readable_names([signal])[0]))
     for ax in axes.flat[1 + len(signals) :]:
         ax.remove()
     return figure

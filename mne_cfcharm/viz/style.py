@@ -1,5 +1,6 @@
 """The colours, colour scales and small habits that all figures share."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,6 +56,11 @@ def polar_axes(ax: Axes | None, figsize: tuple[float, float]) -> tuple[Figure, A
 def plain(text: object) -> str:
     """Return a name from a user's file so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def wrapped(title: str) -> str:
+    """Return a title in lines that fit over a map. The layout makes no room for a wide one."""
+    return plain("\n".join(textwrap.fill(line, 46) for line in title.splitlines()))
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
