@@ -44,17 +44,30 @@ def check_size(
     n_bytes: float, work: str, advice: str, counts: dict[str, int] | None = None
 ) -> None:
     """Refuse ``work`` if a count passes :data:`LIMITS` or ``n_bytes`` passes the free memory."""
-    estimate = f"{work} would need about {n_bytes / 1e9:,.1f} GB"
     for what, count in (counts or {}).items():
         if count > LIMITS[what]:
-            raise InputError(
-                f"{count:,} {what} exceed the limit of {LIMITS[what]:,}; {estimate}. {advice}"
-            )
+            cause = f"{count:,} {what} exceed the limit of {LIMITS[what]:,}."
+            if n_bytes >= 1e9:  # Below that, memory is not what the limit guards.
+                cause += f" {work} would need about {_format_bytes(n_bytes)}."
+            raise InputError(f"{cause} {advice}")
     if n_bytes < 50e6:  # Asking the system costs more than a small job does.
         return
     free = free_memory()
     if n_bytes > free:
-        raise InputError(f"{estimate}, but {free / 1e9:,.1f} GB are free. {advice}")
+        raise InputError(
+            f"{work} would need about {_format_bytes(n_bytes)}, but {_format_bytes(free)} are "
+            f"free. {advice}"
+        )
+
+
+def check_pairs(n_signals: int, bytes_a_pair: float = 200.0) -> None:
+    """Refuse work on every pair of signals if their matrices cannot fit."""
+    work = f"All pairs of {n_signals:,} signals"
+    check_size(bytes_a_pair * n_signals**2, work, "Reduce the signals to labels, or pick fewer.")
+
+
+def _format_bytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
 
 
 def free_memory() -> float:

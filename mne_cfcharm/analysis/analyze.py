@@ -29,7 +29,7 @@ from .._core.errors import (
     check_integer,
 )
 from .._core.filtering import downsampled
-from .._core.memory import check_size
+from .._core.memory import check_pairs, check_size
 from .._core.messages import logger, reporting
 from .._core.parallel import count_jobs, jobs_within_memory, meanwhile
 from .._core.signals import MIN_CYCLES, Signals, mean_spectrum
@@ -196,6 +196,8 @@ def analyze(
     with reporting(verbose) as warnings:
         read = read_for_source_space if to_labels else as_signals
         channels = _at_needed_rate(read(inst, sfreq, picks), requests, amp_freqs, n_jobs)
+        if not is_source_estimate(inst) or not to_labels:
+            check_pairs(channels.n_signals)
         n_jobs = jobs_within_memory(n_jobs, channels.n_samples)
 
         screening = None

@@ -10,7 +10,7 @@ from .._core.band_pairs import BandPair, choose_pair, highest_band, request_pac_
 from .._core.bands import around, centre, check_freqs
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
 from .._core.filtering import downsampled, without_hum
-from .._core.memory import check_size
+from .._core.memory import check_pairs, check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import one_blas_thread
 from .._core.signals import Signals
@@ -125,6 +125,8 @@ def compare_conditions(
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         signals = read(inst, sfreq, picks)
+        if measure != "interactions":
+            check_pairs(signals.n_signals)
         if amp_freqs is None:
             signals = downsampled(signals, highest_band([request]), n_jobs)
         signals = in_trials(inst, signals, conditions, (tmin, tmax))

@@ -4,6 +4,7 @@ import pandas as pd
 
 from .._core.band_pairs import BandPair, by_role, choose_pair, highest_band, request_pair
 from .._core.errors import as_seed, check_alpha, check_integer
+from .._core.memory import check_pairs
 from .._core.messages import reporting, warn
 from .._core.typing import Band, Inst, Picks, Rng, Verbose
 from ..connectivity.network import edge_table
@@ -95,6 +96,7 @@ def classify_edges(
     request = request_pair(slow, fast, n)
     with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
+        check_pairs(signals.n_signals)
         signals = at_rate_of(interactions, signals, highest_band([request]), n_jobs)
         signals, pair = choose_pair(signals, request, n_jobs)
         rules = rules.decided(signals, pair)

@@ -13,7 +13,7 @@ from .._core.band_pairs import BandPair, by_role, multiple_of
 from .._core.bands import flanks, format_band, width
 from .._core.errors import InputError, check_option, list_names
 from .._core.filtering import band_signals, columns_of, rhythm_decim, sample_numbers
-from .._core.memory import check_size
+from .._core.memory import check_pairs, check_size
 from .._core.messages import warn
 from .._core.parallel import by_rows
 from .._core.signals import Signals, spectra_resolving
@@ -75,11 +75,7 @@ def judge_edges(
     signals: Signals, pair: BandPair, rules: EdgeRules, search: Search, n_jobs: int | None
 ) -> dict[str, Network]:
     """Return Harmoni's networks, of which "cross" and "harmonic" have verdicts."""
-    check_size(
-        600.0 * signals.n_signals**2,
-        f"The edges of {signals.n_signals:,} signals",
-        "Reduce the signals to labels, or pick fewer.",
-    )
+    check_pairs(signals.n_signals, bytes_a_pair=600.0)
     if rules.leakage and rules.within == "coh":
         warn(
             'These signals are mixed, so within="coh" takes their leakage for coupling.',

@@ -9,7 +9,7 @@ from .._core.bands import centre
 from .._core.bandwidth import where_empty
 from .._core.errors import check_alpha, check_option
 from .._core.filtering import sample_numbers
-from .._core.memory import check_size
+from .._core.memory import check_pairs, check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import one_blas_thread, thread_map
 from .._core.signals import spectra_resolving
@@ -90,6 +90,7 @@ def pac_network(
     request = request_pac_pair(slow, fast)
     with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks)
+        check_pairs(signals.n_signals)
         signals = judge.at_rate_of(interactions, signals, highest_band([request]), n_jobs)
         prepared = prepare(signals, request, n_jobs)
         signals, slow, fast = prepared.signals, prepared.slow, prepared.fast
