@@ -30,7 +30,7 @@ _BROKEN, _NOISY = 3.0, 4.0
 #: A channel whose best correlation is below the first is cut off, if most reach the second.
 _UNRELATED, _RELATED = 0.25, 0.7
 #: The power of the difference to the nearest channel, over that of a typical channel.
-_BRIDGED = 0.03
+_BRIDGED, _COPY = 0.03, 0.001
 
 
 class Windows(NamedTuple):
@@ -97,9 +97,8 @@ class Scores(NamedTuple):
     #: Its largest absolute correlation with another.
     correlation: Real
     #: The channel that differs least from it at low frequencies, and that difference beside the
-    #: typical one. Then the same at all frequencies, where each amplifier's own noise shows.
+    #: typical one. At high frequencies it is amplifier noise, which a low-pass filter removes.
     nearest: Real
-    slow_distance: Real
     distance: Real
 
 
@@ -110,7 +109,7 @@ def score_channels(windows: Windows, top: float, one_reference: bool, focal: boo
     brain, differ in size and share little by nature.
     """
     n_channels = len(windows.spans[0])
-    scores = Scores(*np.full((6, n_channels), np.nan))
+    scores = Scores(*np.full((5, n_channels), np.nan))
     low, high = windows.ranges(top)
     if n_channels < _FEWEST or not low.any():
         return scores
@@ -118,8 +117,7 @@ def score_channels(windows: Windows, top: float, one_reference: bool, focal: boo
     spectra = np.concatenate(list(windows.spectra(low | high)), axis=1)
     slow, fast = np.split(spectra, [low.sum()], axis=2)
     if one_reference:
-        scores.nearest[:], scores.slow_distance[:] = _nearest(_evened(slow))
-        scores.distance[:] = _nearest(_evened(spectra))[1]
+        scores.nearest[:], scores.distance[:] = _nearest(_evened(slow))
     if focal or n_channels < _FEWEST_TO_PREDICT:
         if fast.size:
             tilt = _typical_amplitude(fast) / np.maximum(_typical_amplitude(slow), 1e-300)
@@ -142,7 +140,7 @@ def find_faults(scores: Scores, names: list[str]) -> dict[str, tuple[str, float,
     related = np.median(scores.correlation) > _RELATED
     times = "Its own {} activity is {:.1f} times a typical channel's."
     for name, own in zip(names, np.transpose(scores), strict=True):
-        slow, fast, correlation, nearest, _, distance = own
+        slow, fast, correlation, nearest, distance = own
         if slow > _BROKEN:
             faults[name] = "broken", slow, times.format("slow", slow)
         elif related and correlation < _UNRELATED:
@@ -150,14 +148,14 @@ def find_faults(scores: Scores, names: list[str]) -> dict[str, tuple[str, float,
             faults[name] = "broken", correlation, words
         elif fast > _NOISY:
             faults[name] = "noisy", fast, times.format("fast", fast)
-        elif distance < _BRIDGED:
+        elif distance < _COPY:
             faults[name] = "bridged", distance, f"It is a copy of {names[int(nearest)]}."
     return faults
 
 
 def find_bridges(scores: Scores) -> list[list[int]]:
     """Return the groups of electrodes that gel or sweat has joined."""
-    joined = np.flatnonzero(scores.slow_distance < _BRIDGED)
+    joined = np.flatnonzero(scores.distance < _BRIDGED)
     links = np.zeros((len(scores.nearest),) * 2, bool)
     links[joined, scores.nearest[joined].astype(int)] = True
     groups = connected_components(links, directed=False)[1]

@@ -200,7 +200,7 @@ def _channel_findings(signals: Signals, types: np.ndarray) -> list[Finding]:
                     f"{list_names(joined)} are almost the same at low frequencies. "
                     "That blurs places, and makes no coupling."
                 )
-                bridges.append(Finding("bridged", scores.slow_distance[group].min(), reason))
+                bridges.append(Finding("bridged", scores.distance[group].min(), reason))
     return [Finding(*fault, channel=name, bad=True) for name, fault in faults.items()] + bridges
 
 

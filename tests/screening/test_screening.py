@@ -75,11 +75,24 @@ def test_a_reference_neither_hides_a_fault_nor_spreads_it(raw, reference):
     ]
 
 
-def test_both_ends_of_a_bridge_are_bad(raw):
+@pytest.mark.parametrize("low_pass", [None, 30])
+def test_both_ends_of_a_copy_are_bad(raw, low_pass):
     data = raw.get_data()
     data[10:12] = data[10:12].mean(axis=0)
     data[10] += 0.005 * data.std() * noise(data)
-    assert kinds(cfc.screen(like(raw, data))) == dict.fromkeys(raw.ch_names[10:12], "bridged")
+    screening = cfc.screen(like(raw, data).filter(None, low_pass))
+    assert kinds(screening) == dict.fromkeys(raw.ch_names[10:12], "bridged")
+
+
+@pytest.mark.parametrize("low_pass", [None, 40, 30])
+def test_a_gel_bridge_is_listed_and_is_not_bad_whatever_the_filter(real_data, low_pass):
+    raw = mne.io.read_raw(real_data / "motor" / "S003R03.edf").crop(0, 60).load_data()
+    screening = cfc.screen(raw.filter(None, low_pass))
+    assert screening.bads == []
+    reasons = screening.table.query("kind == 'bridged'")["reason"]
+    assert len(reasons) == 2
+    for first, second in (("F2..", "F4.."), ("Fc4.", "Fc6.")):
+        assert any(first in reason and second in reason for reason in reasons)
 
 
 @pytest.mark.parametrize("hz", [5.5, 10, 21, 40])
@@ -146,6 +159,11 @@ def test_real_recordings(real_data):
     assert set(found["S003R02"].bads) == {"C4..", "Cp6."}
     assert found["S001R01"].heart_rate == pytest.approx(67, abs=2)
     assert found["test_raw"].mains == 60
+
+
+def test_other_laboratories_sound_recordings_have_no_bad_channel(real_data):
+    for file in [*real_data.glob("arithmetic/*_2.edf"), real_data / "rest_30_channels.edf"]:
+        assert cfc.screen(mne.io.read_raw(file, verbose="error")).bads == [], file.name
 
 
 def test_analyze_leaves_faults_out_of_source_space_only(tmp_path):
