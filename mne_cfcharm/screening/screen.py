@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._core.errors import list_names
 from .._core.hazards import clipped_channels, count_stalls
-from .._core.memory import take_rows
+from .._core.memory import check_pairs, take_rows
 from .._core.messages import expecting, logger, reporting, warn
 from .._core.parallel import one_blas_thread
 from .._core.signals import Signals, spectra_of
@@ -90,6 +90,7 @@ def screen(
 
 def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screening:
     """Screen the clean spans that were read from ``inst``."""
+    check_pairs(signals.n_signals)
     known = channel_types(inst.info) if has_sensors(inst) else None
     types = np.array([known[row] if known else "misc" for row in signals.rows])
     spectra = spectra_of(signals, 2.0, n_jobs)

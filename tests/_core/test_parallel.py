@@ -36,7 +36,10 @@ def test_an_error_reaches_the_caller_and_leaves_no_thread(error):
     assert set(threading.enumerate()) <= before
 
 
-def test_ctrl_c_drops_the_items_that_wait():
+def test_ctrl_c_drops_the_items_that_wait(request):
+    # A process that was started in the background ignores Ctrl-C.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     started = []
 
     def work(item):
