@@ -377,7 +377,7 @@ def _spindles(work: Work, pair: BandPair) -> dict[str, Result] | None:
     night = Night.of(signals, bands, read_hypnogram(work.inst, signals, None, 30.0), stages)
     found = couple_spindles(night, (None, None), None, True, work.n_jobs)
     table = found.table.assign(density=found.table["n_spindles"] / found.table["minutes"])
-    # Every recording gets the same columns, whichever stages it has.
+    # A scored recording always gets N2 and N3, and any coarser stage that it has.
     named = (*stages, *night.stages.values())
     suffixes = {stage: f"_{stage}" for stage in named} if night.hypnogram else {"all": ""}
     columns: dict[str, pd.Series] = {}

@@ -1,1 +1,1 @@
-"""A verdict for every edge of a network: genuine, harmonic, artefact or undetermined."""
+"""A verdict for every edge of a network: genuine, harmonic, undetermined or none."""

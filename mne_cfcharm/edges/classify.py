@@ -33,8 +33,9 @@ def classify_edges(
 ) -> pd.DataFrame:
     """Say of every edge whether it is an interaction, or a harmonic explains it.
 
-    Harmoni leaves part of each spurious edge in noisy data. This test asks instead whether an edge
-    is stronger than the largest harmonic that the data allow. It is this package's own method.
+    Harmoni leaves part of each spurious edge in noisy data. Between unmixed signals, this test asks
+    instead whether an edge is stronger than the largest harmonic that the data allow. Between mixed
+    ones, the interaction that it runs through decides. It is this package's own method.
 
     Parameters
     ----------
@@ -78,9 +79,9 @@ def classify_edges(
             That there is more coupling than a harmonic can explain, corrected likewise. Between
             mixed signals, that the part through a genuine interaction exceeds the rest.
         verdict
-            "genuine": significant, and no harmonic explains it. "harmonic": significant, and a
-            harmonic explains it. "undetermined": significant, and the data cannot tell. "none":
-            not significant.
+            "genuine": both p-values are significant. "harmonic": significant, and a harmonic
+            explains it. "undetermined": significant, and the data cannot tell. "none": not
+            significant.
         interaction
             For a genuine edge between mixed signals, the row of the interactions that accounts for
             it. Otherwise -1.

@@ -16,7 +16,7 @@ from .._core.messages import logger, warn
 from .._core.result import Stored
 from .._core.typing import Band, PathLike, Real
 from ..io.naming import ENTITIES, Recording, as_label
-from ..io.tables import ID, fold, fold_heading, read_people_table
+from ..io.tables import ID, fold, fold_heading, may_group_thousands, read_people_table
 from ..stats.effects import Fit
 
 Participants: TypeAlias = PathLike | pd.DataFrame | None
@@ -304,6 +304,12 @@ def _as_numbers(cells: pd.Series, allow_levels: bool) -> Real:
     """Return a column of numbers, or one of 0 and 1 for each level but the first."""
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     if np.isfinite(numbers).all():
+        doubtful = cells[may_group_thousands(cells)]
+        if len(doubtful):
+            raise InputError(
+                f"In the column {cells.name}, the mark in {doubtful.iloc[0]!r} may be a decimal "
+                "one or group thousands. Write plain numbers, with no mark between thousands."
+            )
         return numbers.to_numpy(float)[:, None]
     # A range such as "35-39" or "90+" beside plain numbers is a number too, and no level.
     has_ranges = numbers.notna().any() and cells[numbers.isna()].str.contains(r"\d").any()
@@ -386,7 +392,7 @@ def level_key(value: object) -> str:
 
 
 def _person(name: str) -> str:
-    """Return a name as a file's name gives it, in which letters beyond the Latin are codes."""
+    """Return a name as a file's name gives it."""
     return fold(as_label(re.sub(r"^sub[-_ ]|(?<=\d)\.0$", "", name, flags=re.IGNORECASE)))
 
 

@@ -17,7 +17,7 @@ from .plot import plot_effects
 
 #: The rows that a report shows of a table of effects, and of one with a row for each recording.
 _LISTED_EFFECTS = 16
-_LISTED_RECORDINGS = 200
+_LISTED_ROWS = 200
 #: In metres: rows whose ends both lie this near are one interaction.
 _NEAR = 0.03
 #: More candidates for the centre of an interaction add nothing but time.
@@ -229,7 +229,7 @@ class GroupComparisons(Result):
             "and the highest change of slow power, and their places."
         )
         section = f"Contrast: condition {self.table['contrast'][0]}"
-        listed = self.table.drop(columns="contrast").head(_LISTED_RECORDINGS)
+        listed = self.table.drop(columns="contrast").head(_LISTED_ROWS)
         yield Block(section, "Within each person", [note, listed])
 
     def summary(self) -> dict[str, str]:
@@ -281,7 +281,7 @@ class GroupInteractions(Result):
         if context.parameters["parc"] or len(genuine):  # Channels alone rarely show one.
             yield Block(SUMMARY, "Interactions", [answer])
         listed = genuine[["recording"]].join(short_table(genuine).drop(columns="verdict"))
-        table = listed.head(_LISTED_RECORDINGS) if len(listed) else ""
+        table = listed.head(_LISTED_ROWS) if len(listed) else ""
         yield Block("Interactions", "In each recording", [answer, table])
 
     def summary(self) -> dict[str, str]:

@@ -68,18 +68,21 @@ def as_numbers(cells: pd.Series, what: str, may_be_empty: bool = False) -> pd.Se
     """Return a column of :func:`read_columns` as numbers, with a decimal point or comma."""
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").astype(float)
     wrong = ~np.isfinite(numbers) & ~(may_be_empty & cells.str.casefold().isin(_MISSING))
-    # Beside 990 or 2,5, the mark in 1.020 may group thousands.
-    grouped = cells.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
-    whole = cells.str.fullmatch(r"0|\d{2,3}")
-    has_both_marks = cells.str.contains(",").any() and cells.str.contains(".", regex=False).any()
-    if has_both_marks or (whole.any() and (grouped | whole).all()):
-        wrong |= grouped
+    wrong |= may_group_thousands(cells)
     if wrong.any():
         raise InputError(
             f'Line {wrong.idxmax()} of the {what} has the {cells.name} "{cells[wrong].iloc[0]}". '
             "Write a plain number, with no unit and no mark between thousands."
         )
     return numbers
+
+
+def may_group_thousands(cells: pd.Series) -> pd.Series:
+    """Tell in which cells a mark may group thousands, as that of 1.020 beside 990 or 2,5 may."""
+    grouped = cells.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
+    whole = cells.str.fullmatch(r"0|\d{2,3}")
+    has_both_marks = cells.str.contains(",").any() and cells.str.contains(".", regex=False).any()
+    return grouped & (has_both_marks or (whole.any() and (grouped | whole).all()))
 
 
 def fold(text: object) -> str:

@@ -35,8 +35,6 @@ class Verdict(NamedTuple):
     window: int
     p_value: float
     p_genuine: float
-    #: The largest share of the modulation that sharp events could supply, up to 1.
-    sharp_share: float
 
 
 def judge_pac(moments: Moments, alpha: float) -> Verdict:
@@ -52,14 +50,14 @@ def judge_pac(moments: Moments, alpha: float) -> Verdict:
     p_genuine = float(nested[test, best])
     if p_genuine <= alpha:
         cause = ("unlocked", "narrow peak")[test]
-        return Verdict("genuine", cause, int(best), float(coupled.min()), p_genuine, share[best])
+        return Verdict("genuine", cause, int(best), float(coupled.min()), p_genuine)
     best, rhythmic = np.argmin(coupled), has_peak(moments, moments.limits[:, 2])
     verdict, cause = "undetermined", "locked in part" if share[best] else "too weak"
     if coupled[best] > alpha:
         verdict, cause = "none", "none"
     elif min(share[0], share[best]) >= 1 and not (rhythmic & (coupled <= alpha)).any():
         verdict, cause = "harmonic", "locked"
-    return Verdict(verdict, cause, int(best), float(coupled.min()), p_genuine, share[best])
+    return Verdict(verdict, cause, int(best), float(coupled.min()), p_genuine)
 
 
 def data_needed(moments: Moments, window: int) -> float:
@@ -145,7 +143,7 @@ def examine(spans: Spans, layout: Layout, alpha: float) -> Examined:
         verdict = judge_pac(moments, alpha)
     else:  # Most signals have no coupling, and need only the evidence of the whole band.
         moments = bands.moments(phase, layout.windows[:1])
-        verdict = Verdict("none", "none", 0, float(p_value), 1.0, 0.0)
+        verdict = Verdict("none", "none", 0, float(p_value), 1.0)
     whole, power = (bands.power(layout.windows[each].band) for each in (0, verdict.window))
     del bank, bands, phase  # A long signal needs their memory below.
     bins = ((np.angle(rhythm) + np.pi) * (N_BINS / 2 / np.pi)).astype(int) % N_BINS

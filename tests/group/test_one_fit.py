@@ -43,10 +43,16 @@ def test_a_cluster_of_one_edge_is_that_edge(group):
     assert_allclose([test.t[0, 1], test.difference[0, 1]], [cluster["t"], cluster["difference"]])
 
 
-def test_a_covariate_with_numbers_and_ranges_is_not_taken_for_levels(group):
-    ages = ["23", "31", "35-39", "40-44", "52", "55-59", "65-69", "71", "90+"]
-    table = pd.DataFrame({"id": range(9), "kind": [*"ababababa"], "age": ages})
-    with pytest.raises(cfc.InputError, match=r"'35-39' \(2\).*Give a range as its middle"):
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("23 31 35-39 40-44 52 55-59 65-69 71 90+", r"'35-39' \(2\).*Give a range as its middle"),
+        ("990 1,020 1,150 870 910 940 800 750 980", "'1,020'.*no mark between thousands"),
+    ],
+)
+def test_a_covariate_that_is_not_plain_numbers_is_not_misread(group, cells, message):
+    table = pd.DataFrame({"id": range(9), "kind": [*"ababababa"], "age": cells.split()})
+    with pytest.raises(cfc.InputError, match=message):
         cfc.analyze_group(
             list(group.recordings["result"]),
             participants=table,
