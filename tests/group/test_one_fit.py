@@ -47,7 +47,7 @@ def test_a_cluster_of_one_edge_is_that_edge(group):
     ("cells", "message"),
     [
         ("23 31 35-39 40-44 52 55-59 65-69 71 90+", r"'35-39' \(2\).*Give a range as its middle"),
-        ("990 1,020 1,150 870 910 940 800 750 980", "'1,020'.*no mark between thousands"),
+        ("990 1,020 1,150 870 910 940 800 750 980", "'1,150'.*no mark between thousands"),
     ],
 )
 def test_a_covariate_that_is_not_plain_numbers_is_not_misread(group, cells, message):

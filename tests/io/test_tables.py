@@ -60,6 +60,7 @@ def test_western_letters_are_read_and_only_unicode_goes_unremarked(level, tmp_pa
         ("utf-32", "control"),
     ],
 )
+@pytest.mark.filterwarnings("error::mne_cfcharm.CfcWarning")
 def test_no_level_is_garbled_in_silence(encoding, level, tmp_path):
     file = tmp_path / "people.csv"
     file.write_text(PLAIN.replace("contrôle", level), encoding)
