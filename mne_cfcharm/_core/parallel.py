@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from numbers import Integral
@@ -52,7 +52,10 @@ def thread_map(
             return list(with_progress(map(function, items), len(items), title))
         pool = ThreadPoolExecutor(n_threads)
         try:
-            return list(with_progress(pool.map(function, items), len(items), title))
+            futures = [pool.submit(function, item) for item in items]
+            if not _shows_progress(len(items), title):
+                wait(futures, return_when=FIRST_EXCEPTION)  # Waking for each item costs a tenth.
+            return list(with_progress((each.result() for each in futures), len(items), title))
         finally:
             pool.shutdown(cancel_futures=True)  # An error or Ctrl-C drops the items that wait.
 
@@ -111,7 +114,7 @@ def by_rows(function: Callable[..., Any], first: Any, *others: Any) -> Any:
 
 def with_progress(values: Iterable[Value], total: int, title: str | None) -> Iterator[Value]:
     """Yield ``values`` under a progress bar, if the log level shows one."""
-    if title is None or total < 2 or not logger.isEnabledFor(logging.INFO) or not _is_watched():
+    if not _shows_progress(total, title):
         yield from values
         return
     from mne.utils import ProgressBar
@@ -119,8 +122,10 @@ def with_progress(values: Iterable[Value], total: int, title: str | None) -> Ite
     yield from ProgressBar(values, max_value=total, mesg=title)
 
 
-def _is_watched() -> bool:
-    """Tell whether a terminal or a notebook shows the output, and no pipe or log file."""
+def _shows_progress(total: int, title: str | None) -> bool:
+    """Tell whether a bar is wanted, and a terminal or a notebook shows it, and no pipe or file."""
+    if title is None or total < 2 or not logger.isEnabledFor(logging.INFO):
+        return False
     on_screen = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     return on_screen and not any(isinstance(h, logging.FileHandler) for h in logger.handlers)
 
