@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from numbers import Integral
@@ -53,8 +53,8 @@ def thread_map(
         pool = ThreadPoolExecutor(n_threads)
         try:
             futures = [pool.submit(function, item) for item in items]
-            if not _shows_progress(len(items), title):
-                wait(futures, return_when=FIRST_EXCEPTION)  # Waking for each item costs a tenth.
+            # Waking for each item slows a short map by a tenth. A long one must notice Ctrl-C.
+            wait(futures, timeout=0.2)
             return list(with_progress((each.result() for each in futures), len(items), title))
         finally:
             pool.shutdown(cancel_futures=True)  # An error or Ctrl-C drops the items that wait.
@@ -114,7 +114,7 @@ def by_rows(function: Callable[..., Any], first: Any, *others: Any) -> Any:
 
 def with_progress(values: Iterable[Value], total: int, title: str | None) -> Iterator[Value]:
     """Yield ``values`` under a progress bar, if the log level shows one."""
-    if not _shows_progress(total, title):
+    if title is None or total < 2 or not logger.isEnabledFor(logging.INFO) or not _is_watched():
         yield from values
         return
     from mne.utils import ProgressBar
@@ -122,10 +122,8 @@ def with_progress(values: Iterable[Value], total: int, title: str | None) -> Ite
     yield from ProgressBar(values, max_value=total, mesg=title)
 
 
-def _shows_progress(total: int, title: str | None) -> bool:
-    """Tell whether a bar is wanted, and a terminal or a notebook shows it, and no pipe or file."""
-    if title is None or total < 2 or not logger.isEnabledFor(logging.INFO):
-        return False
+def _is_watched() -> bool:
+    """Tell whether a terminal or a notebook shows the output, and no pipe or log file."""
     on_screen = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     return on_screen and not any(isinstance(h, logging.FileHandler) for h in logger.handlers)
 
