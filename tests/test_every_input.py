@@ -6,6 +6,7 @@ A new measure gets all of these checks from one line in ENTRY_POINTS.
 import dataclasses
 import inspect
 from functools import cache
+from types import GeneratorType
 
 import joblib
 import mne
@@ -84,6 +85,8 @@ def recording(name):
 
 
 def fingerprint(inst):
+    if isinstance(inst, list | GeneratorType):
+        return [fingerprint(each) for each in inst] if isinstance(inst, list) else None
     state = getattr(inst, "__dict__", {"array": inst})
     caches = ("_raw_extras", "_dtype_")  # MNE fills these on the first read.
     return joblib.hash({key: part for key, part in state.items() if key not in caches})
@@ -162,6 +165,14 @@ def test_every_container_gives_the_same_numbers(name):
     assert_same(one_epoch[0] if name in SIGNALS_OUT else one_epoch, clean(name))
 
 
+@on_channels
+def test_a_generator_of_named_arrays_counts_as_epochs(name):
+    epochs = mne.make_fixed_length_epochs(recording(name), 12)
+    generator = (each for each in epochs.get_data())
+    named = run(name, generator, sfreq=SFREQ, names=CHANNELS, picks=["F4", "P3"])
+    assert_same(named, run(name, epochs, picks=["F4", "P3"]))
+
+
 @pytest.mark.parametrize("name", sorted(set(ALL_POINTS) - WITH_UNIT - {"waveform_shape"}))
 @pytest.mark.parametrize(("scale", "offset"), [(1e6, 0.5), (1e-8, 1000)])
 def test_scale_and_offset_do_not_matter(name, scale, offset):
@@ -224,6 +235,9 @@ def test_nothing_is_filtered_across_a_cut(name):
         assert_same(run(name, cut)[:, :-1], expected[:, :-1], 1e-4)
     else:
         assert_same(run(name, cut), expected, 1e-4)
+    runs = [raw.copy().crop(0, 6, include_tmax=False), raw.copy().crop(6)]
+    runs[1].reorder_channels(raw.ch_names[::-1])
+    assert_same(run(name, runs), expected)
     if name not in SIGNALS_OUT and "time_course" not in name and name != "cycle_features":
         assert_same(run(name, mne.make_fixed_length_epochs(raw, 6)), expected)
 

@@ -14,8 +14,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 Band: TypeAlias = tuple[float, float]
 #: Unbroken stretches of the same signals. Time is the last axis of each.
 Spans: TypeAlias = Sequence[Real]
-#: Raw, Epochs, a signed SourceEstimate or a list of them, or an array.
+#: Raw or a list of runs, Epochs, a signed SourceEstimate, an array, or the last two by epoch.
 Inst: TypeAlias = Any
+#: Texts, or MNE's labels.
+Names: TypeAlias = Sequence[Any] | None
 Picks: TypeAlias = str | int | slice | Sequence[str] | Sequence[int] | NDArray[Any] | None
 Rng: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 Verbose: TypeAlias = bool | str | int | None

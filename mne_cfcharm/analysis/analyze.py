@@ -33,12 +33,12 @@ from .._core.memory import check_pairs, check_size
 from .._core.messages import logger, reporting
 from .._core.parallel import count_jobs, jobs_within_memory, meanwhile
 from .._core.signals import MIN_CYCLES, Signals, mean_spectrum
-from .._core.typing import Inst, Integers, PathLike, Picks, Real, Rng, Verbose
+from .._core.typing import Inst, Integers, Names, PathLike, Picks, Real, Rng, Verbose
 from ..edges.judge import EdgeRules
 from ..emi.sections import pink_thresholds
 from ..interactions.find import lead_field_for
 from ..io.convert import as_signals
-from ..io.inputs import has_sensors, is_source_estimate
+from ..io.inputs import as_recording, has_sensors, is_source_estimate
 from ..io.trials import in_trials, read_conditions, warn_of_pooling
 from ..screening.screen import apply_screening, screen_signals
 from ..source.electrodes import MIN_ELECTRODES, match_names, template_electrodes
@@ -88,6 +88,7 @@ def analyze(
     vertex_map: bool = False,
     also: str | Sequence[str] = (),
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -155,6 +156,8 @@ def analyze(
         "spindles" (:func:`spindle_coupling`), or a method of :func:`comodulogram`, such as "dar".
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
     n_jobs : int | None
@@ -193,9 +196,10 @@ def analyze(
     # A user's own inverse needs every channel that it was made for.
     may_drop_channels = to_labels and inverse is None
 
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
         read = read_for_source_space if to_labels else as_signals
-        channels = _at_needed_rate(read(inst, sfreq, picks), requests, amp_freqs, n_jobs)
+        channels = _at_needed_rate(read(inst, sfreq, picks, names), requests, amp_freqs, n_jobs)
         if not is_source_estimate(inst) or not to_labels:
             check_pairs(channels.n_signals)
         n_jobs = jobs_within_memory(n_jobs, channels.n_samples)

@@ -19,7 +19,7 @@ from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import jobs_within_memory, thread_map
 from .._core.signals import MIN_CYCLES, Signals
-from .._core.typing import Band, Inst, Picks, Real, Rng, Spans, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Spans, Verbose
 from ..io.convert import as_signals
 from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues
 from ..stats.surrogates import count_blocks
@@ -57,6 +57,7 @@ def comodulogram(
     dar_order: int = 10,
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -112,6 +113,8 @@ def comodulogram(
         ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use.
     n_jobs : int | None
@@ -171,7 +174,7 @@ def comodulogram(
             seed=as_seed(rng),
             dar_order=check_integer("dar_order", dar_order, 1),
         )
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
         maps = map_signals(
@@ -190,6 +193,7 @@ def time_locked_index(
     high: Band | None = None,
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -209,7 +213,7 @@ def time_locked_index(
         chosen pair of bands.
     low, high : tuple of float | None
         In place of ``slow`` and ``fast``: the nulls of Hann filters, so twice as far apart.
-    pairs, sfreq, picks, n_jobs, verbose
+    pairs, sfreq, names, picks, n_jobs, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -231,7 +235,9 @@ def time_locked_index(
     [ True]
     """
     with reporting(verbose):
-        signals, row = steps.choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
+        signals, row = steps.choose_row(
+            as_signals(inst, sfreq, picks, names), (slow, fast), (low, high)
+        )
         tli = measure_tli(signals, row, pairs, n_jobs)
         return signals.aligned(tli) if pairs is None else tli
 

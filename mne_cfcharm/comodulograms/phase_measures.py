@@ -9,7 +9,7 @@ from .._core.errors import InputError, check_integer, check_nonnegative, check_o
 from .._core.gains import flank_of, hann_gain
 from .._core.memory import check_size
 from .._core.messages import reporting
-from .._core.typing import Band, Complex, Inst, Picks, Real, Spans, Verbose
+from .._core.typing import Band, Complex, Inst, Names, Picks, Real, Spans, Verbose
 from ..io.convert import as_signals, blank_epochs, open_band, place_spans
 from .cells import hilbert_filter_frequency, nearest_ratio
 from .indices import mean_resultant, phase_consistency, unit_vectors
@@ -66,6 +66,7 @@ def phase_clustering(
     slow: Band | str,
     *,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -82,7 +83,7 @@ def phase_clustering(
     slow : tuple of float | str
         The band in Hz, with half gain at its edges, or a rhythm's name. It has no default, since
         it is the band that you want to check.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -97,7 +98,7 @@ def phase_clustering(
     [ True]
     """
     with reporting(verbose):
-        signals, band = open_band(inst, slow, sfreq, picks)
+        signals, band = open_band(inst, slow, sfreq, picks, names)
         nulls = as_nulls(band, signals.sfreq)
 
         def measure(spans: Spans, _: Spans, __: list[int]) -> float:
@@ -118,6 +119,7 @@ def pairwise_phase_consistency(
     max_m: int = 4,
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -137,7 +139,7 @@ def pairwise_phase_consistency(
         them alike. None is the fast filter's memory; 0 pairs all samples, and keeps the bias.
     max_m : int
         The largest m of the ratio.
-    pairs, sfreq, picks, n_jobs, verbose
+    pairs, sfreq, names, picks, n_jobs, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -157,7 +159,7 @@ def pairwise_phase_consistency(
     [ True]
     """
     with reporting(verbose):
-        signals, row = choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
+        signals, row = choose_row(as_signals(inst, sfreq, picks, names), (slow, fast), (low, high))
         low, high = row.slow, row.fast[0]
         m, n = nearest_ratio(centre(low), centre(high), check_integer("max_m", max_m, 1))
         lag = 0.5 / flank_of(high) if min_lag is None else check_nonnegative("min_lag", min_lag)
@@ -166,14 +168,14 @@ def pairwise_phase_consistency(
                 f"A min_lag of {lag:.3g} s leaves too few pairs in {signals.duration:.3g} s of "
                 "data. Lower it, widen the fast band, or use more data."
             )
-        indices, names = signals.resolve_pairs(pairs)
+        indices, titles = signals.resolve_pairs(pairs)
 
         def measure(slow: Spans, fast: Spans, _: list[int]) -> float:
             angles = n * _phase(slow, signals.sfreq, low) - m * _phase(fast, signals.sfreq, high)
             return phase_consistency(unit_vectors(angles), round(lag * signals.sfreq))
 
         values = np.array(map_pairs(measure, signals, indices, n_jobs), float)
-        warn_if_missing(values, names)
+        warn_if_missing(values, titles)
         values *= cell_content(signals, indices, [row])[:, 0, 0]
         return signals.aligned(values) if pairs is None else values
 
@@ -184,6 +186,7 @@ def instantaneous_frequency(
     slow: Band,
     *,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -200,7 +203,7 @@ def instantaneous_frequency(
     slow : tuple of float
         The band in Hz within which changes of frequency are followed, by half at its edges. One
         that starts at 0 follows the slowest changes in full. It is no rhythm, and has no default.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -220,7 +223,7 @@ def instantaneous_frequency(
     10.0
     """
     with reporting(verbose):
-        signals, band = open_band(inst, fast, sfreq, picks)
+        signals, band = open_band(inst, fast, sfreq, picks, names)
         nulls = as_nulls(band, signals.sfreq)
         followed = _followed_in_full(slow, signals.sfreq)
         if centre(followed) >= width(nulls) / 2:

@@ -13,7 +13,7 @@ from .._core.errors import InputError, check_integer
 from .._core.messages import reporting
 from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Window
-from .._core.typing import Band, Inst, Picks, Real, Spans, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Real, Spans, Verbose
 from ..io.convert import as_signals
 from ..viz.maps import choose_signals, mean_of_known, z_over_signals
 from ..viz.style import PALETTE, get_axes, plain
@@ -134,6 +134,7 @@ def coupling_time_course(
     max_m: int = 4,
     pairs: steps.Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -153,7 +154,7 @@ def coupling_time_course(
     method : "plv" | "tort" | "mvl" | "nmvl" | "dpac" | "ndpac" | "glm" | "gc"
         The measure of coupling. The default is "plv", since only it and "dpac" have the same scale
         as the TLI.
-    kind, max_m, pairs, sfreq, picks, n_jobs, verbose
+    kind, max_m, pairs, sfreq, names, picks, n_jobs, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -174,9 +175,11 @@ def coupling_time_course(
     """
     with reporting(verbose) as warnings:
         chosen, kind = steps.check_measure(method, kind, COUPLING_METHODS)
-        signals, row = steps.choose_row(as_signals(inst, sfreq, picks), (slow, fast), (low, high))
+        signals, row = steps.choose_row(
+            as_signals(inst, sfreq, picks, names), (slow, fast), (low, high)
+        )
         plan = Plan(signals.sfreq, [row], 1, chosen, kind, max_m=check_integer("max_m", max_m, 1))
-        indices, names = signals.resolve_pairs(pairs)
+        indices, titles = signals.resolve_pairs(pairs)
         windows = signals.windows(window, step)
         # The Hilbert transform sees one epoch's piece at a time, so pooling cannot make up for it.
         needed = MIN_CYCLES / centre(row.slow)
@@ -196,14 +199,14 @@ def coupling_time_course(
         blank = np.full((3, len(windows)), np.nan)
         courses = np.stack([blank if course is None else course for course in found], axis=1)
         content = steps.cell_content(signals, indices, [row])[:, 0]
-        steps.warn_if_missing(courses[1], names, content != 1)
+        steps.warn_if_missing(courses[1], titles, content != 1)
     coupling, tli, clustering = where_empty(content, courses)
     return CouplingTimeCourse(
         coupling=coupling,
         tli=tli,
         phase_clustering=clustering,
         times=np.array([each.time for each in windows]),
-        names=names,
+        names=titles,
         low=(row.slow[0], row.slow[1]),
         high=(row.fast[0][0], row.fast[0][1]),
         method=method,

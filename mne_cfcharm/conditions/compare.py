@@ -19,6 +19,7 @@ from ..edges.verdict import are_mixed
 from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_signals
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
+from ..io.inputs import as_recording
 from ..io.trials import in_trials, read_conditions
 from ..source.inverse import HeadOptions
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
@@ -122,6 +123,7 @@ def compare_conditions(
     conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
     is_pac = measure in _OF_AMPLITUDE
     request = request_pac_pair(slow, fast) if is_pac else request_pair(slow, fast, n)
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         signals = read(inst, sfreq, picks)

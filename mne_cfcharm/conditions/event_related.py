@@ -18,7 +18,7 @@ from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row, nearest_ratio
 from ..comodulograms.indices import information
 from ..comodulograms.result import choose_map, grid_table
@@ -164,6 +164,7 @@ def event_related_pac(
     decim: int = 1,
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -192,7 +193,7 @@ def event_related_pac(
         For "plv", each cell takes the nearest ratio m:n with m up to this.
     decim : int
         Keep every so many samples, after filtering.
-    pairs, sfreq, picks, n_jobs, rng, verbose
+    pairs, sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -219,7 +220,7 @@ def event_related_pac(
     phase_width = check_positive("phase_width", phase_width)
     seed = as_seed(rng)
     with reporting(verbose) as warnings:
-        signals = _whole_trials(as_signals(inst, sfreq, picks))
+        signals = _whole_trials(as_signals(inst, sfreq, picks, names))
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
         signals = signals.with_cycles_of(slow[0])
@@ -227,7 +228,7 @@ def event_related_pac(
         slow_bands = _bands(slow, phase_width, signals.sfreq)
         fast_bands = _bands(fast, amp_width, signals.sfreq)
         rows = _rows(signals, slow_bands, fast_bands)
-        indices, names = signals.resolve_pairs(pairs)
+        indices, titles = signals.resolve_pairs(pairs)
         n_trials, times = len(signals.spans), signals.times(0)[::decim]
         check_size(
             8.0 * times.size * slow.size * fast.size * (2 * len(indices) + 6 * count_jobs(n_jobs))
@@ -267,7 +268,7 @@ def event_related_pac(
         data=where_empty(content, values),
         pvalues=where_empty(content, pvalues, 1) if n_surrogates else None,
         times=times,
-        names=names,
+        names=titles,
         phase_freqs=slow,
         amp_freqs=fast,
         method=method,

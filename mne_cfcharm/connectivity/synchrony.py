@@ -23,9 +23,9 @@ from .._core.messages import reporting
 from .._core.parallel import row_blocks, thread_map
 from .._core.signals import Signals
 from .._core.synchrony import CROSS_METHODS, WITHIN_METHODS, local_coherence, synchrony
-from .._core.typing import Band, Complex, Inst, PathLike, Picks, Real, Verbose
+from .._core.typing import Band, Complex, Inst, Names, PathLike, Picks, Real, Verbose
 from ..io.convert import as_signals, blank_epochs, open_band, place_spans
-from ..io.inputs import has_sensors
+from ..io.inputs import as_recording, has_sensors
 from ..source.inverse import HeadOptions, Model
 from ..source.labels import read_for_source_space, sensor_model
 from .network import Network
@@ -47,6 +47,7 @@ def band_connectivity(
     n: int = 1,
     wavenumber: float | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -72,6 +73,8 @@ def band_connectivity(
         Use Morlet wavelets of this wavenumber at the band centres, in place of filters.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
     n_jobs : int | None
@@ -97,7 +100,7 @@ def band_connectivity(
         raise InputError(f"Across two bands n must exceed m, as in m=1, n=2; got {m} and {n}.")
     check_option("method", method, CROSS_METHODS if directed else WITHIN_METHODS)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         bands = [find_slow(signals, slow)[0]]
         if directed:
             fast = multiple_of(bands[0], n / m, isinstance(slow, str)) if fast is None else fast
@@ -174,6 +177,7 @@ def vertex_coherence(
     >>> cfc.vertex_coherence(raw, slow=(8, 12)).shape
     (8196, 1)
     """
+    inst = as_recording(inst)
     with reporting(verbose):
         signals = read_for_source_space(inst, sfreq, picks)
         signals, pair = choose_pair(signals, one_harmonic(slow, fast, n), n_jobs)
@@ -192,6 +196,7 @@ def analytic_signal(
     *,
     wavenumber: float | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     verbose: Verbose = None,
 ) -> Complex:
@@ -204,7 +209,7 @@ def analytic_signal(
     band : tuple of float | str
         The band in Hz, or a rhythm's name. The filter is a fourth-order Butterworth band-pass that
         runs forward and backward.
-    wavenumber, sfreq, picks, verbose
+    wavenumber, sfreq, names, picks, verbose
         As for :func:`band_connectivity`.
 
     Returns
@@ -220,7 +225,7 @@ def analytic_signal(
     1.0
     """
     with reporting(verbose):
-        signals, edges = open_band(inst, band, sfreq, picks)
+        signals, edges = open_band(inst, band, sfreq, picks, names)
         (joined,) = band_signals(signals, [edges], 1, wavenumber)
     analytic = blank_epochs(signals, len(signals.picked_rows), fill=0j)
     for row, signal in zip(signals.rows, joined, strict=True):

@@ -6,11 +6,12 @@ from .._core.band_pairs import BandPair, by_role, choose_pair, highest_band, req
 from .._core.errors import as_seed, check_alpha, check_integer
 from .._core.memory import check_pairs
 from .._core.messages import reporting, warn
-from .._core.typing import Band, Inst, Picks, Rng, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Rng, Verbose
 from ..connectivity.network import edge_table
 from ..interactions.find import EDGE_KINDS, search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
+from ..io.inputs import as_recording
 from .judge import EdgeRules, at_rate_of, judge_edges, rows_for
 
 
@@ -26,6 +27,7 @@ def classify_edges(
     interactions: Interactions | None = None,
     n_surrogates: int = 1000,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -58,7 +60,7 @@ def classify_edges(
         that lie on a few channels.
     n_surrogates : int
         The number of time shifts. They cost next to nothing, so the default is 1000.
-    sfreq, picks, n_jobs, rng, verbose
+    sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`find_interactions`.
 
     Returns
@@ -95,8 +97,9 @@ def classify_edges(
     n_shifts = check_integer("n_surrogates", n_surrogates, 1)
     rules = EdgeRules(check_alpha(alpha), leakage, within, n_shifts, as_seed(rng))
     request = request_pair(slow, fast, n)
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         check_pairs(signals.n_signals)
         signals = at_rate_of(interactions, signals, highest_band([request]), n_jobs)
         signals, pair = choose_pair(signals, request, n_jobs)

@@ -14,11 +14,12 @@ from .._core.messages import reporting, warn
 from .._core.parallel import one_blas_thread, thread_map
 from .._core.signals import spectra_resolving
 from .._core.synchrony import norm
-from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Names, Picks, Real, Verbose
 from ..connectivity.network import Network
 from ..interactions.find import search_without_head
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
+from ..io.inputs import as_recording
 from ..pac.classify import Prepared, prepare
 from ..pac.moments import FastBands
 from ..pac.verdict import sharp_supply
@@ -44,6 +45,7 @@ def pac_network(
     leakage: bool | str = "auto",
     interactions: Interactions | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -68,7 +70,7 @@ def pac_network(
         Between mixed signals, an edge is genuine only if a genuine interaction accounts for it.
         Pass those of the sensors, from :func:`find_interactions` with ``kind="amplitude"``. None
         searches these signals without a head model.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`find_interactions`.
 
     Returns
@@ -88,8 +90,9 @@ def pac_network(
     alpha = check_alpha(alpha)
     check_option("leakage", leakage, ("auto", True, False))
     request = request_pac_pair(slow, fast)
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         check_pairs(signals.n_signals)
         signals = judge.at_rate_of(interactions, signals, highest_band([request]), n_jobs)
         prepared = prepare(signals, request, n_jobs)

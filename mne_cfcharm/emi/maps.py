@@ -23,7 +23,7 @@ from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Mask, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Mask, Names, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row
 from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates, warn_if_unresolved
 from ..io.convert import as_signals
@@ -54,6 +54,7 @@ def extended_modulation_index(
     rules: str = "default",
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -89,7 +90,7 @@ def extended_modulation_index(
     rules : "default" | "paper"
         "paper" labels on the map's own frequencies, so that a label depends on them, and misses
         broad spectral peaks.
-    pairs, sfreq, picks, n_jobs, rng, verbose
+    pairs, sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`comodulogram`. Of a pair, the first gives the phase and the second the energy.
 
     Returns
@@ -110,7 +111,7 @@ def extended_modulation_index(
     True
     """
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         design = check_design(
             signals,
             phase_freqs,
@@ -145,6 +146,7 @@ def emi_time_course(
     rules: str = "default",
     pairs: Pairs = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -174,7 +176,7 @@ def emi_time_course(
         it must reach the number of windows over ``alpha``.
     alpha : float
         The level of the test in each map, and of the correction.
-    pairs, sfreq, picks, n_jobs, rng, verbose
+    pairs, sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`comodulogram`.
 
     Returns
@@ -191,7 +193,7 @@ def emi_time_course(
     """
     with reporting(verbose) as warnings:
         check_option("correction", correction, ("fdr", "bonferroni", "none"))
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         design = check_design(
             signals,
             phase_freqs,

@@ -16,10 +16,10 @@ from .._core.messages import reporting
 from .._core.parallel import row_blocks
 from .._core.signals import Signals
 from .._core.synchrony import accelerate
-from .._core.typing import Band, Complex, Inst, Picks, Real, Verbose
+from .._core.typing import Band, Complex, Inst, Names, Picks, Real, Verbose
 from ..connectivity.synchrony import check_analytic
 from ..io.convert import as_signals, subtracted
-from ..io.inputs import has_sensors, is_source_estimate
+from ..io.inputs import as_recording, has_sensors, is_source_estimate
 from .weights import SOLVERS, broadband_weights, grid_weights, weighted_sum, without_harmonics
 
 
@@ -134,7 +134,13 @@ class Harmoni(BaseEstimator):
         self.verbose = verbose
 
     def fit(
-        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+        self,
+        inst: Inst,
+        y: None = None,
+        *,
+        sfreq: float | None = None,
+        names: Names = None,
+        picks: Picks = None,
     ) -> Self:
         """Fit one weight for each signal and fundamental, over all clean data.
 
@@ -146,6 +152,8 @@ class Harmoni(BaseEstimator):
             Ignored, as in scikit-learn.
         sfreq : float | None
             The sampling rate of an array, in Hz. None is the estimator's.
+        names : list of str | list of mne.Label | None
+            The names of an array's signals. None numbers them.
         picks : str | list | slice | None
             The channels to correct. Bad ones are always left out.
 
@@ -155,18 +163,21 @@ class Harmoni(BaseEstimator):
         """
         check_option("solver", self.solver, SOLVERS)
         with reporting(self.verbose) as warnings:
-            signals = as_signals(inst, self.sfreq if sfreq is None else sfreq, picks)
+            signals = as_signals(inst, self.sfreq if sfreq is None else sfreq, picks, names)
             signals, pairs = choose_cascade(signals, self.slow, self.fast, self.n)
             blocks = row_blocks(signals.n_signals, signals.n_samples)
             weights = [_fit_weights(signals, pairs, rows, self.solver) for rows in blocks]
         self._pairs, self._sfreq, self._picks = pairs, signals.sfreq, picks
+        self._names = names
         self.bands_ = by_role(pairs[0])
         self.names_ = signals.names
         self.weights_ = np.concatenate(weights)
         self.warnings_ = warnings
         return self
 
-    def transform(self, inst: Inst, *, sfreq: float | None = None, picks: Picks = None) -> Inst:
+    def transform(
+        self, inst: Inst, *, sfreq: float | None = None, names: Names = None, picks: Picks = None
+    ) -> Inst:
         """Return a copy of the data, less the fitted harmonic.
 
         Parameters
@@ -175,6 +186,8 @@ class Harmoni(BaseEstimator):
             Data with signals that were fitted. They are matched by name.
         sfreq : float | None
             The sampling rate of an array. None is the fitted one.
+        names : list of str | list of mne.Label | None
+            The names of an array's signals. None is those of :meth:`fit`.
         picks : str | list | slice | None
             The channels to correct. None is those of :meth:`fit`.
 
@@ -185,10 +198,12 @@ class Harmoni(BaseEstimator):
         """
         if not hasattr(self, "weights_"):
             raise InputError("This Harmoni is not fitted. Call fit or fit_transform first.")
-        if sfreq is None and not has_sensors(inst) and not is_source_estimate(inst):
-            sfreq = self._sfreq
+        inst = as_recording(inst)
+        if not has_sensors(inst) and not is_source_estimate(inst):
+            sfreq = self._sfreq if sfreq is None else sfreq
+            names = self._names if names is None else names
         with reporting(self.verbose):
-            signals = as_signals(inst, sfreq, self._picks if picks is None else picks)
+            signals = as_signals(inst, sfreq, self._picks if picks is None else picks, names)
             signals.check_band(self._pairs[0].fast, "fast")
             signals = signals.with_cycles_of(min(centre(pair.slow) for pair in self._pairs))
             fitted = dict(zip(self.names_, self.weights_, strict=True))
@@ -209,20 +224,27 @@ class Harmoni(BaseEstimator):
             return subtracted(inst, signals, split(harmonics, signals.spans))
 
     def fit_transform(
-        self, inst: Inst, y: None = None, *, sfreq: float | None = None, picks: Picks = None
+        self,
+        inst: Inst,
+        y: None = None,
+        *,
+        sfreq: float | None = None,
+        names: Names = None,
+        picks: Picks = None,
     ) -> Inst:
         """Call :meth:`fit`, then :meth:`transform`, on the same data.
 
         Parameters
         ----------
-        inst, y, sfreq, picks
+        inst, y, sfreq, names, picks
             As for :meth:`fit`.
 
         Returns
         -------
         corrected : same type as ``inst``
         """
-        return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst, sfreq=sfreq)
+        inst = as_recording(inst)
+        return self.fit(inst, sfreq=sfreq, names=names, picks=picks).transform(inst, sfreq=sfreq)
 
 
 def _fit_weights(signals: Signals, pairs: list[BandPair], rows: slice, solver: str) -> Complex:

@@ -21,7 +21,7 @@ from .._core.messages import reporting
 from .._core.parallel import map_rows
 from .._core.signals import Signals
 from .._core.synchrony import CROSS_METHODS, WITHIN_METHODS, synchrony
-from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Names, Picks, Real, Verbose
 from ..io.convert import as_signals
 from .result import NETWORKS, HarmoniNetworks
 from .weights import SOLVERS, without_harmonics
@@ -43,6 +43,7 @@ def harmoni_connectivity(
     average: bool = True,
     harmonic_inst: Inst = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -85,6 +86,8 @@ def harmoni_connectivity(
         fitted to that band (see :class:`LabelExtractor`).
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
     n_jobs : int | None
@@ -118,10 +121,12 @@ def harmoni_connectivity(
     check_option("solver", solver, SOLVERS)
     m = check_integer("m", m, 1)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         if harmonic_inst is None and window is None and np.ndim(n) == 0:
             signals = downsampled(signals, highest_band([one_harmonic(slow, fast, n)]), n_jobs)
-        fast_signals = signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks)
+        fast_signals = (
+            signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks, names)
+        )
         _check_same_nodes(signals, fast_signals)
         signals, pairs = choose_cascade(signals, slow, fast, n)
         orders = [pair.n for pair in pairs]

@@ -16,9 +16,9 @@ from .._core.memory import check_size, take_rows
 from .._core.messages import logger, reporting, unreported
 from .._core.parallel import jobs_within_memory, one_blas_thread
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, PathLike, Picks, Rng, Verbose
+from .._core.typing import Band, Inst, Names, PathLike, Picks, Rng, Verbose
 from ..io.convert import as_signals
-from ..io.inputs import MEG_TYPES, has_sensors, is_source_estimate
+from ..io.inputs import MEG_TYPES, as_recording, has_sensors, is_source_estimate
 from ..source.inverse import HeadOptions
 from ..source.labels import read_for_source_space
 from ..source.lead_field import LeadField, build_lead_field
@@ -45,6 +45,7 @@ def find_interactions(
     subjects_dir: PathLike | None = None,
     alpha: float = 0.05,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -86,6 +87,8 @@ def find_interactions(
         The chance of any genuine row in a recording that has no interaction.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use. Bad ones are always left out.
     n_jobs : int | None
@@ -114,10 +117,11 @@ def find_interactions(
     alpha, seed = check_alpha(alpha), as_seed(rng)
     requests = band_pairs.request_pairs(slow, fast, n)
     options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         highest = band_pairs.highest_band(requests, "amplitude" in kinds)
-        signals = downsampled(read(inst, sfreq, picks), highest, n_jobs)
+        signals = downsampled(read(inst, sfreq, picks, names), highest, n_jobs)
         searches = []
         for request in band_pairs.for_every_rhythm(signals, requests, n_jobs):
             signals, planned = _plan_searches(signals, request, kinds, n_jobs, request in requests)

@@ -17,7 +17,7 @@ from .._core.hazards import warn_of_overlap, warn_of_projectors, warn_of_stalls
 from .._core.memory import check_size
 from .._core.messages import logger, warn
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Mask, Picks, Real, Spans
+from .._core.typing import Band, Inst, Mask, Names, Picks, Real, Spans
 from .gaps import find_constant, read_marks, runs_of
 from .inputs import (
     Opened,
@@ -37,7 +37,12 @@ _RECORDING_FACTS = ("highpass", "lowpass", "line_freq", "meas_date")
 
 
 def as_signals(
-    inst: Inst, sfreq: float | None = None, picks: Picks = None, *, for_source_space: bool = False
+    inst: Inst,
+    sfreq: float | None = None,
+    picks: Picks = None,
+    names: Names = None,
+    *,
+    for_source_space: bool = False,
 ) -> Signals:
     """Return the clean spans of the good channels. :class:`Signals` pass through unchanged.
 
@@ -46,7 +51,7 @@ def as_signals(
     """
     if isinstance(inst, Signals):
         return inst
-    opened = open_input(inst, sfreq, picks)
+    opened = open_input(inst, sfreq, picks, names)
     signals = _cut_into_spans(opened)
     flat = _find_flat(signals)
     if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
@@ -68,10 +73,10 @@ def as_signals(
 
 
 def open_band(
-    inst: Inst, band: str | Band, sfreq: float | None, picks: Picks
+    inst: Inst, band: str | Band, sfreq: float | None, picks: Picks, names: Names
 ) -> tuple[Signals, Band]:
     """Return the signals that are long enough for one band, and that band."""
-    signals = as_signals(inst, sfreq, picks)
+    signals = as_signals(inst, sfreq, picks, names)
     named = isinstance(band, str)
     edges = find_slow(signals, band)[0] if named else signals.check_band(band, "analysed")
     return signals.with_cycles_of(centre(edges)), edges
@@ -250,13 +255,17 @@ def _new_epochs(
 
 
 def with_only_spans(
-    inst: Inst, sfreq: float | None, spans: Iterable[tuple[int, float, float]], description: str
+    inst: Inst,
+    sfreq: float | None,
+    names: Names,
+    spans: Iterable[tuple[int, float, float]],
+    description: str,
 ) -> Inst:
     """Return a Raw or Epochs copy that is annotated outside ``(epoch, start, stop)`` in seconds."""
     if has_sensors(inst):
         marked, tmin = inst.copy(), getattr(inst, "tmin", 0.0)
     else:
-        opened = open_input(inst, sfreq, None)
+        opened = open_input(inst, sfreq, None, names)
         info, tmin = mne.create_info(opened.names, opened.sfreq), opened.tmin
         marked = (
             mne.EpochsArray(np.array(opened.epochs), info, tmin=tmin, verbose="error")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import PurePath
@@ -15,7 +17,7 @@ from numpy.typing import ArrayLike
 from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
 from .._core.parallel import row_blocks, time_blocks
-from .._core.typing import Inst, Mask, Picks, Real
+from .._core.typing import Inst, Mask, Names, Picks, Real
 from .gaps import Mark, placed_annotations
 
 _SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
@@ -65,14 +67,61 @@ def has_sensors(inst: Inst) -> bool:
     return not isinstance(inst, np.ndarray) and isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs)
 
 
-def open_input(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
+def as_recording(inst: Inst) -> Inst:
+    """Return a generator's epochs in a list, and a list of runs as one Raw with cuts between them.
+
+    A function that looks at its input more than once calls this first.
+    """
+    if isinstance(inst, Iterator) and not has_sensors(inst):  # Epochs iterate too.
+        inst = list(inst)
+        if not inst:
+            raise InputError("The generator is used up. Make it anew, or keep it in a list.")
+    if isinstance(inst, list | tuple) and any(map(has_sensors, inst)):
+        return _join_runs(inst)
+    return inst
+
+
+def _join_runs(runs: Sequence[Inst]) -> mne.io.BaseRaw:
+    if not all(isinstance(run, mne.io.BaseRaw) for run in runs):
+        raise InputError(
+            "A list of runs must hold only Raw objects. Join Epochs with mne.concatenate_epochs."
+        )
+    if len(set(map(id, runs))) < len(runs):
+        raise InputError("A run is in the list twice, and would count as new evidence. Drop one.")
+    channels = [set(run.ch_names) for run in runs]
+    unshared = sorted(set.union(*channels) - set.intersection(*channels))
+    if unshared:
+        raise InputError(f"Only some runs have {list_names(unshared)}. Drop those channels.")
+    rates = sorted({run.info["sfreq"] for run in runs})
+    if len(rates) > 1:
+        listed = list_names(f"{rate:g}" for rate in rates)
+        raise InputError(f"The runs have rates of {listed} Hz. Resample them to one.")
+    bads = list(dict.fromkeys(name for run in runs for name in run.info["bads"]))
+    with mne.use_log_level("error"):
+        # MNE can leave runs on the disk only if one reader has opened them all.
+        alike = len({(type(run), run.preload) for run in runs}) == 1
+        copies = [run.copy() if alike else _in_memory(run) for run in runs]
+        for copy in copies:
+            copy.reorder_channels(runs[0].ch_names).info["bads"] = bads
+        try:
+            return mne.concatenate_raws(copies)
+        except ValueError as error:
+            raise InputError(f"The runs cannot be pooled, so analyse each alone: {error}") from None
+
+
+def _in_memory(raw: mne.io.BaseRaw) -> mne.io.RawArray:
+    copy = mne.io.RawArray(raw.get_data(), raw.info, raw.first_samp)
+    return copy.set_annotations(placed_annotations(raw))
+
+
+def open_input(inst: Inst, sfreq: float | None, picks: Picks, names: Names = None) -> Opened:
     """Read the picked channels that are not marked bad."""
-    if has_sensors(inst):
-        opened = _open_sensors(inst, picks)
-    elif is_source_estimate(inst):
-        opened = _open_estimates(inst, picks)
-    else:
-        return _open_array(inst, sfreq, picks)
+    inst = as_recording(inst)
+    if not has_sensors(inst) and not is_source_estimate(inst):
+        return _open_array(inst, sfreq, picks, names)
+    if names is not None:
+        raise InputError("names= is for arrays, and these data have their own. Leave it out.")
+    opened = _open_sensors(inst, picks) if has_sensors(inst) else _open_estimates(inst, picks)
     if sfreq is not None and not np.isclose(check_positive("sfreq", sfreq), opened.sfreq):
         raise InputError(
             f"sfreq={sfreq:g} contradicts the data's own rate of {opened.sfreq:g} Hz. Leave it out."
@@ -211,7 +260,7 @@ def _open_estimates(inst: Inst, picks: Picks) -> Opened:
     return Opened(epochs, float(first.sfreq), picked, rows, epoched, float(first.tmin))
 
 
-def _open_array(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
+def _open_array(inst: Inst, sfreq: float | None, picks: Picks, given: Names) -> Opened:
     if isinstance(inst, str | PurePath):
         raise InputError(f"Got the path {inst}, not data. Read it first, with mne.io.read_raw.")
     try:
@@ -221,8 +270,8 @@ def _open_array(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
         data = np.empty(0, object)
     if data.dtype.kind not in "iufc":
         raise InputError(
-            "The data must be Raw, Epochs, a SourceEstimate, a list of SourceEstimates or a "
-            f"rectangular array of numbers; got {type(inst).__name__}."
+            "The data must be Raw, Epochs, a SourceEstimate, a list of Raw or of SourceEstimates, "
+            f"or a rectangular array of numbers; got {type(inst).__name__}."
         )
     if not 1 <= data.ndim <= 3 or not data.size:
         raise InputError(
@@ -239,11 +288,26 @@ def _open_array(inst: Inst, sfreq: float | None, picks: Picks) -> Opened:
             f"An array of shape {data.shape} holds {n_signals} signals of {n_times} samples. "
             "Time must be the last axis: transpose it."
         )
-    names = [str(row) for row in range(n_signals)]
+    names = _name_rows(given, n_signals)
     rows = _resolve_picks(picks, names, ["misc"] * n_signals)
     _check_fits(len(rows), n_epochs * n_times, picks is not None or data.dtype != np.float64)
     epochs = list(_as_real(stacked if picks is None else stacked[:, rows]))
     return Opened(epochs, sfreq, [names[row] for row in rows], rows, epoched=data.ndim == 3)
+
+
+def _name_rows(given: Names, n_signals: int) -> list[str]:
+    if given is None:
+        return [str(row) for row in range(n_signals)]
+    listed = given if np.iterable(given) and not isinstance(given, str) else [given]
+    names = [str(getattr(each, "name", each)) for each in listed]
+    if len(names) != n_signals:
+        raise InputError(
+            f"names has {len(names)} entries for {n_signals} signals. Give one for each row."
+        )
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"names holds {list_names(repeated)} more than once. Make them differ.")
+    return names
 
 
 def _as_real(data: ArrayLike) -> Real:

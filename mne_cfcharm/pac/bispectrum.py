@@ -23,7 +23,7 @@ from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import MIN_CYCLES, Signals
-from .._core.typing import Complex, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Complex, Inst, Names, Picks, Real, Rng, Verbose
 from ..comodulograms.result import choose_map, grid_table
 from ..comodulograms.steps import warn_if_few_surrogates
 from ..io.convert import as_signals
@@ -151,6 +151,7 @@ def bispectrum(
     correction: str = "max",
     window: float | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -183,6 +184,8 @@ def bispectrum(
         s, and otherwise 1 s, or 3 cycles of the lowest frequency.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use.
     n_jobs : int | None
@@ -213,10 +216,10 @@ def bispectrum(
     n_surrogates, seed = check_integer("n_surrogates", n_surrogates, 0), as_seed(rng)
     check_option("correction", correction, ("max", "cluster"))
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         slow = check_freqs(slow_freqs, signals.sfreq, "slow_freqs")
         fast = check_freqs(fast_freqs, signals.sfreq, "fast_freqs")
-        pairs, names = signals.resolve_pairs(_as_pairs(indices, antisymmetric))
+        pairs, titles = signals.resolve_pairs(_as_pairs(indices, antisymmetric))
         seconds = _choose_window(signals, min(slow[0], fast[0]), window)
         signals = signals.at_least(seconds, "one segment")
         used = np.unique(pairs).tolist()
@@ -279,7 +282,7 @@ def bispectrum(
         data * content,
         bicoherence * content,
         where_empty(content, pvalues, 1) if n_surrogates else None,
-        names,
+        titles,
         slow,
         fast,
         parameters,

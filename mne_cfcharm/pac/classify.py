@@ -19,7 +19,7 @@ from .._core.memory import check_size
 from .._core.messages import expecting, reporting, unreported, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row
 from ..comodulograms.indices import N_BINS
 from ..comodulograms.maps import measure_tli
@@ -67,6 +67,7 @@ def classify_pac(
     *,
     alpha: float = 0.05,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -92,6 +93,8 @@ def classify_pac(
         share it. It is not corrected over the signals.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use.
     n_jobs : int | None
@@ -134,7 +137,7 @@ def classify_pac(
     alpha, seed = check_alpha(alpha), as_seed(rng)
     requests = request_pairs(slow, fast, for_pac=True)
     with reporting(verbose) as warnings:
-        signals = downsampled(as_signals(inst, sfreq, picks), highest_band(requests), n_jobs)
+        signals = downsampled(as_signals(inst, sfreq, picks, names), highest_band(requests), n_jobs)
         requests = for_every_rhythm(signals, requests, n_jobs)
         tables, cycles = [], []
         for request in requests:

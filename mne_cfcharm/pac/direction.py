@@ -12,7 +12,7 @@ from .._core.band_pairs import request_pac_pair
 from .._core.bands import centre
 from .._core.errors import check_alpha
 from .._core.messages import expecting, reporting
-from .._core.typing import Inst, Picks, Spans, Verbose
+from .._core.typing import Inst, Names, Picks, Spans, Verbose
 from ..comodulograms.steps import map_pairs, warn_if_missing
 from ..io.convert import as_signals
 from .classify import prepare
@@ -28,6 +28,7 @@ def pac_direction(
     pairs: Sequence[Any] | None = None,
     alpha: float = 0.05,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -49,6 +50,8 @@ def pac_direction(
         The level of each signal's test.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels to use.
     n_jobs : int | None
@@ -77,13 +80,13 @@ def pac_direction(
     alpha = check_alpha(alpha)
     request = request_pac_pair(slow, fast)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         with expecting("empty-band"):  # A signal may give only one of the bands.
             signals, slow, fast, _, layout = prepare(signals, request, n_jobs)
         signals = signals.at_least(
             segment_seconds(slow), "a slope of the phase within the slow band"
         )
-        indices, names = signals.resolve_pairs(pairs)
+        indices, titles = signals.resolve_pairs(pairs)
         gain = whitened_gain(layout.windows[0].band, centre(slow), 1.0)
 
         def measure(first: Spans, second: Spans, _: Any) -> tuple[float, ...]:
@@ -92,7 +95,7 @@ def pac_direction(
 
         found = map_pairs(measure, signals, indices, n_jobs)
         values = np.array([[np.nan] * 5 if each is None else each for each in found])
-        warn_if_missing(values, names)
+        warn_if_missing(values, titles)
         for band, used in zip((slow, fast), np.transpose(indices), strict=True):
             values[signals.content_of([band], used)[:, 0] != 1] = np.nan
     psi, error, delay, coherence, n_blocks = values.T
@@ -101,6 +104,6 @@ def pac_direction(
         [~(p_value <= alpha), psi > 0], ["undetermined", "slow leads"], "fast leads"
     )
     columns = {"psi": psi, "delay": delay, "coherence": coherence, "p_value": p_value}
-    table = pd.DataFrame({"name": names, **columns, "direction": direction})
+    table = pd.DataFrame({"name": titles, **columns, "direction": direction})
     table.attrs["warnings"] = list(warnings)
     return table

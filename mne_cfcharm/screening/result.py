@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from .._core.errors import InputError, list_names
 from .._core.result import Block, ReportContext, Result
 from .._core.typing import Band, Inst, Real
-from ..io.inputs import has_sensors
+from ..io.inputs import as_recording, has_sensors
 from ..viz.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, shorten
 from .channels import LOUD
 
@@ -113,6 +113,7 @@ class Screening(Result):
             With :attr:`bads` added to ``info["bads"]``. A Raw gains the :attr:`annotations`, and
             Epochs lose the loud ones.
         """
+        inst = as_recording(inst)
         if not has_sensors(inst):
             raise InputError(
                 f"Only Raw and Epochs can hold marks; got {type(inst).__name__}. Leave the rows "

@@ -12,10 +12,10 @@ from .._core.messages import expecting, logger, reporting, warn
 from .._core.parallel import one_blas_thread
 from .._core.signals import Signals, spectra_of
 from .._core.spectra import HUM_RATIO, line_ratios
-from .._core.typing import Inst, Picks, Real, Verbose
+from .._core.typing import Inst, Names, Picks, Real, Verbose
 from ..io.convert import as_signals
 from ..io.gaps import runs_of
-from ..io.inputs import MEG_TYPES, channel_types, has_sensors
+from ..io.inputs import MEG_TYPES, as_recording, channel_types, has_sensors
 from .channels import LOUD, OFTEN, Windows, find_bridges, find_faults, loudness, score_channels
 from .heartbeat import Heartbeat, find_heartbeat
 from .result import COLUMNS, LOUD_SPAN, Screening
@@ -48,6 +48,7 @@ def screen(
     inst: Inst,
     *,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -61,7 +62,7 @@ def screen(
     ----------
     inst : Raw | Epochs | SourceEstimate | list of SourceEstimate | array
         The broadband data. Channels and spans that are marked bad already are skipped.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`find_interactions`.
 
     Returns
@@ -81,8 +82,9 @@ def screen(
     >>> cfc.screen(raw).bads
     ['Cz']
     """
+    inst = as_recording(inst)
     with reporting(verbose) as warnings, expecting("flat-channels", "stalled-channels"):
-        signals = as_signals(inst, sfreq, picks, for_source_space=True)
+        signals = as_signals(inst, sfreq, picks, names, for_source_space=True)
         screening = screen_signals(inst, signals, n_jobs)
     screening.warnings = warnings
     return screening

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from .._core.bands import format_band
 from .._core.errors import InputError, check_option
 from .._core.result import SUMMARY, Block, ReportContext, Result
-from .._core.typing import Band, Inst, Real
+from .._core.typing import Band, Inst, Names, Real
 from ..io.inputs import open_input
 from ..viz.maps import choose_one, choose_signals, plot_phases
 from ..viz.style import ORANGE, SKY, get_axes, plain
@@ -127,6 +127,7 @@ class SpindleCoupling(Result):
         tmin: float | None = None,
         duration: float = 30.0,
         sfreq: float | None = None,
+        names: Names = None,
         ax: Axes | None = None,
     ) -> Figure:
         """Draw a stretch of one signal with its events.
@@ -145,6 +146,8 @@ class SpindleCoupling(Result):
             How many seconds to draw.
         sfreq : float | None
             The sampling rate of an array, in Hz.
+        names : list of str | list of mne.Label | None
+            The names of an array's signals. None numbers them.
         ax : matplotlib.axes.Axes | None
             Where to draw.
 
@@ -154,7 +157,7 @@ class SpindleCoupling(Result):
         """
         name = self.names[choose_one(self.names, signal)]
         events = self.events[(self.events["name"] == name) & (self.events["epoch"] == epoch)]
-        opened = open_input(inst, sfreq, [name])
+        opened = open_input(inst, sfreq, [name], names)
         if tmin is None:
             tmin = next(iter(events["onset"]), opened.tmin) - duration / 2
         wave = opened.epochs[epoch][0]

@@ -16,9 +16,10 @@ from .._core.gains import hann_gain
 from .._core.messages import reporting, warn
 from .._core.parallel import thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Complex, Inst, Integers, Mask, Picks, Real, Verbose
+from .._core.typing import Band, Complex, Inst, Integers, Mask, Names, Picks, Real, Verbose
 from ..comodulograms.steps import as_nulls
 from ..io.convert import as_signals
+from ..io.inputs import as_recording
 from ..stats.pvalues import adjust_pvalues
 from .events import (
     BACKGROUND,
@@ -52,6 +53,7 @@ def spindle_coupling(
     slow_waves: Any = None,
     spindles: Any = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -87,7 +89,7 @@ def spindle_coupling(
         Your own events, in place of those found here: YASA's results or their tables, or the
         columns ``onset`` and ``duration`` in seconds from the first sample. Without ``name`` they
         hold for every signal, and without ``peak`` that is found.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`band_connectivity`.
 
     Returns
@@ -113,8 +115,9 @@ def spindle_coupling(
     """
     if min_amplitude is not None:
         min_amplitude = check_positive("min_amplitude", min_amplitude)
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         bands = signals.check_band(slow, "slow"), signals.check_band(fast, "fast")
         check_apart(*bands, ("slow", "fast"))
         scoring = read_hypnogram(inst, signals, hypnogram, stage_seconds)

@@ -14,9 +14,9 @@ from .._core.errors import InputError, check_option, list_names
 from .._core.messages import reporting
 from .._core.parallel import thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Integers, PathLike, Picks, Real, Spans, Verbose
+from .._core.typing import Band, Inst, Integers, Names, PathLike, Picks, Real, Spans, Verbose
 from ..io.convert import as_signals, with_new_channels
-from ..io.inputs import has_sensors, is_source_estimate, open_input
+from ..io.inputs import as_recording, has_sensors, is_source_estimate, open_input
 from .anatomy import FSAVERAGE5_VERTICES
 from .atlas import Cortex, assign_sources, check_subjects, load_labels
 from .head import get_head
@@ -131,6 +131,7 @@ class LabelExtractor(BaseEstimator):
         -------
         self : LabelExtractor
         """
+        inst = as_recording(inst)
         with reporting(self.verbose) as warnings:
             self._fit(inst, read_for_source_space(inst, sfreq, picks))
         self.warnings_ = warnings
@@ -151,6 +152,7 @@ class LabelExtractor(BaseEstimator):
         """
         if not hasattr(self, "filters_"):
             raise InputError("This LabelExtractor is not fitted. Call fit or fit_transform first.")
+        inst = as_recording(inst)
         with reporting(self.verbose):
             _check_kind(inst)
             if has_sensors(inst):
@@ -178,6 +180,7 @@ class LabelExtractor(BaseEstimator):
         labels : Raw | Epochs
             One "misc" channel a label.
         """
+        inst = as_recording(inst)
         return self.fit(inst, sfreq=sfreq, picks=picks).transform(inst)
 
     def _filters_for(self, names: list[str]) -> Real:
@@ -254,10 +257,12 @@ def fit_and_mix(
     return signals.mixed(filters, extractor.names_, n_jobs), model, cortex
 
 
-def read_for_source_space(inst: Inst, sfreq: float | None, picks: Picks) -> Signals:
+def read_for_source_space(
+    inst: Inst, sfreq: float | None, picks: Picks, names: Names = None
+) -> Signals:
     """Return the clean spans of an input that can go to source space."""
     _check_kind(inst)
-    return as_signals(inst, sfreq, picks, for_source_space=True)
+    return as_signals(inst, sfreq, picks, names, for_source_space=True)
 
 
 def sensor_model(inst: Inst, signals: Signals, options: HeadOptions) -> Model:
@@ -274,8 +279,7 @@ def _check_kind(inst: Inst) -> None:
     if not has_sensors(inst) and not is_source_estimate(inst):
         raise InputError(
             f"Source space needs Raw, Epochs or a SourceEstimate; got {type(inst).__name__}. An "
-            "array has no electrodes: analyse it with parc=None, or wrap it in mne.io.RawArray. "
-            "Turn a generator into a list first."
+            "array has no electrodes: analyse it with parc=None, or wrap it in mne.io.RawArray."
         )
 
 

@@ -12,9 +12,9 @@ from .._core.gains import hamming_gain
 from .._core.messages import reporting
 from .._core.parallel import thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Picks, Real, Spans, Verbose
+from .._core.typing import Band, Inst, Names, Picks, Real, Spans, Verbose
 from ..io.convert import open_band, with_only_spans
-from ..io.inputs import has_sensors, is_source_estimate
+from ..io.inputs import as_recording, has_sensors, is_source_estimate
 from .cycle_shapes import FEATURES, REGULARITY, BurstRules, find_bursts, measure_cycles
 
 #: The usual low-pass, in multiples of the slow band's upper edge.
@@ -33,6 +33,7 @@ def cycle_features(
     polarity: str = "auto",
     burst_rules: dict[str, float] | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -59,7 +60,7 @@ def cycle_features(
         What each cycle of a burst must exceed: ``amplitude_consistency`` (0.5),
         ``period_consistency`` (0.5), ``monotonicity`` (0.8) and ``amplitude_rank`` (0, as a share
         of the signal's cycles). ``n_cycles`` (3) in a row must do so.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -103,8 +104,9 @@ def cycle_features(
     """
     check_option("polarity", polarity, ("auto", "recorded", "narrow_peaks"))
     rules = _check_rules(burst_rules or {})
+    inst = as_recording(inst)
     with reporting(verbose) as warnings:
-        signals, band = open_band(inst, slow, sfreq, picks)
+        signals, band = open_band(inst, slow, sfreq, picks, names)
         nyquist = signals.sfreq / 2
         if lowpass is not None and not band[1] < check_positive("lowpass", lowpass) < nyquist:
             raise InputError(
@@ -124,6 +126,7 @@ def keep_bursts(
     name: str | None = None,
     *,
     sfreq: float | None = None,
+    names: Names = None,
     verbose: Verbose = None,
 ) -> Inst:
     """Mark all but one signal's bursts as bad, which limits any measure to them.
@@ -136,7 +139,7 @@ def keep_bursts(
         From :func:`cycle_features`. Edit ``in_burst`` to keep other cycles.
     name : str | None
         The signal whose bursts count. None does if ``cycles`` holds only one.
-    sfreq, verbose
+    sfreq, names, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -155,23 +158,24 @@ def keep_bursts(
     needed = ("name", "epoch", "onset", "period", "in_burst")
     if not isinstance(cycles, pd.DataFrame) or not set(needed) <= set(cycles):
         raise InputError(f"cycles must be a table of cycle_features, with {list_names(needed)}.")
-    names = cycles["name"].astype(str)
-    if name is None and names.nunique() > 1:
+    owners = cycles["name"].astype(str)
+    if name is None and owners.nunique() > 1:
         raise InputError(
-            f"Each signal has its own bursts. Name one of {list_names(names.unique())}."
+            f"Each signal has its own bursts. Name one of {list_names(owners.unique())}."
         )
     if name is not None:
-        check_option("name", str(name), list(names.unique()))
-        cycles = cycles[names == str(name)]
+        check_option("name", str(name), list(owners.unique()))
+        cycles = cycles[owners == str(name)]
     chosen = cycles[cycles["in_burst"].astype(bool)]
     if not len(chosen):
         raise InputError(
             "No cycle is in a burst, so nothing would be left. Pass a lower lowpass= or looser "
             "burst_rules= to cycle_features."
         )
+    inst = as_recording(inst)
     with reporting(verbose):
         spans = chosen["epoch"].to_numpy(), chosen["onset"], chosen["onset"] + chosen["period"]
-        return with_only_spans(inst, sfreq, zip(*spans, strict=True), "BAD_no_burst")
+        return with_only_spans(inst, sfreq, names, zip(*spans, strict=True), "BAD_no_burst")
 
 
 def has_no_sign(inst: Inst, signals: Signals) -> bool:

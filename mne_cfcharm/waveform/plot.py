@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from .._core.errors import InputError, check_integer, list_names
-from .._core.typing import Inst, Real
+from .._core.typing import Inst, Names, Real
 from ..io.inputs import open_input
 from ..viz.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, get_axes, plain
 from .series import strong_boundary
@@ -153,6 +153,7 @@ def plot_cycles(
     tmin: float | None = None,
     tmax: float | None = None,
     sfreq: float | None = None,
+    names: Names = None,
     axes: Any = None,
 ) -> Figure:
     """Draw a stretch of one signal with its extrema and bursts, and the symmetry of all its cycles.
@@ -171,6 +172,8 @@ def plot_cycles(
         The stretch in seconds. None starts at the first cycle, and shows about 25.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     axes : list of two Axes | None
         Where to draw.
 
@@ -184,15 +187,14 @@ def plot_cycles(
     >>> cycles = cfc.cycle_features(sine, (8, 12), sfreq=500)
     >>> figure = cfc.viz.plot_cycles(cycles, sine, sfreq=500)
     """
-    names = cycles["name"].astype(str)
-    name = next(iter(names), "") if name is None else str(name)
-    own = cycles[names == name]
+    owners = cycles["name"].astype(str)
+    name = next(iter(owners), "") if name is None else str(name)
+    own = cycles[owners == name]
     shown = own[own["epoch"] == epoch]
     if not len(shown):
-        raise InputError(
-            f"{name!r} has no cycle in epoch {epoch}. The signals are {list_names(names.unique())}."
-        )
-    opened = open_input(inst, sfreq, [name])
+        listed = list_names(owners.unique())
+        raise InputError(f"{name!r} has no cycle in epoch {epoch}. The signals are {listed}.")
+    opened = open_input(inst, sfreq, [name], names)
     sign = shown["sign"].iloc[0]
     wave = sign * opened.epochs[epoch][0]
     times = opened.tmin + np.arange(wave.size) / opened.sfreq

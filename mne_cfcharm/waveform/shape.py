@@ -15,7 +15,7 @@ from .._core.bands import centre, check_freqs
 from .._core.errors import InputError, check_integer, check_option, check_positive, list_names
 from .._core.messages import reporting, warn
 from .._core.parallel import thread_map
-from .._core.typing import Band, Inst, Integers, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Inst, Integers, Names, Picks, Real, Rng, Verbose
 from ..io.convert import as_signals, blank_epochs, place_spans
 from ..stats.pvalues import surrogates_needed
 from .harmonic_test import Assessment, Rules, assess
@@ -40,6 +40,7 @@ def waveform_shape(
     n_phases: int = 48,
     amplitude_percentile: float = 50.0,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -63,7 +64,7 @@ def waveform_shape(
         uncorrected.
     n_phases, amplitude_percentile
         As for :func:`phase_aligned_frequency`.
-    sfreq, picks, n_jobs, rng, verbose
+    sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -85,7 +86,9 @@ def waveform_shape(
     with reporting(verbose) as warnings:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)
         phases = _phase_grid(n_phases, amplitude_percentile)
-        signals, bands = check_bands(as_signals(inst, sfreq, picks), slow, list_bands(fast), n_jobs)
+        signals, bands = check_bands(
+            as_signals(inst, sfreq, picks, names), slow, list_bands(fast), n_jobs
+        )
         settings = _corrected(settings, correction, len(bands) - 1)
         data = blank_epochs(signals, signals.n_signals)
         content = signals.content_of(bands)
@@ -110,8 +113,8 @@ def waveform_shape(
 
         found = thread_map(one_signal, range(signals.n_signals), n_jobs, "Waveform shape")
         rows, summed, alone = zip(*found, strict=True)
-        names = [name for name in signals.names for _ in bands[1:]]
-        tests = as_table(names, [row for of_signal in rows for row in of_signal])
+        tested = [name for name in signals.names for _ in bands[1:]]
+        tests = as_table(tested, [row for of_signal in rows for row in of_signal])
         tests[["harmonic_low", "harmonic_high"]] = np.tile(bands[1:], (signals.n_signals, 1))
         frequency, sem, n_cycles = _stack(signals.names, summed)
         base_profile, base_sem, _ = _stack(signals.names, alone)
@@ -139,6 +142,7 @@ def phase_aligned_frequency(
     n_phases: int = 48,
     amplitude_percentile: float = 50.0,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -157,7 +161,7 @@ def phase_aligned_frequency(
     amplitude_percentile : float
         Cycles whose mean envelope is below this percentile are left out, as are those whose
         phase does not rise throughout.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -179,7 +183,7 @@ def phase_aligned_frequency(
     """
     with reporting(verbose) as warnings:
         phases = _phase_grid(n_phases, amplitude_percentile)
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         signals = signals.at_least(8 / signals.sfreq, "a whole cycle")
 
         def one_signal(index: int) -> Profile:
@@ -198,6 +202,7 @@ def harmonic_decay(
     orders: Sequence[int],
     *,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -216,7 +221,7 @@ def harmonic_decay(
     orders : sequence of int
         The harmonics to fit, with 1 for the base, such as ``range(1, 11)``. The exponent
         depends on this choice, so report it.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -237,7 +242,7 @@ def harmonic_decay(
     1.0
     """
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         band = find_slow(signals, slow)[0]
         fitted = np.unique(orders)
         if fitted.dtype.kind not in "iu" or fitted.size < 2 or fitted[0] < 1:
@@ -285,6 +290,7 @@ def mask_sift(
     n_modes: int = 8,
     mask_amplitude: float = 1.0,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -302,7 +308,7 @@ def mask_sift(
         The number of masks, if ``mask_freqs`` is None.
     mask_amplitude : float
         The masks' amplitude, in standard deviations of the signal.
-    sfreq, picks, n_jobs, verbose
+    sfreq, names, picks, n_jobs, verbose
         As for :func:`assess_harmonic`.
 
     Returns
@@ -323,7 +329,7 @@ def mask_sift(
     10000
     """
     with reporting(verbose):
-        signals = as_signals(inst, sfreq, picks)
+        signals = as_signals(inst, sfreq, picks, names)
         check_positive("mask_amplitude", mask_amplitude)
         given = None
         if mask_freqs is not None:

@@ -23,7 +23,7 @@ from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.signals import Signals
-from .._core.typing import Band, Complex, Inst, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Complex, Inst, Names, Picks, Real, Rng, Verbose
 from ..io.convert import as_signals
 from ..stats.pvalues import surrogates_needed
 from . import series
@@ -43,6 +43,7 @@ def assess_harmonic(
     n_segments: int = 20,
     n_surrogates: int = 1000,
     sfreq: float | None = None,
+    names: Names = None,
     picks: Picks = None,
     n_jobs: int | None = None,
     rng: Rng = None,
@@ -75,6 +76,8 @@ def assess_harmonic(
         The number of time shifts. They cost almost nothing, so the default is higher than usual.
     sfreq : float | None
         The sampling rate of an array, in Hz.
+    names : list of str | list of mne.Label | None
+        The names of an array's signals. None numbers them.
     picks : str | list | slice | None
         The channels. None takes the good data channels.
     n_jobs : int | None
@@ -121,7 +124,7 @@ def assess_harmonic(
     """
     with reporting(verbose) as warnings:
         settings = check_rules(alpha, n_surrogates, rng, method, rules, margin, n_segments)
-        table = assess_signals(as_signals(inst, sfreq, picks), slow, fast, settings, n_jobs)
+        table = assess_signals(as_signals(inst, sfreq, picks, names), slow, fast, settings, n_jobs)
     table.attrs.update(warnings=warnings, seed=settings.seed)
     return table
 
