@@ -68,6 +68,9 @@ class Signals:
     #: For each epoch of the input, the name and the sample of its event. Only Epochs have them.
     conditions: list[str] = field(default_factory=list)
     events: list[int] = field(default_factory=list)
+    #: The seconds of a Raw's events by their name, and those at which trials were cut from it.
+    stimuli: dict[str, Real] = field(default_factory=dict)
+    epoch_starts: list[float] = field(default_factory=list)
     #: The length of the spectra by which the bandwidth is judged.
     segment_seconds: float = 2.0
     #: None at the recording's own rate.

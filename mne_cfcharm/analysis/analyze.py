@@ -28,6 +28,7 @@ from .._core.errors import (
     check_alpha,
     check_integer,
 )
+from .._core.evoked import evoking_events
 from .._core.filtering import downsampled
 from .._core.memory import check_pairs, check_size
 from .._core.messages import logger, reporting
@@ -366,6 +367,7 @@ def _describe_quality(work: Work) -> dict[str, Any]:
         "channels_left_out": left_out,
         "seconds_left_out": channels.seconds_left_out,
         "hum_removed": sorted(work.hum_removed),
+        "responses_removed": evoking_events(channels),
     }
 
 

@@ -25,6 +25,7 @@ _REFERENCES = {
     "Jurkiewicz": "Jurkiewicz GJ, Hunt MJ, Żygierewicz J (2020). Neuroinformatics 19:319-345.",
     "Pascual-Marqui": "Pascual-Marqui RD (2007). arXiv:0710.3341.",
     "Schaefer": "Schaefer A et al. (2018). Cerebral Cortex 28:3095-3114.",
+    "Smith": "Smith NJ, Kutas M (2015). Psychophysiology 52:169-181.",
     "Staresina": "Staresina BP et al. (2015). Nature Neuroscience 18:1679-1686.",
     "Van Veen": "Van Veen BD et al. (1997). IEEE Transactions on Biomedical Engineering "
     "44:867-880.",
@@ -84,6 +85,12 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
         sentences.append(
             f"For maps and wide fast bands, mains hum at {lines} Hz was fitted in 2 s windows and "
             "subtracted."
+        )
+    if quality.get("responses_removed"):
+        sentences.append(
+            "For the search and the edges' verdicts, the responses to the marked events "
+            f"({', '.join(quality['responses_removed'])}) were fitted by regression (Smith and "
+            "Kutas 2015) and subtracted."
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
     return with_references(sentences)

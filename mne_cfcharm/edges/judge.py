@@ -12,6 +12,7 @@ from .._core.analytic import MAX_DECIM
 from .._core.band_pairs import BandPair, by_role, multiple_of
 from .._core.bands import flanks, format_band, width
 from .._core.errors import InputError, check_option, list_names
+from .._core.evoked import without_evoked
 from .._core.filtering import band_signals, columns_of, rhythm_decim, sample_numbers
 from .._core.memory import check_pairs, check_size
 from .._core.messages import warn
@@ -87,6 +88,10 @@ def judge_edges(
     decim = rhythm_decim(signals.sfreq, [base.slow, base.fast], base.n)
     rhythms = _describe(signals, base, decim, n_jobs)
     networks = _networks(signals, base, rhythms, rules)
+    # The values are those of the recording, and the verdicts of what no stimulus evoked.
+    recorded, signals = signals, without_evoked(signals)
+    if signals is not recorded:
+        rhythms = _describe(signals, base, decim, n_jobs)
     imaginary, rng = rules.measure == "imcoh", np.random.default_rng(rules.seed)
     tests = verdict.harmonic_evidence(
         rhythms, bool(rules.leakage), imaginary, rules.alpha, rules.n_shifts, rng, n_jobs
@@ -126,6 +131,8 @@ def judge_edges(
                 warn(text, code="confounded-edges", count=lost, cause=cause)
     if pair.m > 1:
         cross, evidence = _test_ratio(signals, pair, networks["cross"], rules, search, n_jobs)
+        if signals is not recorded:
+            cross = _test_ratio(recorded, pair, networks["cross"], rules, search, n_jobs)[0]
         networks["cross"] = cross
         tests["cross"] = evidence.doubted(untestable or _is_untestable(signals, pair, n_jobs))
     for name, evidence in tests.items():

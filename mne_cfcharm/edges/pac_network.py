@@ -8,6 +8,7 @@ from .._core.band_pairs import BandPair, highest_band, request_pac_pair
 from .._core.bands import centre
 from .._core.bandwidth import where_empty
 from .._core.errors import check_alpha, check_option
+from .._core.evoked import without_evoked
 from .._core.filtering import sample_numbers
 from .._core.memory import check_pairs, check_size
 from .._core.messages import reporting, warn
@@ -149,6 +150,11 @@ def judge_pac_edges(
         bands=[slow, fast],
         n_epochs_used=signals.n_epochs_used,
     )
+    induced = without_evoked(signals)
+    if induced is not signals:
+        judged = judge_pac_edges(prepared._replace(signals=induced), alpha, search, n_jobs)
+        network.columns = judged.columns
+        return network
     p_value = np.minimum(max(count * (count - 1), 1) * coupling.pvalues, 1)
     sharp = supply >= np.abs(coupling.mean)
     evidence = Evidence(p_value, p_value, sharp).doubted(sharp | (p_value > alpha)).blanked(content)

@@ -10,6 +10,7 @@ import numpy as np
 from .._core import band_pairs
 from .._core.band_pairs import BandPair, BandRequest, without_empty
 from .._core.errors import InputError, as_seed, check_alpha, check_option, list_names
+from .._core.evoked import without_evoked
 from .._core.filtering import downsampled, sample_numbers, without_hum
 from .._core.hazards import clipped_channels
 from .._core.memory import check_size, take_rows
@@ -180,6 +181,7 @@ def search_signals(
     The kinds share ``alpha``, or ``n_families`` of them in several calls do, which then need one
     ``rate``. ``on_scalp`` is :func:`is_on_scalp`, and matters without ``lead``.
     """
+    signals = without_evoked(signals)
     signals = without_empty(signals, pair) if lead is None else signals
     names = signals.names if lead is None else lead.ch_names
     rows = [signals.names.index(name) for name in names] if lead else []

@@ -18,7 +18,7 @@ from .._core.memory import check_size
 from .._core.messages import logger, warn
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Mask, Names, Picks, Real, Spans
-from .gaps import find_constant, read_marks, runs_of
+from .gaps import find_constant, read_marks, runs_of, trigger_marks
 from .inputs import (
     Opened,
     epoch_marks,
@@ -116,6 +116,7 @@ def _cut_into_spans(opened: Opened) -> Signals:
         seconds_left_out=seconds,
         conditions=opened.conditions,
         events=opened.events,
+        stimuli=opened.stimuli,
     )
 
 
@@ -227,7 +228,7 @@ def with_new_channels(inst: Inst, epochs: list[Real], names: list[str], used: li
 def _new_raw(raw: mne.io.BaseRaw, data: Real, names: list[str], used: list[str]) -> mne.io.BaseRaw:
     facts = {key: raw.info[key] for key in _RECORDING_FACTS}
     info = mne.Info({**mne.create_info(names, raw.info["sfreq"]), **facts})
-    marks = raw_marks(raw, used)
+    marks = raw_marks(raw, used) + trigger_marks(raw)
     annotations = mne.Annotations(
         [mark.start for mark in marks],
         [mark.stop - mark.start for mark in marks],

@@ -24,6 +24,10 @@ PAUSE = "EDGE pause"
 _CUT_WORDS = ("boundary", "edge", "new segment", "dc correction")
 #: EEGLAB's boundary as a word and as a number, and GDF's new segment. BIDS may put a type before.
 _CUT_CODES = ("boundary", "-99", "-99.0", "32766")
+#: These mark the brain's own activity, which no stimulus has caused.
+_BRAIN_EVENT = re.compile(
+    r"spindle|ripple|slow.?(wave|osc)|k.?complex|(alpha|eta|gamma).?burst", re.I
+)
 _SAME_TIME = 1e-5
 _PLACED = "cfcharm_placed"
 #: The onset, duration, description and channels of an annotation.
@@ -45,6 +49,39 @@ def kind_of(description: str) -> str | None:
         return "bad"
     is_cut = text.startswith(_CUT_WORDS) or text.rpartition("/")[2] in _CUT_CODES
     return "cut" if is_cut else None
+
+
+def trigger_marks(raw: mne.io.BaseRaw) -> list[Mark]:
+    """Return the events of the stimulus channel, named by their codes, as ``mne.find_events`` does.
+
+    Codes that annotations repeat are left to those.
+    """
+    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    channels = [name for name, kind in types if kind == "stim" and name not in raw.info["bads"]]
+    # Neuromag has a channel for each bit too.
+    sums = [name for name in ("STI101", "STI 014") if name in channels]
+    marks = []
+    for name in sums[:1] or channels:
+        values = np.nan_to_num(raw.get_data([name], verbose="error")[0], posinf=0, neginf=0)
+        codes = np.abs(values).round().astype(int)
+        if name.lower() == "status":  # BioSemi's higher bits tell the amplifier's state.
+            codes %= 2**16
+        rises = np.diff(codes, prepend=codes[0], append=0) > 0
+        # The bits of one code can arrive a sample apart.
+        for sample in np.flatnonzero(rises[:-1] & ~rises[1:]).tolist():
+            time = sample / raw.info["sfreq"]
+            marks.append(Mark(time, time, str(codes[sample])))
+    annotated = set(raw.annotations.description)
+    return [mark for mark in marks if mark.description not in annotated]
+
+
+def stimuli_among(marks: Iterable[Mark]) -> dict[str, Real]:
+    """Return by name the onsets of all marks that can be of something outside the brain."""
+    onsets: dict[str, list[float]] = {}
+    for mark in marks:
+        if kind_of(mark.description) is None and not _BRAIN_EVENT.search(mark.description):
+            onsets.setdefault(mark.description, []).append(mark.start)
+    return {name: np.array(times) for name, times in onsets.items()}
 
 
 def read_marks(marks: Iterable[Mark], n_times: int, sfreq: float) -> tuple[Mask, set[int]]:

@@ -18,7 +18,7 @@ from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
 from .._core.parallel import row_blocks, time_blocks
 from .._core.typing import Inst, Mask, Names, Picks, Real
-from .gaps import Mark, placed_annotations
+from .gaps import Mark, placed_annotations, stimuli_among, trigger_marks
 
 _SIGNED = (mne.SourceEstimate, mne.VolSourceEstimate, mne.MixedSourceEstimate)
 _VECTOR = (mne.VectorSourceEstimate, mne.VolVectorSourceEstimate, mne.MixedVectorSourceEstimate)
@@ -54,6 +54,7 @@ class Opened:
     channels_left_out: dict[str, str] = field(default_factory=dict)
     conditions: list[str] = field(default_factory=list)
     events: list[int] = field(default_factory=list)
+    stimuli: dict[str, Real] = field(default_factory=dict)
 
 
 def is_source_estimate(inst: Inst) -> bool:
@@ -143,9 +144,10 @@ def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks) -> Opened
 
 def _open_raw(raw: mne.io.BaseRaw, rows: list[int], names: list[str]) -> Opened:
     _check_fits(len(rows), raw.n_times, copied=False)
-    marks = raw_marks(raw, names)
+    marks = raw_marks(raw, names) + trigger_marks(raw)
     data = _as_real(_read_samples(raw, rows))
-    return Opened([data], float(raw.info["sfreq"]), names, rows, epoched=False, marks=[marks])
+    sfreq, stimuli = float(raw.info["sfreq"]), stimuli_among(marks)
+    return Opened([data], sfreq, names, rows, epoched=False, marks=[marks], stimuli=stimuli)
 
 
 def raw_marks(raw: mne.io.BaseRaw, names: list[str]) -> list[Mark]:

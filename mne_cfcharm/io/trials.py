@@ -1,10 +1,11 @@
-"""The trials of each condition, from the events of Epochs or the annotations of a Raw."""
+"""The trials of each condition, from the events of Epochs or of a Raw."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import joblib
@@ -15,7 +16,8 @@ from .._core.errors import InputError, check_finite, list_names
 from .._core.messages import logger, warn
 from .._core.signals import Signals
 from .._core.typing import Inst, Integers
-from .gaps import kind_of, placed_annotations
+from .gaps import kind_of, trigger_marks
+from .inputs import raw_marks
 
 TrialWindow = tuple[float | None, float | None]
 
@@ -32,9 +34,7 @@ def read_conditions(conditions: Any) -> dict[str, list[str]]:
     listed = [conditions] if isinstance(conditions, str) else conditions
     try:
         named = listed if isinstance(listed, Mapping) else {str(each): each for each in listed}
-        keys = {
-            str(name): [key] if isinstance(key, str) else list(key) for name, key in named.items()
-        }
+        keys = {str(name): _as_keys(key) for name, key in named.items()}
     except TypeError:
         keys = {}
     all_text = all(isinstance(key, str) for each in keys.values() for key in each)
@@ -44,6 +44,11 @@ def read_conditions(conditions: Any) -> dict[str, list[str]]:
             f'"rest": "T0"}}, and none is called "all"; got {conditions!r}.'
         )
     return keys
+
+
+def _as_keys(given: Any) -> list[Any]:
+    listed = [given] if isinstance(given, str | Integral) else given
+    return [str(key) if isinstance(key, Integral) else key for key in listed]
 
 
 def in_trials(
@@ -60,10 +65,10 @@ def in_trials(
     if isinstance(inst, mne.BaseEpochs):
         trials = _of_epochs(inst, signals, conditions, window)
     elif isinstance(inst, mne.io.BaseRaw):
-        trials = _of_annotations(inst, signals, conditions, window)
+        trials = _of_marks(inst, signals, conditions, window)
     else:
         raise InputError(
-            f"Conditions need Epochs, or a Raw with annotations; got {type(inst).__name__}. Wrap "
+            f"Conditions need Epochs, or a Raw with events; got {type(inst).__name__}. Wrap "
             "arrays or label signals in mne.EpochsArray, with their events."
         )
     by_epoch: dict[int, list[int]] = {}
@@ -90,6 +95,7 @@ def in_trials(
         tmin=signals.tmin if window[0] is None else window[0],
         conditions=[trial.condition for trial in trials],
         events=[],
+        epoch_starts=[trial.start / signals.sfreq for trial in trials],
     )
 
 
@@ -196,16 +202,19 @@ def _of_epochs(
     return [_Trial(name, index, start, stop) for index, name in sorted(chosen.items())]
 
 
-def _of_annotations(
+def _of_marks(
     raw: mne.io.BaseRaw, signals: Signals, conditions: dict[str, list[str]], window: TrialWindow
 ) -> list[_Trial]:
-    marks = placed_annotations(raw)
-    known = sorted({text for text in marks.description if kind_of(text) is None})
+    marks = sorted(raw_marks(raw, raw.ch_names) + trigger_marks(raw))
+    known = sorted({mark.description for mark in marks if kind_of(mark.description) is None})
     for key in (key for keys in conditions.values() for key in keys):
         if not any(_is_tagged(text, key) for text in known):
-            raise InputError(f"No annotation is {key!r}. There are: {list_names(known) or 'none'}.")
+            raise InputError(
+                f"No annotation or code of a stimulus channel is {key!r}. There are: "
+                f"{list_names(known) or 'none'}."
+            )
     trials = []
-    for onset, duration, text in zip(marks.onset, marks.duration, marks.description, strict=True):
+    for onset, end, text in marks:
         names = [
             name for name, keys in conditions.items() if any(_is_tagged(text, k) for k in keys)
         ]
@@ -215,7 +224,7 @@ def _of_annotations(
             )
         if names:
             first = window[0] or 0.0
-            last = duration if window[1] is None else window[1]
+            last = end - onset if window[1] is None else window[1]
             start = round((onset + first) * signals.sfreq)
             stop = start + round((last - first) * signals.sfreq)
             _check_window(start, stop)
