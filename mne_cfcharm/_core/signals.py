@@ -1,6 +1,6 @@
 """Clean spans with their rate and names, their spectra, and the checks that need them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -137,6 +137,24 @@ class Signals:
         """Return the signals with these spans alone."""
         spans = [self.spans[i] for i in numbers]
         return replace(self, spans=spans, origins=[self.origins[i] for i in numbers])
+
+    def first(self, seconds: float) -> "Signals":
+        """Return the first clean ``seconds``, to which each condition gives its share."""
+        kinds = [self.conditions[epoch] if self.conditions else "" for epoch, _ in self.origins]
+        wanted: dict[str, float] = defaultdict(float)
+        for kind, span in zip(kinds, self.spans, strict=True):
+            wanted[kind] += span.shape[1] * seconds / self.duration
+        spans, origins = [], []
+        for kind, span, origin in zip(kinds, self.spans, self.origins, strict=True):
+            part = span[:, : max(round(wanted[kind]), 0)]
+            wanted[kind] -= span.shape[1]
+            # A stub would be all filter edge.
+            if part.shape[1] >= min(span.shape[1], self.sfreq) or not spans:
+                spans.append(part)
+                origins.append(origin)
+        stretch = replace(self, spans=spans, origins=origins)
+        vars(stretch)["occupancy"] = self.occupancy  # The bandwidth is the recording's.
+        return stretch
 
     def without(self, reasons: dict[str, str]) -> "Signals":
         """Return the other signals, and note why each of these is left out."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -11,8 +11,9 @@ import pandas as pd
 from .._core.band_pairs import BandPair
 from .._core.errors import InputError, check_option, list_names
 from .._core.result import Block, ReportContext, Result
+from .._core.typing import Real
 from ..connectivity.network import Network
-from ..connectivity.nodes import NodeTable, plot_nodes
+from ..connectivity.nodes import NodeTable, VertexMap, plot_nodes
 
 Value = TypeVar("Value")
 
@@ -23,6 +24,28 @@ class Key(NamedTuple):
     measure: str
     pair: str | None = None
     condition: str | None = None
+
+
+def values_of(result: Any) -> dict[str, Real]:
+    """Return the numbers of a result that a group can average, by name."""
+    if isinstance(result, Network):
+        mixed = {} if result.if_mixed is None else result.if_mixed.stages
+        return result.stages | {f"{stage}_if_mixed": each for stage, each in mixed.items()}
+    if isinstance(result, NodeTable):
+        numbers = result.table.select_dtypes("number")
+        return {str(name): column.to_numpy(float) for name, column in numbers.items()}
+    return {"values": result.values} if isinstance(result, VertexMap) else {}
+
+
+def with_values(result: Any, values: dict[str, Real]) -> Any:
+    """Return a copy of a result that has these numbers in place of :func:`values_of`."""
+    if isinstance(result, NodeTable):
+        return replace(result, table=result.table.assign(**values))
+    if isinstance(result, Network) and result.if_mixed is not None:
+        mixed = {stage: values[f"{stage}_if_mixed"] for stage in result.stages}
+        result = replace(result, if_mixed=with_values(result.if_mixed, mixed))
+        values = {stage: values[stage] for stage in result.stages}
+    return replace(result, **values)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,7 +46,10 @@ from ..viz.maps import mean_of_known
 from ..waveform.cycle_shapes import BurstRules
 from ..waveform.cycles import SMOOTH_ABOVE, has_no_sign, measure_signals
 from ..waveform.structure import assess_signals, check_rules
-from .collection import Key
+from .collection import Key, values_of
+
+#: In seconds. Its doublings fall just short of whole minutes: 56, 112, 224 and 448.
+SHORTEST_STRETCH = 7
 
 
 class Grid(NamedTuple):
@@ -90,6 +93,10 @@ class Work:
     hum_removed: set[float] = field(default_factory=set)
     #: The power that is 0 dB in every condition.
     reference_power: float | None = None
+    #: Whether ``signals`` are a stretch of the data. Only its numbers are kept, and no test.
+    is_stretch: bool = False
+    stretches: dict[Key, dict[str, Real]] = field(default_factory=dict)
+    seconds_a_condition: float | None = None
 
     def interactions(self, pair: BandPair) -> Interactions:
         """Return what the search found, in all conditions together."""
@@ -122,6 +129,17 @@ class Measure(NamedTuple):
     per_pair: bool = True
     #: Whether it runs again in each condition.
     per_condition: bool = True
+    #: Whether it runs again on stretches of the data, as any must whose numbers depend on length.
+    per_stretch: bool = True
+
+
+def stretch_lengths(seconds: float) -> list[int]:
+    """Return the lengths at which a recording can meet others: doublings, and a half step."""
+    steps = 2 ** np.arange(max(np.log2(seconds), 0), dtype=int)
+    halves = [length for length in 10 * steps if length > seconds / 2]
+    return sorted(
+        int(length) for length in [*SHORTEST_STRETCH * steps, *halves] if length <= seconds
+    )
 
 
 def choose_measures(
@@ -147,12 +165,41 @@ def run_measures(measures: dict[str, Measure], work: Work) -> dict[Key, Any]:
     """Run the measures on all data, and then on equal amounts of each condition."""
     for name, measure in measures.items():
         _run(name, measure, work)
+    _run_on_stretches(measures, work, work.signals.duration)
     parts = equal_parts(work.signals, work.conditions) if work.conditions else {}
+    repeated = {name: measure for name, measure in measures.items() if measure.per_condition}
+    work.seconds_a_condition = min((part.duration for part in parts.values()), default=None)
     for condition, signals in parts.items():
-        for name, measure in measures.items():
-            if measure.per_condition:
-                _run(name, measure, replace(work, signals=signals, condition=condition))
+        own = replace(work, signals=signals, condition=condition)
+        for name, measure in repeated.items():
+            _run(name, measure, own)
+        _run_on_stretches(repeated, own, work.seconds_a_condition or 0)
     return work.results
+
+
+def _run_on_stretches(measures: dict[str, Measure], work: Work, seconds: float) -> None:
+    """Keep each result's numbers in the first clean seconds, for several lengths.
+
+    Chance adds more to coupling in less data. Subtracting its mean would leave the short
+    recordings with a wider and skewed spread, which a permutation test takes for an effect.
+    """
+    found: dict[Key, list[dict[str, Any]]] = {}
+    for length in stretch_lengths(seconds):
+        stretch = replace(work, results=dict(work.results), hum_removed=set(), is_stretch=True)
+        stretch.signals = work.signals.first(length)
+        stretch.channels = work.channels.first(length)
+        with unreported():
+            for name, measure in measures.items():
+                if measure.per_stretch:
+                    _run(name, measure, stretch)
+        for key, whole in work.results.items():
+            values = {} if stretch.results[key] is whole else values_of(stretch.results[key])
+            if values:
+                found.setdefault(key, []).append({"seconds": length, **values})
+    for key, rows in found.items():
+        work.stretches[key] = {
+            name: np.array([row[name] for row in rows], np.float32) for name in rows[0]
+        }
 
 
 def _run(name: str, measure: Measure, work: Work) -> None:
@@ -194,6 +241,8 @@ def _interactions(work: Work, pair: BandPair) -> Interactions:
 
 
 def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
+    if work.is_stretch:
+        return _plain_networks(work, pair)
     logger.info(f"Computing the networks of {work.signals.n_signals} signals at {pair}.")
     found = work.interactions(pair)
     about_data = [text for text in work.warnings if text not in found.warnings]
@@ -202,6 +251,32 @@ def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
     for network in networks.values():
         network.warnings = about_data + (about_verdicts if network.columns else [])
     return networks
+
+
+def _plain_networks(work: Work, pair: BandPair) -> dict[str, Network]:
+    """Return the networks of all data with the values of a stretch, which gets no verdicts."""
+    names = ("fundamental", "harmonic", "cross")
+    networks = {name: work.results[Key(name, pair.name, work.condition)] for name in names}
+    bands = [networks["fundamental"].bands[0], pair.fast, pair.slow][: 2 if pair.m == 1 else 3]
+    decim = rhythm_decim(work.signals.sfreq, bands, pair.n * pair.m)
+    analytic = band_signals(work.signals, bands, decim, None, work.n_jobs)
+    settled = settled_samples(work.signals, decim, bands)
+
+    @cache
+    def matrices(within: str) -> dict[str, Real]:
+        found = measure_networks(
+            analytic, [pair.n], pair.m, (within, "coh"), "exact", settled, work.n_jobs
+        )
+        return dict(zip(NETWORKS, found, strict=True))
+
+    def measured(network: Network) -> Network:
+        found = matrices(work.rules.measure if network.directed else network.method)
+        # An empty band stays blank.
+        values = [found[name] * np.sign(whole) for name, whole in network.matrices.items()]
+        network = replace(network, if_mixed=network.if_mixed and measured(network.if_mixed))
+        return replace(network, **dict(zip(network.stages, values, strict=True)))
+
+    return {name: measured(network) for name, network in networks.items()}
 
 
 def _tli_map(work: Work, _: BandPair) -> Comodulogram | None:
@@ -225,8 +300,6 @@ def _emi_map(work: Work, _: BandPair) -> EMIMap | None:
 
 def _waveform(work: Work, pair: BandPair) -> NodeTable:
     signals, slow, fast = work.signals, pair.slow, pair.fast
-    rules = check_rules(work.rules.alpha, work.rules.n_shifts, work.rules.seed)
-    structure = assess_signals(signals, slow, fast, rules, work.n_jobs)
     # The TLI's filters end at their nulls, so its bands are twice as wide, as far as they fit.
     gap, below_nyquist = centre(fast) - centre(slow), signals.sfreq - 2 * centre(fast)
     low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * gap))
@@ -237,6 +310,12 @@ def _waveform(work: Work, pair: BandPair) -> NodeTable:
         "name": signals.names,
         **{f"local_{stage}": np.diag(values) for stage, values in cross.stages.items()},
         "tli": measure_tli(signals, Row(low, {0: high}), None, work.n_jobs),
+    }
+    if work.is_stretch:  # The rest are classes, and ratios of means, which length does not bias.
+        return waveform_table(pd.DataFrame(table), cross.measure)
+    rules = check_rules(work.rules.alpha, work.rules.n_shifts, work.rules.seed)
+    structure = assess_signals(signals, slow, fast, rules, work.n_jobs)
+    table |= {
         "emi_label": strongest_labels(emi, slow),
         "harmonic_class": structure["verdict"].to_numpy(),
         "frequency_ratio": structure["frequency_ratio"].to_numpy(),
@@ -254,13 +333,13 @@ def _pac(work: Work, pair: BandPair) -> dict[str, Result] | None:
         return None
     work.without_hum(work.signals, 1.5 * fast[1])  # The signals keep it for the next step.
     prepared = prepare(work.signals, request_pac_pair(pair.slow, fast), work.n_jobs)
-    alpha = work.rules.alpha
+    alpha = 0.0 if work.is_stretch else work.rules.alpha  # What is not significant is not judged.
     verdicts, cycles = judge_signals(prepared, alpha, work.n_jobs)
     results: dict[str, Result] = {
         "local_pac": PacTable.of(verdicts, cycles, [pair.slow, fast], alpha)
     }
     if pair.is_wide:
-        search = partial(work.interactions, pair) if work.rules.leakage else None
+        search = partial(work.interactions, pair) if work.rules.leakage and alpha else None
         results["pac"] = judge_pac_edges(prepared, alpha, search, work.n_jobs)
     return results
 
@@ -396,7 +475,7 @@ def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Result]:
     slow, fast = grid.phase_freqs, grid.amp_freqs
     if not ((slow >= pair.slow[0]) & (slow <= pair.slow[1])).any():  # It is the first pair's grid.
         slow = np.linspace(*pair.slow, 3)
-    n_surrogates = 0 if work.condition else grid.n_surrogates
+    n_surrogates = 0 if work.condition or work.is_stretch else grid.n_surrogates
     options = MapOptions(n_surrogates=n_surrogates, seed=work.rules.seed)
     with expecting(*grid.expected_warnings):
         maps = map_signals(work.signals_for_maps, slow, fast, method, work.n_jobs, "pac", options)
@@ -409,24 +488,25 @@ def _coupling_map(method: str, work: Work, pair: BandPair) -> dict[str, Result]:
     return {f"{method}_map": maps, method: NodeTable(label, table, label, note, sentence=methods)}
 
 
+_once = partial(Measure, per_condition=False, per_stretch=False)
 #: By the name of their result, in the order in which they run.
 MEASURES = {
-    "interactions": Measure("search for interactions", _interactions, per_condition=False),
+    "interactions": _once("search for interactions", _interactions),
     "networks": Measure("networks", _networks),
-    "tli": Measure("TLI map", _tli_map, per_pair=False, per_condition=False),
-    "emi": Measure("eMI", _emi_map, per_pair=False, per_condition=False),
+    "tli": _once("TLI map", _tli_map, per_pair=False),
+    "emi": _once("eMI", _emi_map, per_pair=False),
     "waveform": Measure("test of waveforms", _waveform),
     "power": Measure("power", _power),
-    "strengths": Measure("strength of the interactions", _strengths),
+    "strengths": Measure("strength of the interactions", _strengths, per_stretch=False),
     "local_pac": Measure("verdict on phase-amplitude coupling", _pac),
     "vertex_map": Measure("vertex map", _vertex_map, per_condition=False),
-    "comparisons": Measure("comparison of conditions", _comparisons, per_condition=False),
+    "comparisons": _once("comparison of conditions", _comparisons),
 }
 #: These run only if ``also`` names them.
 EXTRAS = {
     "cycles": Measure("shape of the cycles", _cycles),
     "envelopes": Measure("correlation of envelopes", _envelopes),
-    "spindles": Measure("coupling of spindles", _spindles, per_condition=False),
+    "spindles": _once("coupling of spindles", _spindles),
     **{
         name: Measure(f"map of {method.label}", partial(_coupling_map, name))
         for name, method in METHODS.items()

@@ -59,6 +59,9 @@ class Analysis(Collection):
         The label of each vertex of fsaverage5, or -1.
     sensors : pandas.DataFrame | None
         With ``parc=None``, the ``name``, ``type``, ``x`` and ``y`` of EEG and MEG sensors on a map.
+    stretches : dict
+        Under the keys of ``results``, their numbers in the first clean "seconds" of several
+        lengths, a row each. With them, a group measures all recordings on equal amounts of data.
     """
 
     names: list[str]
@@ -70,6 +73,7 @@ class Analysis(Collection):
     positions: Real | None = None
     vertex_labels: Integers | None = None
     sensors: pd.DataFrame | None = None
+    stretches: dict[Key, dict[str, Real]] = field(default_factory=dict)
 
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:

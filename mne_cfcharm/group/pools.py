@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from .._core.messages import logger, warn
 from .._core.parallel import with_progress
 from .._core.result import Result
 from .._core.typing import Band, Integers, Mask, Real
-from ..analysis.collection import Key
+from ..analysis.collection import Key, with_values
+from ..analysis.measures import SHORTEST_STRETCH
 from ..analysis.result import Analysis, read_analysis
 from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
@@ -34,6 +35,18 @@ _SHARED_SETTINGS = ("head", "alpha", "method", "noise_cov", "sources")
 _UNLIKE_WIDTHS = 1.4
 #: People's alpha peaks differ by less than this factor.
 _UNLIKE_RHYTHMS = 1.75
+#: Within this factor of length, chance coherence differs by a fiftieth of its own spread.
+_EQUAL_LENGTHS = 1.02
+
+
+class Amount(NamedTuple):
+    """How much clean data the recordings have, and how much of each the group uses."""
+
+    seconds: Real
+    #: The first seconds of each that are used, or None for all.
+    stretch: float | None = None
+    #: Why unequal recordings cannot be measured alike, and what to do.
+    obstacle: str = ""
 
 
 @dataclass
@@ -49,6 +62,8 @@ class Gathered:
     #: For each pair of bands, under the first recording's name for it, each recording's own.
     pairs: dict[str, list[BandPair]] = field(default_factory=dict)
     messages: list[str] = field(default_factory=list)
+    #: How much clean data the values rest on: those of all conditions together, and those of one.
+    amounts: tuple[Amount, ...] = ()
 
     def pools_of(self, pair: str, condition: str | None = None) -> dict[str, "Pool"]:
         """Return the pools of one pair of bands and one condition, by their measure."""
@@ -59,7 +74,7 @@ class Gathered:
 def gather(results: list[Recording]) -> Gathered:
     """Read every result into the pool of its measure."""
     first = read_analysis(results[0].path)
-    gathered = Gathered(first, by_person(results))
+    gathered = Gathered(first, by_person(results), amounts=_common_amounts(results))
     nodes = Counter[str]()
     for result in with_progress(results, len(results), "Reading results"):
         analysis = first if result is results[0] else read_analysis(result.path)
@@ -83,6 +98,9 @@ def gather(results: list[Recording]) -> Gathered:
         for pair in analysis.pairs:
             gathered.pairs.setdefault(renamed[pair.name], []).append(pair)
         for key, found in analysis.results.items():
+            seconds = gathered.amounts[key.condition is not None].stretch
+            if seconds and key in analysis.stretches:
+                found = _in_stretch(found, analysis.stretches[key], seconds)
             key = key._replace(pair=renamed.get(key.pair))
             for kind, new_pool in POOLS.items():
                 if isinstance(found, kind):
@@ -353,6 +371,57 @@ POOLS: dict[type, type[Pool]] = {
     NodeTable: TablePool,
     VertexMap: VertexPool,
 }
+
+
+def _common_amounts(results: list[Recording]) -> tuple[Amount, ...]:
+    """Return the amount of all conditions together, and that of a single one."""
+    seconds, stretches = [], []
+    for result in results:
+        analysis = read_analysis(result.path)
+        whole = analysis.quality["seconds"]
+        seconds.append([whole, analysis.quality.get("seconds_a_condition") or whole])
+        lengths: list[set[float]] = [set(), set()]
+        for (_, _, condition), values in analysis.stretches.items():
+            lengths[condition is not None].update(values["seconds"].tolist())
+        stretches.append(lengths)
+    return tuple(
+        _common_amount(results, own, [each[kind] for each in stretches])
+        for kind, own in enumerate(np.transpose(seconds))
+    )
+
+
+def _common_amount(results: list[Recording], seconds: Real, stretches: list[set[float]]) -> Amount:
+    if seconds.max() <= _EQUAL_LENGTHS * seconds.min():
+        return Amount(seconds)
+    shared = set.intersection(*stretches)
+    if shared:
+        return Amount(seconds, max(shared))
+    names = np.array([result.name for result in results])
+    obstacle = (
+        f"The recordings hold {seconds.min():.0f} to {seconds.max():.0f} s of clean data, and "
+        "coupling is higher in less. "
+    )
+    if seconds.min() < SHORTEST_STRETCH:
+        short = list_names(names[seconds < SHORTEST_STRETCH])
+        obstacle += (
+            f"Leave out {short}: under {SHORTEST_STRETCH} s are too few to match the others."
+        )
+    else:
+        earlier = list_names(names[[not each for each in stretches]])
+        obstacle += (
+            f"An earlier release saved {earlier} without the values that allow for that. Analyse "
+            "them again, in a cohort with overwrite=True (--overwrite)."
+        )
+    return Amount(seconds, None, obstacle)
+
+
+def _in_stretch(result: Result, stretches: dict[str, Real], seconds: float) -> Result | None:
+    """Return a result with its numbers in the first ``seconds``, if those sufficed for it."""
+    for row in np.flatnonzero(stretches["seconds"] == seconds):
+        values = {name: each[row].astype(float) for name, each in stretches.items()}
+        del values["seconds"]
+        return with_values(result, values)
+    return None
 
 
 def _match_pairs(own: list[BandPair], first: list[BandPair]) -> dict[Any, str] | None:

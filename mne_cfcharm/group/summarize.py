@@ -40,6 +40,7 @@ def summarize(
         text = f"All recordings are of one person ({list_names(everyone)}), so nothing is tested."
         warn(text, code="one-person")
     _warn_of_empty_bands(gathered)
+    _check_amounts(gathered, results, designs)
     regions = read_regions(regions, gathered.names)
     recordings = recordings_table(results).assign(
         status="done", result=[str(each.path) for each in results], message=gathered.messages
@@ -62,6 +63,8 @@ def summarize(
         "source_subject": getattr(group.get("vertex_map"), "subject", None),
         "versions": first.versions,
         "recording_methods": methods_text(first)[0],
+        "seconds_used": gathered.amounts[0].stretch,
+        "seconds_used_a_condition": gathered.amounts[1].stretch,
         "has_covariates": any(design.covariates for design in designs),
     }
     return group
@@ -104,6 +107,32 @@ def _add_pair(
     for test in tests:
         test.title += f" ({pair})"
     return people.assign(pair=pair)
+
+
+def _check_amounts(gathered: Gathered, results: list[Recording], designs: list[Design]) -> None:
+    """Refuse a test that unequal lengths would bias, and name recordings that shorten all."""
+    seconds, stretch, obstacle = gathered.amounts[0]
+    for design in designs:
+        in_conditions = design.conditions[0] is not None
+        cause = gathered.amounts[in_conditions].obstacle
+        if cause and not (in_conditions and design.paired):  # A recording's conditions are equal.
+            raise InputError(f"{design.contrast.name} cannot be tested. {cause}")
+    if obstacle:
+        warn(f"The group's means are biased. {obstacle}", code="unequal-lengths")
+    if not stretch:
+        return
+    text = f"Every recording is measured on its first {stretch:g} s of clean data"
+    typical = np.median(seconds)
+    short = [r.name for r, own in zip(results, seconds, strict=True) if own < typical / 2]
+    if 0 < len(short) <= len(results) / 4:
+        warn(
+            f"{text}, although most have {typical:.0f} s. Leave out {list_names(short)} to use "
+            "more.",
+            code="unequal-lengths",
+            names=short,
+        )
+    else:
+        logger.info(f"{text}, since coupling is higher in less.")
 
 
 def _warn_of_empty_bands(gathered: Gathered) -> None:
