@@ -154,7 +154,8 @@ def analyze(
     also : str | list of str
         Further measures, which reach the tables, the report and the group tests: "cycles"
         (:func:`cycle_features`), "envelopes" (their correlations, before and after Harmoni),
-        "spindles" (:func:`spindle_coupling`), or a method of :func:`comodulogram`, such as "dar".
+        "spindles" (:func:`spindle_coupling`), "mean_emi" (each label's eMI at the slow rhythm), or
+        a method of :func:`comodulogram`, such as "dar".
     sfreq : float | None
         The sampling rate of an array, in Hz.
     names : list of str | list of mne.Label | None
@@ -339,12 +340,15 @@ def _labels(
     if model is not None:
         parameters |= {"head": model.origin, "method": model.method, "sources": cortex.kind}
         parameters["noise_cov"] = models.noise_cov is not None
+    lead = lead_field_for(inst, channels, parc, models)
+    if lead is not None:
+        parameters["unresolved"] = lead.unresolved(extractor.filters_, extractor.ch_names_)
     on_fsaverage_surface = cortex.is_fsaverage and not cortex.volumes
     return _Nodes(
         replace(signals, channels_left_out=channels.channels_left_out | unused),
         parameters,
         model=model,
-        lead=lead_field_for(inst, channels, parc, models),
+        lead=lead,
         positions=extractor.positions_ if cortex.is_fsaverage else None,
         vertex_labels=label_vertices(extractor.labels_) if on_fsaverage_surface else None,
     )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import fft, special
 
 from .._core.band_pairs import BandPair, BandRequest, gamma_band, request_pac_pair
 from .._core.bands import around, centre, width
@@ -16,7 +17,8 @@ from .._core.filtering import band_signals, rhythm_decim, settled_samples, witho
 from .._core.messages import expecting, logger, reporting, unreported, warn
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
-from .._core.typing import Band, Inst, Real
+from .._core.synchrony import accelerate, synchrony
+from .._core.typing import Band, Complex, Inst, Real
 from ..comodulograms.cells import MapOptions, Row
 from ..comodulograms.maps import map_signals, measure_tli
 from ..comodulograms.methods import METHODS
@@ -25,14 +27,16 @@ from ..conditions.cells import strength_products
 from ..conditions.compare import compare_trials
 from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
-from ..connectivity.nodes import ESTIMATES, NodeTable, VertexMap, waveform_table
+from ..connectivity.nodes import ESTIMATES, AboveChance, NodeTable, VertexMap, waveform_table
 from ..connectivity.synchrony import map_vertices
 from ..edges.judge import EdgeRules, judge_edges
 from ..edges.pac_network import judge_pac_edges
+from ..edges.verdict import power_shares, variance_inflation
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..emi.result import EMIMap
 from ..harmoni.networks import blank_empty_bands, measure_networks
 from ..harmoni.result import NETWORKS
+from ..harmoni.weights import without_harmonics
 from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
 from ..interactions.result import Interactions
 from ..io.trials import equal_parts
@@ -42,6 +46,8 @@ from ..sleep.scoring import read_hypnogram
 from ..sleep.spindles import SLEEP_BANDS, Night, couple_spindles
 from ..source.inverse import Model
 from ..source.lead_field import LeadField
+from ..stats.pvalues import surrogates_needed
+from ..stats.surrogates import coherence_z, mean_shifted_square
 from ..viz.maps import mean_of_known
 from ..waveform.cycle_shapes import BurstRules
 from ..waveform.cycles import SMOOTH_ABOVE, has_no_sign, measure_signals
@@ -150,7 +156,7 @@ def choose_measures(
     names = [name for name in names if name is not None]
     for name in names:
         check_option("also", name, EXTRAS)
-        if name in METHODS and not maps:
+        if name in (*METHODS, "mean_emi") and not maps:
             raise InputError(f"also={name!r} asks for a map, which maps=False leaves out.")
     has_ratio = any(request.m > 1 for request in requests)
     if has_ratio and "envelopes" in names:
@@ -279,6 +285,39 @@ def _plain_networks(work: Work, pair: BandPair) -> dict[str, Network]:
     return {name: measured(network) for name, network in networks.items()}
 
 
+def _above_chance(work: Work, pair: BandPair) -> AboveChance:
+    """Set each edge against its own time shifts, and phase-amplitude coupling by its p-value."""
+    signals, n_jobs = work.signals, work.n_jobs
+    networks = [work.results[Key(name, pair.name)] for name in ("fundamental", "harmonic", "cross")]
+    bands = [networks[0].bands[0], pair.fast, pair.slow][: 2 if pair.m == 1 else 3]
+    decim = rhythm_decim(signals.sfreq, bands, pair.n * pair.m)
+    analytic = band_signals(signals, bands, decim, None, n_jobs)
+    length = fft.prev_fast_len(analytic[0].shape[1])
+    base, fast, slow = (analytic[at][:, :length] for at in (0, 1, -1 if pair.m > 1 else 0))
+    fast_after = without_harmonics([base], fast, [pair.n], "exact")
+    slow_after = without_harmonics([base], slow, [pair.m], "exact") if pair.m > 1 else slow
+
+    def score(rows: Complex, columns: Complex, method: str) -> Real:
+        powers = power_shares(rows, n_jobs), power_shares(columns, n_jobs)
+        coherence = synchrony(rows, columns, method, n_jobs=n_jobs)
+        coherence /= variance_inflation(*powers, n_jobs)
+        return coherence_z(coherence, mean_shifted_square(rows, columns, n_jobs), method == "imcoh")
+
+    within = {"fundamental": base, "harmonic_before": fast, "harmonic_after": fast_after}
+    across = {"cross_before": (slow, fast), "cross_after": (slow_after, fast_after)}
+    scores = {name: score(band, band, work.rules.measure) for name, band in within.items()}
+    for name, (rows, columns) in across.items():
+        scores[name] = score(accelerate(rows, pair.n), accelerate(columns, pair.m), "coh")
+    for network in networks:
+        for name, values in network.matrices.items():
+            scores[name] = np.where(np.isnan(values), np.nan, scores[name])  # An empty band.
+    scores["local_before"] = np.diag(scores["cross_before"])
+    pac = work.results.get(Key("local_pac", pair.name))
+    if pac is not None:
+        scores["pac"] = -special.ndtri(pac.table["pac_p_value"].to_numpy().clip(1e-300, 1 - 1e-6))
+    return AboveChance(signals.names, {name: z.astype(np.float32) for name, z in scores.items()})
+
+
 def _tli_map(work: Work, _: BandPair) -> Comodulogram | None:
     grid = work.grid
     if grid is None:
@@ -296,6 +335,27 @@ def _emi_map(work: Work, _: BandPair) -> EMIMap | None:
     with expecting(*grid.expected_warnings):
         signals = work.signals_for_maps
         return map_emi(signals, design, work.n_jobs, require_rhythm=work.require_rhythm)
+
+
+def _mean_emi(work: Work, pair: BandPair) -> NodeTable:
+    """Give each node its eMI at the slow rhythm, whether or not a test for a rhythm finds that."""
+    grid, rules, signals = work.grid, work.rules, work.signals_for_maps
+    assert grid is not None
+    slow = centre(pair.slow)
+    count = max(grid.n_surrogates, surrogates_needed(rules.alpha))
+    design = check_design(signals, [slow], grid.amp_freqs, rules.alpha, count, rules.seed)
+    fast = grid.amp_freqs[design.resolved(signals.top)[0]]
+    values = np.full(signals.n_signals, np.nan)
+    if fast.size:
+        design = replace(design, amp_freqs=fast, top=None)  # No label is read, and these are quick.
+        maps = map_emi(signals, design, work.n_jobs, require_rhythm=False)
+        values = mean_of_known(maps.data[:, 0].T)
+    else:
+        text = f"The mean eMI is empty: no fast frequency has room for side bands of {slow:.3g} Hz."
+        warn(text, code="measure-left-out", measure="mean_emi")
+    table = pd.DataFrame({"name": signals.names, "mean_emi": values})
+    note = f"The mean over the resolved cells at {slow:.3g} Hz. Harmonics raise it too."
+    return NodeTable("Mean eMI", table, "eMI", note)
 
 
 def _waveform(work: Work, pair: BandPair) -> NodeTable:
@@ -499,6 +559,7 @@ MEASURES = {
     "power": Measure("power", _power),
     "strengths": Measure("strength of the interactions", _strengths, per_stretch=False),
     "local_pac": Measure("verdict on phase-amplitude coupling", _pac),
+    "above_chance": _once("comparison with chance", _above_chance),
     "vertex_map": Measure("vertex map", _vertex_map, per_condition=False),
     "comparisons": _once("comparison of conditions", _comparisons),
 }
@@ -506,6 +567,7 @@ MEASURES = {
 EXTRAS = {
     "cycles": Measure("shape of the cycles", _cycles),
     "envelopes": Measure("correlation of envelopes", _envelopes),
+    "mean_emi": Measure("mean eMI", _mean_emi),
     "spindles": _once("coupling of spindles", _spindles),
     **{
         name: Measure(f"map of {method.label}", partial(_coupling_map, name))

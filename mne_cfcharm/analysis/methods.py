@@ -1,5 +1,6 @@
 """A methods paragraph with an analysis's real parameters."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ _REFERENCES = {
     "Staresina": "Staresina BP et al. (2015). Nature Neuroscience 18:1679-1686.",
     "Van Veen": "Van Veen BD et al. (1997). IEEE Transactions on Biomedical Engineering "
     "44:867-880.",
+    "Westfall": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley.",
 }
 _IF_RUN = {
     "waveform": "Each signal's rhythm was tested for harmonic structure (Fabus et al. 2022) with "
@@ -63,6 +65,8 @@ _HEADS = {
     "fsaverage": "MNE's three-layer boundary-element model of the fsaverage template",
     "forward": "the study's own forward model",
 }
+#: A number or a band, but no part of a version or a name.
+_NUMBER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?(?:-\d+(?:\.\d+)?)?|none(?= of))(?!\w|\.\d)")
 
 
 def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
@@ -94,6 +98,38 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
         )
     sentences += dict.fromkeys(result.methods() for result in analysis._pooled().values())
     return with_references(sentences)
+
+
+def merged_methods(paragraphs: list[str]) -> str:
+    """Return one paragraph that is true of many recordings.
+
+    Numbers that differ become their range, and a sentence that holds for some says for how many.
+    """
+    versions: dict[tuple[str, ...], list[list[str]]] = {}
+    places: dict[tuple[str, ...], int] = {}
+    for paragraph in paragraphs:
+        paragraph = re.sub(r"seed \d+", "a seed for each recording", paragraph)
+        sentences = dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z])", paragraph))
+        for place, sentence in enumerate(sentences):
+            parts = _NUMBER.split(sentence)
+            versions.setdefault(tuple(parts[::2]), []).append(parts[1::2])
+            places.setdefault(tuple(parts[::2]), place)
+    merged = []
+    for words in sorted(versions, key=places.__getitem__):
+        rows = versions[words]
+        ranges = [_range_of(numbers) for numbers in zip(*rows, strict=True)]
+        sentence = "".join(map(str.__add__, words, [*ranges, ""]))
+        if len(rows) < len(paragraphs):
+            sentence = f"{sentence[:-1]} (in {len(rows)} of {len(paragraphs)} recordings)."
+        merged.append(sentence)
+    return " ".join(merged)
+
+
+def _range_of(numbers: tuple[str, ...]) -> str:
+    def size(text: str) -> list[float]:
+        return [float(part) for part in text.replace("none", "0").split("-")]
+
+    return " to ".join(dict.fromkeys([min(numbers, key=size), max(numbers, key=size)]))
 
 
 def with_references(sentences: list[str]) -> tuple[str, list[str]]:

@@ -34,10 +34,12 @@ def add_cohort_command(subparsers: "argparse._SubParsersAction[argparse.Argument
     group = parser.add_argument_group("group tests")
     group.add_argument(
         "--contrast",
-        nargs=3,
+        nargs="+",
         action="append",
-        metavar=("COLUMN", "FIRST", "SECOND"),
-        help="test SECOND - FIRST, as in: task EO EC; may be repeated",
+        metavar="WORD",
+        help="a column and its values, as in 'task EO EC' (tests EC - EO), 'task rest=1 sums=2' or "
+        "'dose low mid high'; two of those, as in 'group A B by session pre post'; or 'chance', "
+        "which asks if there is any coupling; may be repeated",
     )
     for flag, text in (
         ("--predictor", "test a number of the participants table"),

@@ -177,7 +177,9 @@ def analyze_group(
     participants : path-like | DataFrame | None
         A table with a row a person, and a column ``participant_id``.
     contrasts : list of Contrast | list of tuple | None
-        Each is ``(column, first, second)``, and tests ``second - first`` in every measure.
+        Each is ``(column, first, second)``, and tests ``second - first`` in every measure. More
+        values test whether any differ, and ``("group", "A", "B", "by", "session", "1", "2")``
+        tests an interaction. "chance" asks whether there is any coupling at all.
         The column is "condition", an entity such as "task" or "session", or one of
         ``participants``. If people are on both sides, the test is paired. None compares each
         condition, if the recordings have any, with the first.

@@ -110,6 +110,19 @@ class VertexMap(Result):
         return {"Vertices": str(self.values.size), "Measure": self.measure}
 
 
+@dataclass(eq=False, repr=False)
+class AboveChance(Result):
+    """How far each measure lies above its surrogates, for a group's test of any coupling."""
+
+    names: list[str]
+    #: By measure, the z-score of each node or the matrix of each edge's.
+    scores: dict[str, Real]
+    warnings: list[str] = field(default_factory=list)
+
+    def summary(self) -> dict[str, str]:
+        return {"Measures": ", ".join(self.scores)}
+
+
 def plot_nodes(context: ReportContext, values: pd.Series, label: str) -> Figure:
     """Draw a value of each node on the cortex, on the scalp, or else as a bar."""
     numbers = values.to_numpy(float)

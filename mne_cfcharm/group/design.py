@@ -2,13 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple, dataclass, field, replace
-from itertools import chain
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import helmert
 
 from .._core.errors import InputError, list_names
 from .._core.memory import stacked
@@ -30,64 +31,115 @@ _FREQUENCY = re.compile(r"\+?(\d+(?:[.,]\d*)?|[.,]\d+)(e[+-]?\d+)?(?: ?hz)?", re
 
 @dataclass(frozen=True)
 class Contrast(Stored):
-    """A comparison of ``second`` with ``first``. A tuple of the three will do in its place.
+    """A comparison of ``second`` with ``first``. A tuple of its words will do in its place.
 
     Attributes
     ----------
     column : str
         "condition", "task", "session" or another entity, or a column of the participants table. It
-        is empty for the change from before to after Harmoni.
+        is empty for the change from before to after Harmoni, and for coupling against chance.
     first, second : str
-        Two of its values.
+        Two of its values. "rest=1" gives the value 1 a name.
+    further : tuple of str
+        More values. The test is then whether any of them differ.
+    by : Contrast | None
+        A second column with its values. The test is then whether the one's difference depends on
+        the other, as in ``("group", "control", "patient", "by", "session", "pre", "post")``.
     """
 
     column: str
     first: str
     second: str
+    further: tuple[str, ...] = ()
+    by: "Contrast | None" = None
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """All values of ``column`` that are compared."""
+        return (self.first, self.second, *self.further)
 
     @property
     def name(self) -> str:
-        """Such as "task EC - EO"."""
+        """Such as "task EC - EO", "dose low, mid, high", or two of those joined by "by"."""
         if not self.second:
             return self.column
-        return f"{self.column} {self.second} - {self.first}".lstrip()
+        compared = ", ".join(self.levels) if self.further else f"{self.second} - {self.first}"
+        return f"{self.column} {compared}".lstrip() + (f" by {self.by.name}" if self.by else "")
 
 
 HARMONI = Contrast("", "before", "after")
+CHANCE = Contrast("", "chance", "coupling")
+
+
+def factors_of(contrast: Contrast) -> list[Contrast]:
+    """Return a contrast's own column, and that of its ``by``."""
+    return [replace(contrast, by=None), *(factors_of(contrast.by) if contrast.by else [])]
+
+
+class Side(NamedTuple):
+    """The recordings that have one level of a contrast, or one of each of its two columns."""
+
+    name: str
+    sample: Sample
+    #: The condition within those recordings, or None for all of their data.
+    condition: str | None = None
 
 
 @dataclass(frozen=True)
 class Design:
-    """The people on the two sides of a test. A predictor has only the first."""
+    """The sides of a test: group after group of people, each with all of its own levels."""
 
     contrast: Contrast
-    first: Sample
-    second: Sample
-    #: If so, both sides hold the same people.
-    paired: bool
-    #: Each side's condition within the recordings, or None for all of them.
-    conditions: tuple[str | None, str | None] = (None, None)
+    sides: list[Side]
+    #: How many levels each column has that varies within people, and each that varies between.
+    within: tuple[int, ...] = ()
+    between: tuple[int, ...] = ()
     covariates: list[str] = field(default_factory=list)
-    #: A row a person: the predictor or else the side, and the numbers of the covariates.
+    #: A row a person: the predictor or else their group, and what is allowed for.
     predictor: Real | None = None
     nuisance: Real | None = None
 
-    def person_values(
-        self, first: Real, second: Real, transform: Callable[[Real], Real] = np.asarray
-    ) -> Real:
-        """Return a row a person: their mean, or if paired its change from side to side.
+    @property
+    def paired(self) -> bool:
+        """Whether each person is on several sides."""
+        return bool(self.within)
 
-        ``first`` and ``second`` have a row a recording. ``transform`` is applied to each mean.
+    @property
+    def conditions(self) -> list[str | None]:
+        """Each side's condition."""
+        return [side.condition for side in self.sides]
+
+    @property
+    def groups(self) -> list[Sample]:
+        """The people of each group, in the order of the rows that are fitted."""
+        return [side.sample for side in self.sides[:: int(np.prod(self.within))]]
+
+    def person_values(
+        self, values: Sequence[Real], transform: Callable[[Real], Real] = np.asarray
+    ) -> Real:
+        """Return a row a person: their mean, or its change from side to side.
+
+        ``values`` has an array for each side, with a row a recording. ``transform`` is applied to
+        each mean. Over three levels or more, a person has several changes, on a middle axis.
         """
-        firsts = (transform(first[places].mean(axis=0)) for places in self.first.values())
-        seconds = (transform(second[places].mean(axis=0)) for places in self.second.values())
-        if self.paired:
-            return stacked(map(np.subtract, seconds, firsts), len(self.first))
-        return stacked(chain(firsts, seconds), len(self.first) + len(self.second))
+        steps = [np.array([[-1, 1]]) if count == 2 else helmert(count) for count in self.within]
+        weights: Real = np.ones((1, 1))
+        for step in steps:
+            weights = np.kron(weights, step)
+        n_sides = weights.shape[1]
+
+        def changes(group: int, person: str) -> Real:
+            own = range(group * n_sides, (group + 1) * n_sides)
+            means = (values[at][self.sides[at].sample[person]].mean(axis=0) for at in own)
+            sides = np.array([transform(mean) for mean in means])
+            return (weights[0] if len(weights) == 1 else weights).astype(sides.dtype) @ sides
+
+        people = [(index, person) for index, group in enumerate(self.groups) for person in group]
+        return stacked((changes(*each) for each in people), len(people))
 
     def fit(self, person_values: Real) -> Fit:
         """Fit the design at each place. Every test of a group starts here."""
-        return Fit(person_values, self.predictor, self.nuisance)
+        return Fit(person_values, self.predictor, self.nuisance, self.contrast == CHANCE)
 
 
 class Questions(NamedTuple):
@@ -102,7 +154,7 @@ class Questions(NamedTuple):
         """Read the arguments. A single contrast or column needs no list around it."""
         if contrasts is None:
             contrasts = []
-        elif isinstance(contrasts, Contrast) or isinstance(next(iter(contrasts), None), str):
+        elif isinstance(contrasts, Contrast | str) or _are_words(contrasts):
             contrasts = [contrasts]
         listed = [_as_contrast(each) for each in contrasts]
         return cls(listed, _as_columns(predictors), _as_columns(covariates))
@@ -126,7 +178,7 @@ class Questions(NamedTuple):
         for asked in [*contrasts, *self.predictors]:
             try:
                 if isinstance(asked, str):
-                    design = Design(Contrast(asked, "", ""), everyone, {}, paired=False)
+                    design = Design(Contrast(asked, "", ""), [Side("", everyone)])
                 else:
                     design = design_contrast(asked, recordings, people, conditions)
                 designs.append(_with_columns(design, people, self.covariates))
@@ -140,14 +192,29 @@ class Questions(NamedTuple):
         return designs
 
 
+def _are_words(contrasts: Any) -> bool:
+    """Tell one contrast from a list of them, which may begin with "chance"."""
+    first = next(iter(contrasts), None)
+    return isinstance(first, str) and first != "chance"
+
+
 def _as_contrast(asked: Any) -> Contrast:
-    parts = astuple(asked) if isinstance(asked, Contrast) else asked
-    if not isinstance(parts, list | tuple) or len(parts) != 3:
+    if isinstance(asked, Contrast):
+        words = [word for each in factors_of(asked) for word in ("by", each.column, *each.levels)][
+            1:
+        ]
+    else:
+        words = [str(word) for word in asked] if isinstance(asked, list | tuple) else [str(asked)]
+    if words in (["chance"], ["", *CHANCE.levels]):
+        return CHANCE
+    split = words.index("by", 3) if "by" in words[3:] else len(words)
+    own, other = words[:split], words[split + 1 :]
+    if len(own) < 3 or (split < len(words) and (len(other) < 3 or "by" in other[3:])):
         raise InputError(
-            'A contrast is a column and two of its values, such as ("task", "EO", "EC"); got '
-            f"{asked!r}."
+            'A contrast is a column and two or more of its values, such as ("task", "EO", "EC"); '
+            f'two of those with "by" between them; or "chance". Got {asked!r}.'
         )
-    return Contrast(*map(str, parts))
+    return Contrast(own[0], own[1], own[2], tuple(own[3:]), _as_contrast(other) if other else None)
 
 
 def _as_columns(columns: Any) -> list[str]:
@@ -162,53 +229,108 @@ def by_person(recordings: list[Recording], places: Sequence[int] | None = None) 
     return dict(sorted(sample.items()))
 
 
+class _Factor(NamedTuple):
+    """One column of a contrast, under the names of its levels, and the side of each."""
+
+    contrast: Contrast
+    sides: list[Side]
+
+    @property
+    def is_within(self) -> bool:
+        """Whether anyone has several of the levels."""
+        people = [person for side in self.sides for person in side.sample]
+        return len(set(people)) < len(people)
+
+
 def design_contrast(
     asked: Any, recordings: list[Recording], people: People, conditions: Sequence[str] = ()
 ) -> Design:
-    """Find both sides of a contrast. They are paired if any person is on both.
+    """Find the sides of a contrast. A column is paired if any person has several of its levels.
 
     The column "condition" stands for the ``conditions`` within each recording, if there are any.
     """
     contrast = _as_contrast(asked)
-    name, levels = contrast.name, (contrast.first, contrast.second)
-    if level_key(contrast.first) == level_key(contrast.second):
-        raise InputError(f"The contrast {name} compares a value with itself. Name two values.")
+    if contrast == CHANCE:
+        return Design(contrast, [Side("", by_person(recordings))])
+    columns = [fold_heading(each.column) for each in factors_of(contrast)]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"The contrast {contrast.name} names one column twice. Name two columns.")
+    factors = [_read_factor(each, recordings, people, conditions) for each in factors_of(contrast)]
+    contrast = replace(factors[0].contrast, by=factors[1].contrast if contrast.by else None)
+    within = [factor.sides for factor in factors if factor.is_within]
+    between = [factor.sides for factor in factors if not factor.is_within]
+    sides, partial = [], set()
+    for group in product(*between):
+        own = [_on_all([*group, *levels]) for levels in product(*within)]
+        whole = set.intersection(*(set(side.sample) for side in own))
+        partial |= {person for side in own for person in side.sample} - whole
+        sides += [_keeping(side, whole) for side in own]
+    if partial:
+        names = sorted(partial)
+        text = f"The contrast {contrast.name} leaves out {list_names(names)}, who lack one side."
+        warn(text, code="people-left-out", names=names)
+    tasks = {
+        frozenset(recordings[place].entities.get("task") for place in places)
+        for side in sides
+        for places in side.sample.values()
+    }
+    if len(tasks) > 1 and "task" not in columns and (between or not sides[0].condition):
+        warn(
+            f"The people in the contrast {contrast.name} did not all do the same tasks, so a "
+            "difference between tasks can enter it. Keep to one task.",
+            code="mixed-tasks",
+        )
+    return Design(contrast, sides, tuple(map(len, within)), tuple(map(len, between)))
+
+
+def _read_factor(
+    contrast: Contrast, recordings: list[Recording], people: People, conditions: Sequence[str]
+) -> _Factor:
     if conditions and fold(contrast.column) == "condition":
+        names, levels = _named(contrast, conditions)
         for level in levels:
             if level not in conditions:
                 raise InputError(f"No condition is {level!r}. There are: {list_names(conditions)}.")
-        everyone = by_person(recordings)
-        if len(everyone) < 2:
-            raise InputError(f"The contrast {name} needs at least 2 people, but has 1.")
-        return Design(contrast, everyone, everyone, paired=True, conditions=levels)
-    values = _values(contrast.column, recordings, people)
-    _account_for_others(contrast, recordings, values)
-    first, second = (
-        by_person(recordings, _places(contrast.column, level, values)) for level in levels
-    )
-    on_both = sorted(first.keys() & second.keys())
-    if on_both:
-        on_one = sorted(first.keys() ^ second.keys())
-        if on_one:
-            text = f"The contrast {name} leaves out {list_names(on_one)}, who lack one side."
-            warn(text, code="people-left-out", names=on_one)
-        first, second = ({person: side[person] for person in on_both} for side in (first, second))
-    if min(len(first), len(second)) < 2:
+        sides = [Side(level, by_person(recordings), level) for level in levels]
+    else:
+        values = _values(contrast.column, recordings, people)
+        names, levels = _named(contrast, values)
+        _account_for_others(contrast, levels, recordings, values)
+        samples = [by_person(recordings, _places(contrast.column, v, values)) for v in levels]
+        titles = [f"{contrast.column} {name}" for name in names]
+        sides = list(map(Side, titles, samples))
+    return _Factor(Contrast(contrast.column, names[0], names[1], tuple(names[2:])), sides)
+
+
+def _named(contrast: Contrast, values: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the levels' names and values. "rest=1" is both, unless that is a value itself."""
+    known = set(map(level_key, values))
+    names, levels = [], []
+    for text in contrast.levels:
+        name, _, level = text.partition("=")
+        is_named = name and level and level_key(text) not in known
+        names.append(name if is_named else text)
+        levels.append(level if is_named else text)
+    if any(len(set(map(level_key, each))) < len(each) for each in (names, levels)):
         raise InputError(
-            f"The contrast {name} needs at least 2 people on each side, but has {len(first)} and "
-            f"{len(second)}."
+            f"The contrast {contrast.name} compares a value with itself. Name each value once."
         )
-    tasks = {
-        frozenset(recordings[place].entities.get("task") for place in places)
-        for places in (*first.values(), *second.values())
-    }
-    if len(tasks) > 1 and fold(contrast.column) != "task":
-        warn(
-            f"The people in the contrast {name} did not all do the same tasks, so a difference "
-            "between tasks can enter it. Keep to one task.",
-            code="mixed-tasks",
-        )
-    return Design(contrast, first, second, paired=bool(on_both))
+    return names, levels
+
+
+def _on_all(sides: list[Side]) -> Side:
+    """Return the recordings that some sides have in common."""
+    sample = {}
+    for person, places in sides[0].sample.items():
+        shared = [at for at in places if all(at in side.sample.get(person, ()) for side in sides)]
+        if shared:
+            sample[person] = shared
+    condition = next((side.condition for side in sides if side.condition), None)
+    return Side(", ".join(side.name for side in sides), sample, condition)
+
+
+def _keeping(side: Side, people: Container[str]) -> Side:
+    return side._replace(sample={who: own for who, own in side.sample.items() if who in people})
 
 
 def _values(column: str, recordings: list[Recording], people: People) -> list[str]:
@@ -235,9 +357,10 @@ def _places(column: str, level: str, values: list[str]) -> list[int]:
     return places
 
 
-def _account_for_others(contrast: Contrast, recordings: list[Recording], values: list[str]) -> None:
-    """Name those who are on neither side, with a warning if their value is blank or a slip."""
-    levels = (contrast.first, contrast.second)
+def _account_for_others(
+    contrast: Contrast, levels: Sequence[str], recordings: list[Recording], values: list[str]
+) -> None:
+    """Name those who are on no side, with a warning if their value is blank or a slip."""
     others: dict[str, set[str]] = {}
     for recording, value in zip(recordings, values, strict=True):
         if level_key(value) not in map(level_key, levels):
@@ -266,11 +389,12 @@ def _is_near(value: str, level: str) -> bool:
 
 def _with_columns(design: Design, people: People, covariates: list[str]) -> Design:
     """Give a design its predictor and covariates, and leave out the people who lack any."""
-    tested, title = design.contrast.column, f"The test of {design.contrast.name}"
-    covariates = [name for name in covariates if fold_heading(name) != fold_heading(tested)]
-    columns = covariates if design.second else [tested, *covariates]
+    contrast, title = design.contrast, f"The test of {design.contrast.name}"
+    tested = [fold_heading(each.column) for each in factors_of(contrast)]
+    covariates = [name for name in covariates if fold_heading(name) not in tested]
+    columns = covariates if contrast.second else [contrast.column, *covariates]
     headings = list(next(iter(people.values()), {}))
-    cells = pd.DataFrame(index=list(design.first | design.second))
+    cells = pd.DataFrame(index=[person for group in design.groups for person in group])
     for name in columns:
         if fold_heading(name) not in headings:
             raise InputError(
@@ -283,21 +407,32 @@ def _with_columns(design: Design, people: People, covariates: list[str]) -> Desi
         text = f"{title} leaves out {list_names(lacking)}, who lack {' or '.join(columns)}."
         warn(text, code="people-left-out", names=lacking)
     cells = cells.drop(lacking)
-    first, second = (
-        {person: places for person, places in side.items() if person in cells.index}
-        for side in (design.first, design.second)
-    )
-    predictor = None
-    if not design.second:
-        predictor = _as_numbers(cells[tested], allow_levels=False)[:, 0]
-    elif not design.paired:
-        predictor = np.repeat([0.0, 1.0], [len(first), len(second)])
+    design = replace(design, sides=[_keeping(side, cells.index) for side in design.sides])
+    sizes = [len(group) for group in design.groups]
+    if min(sizes) < 2:
+        counts = " and ".join(str(len(side.sample)) for side in design.sides)
+        raise InputError(f"{title} needs at least 2 people on each side, but has {counts}.")
+    predictor, main_effects = _group_columns(design.between, sizes)
+    if not contrast.second:
+        predictor = _as_numbers(cells[contrast.column], allow_levels=False)
     numbers = [_as_numbers(cells[name], allow_levels=True) for name in covariates]
-    nuisance = np.hstack([np.empty((len(cells), 0)), *numbers])
-    if len(cells) < nuisance.shape[1] + (2 if design.paired else 3):
+    nuisance = np.hstack([np.empty((len(cells), 0)), *main_effects, *numbers])
+    if len(cells) < nuisance.shape[1] + 2 + (0 if predictor is None else predictor.shape[1]):
         raise InputError(f"{title} has {len(cells)} people, too few for {list_names(columns)}.")
-    design = replace(design, first=first, second=second)
     return replace(design, covariates=covariates, predictor=predictor, nuisance=nuisance)
+
+
+def _group_columns(between: tuple[int, ...], sizes: list[int]) -> tuple[Real | None, list[Real]]:
+    """Return the columns of 0 and 1 that are tested. Of two factors, each alone is allowed for."""
+    if not between:
+        return None, []
+    levels = np.unravel_index(np.repeat(np.arange(len(sizes)), sizes), between)
+    columns: list[Real] = [
+        np.eye(count)[own, 1:] for count, own in zip(between, levels, strict=True)
+    ]
+    if len(columns) == 1:
+        return columns[0], []
+    return np.einsum("pi,pj->pij", *columns).reshape(sum(sizes), -1), columns
 
 
 def _as_numbers(cells: pd.Series, allow_levels: bool) -> Real:
@@ -328,7 +463,9 @@ def match_people(
     """Return the row of each subject who has one."""
     if participants is None:
         return {}
-    levels = [(each.column, level) for each in contrasts for level in (each.first, each.second)]
+    factors = [factor for each in contrasts for factor in factors_of(each)]
+    levels = [(each.column, level) for each in factors for level in each.levels]
+    levels += [(column, level.partition("=")[2]) for column, level in levels if "=" in level]
     table = read_people_table(participants, levels)
     _check_band_headings(table.columns)
     names = {

@@ -10,15 +10,15 @@ from scipy.spatial import KDTree
 
 from .._core.errors import InputError, check_alpha, check_integer, check_option, list_names
 from .._core.messages import reporting
-from .._core.typing import Integers, Real
+from .._core.typing import Integers, Mask, Real
 from ..connectivity.network import Network
 from ..stats.edges import CORRECTIONS, edge_pvalues, z_scores
-from ..stats.effects import Fit
+from ..stats.effects import Fit, Permuted, correct_together
 from ..stats.networks import put_back
 from ..stats.pvalues import edge_links
-from .design import HARMONI, Design
+from .design import CHANCE, HARMONI, Design, Side
 from .networks import GroupTest
-from .pools import Gathered, NetworkPool, StrengthPool, TablePool
+from .pools import ChancePool, Gathered, NetworkPool, StrengthPool, TablePool
 from .studies import GroupEffects
 
 #: By name, each region's labels as ``(node,)`` and its edges as ``(source, target)``.
@@ -28,7 +28,7 @@ _NEIGHBOURS = 5
 _POWERS = ("slow_power", "fast_power")
 _COLUMNS: dict[str, type] = {"measure": str, "place": str, "test": str}
 _COLUMNS |= dict.fromkeys(("difference", "low", "high", "effect_size", "t", "p_value"), float)
-_COLUMNS |= {"power_differs": bool, "members": str}
+_COLUMNS |= {"power_differs": bool, "members": str, "p_overall": float}
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,14 @@ class Quantity(NamedTuple):
     #: The places that are neighbours.
     links: Integers | None = None
     network: Network | None = None
+
+
+class _Tested(NamedTuple):
+    """A quantity of each person, with its fit and its relabellings."""
+
+    quantity: Quantity
+    fit: Fit
+    permuted: Permuted
 
 
 def quantities_of(
@@ -100,30 +108,83 @@ def quantities_of(
 
 
 def run_design(
-    design: Design, gathered: Gathered, pair: str, regions: Regions, settings: Settings
+    design: Design,
+    gathered: Gathered,
+    pair: str,
+    regions: Regions,
+    settings: Settings,
+    n_questions: int = 1,
 ) -> tuple[GroupEffects, list[GroupTest]]:
-    """Test a design in every measure.
+    """Test a design in every measure, with one correction over them and over ``n_questions``.
 
-    A network's one fit gives both its clusters of edges and, in a contrast, its single edges.
+    A network's one fit gives both its clusters of edges and, for two sides, its single edges.
     """
-    quantities = _by_person(design, gathered, pair)
-    powers = [each.values for each in quantities if each.measure in _POWERS]
+    wholes = _by_person(design, gathered, pair)
+    in_regions = [_in_regions(whole, regions) for whole in wholes]
+    quantities = [each for both in zip(wholes, in_regions, strict=True) for each in both if each]
+    tested = [_test(design, each, settings) for each in quantities]
+    permuted = [each.permuted for each in tested]
+    overall, level = correct_together(permuted, settings.alpha / n_questions)
+    powers = [each.values for each in wholes if each.measure in _POWERS]
     rows: list[dict[str, Any]] = []
     tests: dict[str, list[GroupTest]] = {}
-    for whole in quantities:
-        fit, network = design.fit(whole.values), whole.network
-        rows += _effect_rows(design, whole, fit, powers, settings)
-        means = _in_regions(whole, regions)
-        if means:
-            rows += _effect_rows(design, means, design.fit(means.values), powers, settings)
-        complete = ~np.isnan(whole.values.sum(axis=0))[: len(whole.places)]
-        if network and design.second and complete.any():
-            test = _edge_test(design, network, whole.measure, fit, whole.nodes, settings)
+    for each, pvalues in zip(tested, overall, strict=True):
+        rows += _effect_rows(design, each, np.minimum(n_questions * pvalues, 1), powers, settings)
+        whole, network = each.quantity, each.quantity.network
+        if network and len(design.sides) == 2 and _is_complete(whole).any():
+            test = _edge_test(design, network, whole.measure, each.fit, whole.nodes, settings)
             tests.setdefault(network.name, []).append(test)
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    n_people = len(design.first | design.second)
-    effects = GroupEffects(table, design.contrast, design.covariates, n_people, settings.alpha)
+    fit = tested[0].fit
+    effects = GroupEffects(
+        pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS),
+        design.contrast,
+        design.covariates,
+        sum(map(len, design.groups)),
+        settings.alpha,
+        sides={side.name: len(side.sample) for side in design.sides if side.name},
+        differences=_differences(tested, len(gathered.names)),
+        averages=_averages(design, wholes, settings.alpha),
+        n_questions=n_questions,
+        smallest_p=min(n_questions * permuted[0].smallest, 1),
+        detectable=(fit.detectable(settings.alpha), fit.detectable(level)),
+        unresolved=gathered.unresolved,
+    )
     return effects, [test for stages in reversed(tests.values()) for test in stages]
+
+
+def _test(design: Design, quantity: Quantity, settings: Settings) -> _Tested:
+    fit, places = design.fit(quantity.values), slice(len(quantity.places))
+    count, seed = settings.n_permutations, settings.seed
+    return _Tested(quantity, fit, fit.permutation_test(count, seed, quantity.links, places=places))
+
+
+def _is_complete(quantity: Quantity) -> Mask:
+    """Tell at which places everyone has a value."""
+    total = quantity.values[..., : len(quantity.places)].sum(axis=0)
+    return ~np.isnan(np.atleast_2d(total)).any(axis=0)
+
+
+def _differences(tested: list[_Tested], n_nodes: int) -> dict[str, Real]:
+    """Return each measure's difference at every node, or as the matrix of its edges."""
+    found = {}
+    for quantity, fit, _ in tested:
+        if quantity.network:
+            cells, symmetric = tuple(quantity.nodes.T), not quantity.network.directed
+            found[quantity.measure] = put_back(fit.difference, cells, (n_nodes,) * 2, symmetric)
+        elif quantity.test == "labels":
+            found[quantity.measure] = fit.difference
+    return found
+
+
+def _averages(design: Design, quantities: list[Quantity], alpha: float) -> pd.DataFrame:
+    """Estimate each measure's mean over all places, which no choice of a place flatters."""
+    means = {}
+    for each in quantities:
+        places = np.flatnonzero(_is_complete(each))
+        if places.size:
+            means[each.measure] = _mean_of(each, places)
+    fit = design.fit(np.stack(list(means.values()), axis=-1))
+    return pd.DataFrame({"measure": list(means)}).join(pd.DataFrame(_estimates(fit, alpha)))
 
 
 def harmoni_tests(pool: NetworkPool, settings: Settings) -> Iterator[GroupTest]:
@@ -137,11 +198,11 @@ def harmoni_tests(pool: NetworkPool, settings: Settings) -> Iterator[GroupTest]:
     ends = ends[complete]
     if (ends[:, 0] == ends[:, 1]).all():
         return
-    design = Design(HARMONI, pool.everyone, pool.everyone, paired=True)
-    fit = design.fit(design.person_values(before, after, lambda edges: edges[complete]))
+    design = Design(HARMONI, [Side(stage, pool.everyone) for stage in network.stages], within=(2,))
+    fit = design.fit(design.person_values([before, after], lambda edges: edges[complete]))
     yield _edge_test(design, network, network.name, fit, ends, settings)
     if len(network.names) > 2:  # Two nodes have one undirected edge, which has no z-score.
-        changes = design.person_values(before, after, lambda edges: z_scores(edges[complete]))
+        changes = design.person_values([before, after], lambda edges: z_scores(edges[complete]))
         fit = design.fit(changes)
         yield _edge_test(design, network, network.name, fit, ends, settings, zscore=True)
 
@@ -154,17 +215,37 @@ def _ends(network: Network, diagonal: bool) -> Integers:
 
 
 def _by_person(design: Design, gathered: Gathered, pair: str) -> list[Quantity]:
-    """Return each measure that both sides have, with the values that the design is fitted to."""
+    """Return each measure that all sides have, with the values that the design is fitted to."""
+    if design.contrast == CHANCE:
+        scores = _above_chance(gathered, pair)
+        return [each._replace(values=design.person_values([each.values])) for each in scores]
     sides = {}
     for condition in set(design.conditions):
         found = quantities_of(gathered, pair, condition)
         sides[condition] = {(result, each.measure): each for result, each in found}
-    first, second = (sides[condition] for condition in design.conditions)
+    each_side = [sides[condition] for condition in design.conditions]
     return [
-        each._replace(values=design.person_values(each.values, second[key].values))
-        for key, each in first.items()
-        if key in second
+        each._replace(values=design.person_values([side[key].values for side in each_side]))
+        for key, each in each_side[0].items()
+        if all(key in side for side in each_side)
     ]
+
+
+def _above_chance(gathered: Gathered, pair: str) -> Iterator[Quantity]:
+    """Yield each measure that has surrogates, as every recording's z-scores against them."""
+    pool = gathered.pools_of(pair).get("above_chance")
+    if not isinstance(pool, ChancePool):
+        raise InputError(
+            "An earlier release saved some results without their surrogates, which the test "
+            "against chance needs. Analyse them again, in a cohort with overwrite=True."
+        )
+    for _, each in quantities_of(gathered, pair, None):
+        # The network of phase-amplitude coupling has the name of the nodes' own, but no z-scores.
+        if each.nodes is not None and not (each.network and each.network.method == "pac"):
+            nodes = each.nodes[: len(each.places)]
+            scores = pool.scores(each.measure, nodes)
+            if scores is not None:
+                yield each._replace(values=scores, nodes=nodes)
 
 
 def _edge_test(
@@ -177,7 +258,7 @@ def _edge_test(
     zscore: bool = False,
 ) -> GroupTest:
     """Read a network's fit edge by edge."""
-    sizes = len(design.first), len(design.second)
+    sizes = len(design.sides[0].sample), len(design.sides[1].sample)
     with reporting() as warnings:
         pvalues, correction = edge_pvalues(
             fit, sizes, settings.correction, settings.alpha, settings.n_permutations, settings.seed
@@ -207,25 +288,24 @@ def _edge_test(
 
 
 def _effect_rows(
-    design: Design, quantity: Quantity, fit: Fit, powers: list[Real], settings: Settings
+    design: Design, tested: _Tested, overall: Real, powers: list[Real], settings: Settings
 ) -> Iterator[dict[str, Any]]:
     """Read a fit as a row a place, or for a network as its largest and its significant clusters."""
+    quantity, fit, permuted = tested
     places, alpha = quantity.places, settings.alpha
-    pvalues, clusters = fit.permutation_test(
-        settings.n_permutations, settings.seed, quantity.links, places=slice(len(places))
-    )
+    pvalues, clusters = permuted.pvalues, permuted.clusters
 
     def power_differs(at: int | Integers) -> bool:
         if quantity.nodes is None or not powers or quantity.measure in _POWERS:
             return False
         nodes = np.ravel(quantity.nodes[at])
-        means = np.transpose([power[:, nodes].mean(axis=1) for power in powers])
+        means = np.stack([power[..., nodes].mean(axis=-1) for power in powers], axis=-1)
         return bool(np.any(design.fit(means).uncorrected_pvalues() < alpha))
 
     about = {"measure": quantity.measure, "test": quantity.test, "members": ""}
     if quantity.test != "network":
         for at, row in enumerate(_estimates(fit, alpha)):
-            row |= {"place": places[at], "p_value": pvalues[at]}
+            row |= {"place": places[at], "p_value": pvalues[at], "p_overall": overall[at]}
             yield about | row | {"power_differs": pvalues[at] <= alpha and power_differs(at)}
         return
     for cluster in range(clusters.max(initial=-1) + 1):
@@ -234,10 +314,11 @@ def _effect_rows(
         peak = members[0]
         if cluster > 0 and pvalues[peak] > alpha:
             return
-        (row,) = _estimates(design.fit(_mean_of(quantity, members)[:, None]), alpha)
+        (row,) = _estimates(design.fit(_mean_of(quantity, members)[..., None]), alpha)
         row["place"] = places[peak] + (f" and {len(members) - 1} more" if len(members) > 1 else "")
         row["members"] = "; ".join(places[at] for at in members)
-        yield about | row | {"p_value": pvalues[peak], "power_differs": power_differs(members)}
+        row |= {"p_value": pvalues[peak], "p_overall": overall[peak]}
+        yield about | row | {"power_differs": power_differs(members)}
 
 
 def _estimates(fit: Fit, alpha: float) -> list[dict[Any, Any]]:
@@ -248,7 +329,7 @@ def _estimates(fit: Fit, alpha: float) -> list[dict[Any, Any]]:
 
 def _mean_of(quantity: Quantity, places: Integers) -> Real:
     """Return each person's mean over some places, with no large copy in between."""
-    return np.array([person[places].mean() for person in quantity.values])
+    return np.array([person[..., places].mean(axis=-1) for person in quantity.values])
 
 
 def _in_regions(whole: Quantity, regions: Regions) -> Quantity | None:
@@ -266,7 +347,7 @@ def _in_regions(whole: Quantity, regions: Regions) -> Quantity | None:
             places[region] = np.flatnonzero(inside)
     if not places:
         return None
-    values = np.transpose([_mean_of(whole, each) for each in places.values()])
+    values = np.stack([_mean_of(whole, each) for each in places.values()], axis=-1)
     own_nodes = [np.unique(nodes[each]) for each in places.values()]
     return Quantity(whole.measure, "regions", list(places), values, own_nodes)
 

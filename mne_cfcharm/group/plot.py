@@ -1,6 +1,7 @@
-"""Figures of a group: a value before and after Harmoni, and the sizes of effects."""
+"""Figures of a group: a value before and after Harmoni, the sizes of effects, and their maps."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,9 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from .. import viz
 from .._core.errors import InputError
-from .._core.typing import Real
-from ..viz.style import BLUE, GREY, ORANGE, VERMILION, get_axes, plain, shorten
+from .._core.result import ReportContext
+from .._core.typing import Mask, Real
+from ..viz.maps import mean_of_known
+from ..viz.sensors import draw_topography
+from ..viz.style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    ORANGE,
+    SEQUENTIAL,
+    VERMILION,
+    add_colorbar,
+    color_scale,
+    get_axes,
+    plain,
+    shorten,
+    wrapped,
+)
 
 
 def plot_change(
@@ -90,7 +108,7 @@ def _lines_without_each(x: Real, y: Real, grid: Real) -> Real:
 
 def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None) -> Figure:
     """Draw each row's standardised effect with its interval."""
-    figure, ax = get_axes(ax, (7.5, 1.3 + 0.3 * len(table)))
+    figure, ax = get_axes(ax, (7.5, 1.3 + 0.4 * len(table)))
     for index, row in enumerate(table.itertuples()):
         color = GREY
         if row.p_value <= alpha:
@@ -98,10 +116,88 @@ def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None)
         scale = row.effect_size / row.difference if row.difference else 0.0
         ax.plot([row.low * scale, row.high * scale], [index, index], color=color)
         ax.plot(row.effect_size, index, "o", color=color)
-    labels = [f"{row.measure}: {shorten(row.place, 44)}" for row in table.itertuples()]
+    labels = [f"{row.measure}\n{shorten(row.place, 64)}" for row in table.itertuples()]
     ax.set_yticks(np.arange(len(table)), labels, size=8)
     ax.set_ylim(max(len(table), 1) - 0.5, -0.5)
     ax.axvline(0, color="black", lw=0.7)
     ax.set(xlabel="Effect size (standard deviations)", title=plain(title))
     ax.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def plot_sides(
+    means: dict[str, Real],
+    differences: dict[str, Real],
+    label: str,
+    names: list[str],
+    context: ReportContext,
+    *,
+    directed: bool | None = None,
+    outline: Mask | None = None,
+) -> Figure:
+    """Draw the sides' ``means`` on one colour scale, and their ``differences`` on another.
+
+    Both are by title, with an entry for each stage of Harmoni in a row. Networks are drawn as
+    matrices if ``directed`` says of which kind, and else as each node's mean over its edges.
+    """
+    n_panels = len(means) + len(differences)
+    n_columns = 2 if len(differences) == 2 or n_panels == 4 else min(n_panels, 3)
+    n_rows = -(-n_panels // n_columns)
+    size = (4.6, 2.7 if directed is None else 4.0)
+    figsize = size[0] * n_columns, size[1] * n_rows
+    figure, grid = plt.subplots(n_rows, n_columns, figsize=figsize, layout="constrained")
+    axes = list(np.ravel(grid))
+    for panels, is_difference in ((means, False), (differences, True)):
+        shown = {title: _to_draw(each, directed is None) for title, each in panels.items()}
+        values = np.ravel(list(shown.values()))
+        values = values[np.isfinite(values)]
+        reach = np.abs(values).max(initial=0) or 1.0
+        scale: dict[str, Any] = {"vlim": (-reach, reach), "cmap": DIVERGING}
+        if not is_difference and values.size and np.ptp(values):
+            scale = {"vlim": (values.min(), values.max()), "cmap": SEQUENTIAL}
+        for title, each in shown.items():
+            ax = axes.pop(0)
+            options: dict[str, Any] = scale | {
+                "label": "Difference" if is_difference else label,
+                "ax": ax,
+            }
+            if directed is not None:
+                viz.plot_matrix(each, names, directed=directed, **options)
+            elif context.vertex_labels is not None:
+                marked = outline if is_difference else None
+                viz.plot_cortex(each, context.vertex_labels, outline=marked, **options)
+            else:
+                _draw_channels(pd.Series(each, names), context.sensors, **options)
+            ax.set_title(wrapped(title), size=10)
+    for ax in axes:
+        ax.remove()
+    return figure
+
+
+def _to_draw(values: Real, by_node: bool) -> Real:
+    """Return a network without its diagonal, or each node's mean over its edges."""
+    if values.ndim == 1:
+        return values
+    edges = np.where(np.eye(len(values), dtype=bool), np.nan, values)
+    return mean_of_known(np.r_[edges, edges.T]) if by_node else edges
+
+
+def _draw_channels(
+    values: pd.Series, sensors: pd.DataFrame | None, label: str, vlim: Any, cmap: str, ax: Axes
+) -> None:
+    """Draw the first type of sensors on the scalp or, without enough places, all as bars."""
+    scale = color_scale(values.to_numpy(), vlim, cmap)
+    known = pd.Series()
+    if sensors is not None:
+        own = sensors[sensors["type"] == sensors["type"].iloc[0]]
+        known = own.assign(value=own["name"].map(values)).groupby(["x", "y"])["value"].mean()
+    known = known.dropna()
+    if len(known) > 6:
+        draw_topography(ax, known.to_numpy(), np.array(known.index.tolist()), cmap, vlim)
+        add_colorbar(ax, scale, label, (1.05, 0.2, 0.04, 0.6))
+        return
+    ax.bar(np.arange(len(values)), values, color=scale.to_rgba(values.to_numpy()), ec=GREY)
+    step = -(-len(values) // 20)
+    ticks = [shorten(name, 12) for name in values.index[::step]]
+    ax.set_xticks(np.arange(0, len(values), step), ticks, size=7, rotation=90)
+    ax.set(ylabel=plain(label), ylim=(min(vlim[0], 0), max(vlim[1], 0)))

@@ -17,10 +17,11 @@ from .._core.result import Result
 from .._core.typing import Band, Integers, Mask, Real
 from ..analysis.collection import Key, with_values
 from ..analysis.measures import SHORTEST_STRETCH
+from ..analysis.methods import methods_text
 from ..analysis.result import Analysis, read_analysis
 from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
-from ..connectivity.nodes import NodeTable, VertexMap
+from ..connectivity.nodes import AboveChance, NodeTable, VertexMap
 from ..interactions.result import COLUMNS, Interactions
 from ..io.naming import Recording
 from ..stats.networks import fisher_z
@@ -64,6 +65,9 @@ class Gathered:
     messages: list[str] = field(default_factory=list)
     #: How much clean data the values rest on: those of all conditions together, and those of one.
     amounts: tuple[Amount, ...] = ()
+    #: Each recording's methods paragraph, and the labels that most montages do not resolve.
+    methods: list[str] = field(default_factory=list)
+    unresolved: list[str] = field(default_factory=list)
 
     def pools_of(self, pair: str, condition: str | None = None) -> dict[str, "Pool"]:
         """Return the pools of one pair of bands and one condition, by their measure."""
@@ -75,7 +79,7 @@ def gather(results: list[Recording]) -> Gathered:
     """Read every result into the pool of its measure."""
     first = read_analysis(results[0].path)
     gathered = Gathered(first, by_person(results), amounts=_common_amounts(results))
-    nodes = Counter[str]()
+    nodes, unresolved = Counter[str](), Counter[str]()
     for result in with_progress(results, len(results), "Reading results"):
         analysis = first if result is results[0] else read_analysis(result.path)
         renamed = _match_pairs(analysis.pairs, first.pairs)
@@ -106,7 +110,9 @@ def gather(results: list[Recording]) -> Gathered:
                 if isinstance(found, kind):
                     gathered.pools.setdefault(key, new_pool(gathered.everyone)).add(found, result)
         nodes.update(analysis.names)
+        unresolved.update(analysis.parameters.get("unresolved", []))
         gathered.messages.append(" ".join(analysis.warnings))
+        gathered.methods.append(methods_text(analysis)[0])
     for key, pool in list(gathered.pools.items()):
         if pool.count < len(results):
             warn(
@@ -119,6 +125,7 @@ def gather(results: list[Recording]) -> Gathered:
     for pairs in gathered.pairs.values():
         _warn_of_unlike_bands(pairs, results)
     gathered.names = _shared_nodes(first.names, nodes, len(results))
+    gathered.unresolved = [name for name in gathered.names if 2 * unresolved[name] >= len(results)]
     for pool in gathered.pools.values():
         pool.names = gathered.names
     return gathered
@@ -292,6 +299,30 @@ class TablePool(Pool):
         return np.stack([each[:, self._rows(place)] for place, each in enumerate(recordings)], 1)
 
 
+@dataclass(eq=False, repr=False)
+class ChancePool(Pool):
+    """Each recording's z-scores against its own surrogates, which need no equal lengths."""
+
+    _scores: list[dict[str, Real]] = field(default_factory=list)
+    _shelf: Shelf = field(default_factory=Shelf)
+
+    def add(self, found: AboveChance, recording: Recording) -> None:
+        self._note(found, found.names)
+        kept = {name: self._shelf.keep(z.astype(np.float16)) for name, z in found.scores.items()}
+        self._scores.append(kept)
+
+    def scores(self, measure: str, nodes: Integers) -> Real | None:
+        """Return (n_recordings, n_places) z-scores of nodes or of their pairs, if all have them."""
+        if not all(measure in each for each in self._scores):
+            return None
+
+        def of_recording(place: int) -> Real:
+            own = np.arange(len(self.nodes[place]))[self._rows(place)][nodes]
+            return self._scores[place][measure][tuple(own.T)].astype(np.float32)
+
+        return stacked(map(of_recording, range(self.count)), self.count)
+
+
 class VertexPool(Pool):
     """The running sum of the vertex maps, which are too large to keep."""
 
@@ -364,6 +395,7 @@ class ComparisonPool(Pool):
 
 
 POOLS: dict[type, type[Pool]] = {
+    AboveChance: ChancePool,
     ConditionTest: ComparisonPool,
     Strengths: StrengthPool,
     Interactions: InteractionPool,

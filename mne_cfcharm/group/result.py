@@ -1,16 +1,17 @@
 """What a cohort shows as a whole, and its report."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import mne
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.band_pairs import BandPair, by_role
-from .._core.errors import InputError
+from .._core.errors import InputError, check_option
 from .._core.result import SUMMARY, Block
 from .._core.typing import Integers, Real
 from ..analysis.collection import Collection, Key
@@ -18,13 +19,18 @@ from ..analysis.methods import with_references
 from ..analysis.pages import build_report, collect_figures
 from ..analysis.report import counted, fault_block
 from ..connectivity.network import Network
-from ..connectivity.nodes import VertexMap, waveform_table
+from ..connectivity.nodes import NodeTable, VertexMap, waveform_table
 from ..harmoni.result import HarmoniNetworks
+from ..viz.names import readable_names
+from ..viz.style import plain
 from .networks import Asymmetry, GroupNetwork, GroupTest, as_text, plot_asymmetry
-from .studies import GroupEffects
+from .plot import plot_sides
+from .studies import GroupEffects, in_words
 
 _SECTIONS = ["Overview", "Interactions", "Verdicts", "Waveform", "Mean networks"]
 _LISTED_RECORDINGS = 500
+#: The report maps these in every contrast, and any other in which it finds an effect.
+_MAPPED = ("cross", "harmonic", "local", "slow_power")
 _CORRECTIONS = {
     "bonferroni": "with Bonferroni's correction over each network's edges",
     "fdr": "at a false discovery rate over each network's edges",
@@ -65,6 +71,9 @@ class GroupAnalysis(Collection):
         From :func:`reanalyze_lemon`: this group's figures beside the published ones.
     sensors : pandas.DataFrame | None
         As in :class:`Analysis`, for figures.
+    sides : dict
+        The means of each side of the contrasts, under keys like those of ``results``. Read them
+        with :meth:`select`, as in ``group.select(condition="task rest").plot()``.
     """
 
     names: list[str]
@@ -76,6 +85,11 @@ class GroupAnalysis(Collection):
     warnings: list[str] = field(default_factory=list)
     comparison: pd.DataFrame | None = None
     sensors: pd.DataFrame | None = None
+    sides: dict[Key, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.sides = {Key(*key): mean for key, mean in self.sides.items()}
 
     @classmethod
     def _migrate(cls, fields: dict[str, Any]) -> Self:
@@ -146,7 +160,9 @@ class GroupAnalysis(Collection):
     def select(
         self, pair: str | int | BandPair | None = None, condition: str | None = None
     ) -> Self:
-        narrowed = super().select(pair, condition)
+        # The tables list all of the results, and would count people again on each side.
+        whole = replace(self, results=self.results | self.sides) if condition else self
+        narrowed = Collection.select(whole, pair, condition)
         if pair is not None and "pair" in self.people:
             own = self.people[self.people["pair"] == narrowed.pairs[0].name]
             narrowed.people = own.drop(columns="pair").reset_index(drop=True)
@@ -187,6 +203,69 @@ class GroupAnalysis(Collection):
         figure : matplotlib.figure.Figure
         """
         return self._network(network, lambda each: each.listed).plot(axes=axes)
+
+    def plot_contrast(
+        self, measure: str = "cross", contrast: str | None = None, *, matrices: bool = False
+    ) -> Figure:
+        """Map a measure on each side of a contrast, and its difference.
+
+        The sides share one colour scale and the differences another, before and after Harmoni
+        alike. A network is drawn as each node's mean over its edges. On the cortex, a black line
+        encloses the labels that are significant after the correction over all that was tested.
+
+        Parameters
+        ----------
+        measure : str
+            A network, such as "cross", or a measure of the nodes, such as "tli" or "slow_power".
+        contrast : str | None
+            A name in :attr:`effects`. None is the first.
+        matrices : bool
+            Whether to draw every edge of a network.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        mapped = {name: each for name, each in self.effects.items() if each.differences}
+        if not mapped:
+            raise InputError("This group has no maps of a contrast. Run analyze_group with one.")
+        contrast = next(iter(mapped)) if contrast is None else contrast
+        check_option("contrast", contrast, mapped)
+        effects = mapped[contrast]
+        check_option(
+            "measure", measure, {*map(_unstaged, effects.differences), *effects.differences}
+        )
+        stages = [name for name in effects.differences if measure in (name, _unstaged(name))]
+        is_network = effects.differences[stages[0]].ndim == 2
+        if matrices and not is_network:
+            raise InputError(f"{measure} has a value for each node, and no matrix.")
+
+        def title(name: str, stage: str) -> str:
+            return f"{name}, {stage.rpartition('_')[2]} Harmoni" if len(stages) > 1 else name
+
+        means: dict[str, Real] = {}
+        for side in effects.sides:
+            own = self.select(condition=side)._values()
+            means |= {title(side, stage): own[stage] for stage in stages if stage in own}
+        differences = {title(contrast, stage): effects.differences[stage] for stage in stages}
+        found = effects.table.query("test == 'labels' and p_overall <= @effects.alpha")
+        figure = plot_sides(
+            means,
+            differences,
+            "Mean",
+            self.names,
+            self._context(),
+            directed=self.get(_unstaged(measure)).directed if matrices else None,
+            outline=np.isin(self.names, found["place"][found["measure"] == stages[0]]),
+        )
+        figure.suptitle(plain(in_words(measure)))
+        return figure
+
+    def _values(self) -> dict[str, Real]:
+        """Return the mean of each measure, under the name that its test has."""
+        tables = [each.table.select_dtypes("number") for each in self._of_type(NodeTable).values()]
+        columns = {str(name): each.to_numpy() for table in tables for name, each in table.items()}
+        return self.mean | columns
 
     def plot_asymmetry(
         self, *, diagonal: bool = True, axes: Sequence[Axes] | None = None
@@ -277,10 +356,42 @@ def _report_blocks(group: GroupAnalysis) -> Iterator[Block]:
         yield Block(SUMMARY, "Edges", [text])
     yield from _overview(group)
     yield from group.blocks()
+    for pair in group.pairs:
+        for block in _contrast_maps(group.select(pair)):
+            several = len(group.pairs) > 1
+            yield block._replace(title=f"{block.title} ({pair.name})") if several else block
     yield from _recordings(group)
-    used = f"{(~failed).sum()} recordings of {group._n_people} people were analysed."
+    used = (
+        f"{(~failed).sum()} recordings of {group._n_people} people were analysed, on average at "
+        f"{'; '.join(map(str, group.pairs))} (the slow and the fast band)."
+    )
+    used = f"{used} {_on_lengths(group)}".strip()
     yield fault_block(used, [*faults, *group.warnings], "Overview")
     yield Block("Methods", "Ready to paste", list(_methods_text(group)))
+
+
+def _unstaged(measure: str) -> str:
+    return measure.removesuffix("_before").removesuffix("_after")
+
+
+def _contrast_maps(group: GroupAnalysis) -> Iterator[Block]:
+    """Yield each contrast's maps: of the main measures, and of those that have an effect."""
+    has_places = group.vertex_labels is not None or group.sensors is not None
+    for name, effects in group.effects.items():
+        if not effects.differences:  # An earlier release saved it.
+            continue
+        found = effects.table.query("p_overall <= @effects.alpha")["measure"].map(_unstaged)
+        kinds = {_unstaged(measure): each.ndim for measure, each in effects.differences.items()}
+        for measure in dict.fromkeys([*_MAPPED, *found]):
+            section, title = f"Contrast: {name}", f"Maps of {in_words(measure)}"
+            if measure in kinds and has_places:
+                caption = "Each node's mean over its edges. Differences are in Fisher's z."
+                if kinds[measure] == 1:
+                    caption = "On the cortex, a black line encloses what is significant overall."
+                yield Block(section, title, [group.plot_contrast(measure, name)], caption)
+            if measure == "cross":
+                figure = group.plot_contrast(measure, name, matrices=True)
+                yield Block(section, title, [figure], "Every edge, significant or not.")
 
 
 def _overview(group: GroupAnalysis) -> Iterator[Block]:
@@ -303,14 +414,23 @@ def _overview(group: GroupAnalysis) -> Iterator[Block]:
     yield Block(
         "Overview", "The cohort", [text, list(group.warnings), listed if len(failed) else ""]
     )
+    unresolved = group.parameters.get("unresolved")
+    if unresolved:
+        text = (
+            f"The montage cannot resolve {len(unresolved)} of {len(group.names)} labels. If all of "
+            "the cortex were equally active, most of their signal would come from over 3 cm away. "
+            f"An effect there may lie elsewhere: {', '.join(readable_names(unresolved))}."
+        )
+        yield Block("Overview", "What the montage resolves", [text])
     if group.tests:
         note = f"Two-sided t-tests of each edge's Fisher z, at {group.parameters['alpha']:g}. "
         if group.parameters["correction"] == "none":
             note += "No row is corrected."
         else:
             note += "Each row is corrected over its own edges, and not for the other rows."
+        note += " The summary rests on none of them."
         tests = pd.DataFrame([test.summary() for test in group.tests.values()])
-        yield Block("Overview", "All tests", [note + _on_covariates(group), tests])
+        yield Block("Overview", "Tests of single edges", [note + _on_covariates(group), tests])
 
 
 def _recordings(group: GroupAnalysis) -> Iterator[Block]:
@@ -330,11 +450,12 @@ def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
     """Return the paragraph on the group step, and its references."""
     settings = group.parameters
     if settings.get("recording_methods"):
-        first = "Each recording was analysed as the first was, with its own length, bands and seed."
+        first = "Each recording was analysed by itself. Numbers that vary are given as their range."
         sentences = [first, settings["recording_methods"]]
     else:
         version = settings["versions"]["mne-cfcharm"]
         sentences = [f"Each recording was analysed with mne-cfcharm {version}."]
+    sentences.append(_on_lengths(group))
     sentences.append("A person's recordings were averaged first, networks in Fisher's z.")
     if group.tests:
         corrections = dict.fromkeys(_CORRECTIONS[test.correction] for test in group.tests.values())
@@ -349,6 +470,14 @@ def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
             "The share of people with an interaction was corrected for chance (Ince et al. 2021)."
         )
     sentences += dict.fromkeys(effect.methods() for effect in group.effects.values())
+    if group.effects:
+        sentences.append(
+            "Residuals were permuted between people, or flipped in sign (Freedman and Lane 1983). "
+            "Each measure was corrected over its places, by the mass of clusters formed at "
+            "p < 0.01 where places have neighbours, and else by the maximum statistic. The same "
+            "relabellings corrected over all measures (Westfall and Young 1993), and Bonferroni's "
+            "factor over any further contrasts, predictors and pairs of bands."
+        )
     if group.tests or group.effects:
         sentences.append(
             f"The level was α = {settings['alpha']:g}, and permutation tests drew "
@@ -356,6 +485,20 @@ def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
             "relabelling of a small design."
         )
     return with_references(sentences)
+
+
+def _on_lengths(group: GroupAnalysis) -> str:
+    """Say how much of each recording the group uses, if that is not all."""
+    keys = {"recording": "seconds_used", "condition": "seconds_used_a_condition"}
+    used = {what: group.parameters.get(key) for what, key in keys.items()}
+    if not any(key.condition for key in group.results):
+        del used["condition"]
+    parts = [
+        f"{seconds:g} clean seconds of each {what}" for what, seconds in used.items() if seconds
+    ]
+    if not parts:
+        return ""
+    return f"The group used the first {' and '.join(parts)}, since coupling is higher in less data."
 
 
 def _on_covariates(group: GroupAnalysis) -> str:

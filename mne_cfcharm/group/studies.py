@@ -1,7 +1,8 @@
 """What a study finds across people: effects, recurring interactions, and every person's values."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.result import SUMMARY, Block, ReportContext, Result
+from .._core.typing import Real
 from ..interactions.result import count_in_words, short_table
-from ..stats.effects import prevalence
-from .design import Contrast, Sample
+from ..stats.effects import POWER, prevalence
+from ..viz.names import readable_names
+from .design import CHANCE, Contrast, Sample, factors_of
 from .plot import plot_effects
 
 #: The rows that a report shows of a table of effects, and of one with a row for each recording.
@@ -24,6 +27,36 @@ _NEAR = 0.03
 _MAX_CENTRES = 300
 _LABELS = ["slow_label", "fast_label"]
 _POSITIONS = [f"{end}_{axis}" for end in ("slow", "fast") for axis in "xyz"]
+#: The findings that the summary lists.
+_LISTED_FINDINGS = 3
+_MEASURES = {
+    "cross": "cross-frequency coupling",
+    "harmonic": "fast-band synchrony",
+    "fundamental": "slow-band synchrony",
+    "local": "harmonic strength",
+    "tli": "Time Locked Index",
+    "mean_emi": "eMI",
+    "pac": "phase-amplitude coupling",
+    "slow_power": "slow-band power",
+    "fast_power": "fast-band power",
+    "frequency_ratio": "fast over slow frequency",
+    "amplitude_ratio": "fast over slow amplitude",
+    "peak_trough": "peak-trough symmetry",
+    "rise_decay": "rise-decay symmetry",
+    "interactions": "interaction strength",
+}
+_BETWEEN_NODES = re.compile("( → | – )")
+UNRESOLVED = (
+    "† The montage cannot resolve this label: most of its signal comes from over 3 cm away."
+)
+
+
+def in_words(measure: str) -> str:
+    """Return a measure's name for a reader."""
+    name, _, stage = measure.rpartition("_")
+    if stage not in ("before", "after"):
+        return _MEASURES.get(measure, measure.replace("_", " "))
+    return in_words(name) + ("" if name == "local" else f" {stage} Harmoni")
 
 
 @dataclass(eq=False, repr=False)
@@ -41,9 +74,25 @@ class GroupEffects(Result):
     n_people : int
         Those in the test.
     alpha : float
-        The family-wise error within each measure.
+        The family-wise error.
     warnings : list of str
         What limits the tests.
+    sides : dict
+        The number of people on each side, by the name that :meth:`GroupAnalysis.select` takes.
+    differences : dict of array
+        Each measure's ``difference`` at every node, or as a matrix of edges in Fisher's z.
+    averages : pandas.DataFrame | None
+        A row a measure: ``difference``, ``low``, ``high``, ``effect_size`` and ``t`` of its mean
+        over all places. No choice of a place flatters these.
+    n_questions : int
+        The contrasts and predictors, in all pairs of bands, that share ``alpha`` in ``p_overall``.
+    smallest_p : float
+        The smallest ``p_overall`` that the relabellings allow.
+    detectable : tuple of float | None
+        The effect size that 80% of such studies find in a mean over places named in advance: as
+        the only test, and after the correction over all.
+    unresolved : list of str
+        The labels that get most of their signal from over 3 cm away.
     """
 
     table: pd.DataFrame
@@ -52,6 +101,14 @@ class GroupEffects(Result):
     n_people: int
     alpha: float
     warnings: list[str] = field(default_factory=list)
+    _: KW_ONLY
+    sides: dict[str, int] = field(default_factory=dict)
+    differences: dict[str, Real] = field(default_factory=dict)
+    averages: pd.DataFrame | None = None
+    n_questions: int = 1
+    smallest_p: float = 0.0
+    detectable: tuple[float, float] | None = None
+    unresolved: list[str] = field(default_factory=list)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return a row for each label, region and significant cluster, and each network's largest.
@@ -76,6 +133,8 @@ class GroupEffects(Result):
                 difference in coupling is then no evidence of a changed interaction.
             members
                 The edges of a cluster, as "source → target", joined by semicolons.
+            p_overall
+                Corrected over all measures, contrasts, predictors and pairs of bands.
         """
         return self.table.copy()
 
@@ -88,6 +147,55 @@ class GroupEffects(Result):
         """
         ranked = self.table.dropna(subset="t").sort_values("t", key=lambda t: -t.abs())
         return ranked.sort_values("p_value", kind="stable").drop_duplicates(["measure", "test"])
+
+    def findings(self) -> pd.DataFrame:
+        """Return what is significant after the correction over all that was tested, in words.
+
+        Returns
+        -------
+        findings : pandas.DataFrame
+            A row for each measure's rises, and one for its falls: ``measure``, ``change``,
+            ``where``, the ``effect_size`` with its interval, ``p_overall`` and ``power``. The place
+            that is named is the clearest that the montage resolves. † marks one that it does not.
+        """
+        table = self._with_overall()
+        found = table[table["p_overall"] <= self.alpha]
+        found = found.sort_values("t", key=lambda t: -t.abs())
+        found = found.sort_values("p_overall", kind="stable")
+        alike = found.groupby(["measure", "test", found["t"] > 0], sort=False)
+        columns = ["measure", "change", "where", "effect_size", "p_overall", "power"]
+        return pd.DataFrame([self._finding(rows) for _, rows in alike], columns=columns)
+
+    def _with_overall(self) -> pd.DataFrame:
+        """Return the table. One that an earlier release saved gets Bonferroni's correction."""
+        if "p_overall" in self.table:
+            return self.table
+        pvalues = self.table["p_value"] * len(self.leading())
+        return self.table.assign(p_overall=pvalues.clip(upper=1))
+
+    def _finding(self, rows: pd.DataFrame) -> list[Any]:
+        """Describe the significant rows of one measure and sign, which come clearest first."""
+        places = [
+            (self._place_in_words(place), row)
+            for row in rows.itertuples()
+            for place in (row.members.split("; ") if row.members else [row.place])
+        ]
+        where, row = next((each for each in places if "†" not in each[0]), places[0])
+        if len(places) > 1:
+            where += f" and {len(places) - 1} more"
+        change = "higher" if row.t > 0 else "lower"
+        if self._is_f_test:
+            change = "differs"
+        return [in_words(row.measure), change, where, _size(row), row.p_overall, _on_power(row)]
+
+    def _place_in_words(self, place: str) -> str:
+        parts = _BETWEEN_NODES.split(place)
+        names = zip(parts, readable_names(parts), strict=True)
+        return "".join(name + ("†" if part in self.unresolved else "") for part, name in names)
+
+    @property
+    def _is_f_test(self) -> bool:
+        return any(factor.further for factor in factors_of(self.contrast))
 
     def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw :meth:`leading`: significant effects in blue, or in orange if power differs too.
@@ -103,7 +211,15 @@ class GroupEffects(Result):
         -------
         figure : matplotlib.figure.Figure
         """
-        return plot_effects(self._drawn(), self.alpha, self.contrast.name, ax)
+        return plot_effects(self._in_words(self._drawn()), self.alpha, self.contrast.name, ax)
+
+    def _in_words(self, rows: pd.DataFrame) -> pd.DataFrame:
+        def place_of(row: Any) -> str:
+            first, *others = row.members.split("; ") if row.members else [row.place]
+            return self._place_in_words(first) + (f" and {len(others)} more" if others else "")
+
+        places = [place_of(row) for row in rows.itertuples()]
+        return rows.assign(measure=rows["measure"].map(in_words), place=places)
 
     def _drawn(self) -> pd.DataFrame:
         leading = self.leading()
@@ -111,36 +227,102 @@ class GroupEffects(Result):
         return leading[named | (leading["p_value"] <= self.alpha)].head(_LISTED_EFFECTS)
 
     def rows(self) -> dict[str, Any]:
-        return {"effects": self.table.assign(contrast=self.contrast.name)}
+        table = self.table.copy()
+        table.insert(list(table).index("members") + 1, "contrast", self.contrast.name)
+        return {"effects": table}
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
-        leading = self.leading()
-        found = leading[leading["p_value"] <= self.alpha]
-        allowing = f", allowing for {', '.join(self.covariates)}" if self.covariates else ""
-        answer = (
-            f"In {self.n_people} people{allowing}, {len(found)} of {len(leading)} tests are "
-            f"significant, {found['power_differs'].sum()} of them where power differs too. Each is "
-            "corrected over its own places, and not for the other tests."
+        findings, title = self.findings(), f"Contrast: {self.contrast.name}"
+        answer = self._answer(findings)
+        shown = findings.head(_LISTED_FINDINGS)
+        note = "Each size is that of the clearest place, which flatters it."
+        if findings["where"].str.contains("†").any():
+            note += f" {UNRESOLVED}"
+        if len(findings) > len(shown):
+            note = f"{len(findings) - len(shown)} more are in this contrast's section. {note}"
+        listed = [shown, note] if len(shown) else []
+        yield Block(SUMMARY, title, [answer, *listed, self._sensitivity()])
+        if len(findings) > len(shown):
+            yield Block(title, "Findings", [findings])
+        if self.averages is not None:
+            note = (
+                "Each measure's mean over all labels or edges, with its "
+                f"{1 - self.alpha:.0%} interval. No choice of a place flatters these, and none is "
+                "corrected. Networks are in Fisher's z, and power is in dB over the recording's "
+                "own mean at 2-40 Hz."
+            )
+            if self.contrast == CHANCE:
+                note = "Each measure's mean z-score over all labels or edges. None is corrected."
+            yield Block(title, "Averaged over all places", [note, _estimates(self.averages)])
+        note = (
+            "The clearest place of each test, significant or not. Its p value is corrected over "
+            "the places of that test, and p overall over all that was tested."
         )
-        shown = found[["measure", "place", "effect_size", "p_value", "power_differs"]].head(3)
-        title = f"Contrast: {self.contrast.name}"
-        yield Block(SUMMARY, title, [answer, shown if len(shown) else ""])
         caption = (
-            "The clearest place of each test, which flatters its size. Blue is significant; "
-            "orange is too, but power differs there, which alone changes coupling."
+            "Places that the data chose, which flatters their size. Blue is significant within its "
+            "own test; orange is too, but power differs there, which alone changes coupling."
         )
+        leading = self._in_words(self._with_overall().loc[self.leading().index])
         figure = self.plot() if len(self._drawn()) else ""
-        table = leading.drop(columns="members") if len(leading) else ""
-        yield Block(title, "Effects", [answer, figure, table], caption)
+        marked = UNRESOLVED if leading["place"].str.contains("†").any() else ""
+        yield Block(title, "Effects", [note, _estimates(leading), marked, figure], caption)
+
+    def _question(self) -> str:
+        """Return what a measure does if it has the effect."""
+        contrast = self.contrast
+        if contrast == CHANCE:
+            return "exceed chance"
+        if not contrast.second:
+            return f"change with {contrast.column}"
+        if contrast.by:
+            own = factors_of(contrast)[0].name
+            return f"show an interaction, in which {contrast.by.name} depends on {own}"
+        if contrast.further:
+            return f"differ among {', '.join(contrast.levels)} ({contrast.column})"
+        return f"differ in {contrast.second} from {contrast.first} ({contrast.column})"
+
+    def _answer(self, findings: pd.DataFrame) -> str:
+        """Say what was asked of whom, and how much was found."""
+        who = f"In {self.n_people} people"
+        if any(count < self.n_people for count in self.sides.values()):
+            who += f" ({'; '.join(f'{name}: {count}' for name, count in self.sides.items())})"
+        if self.covariates:
+            who += f", allowing for {', '.join(self.covariates)}"
+        measures = {*self.differences, *self.table["measure"]}
+        answer = (
+            f"{who}, {findings['measure'].nunique()} of {len(measures)} measures "
+            f"{self._question()}, after one correction over all measures and places"
+        )
+        if self.n_questions > 1:
+            answer += f" in all {self.n_questions} questions"
+        return f"{answer} (α = {self.alpha:g})."
+
+    def _sensitivity(self) -> str:
+        """Say what the study could have found."""
+        if self.smallest_p > self.alpha:
+            return (
+                f"Nothing could have been found: no p-value can be below {self.smallest_p:.2g} "
+                "here. That takes more people, or more permutations."
+            )
+        if self.detectable is None:
+            return ""
+        alone, overall = self.detectable
+        return (
+            f"What could have been found: {POWER:.0%} of such studies find an effect of "
+            f"{'f' if self._is_f_test else 'd'} = {overall:.1f} in the mean over some places, or "
+            f"of {alone:.1f} if that were the only test. Smaller effects, and those of a single "
+            "label or edge, are not ruled out."
+        )
 
     def methods(self) -> str:
         allowing = f", allowing for {', '.join(self.covariates)}," if self.covariates else ""
-        return (
-            f"The effect of {self.contrast.name} was tested in {self.n_people} people{allowing} by "
-            "permuting residuals (Freedman and Lane 1983). Each measure was corrected over its own "
-            "places, by the mass of clusters formed at p < 0.01 where places have neighbours, and "
-            "else by the maximum statistic. Nothing was corrected across measures."
-        )
+        text = f"The effect of {self.contrast.name} was tested in {self.n_people} people{allowing}"
+        if self.contrast == CHANCE:
+            return (
+                f"{text} with a one-sided test of z-scores: each coherence against its circular "
+                "time shifts, and phase-amplitude coupling by its own p-value."
+            )
+        return f"{text} with {'an F-test' if self._is_f_test else 'a two-sided t-test'}."
 
     def summary(self) -> dict[str, str]:
         leading = self.leading()
@@ -149,6 +331,28 @@ class GroupEffects(Result):
             "People": str(self.n_people),
             "Significant": f"{(leading['p_value'] <= self.alpha).sum()} of {len(leading)} tests",
         }
+
+
+def _size(row: Any) -> str:
+    """Return an effect size with its interval."""
+    scale = row.effect_size / row.difference if row.difference else 0.0
+    return f"{row.effect_size:.2f} ({row.low * scale:.2f} to {row.high * scale:.2f})"
+
+
+def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return rows of effects with each interval beside its estimate."""
+    rows = rows.dropna(subset="t")
+    shown = rows.assign(
+        measure=rows["measure"].map(in_words),
+        difference=[f"{r.difference:.3g} ({r.low:.2g} to {r.high:.2g})" for r in rows.itertuples()],
+        effect_size=[_size(row) for row in rows.itertuples()],
+    )
+    return shown.drop(columns=["low", "high", "test", "members"], errors="ignore")
+
+
+def _on_power(row: Any) -> str:
+    """Say whether a change of power can account for a finding."""
+    return "differs there too" if row.power_differs else ""
 
 
 @dataclass(eq=False, repr=False)

@@ -11,15 +11,15 @@ from .._core.band_pairs import BandPair
 from .._core.errors import InputError, list_names
 from .._core.messages import logger, warn
 from ..analysis.collection import Key
-from ..analysis.methods import methods_text
+from ..analysis.methods import merged_methods
 from ..io.naming import Recording, recordings_table
 from ..stats.edges import tu_test
 from ..stats.effects import Fit
 from ..stats.networks import asymmetry_index
-from .design import Design
+from .design import CHANCE, Design
 from .effects import Regions, Settings, harmoni_tests, quantities_of, read_regions, run_design
 from .networks import Asymmetry, asymmetry_columns
-from .pools import Gathered, NetworkPool, gather
+from .pools import Gathered, NetworkPool, TablePool, gather
 from .result import GroupAnalysis
 from .studies import LongTable, find_recurring
 
@@ -62,9 +62,10 @@ def summarize(
         "head": first.parameters["head"],
         "source_subject": getattr(group.get("vertex_map"), "subject", None),
         "versions": first.versions,
-        "recording_methods": methods_text(first)[0],
         "seconds_used": gathered.amounts[0].stretch,
         "seconds_used_a_condition": gathered.amounts[1].stretch,
+        "recording_methods": merged_methods(gathered.methods),
+        "unresolved": gathered.unresolved,
         "has_covariates": any(design.covariates for design in designs),
     }
     return group
@@ -88,9 +89,11 @@ def _add_pair(
     tests = [test for pool in networks for test in harmoni_tests(pool, settings)]
     found: dict[str, Any] = {"asymmetry": _test_asymmetry(people, settings)}
     for design in designs:
-        effects, edge_tests = run_design(design, gathered, pair, regions, settings)
+        n_questions = len(designs) * len(gathered.pairs)
+        effects, edge_tests = run_design(design, gathered, pair, regions, settings, n_questions)
         found[f"effects: {design.contrast.name}"] = effects
         tests += edge_tests
+        group.sides |= _side_means(design, gathered, pair)
     interactions = group.results.get(Key("interactions", pair))
     if interactions:
         alpha, on_template = (
@@ -115,7 +118,9 @@ def _check_amounts(gathered: Gathered, results: list[Recording], designs: list[D
     for design in designs:
         in_conditions = design.conditions[0] is not None
         cause = gathered.amounts[in_conditions].obstacle
-        if cause and not (in_conditions and design.paired):  # A recording's conditions are equal.
+        # A recording's conditions are equal, and its z-scores are normal at any length.
+        is_safe = design.contrast == CHANCE or (in_conditions and not design.contrast.by)
+        if cause and not is_safe:
             raise InputError(f"{design.contrast.name} cannot be tested. {cause}")
     if obstacle:
         warn(f"The group's means are biased. {obstacle}", code="unequal-lengths")
@@ -133,6 +138,17 @@ def _check_amounts(gathered: Gathered, results: list[Recording], designs: list[D
         )
     else:
         logger.info(f"{text}, since coupling is higher in less.")
+
+
+def _side_means(design: Design, gathered: Gathered, pair: str) -> dict[Key, Any]:
+    """Return the mean networks and tables of each side. Whole conditions have theirs already."""
+    return {
+        Key(measure, pair, side.name): replace(pool, everyone=side.sample).mean()
+        for side in design.sides
+        if side.name and side.name != side.condition
+        for measure, pool in gathered.pools_of(pair, side.condition).items()
+        if isinstance(pool, NetworkPool | TablePool)
+    }
 
 
 def _warn_of_empty_bands(gathered: Gathered) -> None:

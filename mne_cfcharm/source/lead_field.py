@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.minimum_norm import InverseOperator, prepare_inverse_operator
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from .._core.files import digest
 from .._core.typing import Integers, PathLike, Real
@@ -26,6 +27,8 @@ _GRID = 0.006
 _NEAR_LABEL = 0.015
 #: In metres: what the head model alone adds to a place's radius.
 _TEMPLATE_ERROR, _OWN_ERROR = 0.022, 0.015
+#: In metres: a label is resolved if most of its signal comes from this near to it.
+_RESOLUTION = 0.03
 
 
 class LeadField(NamedTuple):
@@ -53,6 +56,22 @@ class LeadField(NamedTuple):
         """How far the head model alone may put a source from its place, in metres."""
         own = self.origin in ("forward", "inverse") and not self.on_fsaverage
         return _OWN_ERROR if own else _TEMPLATE_ERROR
+
+    def unresolved(self, filters: Real, ch_names: list[str]) -> list[str]:
+        """Return the labels whose (n_labels, n_channels) filters hear mostly distant sources.
+
+        This is their cross-talk, with all places equally active.
+        """
+        columns = [ch_names.index(name) for name in self.ch_names if name in ch_names]
+        weights = filters[:, columns] @ self.projector[np.isin(self.ch_names, ch_names)]
+        sample = slice(None, None, 3)  # Cross-talk is smooth.
+        heard = np.sum(np.tensordot(weights, self.gain[:, sample], 1) ** 2, axis=2)
+        found = []
+        for index, (name, power) in enumerate(zip(self.label_names, heard, strict=True)):
+            distances = cdist(self.points[self.labels == index], self.points[sample])
+            if power[(distances <= _RESOLUTION).any(axis=0)].sum() < power.sum() / 2:
+                found.append(name)
+        return found
 
 
 # Recordings of one study mostly share their electrodes and their atlas.

@@ -133,17 +133,15 @@ def edge_pvalues(
                 code="unequal-groups",
             )
         return adjust_pvalues(fit.uncorrected_pvalues(), correction), correction
-    count = min(fit.n_relabellings, n_permutations + 1)
-    # Exchanging equal sides leaves |t| as it is, so a complete set has the largest value twice.
-    smallest = (2 if count <= n_permutations and sizes[0] == sizes[1] else 1) / count
-    if smallest > alpha:
+    test = fit.permutation_test(n_permutations, seed)
+    if test.smallest > alpha:
         warn(
-            f"With {count} relabellings no p-value can be below {smallest:.2g}, so no edge can "
-            "be significant. More people, or more permutations, are needed.",
+            f"With {len(test.null) + 1} relabellings no p-value can be below {test.smallest:.2g}, "
+            "so no edge can be significant. More people, or more permutations, are needed.",
             code="few-permutations",
-            smallest=smallest,
+            smallest=test.smallest,
         )
-    return fit.permutation_test(n_permutations, seed)[0], correction
+    return test.pvalues, correction
 
 
 def z_scores(edges: Real) -> Real:

@@ -1,13 +1,12 @@
 """The one test across people: a linear model at many places, and its permutations."""
 
 import math
-from collections.abc import Iterator
-from itertools import combinations, product
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
 from .._core.memory import allocate, check_size
@@ -20,10 +19,18 @@ from .pvalues import cluster_masses, edge_links, exceedance_pvalues, grid_links
 ROUNDING = 1e-10
 #: The t-values that are in memory at once while permuting.
 _BATCH_VALUES = 2**20
+#: With this many draws for each relabelling, one is missed with a chance of e^-20.
+_DRAWS_FOR_EACH = 20
+#: The share of studies that find an effect of the size that :meth:`Fit.detectable` gives.
+POWER = 0.8
 
 
 class Effect(NamedTuple):
-    """The outcome of :func:`effect_test`, in the shape of one person's values. NaN is no test."""
+    """The outcome of :func:`effect_test`, in the shape of one person's values. NaN is no test.
+
+    Of an F-test, ``difference`` is the standard deviation of the fitted means, ``effect_size`` is
+    Cohen's f, and ``t`` is the root of F.
+    """
 
     #: The mean, or the slope on the predictor, and its confidence interval, which is not corrected.
     difference: Real
@@ -60,8 +67,9 @@ def effect_test(
     ----------
     values : array, shape (n_people, ...) | list of Connectivity
         Each person's values, or for a paired test their differences.
-    predictor : array, shape (n_people,) | None
-        0 and 1 for two groups, or a number such as age. None tests the mean.
+    predictor : array, shape (n_people[, n_columns]) | None
+        0 and 1 for two groups, or a number such as age. None tests the mean. Several columns, such
+        as 0 and 1 for each group but the first, get one F-test.
     covariates : array, shape (n_people[, n_covariates]) | None
         What to allow for.
     adjacency : None | "grid" | "network" | array | sparse matrix
@@ -73,8 +81,8 @@ def effect_test(
     alpha : float
         The intervals cover ``1 - alpha``.
     n_permutations : int
-        The relabellings to draw. A mean, or two groups without covariates, that has no more than
-        this is tested with all of them.
+        The relabellings to draw. None counts twice, so a design that has no more than this is
+        tested with all of them, and no p-value is smaller than the design allows.
     rng : None | int | Generator
         Their source.
 
@@ -116,8 +124,9 @@ def effect_test(
         links = _links(adjacency, shape)
 
     fit = Fit(values[:, places], predictor, covariates)
-    pvalues, clusters = fit.permutation_test(n_permutations, as_seed(rng), links, threshold)
-    found = (fit.difference, *fit.interval(alpha), fit.effect_size, fit.t, pvalues, clusters)
+    test = fit.permutation_test(n_permutations, as_seed(rng), links, threshold)
+    estimates = fit.difference, *fit.interval(alpha), fit.effect_size, fit.t
+    found = (*estimates, test.pvalues, test.clusters)
     return Effect._make([*(put_back(each, places, shape, symmetric) for each in found), fit.df])
 
 
@@ -133,60 +142,137 @@ def _links(adjacency: Any, shape: tuple[int, ...]) -> Integers | None:
     return np.transpose(sparse.coo_array(adjacency).nonzero()).astype(int)
 
 
+class Permuted(NamedTuple):
+    """A fit beside its relabellings."""
+
+    #: Each place's absolute t, or the mass of its cluster. NaN is no test.
+    scores: Real
+    clusters: Integers
+    #: The largest score of each relabelling.
+    null: Real
+
+    @property
+    def pvalues(self) -> Real:
+        """Each place's p-value, corrected over all places."""
+        return exceedance_pvalues(self.scores * (1 - 1e-9), self.null)  # Rounding breaks no tie.
+
+    @property
+    def smallest(self) -> float:
+        """The smallest p-value that these relabellings allow."""
+        return 1 / (len(self.null) + 1)
+
+    @property
+    def largest(self) -> Real:
+        """The largest score of the true labelling, and then of each other."""
+        return np.r_[np.fmax.reduce(self.scores, initial=0), self.null]
+
+    def rarity(self, scores: Real) -> Real:
+        """Return scores on a scale that all tests share: how many labellings reach them, negated.
+
+        A small design has so few labellings that tests would tie. Their size decides among them.
+        """
+        largest = np.sort(self.largest)
+        reaching = len(largest) - np.searchsorted(largest, scores * (1 - 1e-9))
+        spread = largest.std() or 1.0
+        return np.arctan((scores - largest.mean()) / spread) / np.pi - reaching
+
+
+def correct_together(tests: Sequence[Permuted], alpha: float) -> tuple[list[Real], float]:
+    """Correct tests that share their relabellings over all of them (Westfall and Young 1993).
+
+    Return each test's p-values, and the level to which ``alpha`` holds the average test.
+    """
+    rarities = np.array([test.rarity(test.largest) for test in tests])
+    rarest = rarities.max(axis=0)
+    pvalues = [exceedance_pvalues(test.rarity(test.scores) - 1e-6, rarest[1:]) for test in tests]
+    critical = np.sort(rarest)[::-1][int(alpha * len(rarest))]
+    return pvalues, float(np.mean(rarities > critical))
+
+
 class Fit:
     """The mean of (n_people, n_places) values, or their slope on a predictor.
+
+    Values of (n_people, n_changes, n_places) are orthonormal changes among a person's levels. They,
+    or a predictor of several columns, get the F-test of an analysis of variance. Whole people are
+    relabelled, so its p-values need no sphericity. With ``rises_only``, the test is one-sided.
 
     The attributes are as in :class:`Effect`. A place is NaN if anyone lacks it or nothing varies.
     """
 
     def __init__(
-        self, values: Real, predictor: ArrayLike | None = None, covariates: ArrayLike | None = None
+        self,
+        values: Real,
+        predictor: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
+        rises_only: bool = False,
     ) -> None:
         n_people = len(values)
+        values = values[:, None] if values.ndim == 2 else values
         tested, axes = _read_model(n_people, predictor, covariates)
-        self.is_mean = predictor is None
-        nuisance = axes if self.is_mean else np.c_[axes, np.full(n_people, n_people**-0.5)]
+        n_changes, self._n_tested = values.shape[1], tested.shape[1]
+        self.is_mean, self.rises_only = predictor is None, rises_only
+        self._nuisance = axes if self.is_mean else np.c_[axes, np.full(n_people, n_people**-0.5)]
         self.n_covariates = axes.shape[1]
-        self.df = n_people - nuisance.shape[1] - 1
+        n_columns = self._nuisance.shape[1] + self._n_tested
+        self.df, self.df_effect = n_changes * (n_people - n_columns), n_changes * self._n_tested
         if self.df < 1:
-            raise InputError(
-                f"This model needs at least {nuisance.shape[1] + 2} people; got {n_people}."
-            )
-        free = tested - nuisance @ (nuisance.T @ tested)
-        length = np.linalg.norm(free)
-        if length <= 1e-8 * np.linalg.norm(tested):
+            raise InputError(f"This model needs at least {n_columns + 1} people; got {n_people}.")
+        free, triangle = np.linalg.qr(tested - self._nuisance @ (self._nuisance.T @ tested))
+        lengths = np.diag(triangle)
+        if np.any(np.abs(lengths) <= 1e-8 * np.linalg.norm(tested, axis=0)):
             raise InputError(
                 "The predictor is constant, or the covariates determine it. Drop the covariate "
                 "that does."
             )
         # No permutation changes the intercept, so it need not be among the relabelled columns.
-        self._model = np.c_[free / length, axes]
-        self._residuals, squares = _unit_residuals(values, nuisance)
+        self._model = np.c_[free * np.sign(lengths), axes]
+        self._residuals, squares = _unit_residuals(values, self._nuisance)
 
-        correlation = self._model[:, 0] @ self._residuals
-        spread = np.sqrt(np.maximum(1 - correlation**2, 1e-12) * squares / self.df)
+        correlations = self._model[:, : self._n_tested].T @ self._residuals
+        explained = np.sum(correlations**2, axis=(0, 1))
+        correlation = correlations[0, 0] if self.df_effect == 1 else np.sqrt(explained)
+        spread = np.sqrt(np.maximum(1 - explained, 1e-12) * squares / self.df)
+        length, step = np.sqrt(n_people * n_changes), 1.0
+        if self.df_effect == 1 and not self.is_mean:
+            length = abs(lengths[0])
+            step = float(np.ptp(tested) if len(np.unique(tested)) == 2 else tested.std(ddof=1))
         self.difference = correlation * np.sqrt(squares) / length
         self._standard_error = spread / length
-        self.t = self.difference / self._standard_error
-        levels, counts = np.unique(tested, return_counts=True)
-        step = np.ptp(levels) if len(levels) == 2 else tested.std(ddof=1)
-        self.effect_size = self.difference / spread * (1 if self.is_mean else step)
-
-        #: How many relabellings there are, for the models whose relabellings can be listed.
-        self.n_relabellings = math.inf
-        if self.is_mean:
-            self.n_relabellings = 2**n_people
-        elif len(levels) == 2 and not self.n_covariates:
-            self.n_relabellings = math.comb(n_people, counts[0])
+        self._size_of_error = step / length
+        self.t = self.difference / self._standard_error / np.sqrt(self.df_effect)
+        self.effect_size = self.difference / spread * step
 
     def interval(self, alpha: float) -> tuple[Real, Real]:
         """Return the ends of the difference's confidence interval."""
+        if self.df_effect > 1:
+            low, high = (self._shift(self.t, share) for share in (1 - alpha / 2, alpha / 2))
+            return low * self._standard_error, high * self._standard_error
         margin = stats.t.isf(alpha / 2, self.df) * self._standard_error
         return self.difference - margin, self.difference + margin
 
     def uncorrected_pvalues(self) -> Real:
-        """Return the two-sided p-values of Student's distribution."""
-        return 2 * stats.t.sf(np.abs(self.t), self.df)
+        """Return the two-sided p-values of Student's distribution, or those of F."""
+        return stats.f.sf(self.t**2, self.df_effect, self.df)
+
+    def detectable(self, alpha: float) -> float:
+        """Return the effect size that one test at ``alpha`` finds in 80% of such studies."""
+        if not alpha:
+            return math.inf
+        return float(self._shift(self._critical(alpha), 1 - POWER) * self._size_of_error)
+
+    def _critical(self, alpha: float) -> Real:
+        """Return the t that chance exceeds with this probability."""
+        if self.rises_only:
+            return stats.t.isf(alpha, self.df)
+        return np.sqrt(stats.f.isf(alpha, self.df_effect, self.df))
+
+    def _shift(self, t: Real, share: float) -> Real:
+        """Return the true effect, in standard errors, at which this share of studies is below t."""
+        needs_none = stats.f.cdf(t**2, self.df_effect, self.df) <= share
+        noncentrality = special.ncfdtrinc(self.df_effect, self.df, share, t**2)
+        # SciPy stops its search at 10,000, where the effect is known closely beside its error.
+        beyond = self.df_effect * t**2 * stats.chi2.isf(share, self.df) / self.df
+        return np.sqrt(np.where(needs_none, 0, np.where(beyond > 5000, beyond, noncentrality)))
 
     def permutation_test(
         self,
@@ -195,64 +281,80 @@ class Fit:
         links: Integers | None = None,
         threshold: float = 0.01,
         places: slice = slice(None),
-    ) -> tuple[Real, Integers]:
-        """Return the corrected p-values and the clusters of some ``places``.
+    ) -> Permuted:
+        """Set some ``places`` against each relabelling's largest t, or with ``links`` its cluster.
 
-        Each is compared with every relabelling's largest t, or with ``links`` its largest cluster.
+        With one seed, all fits of a design have the same relabellings.
         """
-        advice = "Use fewer permutations."
-        check_size(8.0 * n_permutations, "The test", advice, {"surrogates": n_permutations})
+        n_bytes = 8.0 * n_permutations * self._model.size
+        check_size(n_bytes, "The test", "Use fewer permutations.", {"surrogates": n_permutations})
         t = self.t[places]
-        batches = self._relabelled_t(self._residuals[:, places], n_permutations, seed)
+        models = self._relabellings(n_permutations, seed)
+        batches = self._strengths(models, self._residuals[..., places])
+        own = np.maximum(t, 0) if self.rises_only else t
         if links is None:
-            clusters, scores = np.full(len(t), -1), np.abs(t)
+            clusters, scores = np.full(len(t), -1), np.abs(own)
             null = np.concatenate([np.abs(batch).max(axis=1, initial=0) for batch in batches])
         else:
-            forming = stats.t.isf(threshold / 2, self.df)
-            clusters, scores = _signed_clusters(t, forming, links)
+            forming = float(self._critical(threshold))
+            clusters, scores = _signed_clusters(own, forming, links)
             clusters = _by_mass(clusters, scores)
             masses = (_signed_clusters(row, forming, links)[1] for rows in batches for row in rows)
             null = np.array([each.max(initial=0) for each in masses])
-        pvalues = exceedance_pvalues(scores * (1 - 1e-9), null)  # Rounding must not break a tie.
-        return np.where(np.isnan(t), np.nan, pvalues), clusters
+        return Permuted(np.where(np.isnan(t), np.nan, scores), clusters, null)
 
-    def _relabelled_t(self, residuals: Real, n_permutations: int, seed: int) -> Iterator[Real]:
-        """Yield batches of t-values, a row for each relabelling."""
-        n_people, n_columns = self._model.shape
-        size = max(_BATCH_VALUES // max(n_columns * residuals.shape[1], n_people), 1)
-        for models in self._relabelled_models(n_permutations, size, seed):
-            # As one matrix, all models read the residuals once.
-            correlations = models.mT.reshape(-1, n_people) @ residuals
-            correlations = correlations.reshape(len(models), n_columns, -1)
-            unexplained = np.maximum(1 - np.sum(correlations**2, axis=1), 1e-12)
-            yield correlations[:, 0] * np.sqrt(self.df / unexplained)
+    def _strengths(self, models: Real, residuals: Real) -> Iterator[Real]:
+        """Yield batches of t-values, a row for each model. A one-sided test sees falls as zero."""
+        size = max(_BATCH_VALUES // max(models.shape[2] * residuals[:, 0].size, 1), 1)
+        for batch in np.split(models, range(size, len(models), size)):
+            t = self._t_values(batch, residuals)
+            yield np.maximum(t, 0) if self.rises_only else t
 
-    def _relabelled_models(self, count: int, size: int, seed: int) -> Iterator[Real]:
-        """Yield batches of the model with its rows flipped or permuted, in place of the data's."""
-        if self.n_relabellings <= count:
-            models = _other_relabellings(self._model, self.is_mean)
-            yield from np.split(models, range(size, len(models), size))
-            return
-        rng = np.random.default_rng(seed)
-        for done in range(0, count, size):
-            draws = rng.random((min(size, count - done), len(self._model)))
+    def _t_values(self, models: Real, residuals: Real) -> Real:
+        n_models, n_people, n_columns = models.shape
+        # As one matrix, all models read the residuals once.
+        correlations = models.mT.reshape(-1, n_people) @ residuals
+        correlations = correlations.reshape(len(residuals), n_models, n_columns, -1)
+        squares = np.sum(correlations**2, axis=0)
+        unexplained = np.maximum(1 - squares.sum(axis=1), 1e-12)
+        effect = correlations[0, :, 0]
+        if self.df_effect > 1:
+            effect = np.sqrt(squares[:, : self._n_tested].sum(axis=1) / self.df_effect)
+        return effect * np.sqrt(self.df / unexplained)
+
+    def _relabellings(self, count: int, seed: int) -> Real:
+        """Return ``count`` models with flipped or permuted rows, or all that there are.
+
+        None is the true one, and none repeats another. Two are the same if they test any data
+        alike, as a sign and its opposite do, or two groups that change names. Two columns of noise
+        tell that for every design.
+        """
+        noise = np.random.default_rng([seed, 1]).standard_normal((len(self._model), 1, 2))
+        probes = _unit_residuals(noise, self._nuisance)[0]
+        rng, models, n_drawn = np.random.default_rng(seed), self._model[None], 0
+        while len(models) <= count and n_drawn < _DRAWS_FOR_EACH * len(models):
+            draws = rng.random((max(count, 100), len(self._model)))
             if self.is_mean:
-                yield self._model * np.sign(draws - 0.5)[..., None]
+                drawn = self._model * np.sign(draws - 0.5)[..., None]
             else:
-                yield self._model[draws.argsort(axis=1)]
+                drawn = self._model[draws.argsort(axis=1)]
+            n_drawn += len(draws)
+            models = np.concatenate([models, drawn])
+            t = self._t_values(models, probes)
+            marks = np.arctan(t if self.rises_only else np.abs(t)).round(7) @ [1, 1j]
+            models = models[np.sort(np.unique(marks, return_index=True)[1])]
+        return models[1 : count + 1]
 
 
 def _read_model(
     n_people: int, predictor: ArrayLike | None, covariates: ArrayLike | None
 ) -> tuple[Real, Real]:
-    """Return the tested column, and an orthonormal basis of the centred covariates."""
+    """Return the tested columns, and an orthonormal basis of the centred covariates."""
     try:
-        tested = np.ones(n_people) if predictor is None else np.asarray(predictor, float)
-        tested = tested.reshape(n_people)
-        others = np.asarray([] if covariates is None else covariates, float)
-        if others.size and others.shape[:1] != (n_people,):
-            raise ValueError  # Reshaping would deal one person's numbers to another.
-        others = others.reshape(n_people, others.size // n_people)
+        tested = _as_columns(np.ones(n_people) if predictor is None else predictor, n_people)
+        others = _as_columns([] if covariates is None else covariates, n_people)
+        if not tested.size:
+            raise ValueError
     except ValueError:
         raise InputError(
             f"The predictor and each covariate need one number for each of {n_people} people. "
@@ -267,31 +369,29 @@ def _read_model(
     return tested, axes[:, sizes > 1e-8]
 
 
+def _as_columns(given: ArrayLike, n_people: int) -> Real:
+    numbers = np.asarray(given, float)
+    if numbers.size not in (0, n_people) and numbers.shape[:1] != (n_people,):
+        raise ValueError  # Reshaping would deal one person's numbers to another.
+    return numbers.reshape(n_people, numbers.size // n_people)
+
+
 def _unit_residuals(values: Real, nuisance: Real) -> tuple[Real, Real]:
-    """Return what the nuisance leaves at unit norm, and its squares: NaN if there is no test."""
-    residuals, squares = allocate(values.shape), np.empty(values.shape[1])
-    for places in row_blocks(values.shape[1], len(values)):
-        part = values[:, places]
-        part = np.where(np.isfinite(part).all(axis=0), part, 0)
+    """Return what the nuisance leaves at unit norm, and its squares: NaN if there is no test.
+
+    The people move from the first of three axes to the second.
+    """
+    values = values.swapaxes(0, 1)
+    residuals, squares = allocate(values.shape), np.empty(values.shape[2])
+    for places in row_blocks(values.shape[2], math.prod(values.shape[:2])):
+        part = values[..., places]
+        part = np.where(np.isfinite(part).all(axis=(0, 1)), part, 0)
         left = part - nuisance @ (nuisance.T @ part)
-        power = np.einsum("ij,ij->j", left, left)
-        varies = power > ROUNDING**2 * np.einsum("ij,ij->j", part, part)
-        residuals[:, places] = left / np.sqrt(np.where(varies, power, np.inf))
+        power = np.einsum("cij,cij->j", left, left)
+        varies = power > ROUNDING**2 * np.einsum("cij,cij->j", part, part)
+        residuals[..., places] = left / np.sqrt(np.where(varies, power, np.inf))
         squares[places] = np.where(varies, power, np.nan)
     return residuals, squares
-
-
-def _other_relabellings(model: Real, is_mean: bool) -> Real:
-    """Return the model under every choice of signs, or of two groups, but the true one."""
-    n_people = len(model)
-    if is_mean:
-        signs = np.array(list(product((1, -1), repeat=n_people)))
-        return model * signs[1:, :, None]
-    true_group = tuple(np.flatnonzero(model > 0))
-    groups = [each for each in combinations(range(n_people), len(true_group)) if each != true_group]
-    models = np.full((len(groups), n_people), model.min())
-    np.put_along_axis(models, np.array(groups), model.max(), axis=1)
-    return models[..., None]
 
 
 def _signed_clusters(t: Real, forming: float, links: Integers) -> tuple[Integers, Real]:

@@ -1,11 +1,11 @@
 """The surrogates of single recordings, and the coherence of all pairs at every time shift."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from .._core.memory import allocate
-from .._core.parallel import row_blocks, thread_map
-from .._core.synchrony import norm
+from .._core.parallel import map_rows, row_blocks, thread_map
+from .._core.synchrony import norm, sum_over_time
 from .._core.typing import Complex, Integers, Mask, Real
 
 _MIN_SHIFTS = 1024
@@ -138,6 +138,34 @@ def largest_shifted_coherence(
 
     largest = np.max(thread_map(largest_from, range(0, len(edges), size), n_jobs), axis=0)
     return largest[time_shifts(n_shifts, n_surrogates, rng)].astype(float)
+
+
+def mean_shifted_square(rows: Complex, columns: Complex, n_jobs: int | None = None) -> Real:
+    """Return each pair's squared coherence, averaged over every circular shift.
+
+    By Parseval's theorem, that is the overlap of the two spectra.
+    """
+
+    def shares(signals: Complex) -> Real:
+        def of_rows(part: slice) -> Real:
+            unit = (signals[part] / norm(signals[part])[:, None]).astype(np.complex64)
+            return np.abs(fft.fft(unit, norm="ortho")) ** 2
+
+        return map_rows(of_rows, signals, n_jobs, np.float32)
+
+    first = shares(rows)
+    second = first if columns is rows else shares(columns)
+    return sum_over_time(lambda part: first[:, part] @ second[:, part].T, first, n_jobs)
+
+
+def coherence_z(coherence: Real, chance_square: Real, imaginary: bool) -> Real:
+    """Return z-scores that are standard normal by chance, given the coherency's mean square.
+
+    A coherence less its mean would be skewed, and flipping its sign would be no test.
+    """
+    ratio = coherence**2 / np.where(chance_square > 0, chance_square, np.nan)
+    log_p = np.log(2) + special.log_ndtr(-np.sqrt(2 * ratio)) if imaginary else -ratio
+    return -special.ndtri_exp(np.minimum(log_p, -1e-6))
 
 
 def self_similarity(signals: Complex, n_jobs: int | None = None) -> Real:

@@ -44,6 +44,7 @@ def plot_cortex(
     title: str | None = None,
     vlim: Limits = (None, None),
     cmap: Cmap = None,
+    outline: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw values on the inflated cortex: lateral and medial views of both hemispheres.
@@ -64,6 +65,8 @@ def plot_cortex(
         The ends of the colour scale. None follows the data.
     cmap : str | matplotlib.colors.Colormap | None
         The colour map. Signed values get a diverging one by default.
+    outline : array of bool | None
+        In the shape of ``values``: what to draw a black line around, such as a significant cluster.
     ax : matplotlib.axes.Axes | None
         Where to draw all four views.
 
@@ -77,6 +80,7 @@ def plot_cortex(
     >>> figure = cfc.viz.plot_cortex(cfc.vertex_coherence(raw, slow=(8, 12)))
     """
     painted, labels = _on_vertices(values, vertex_labels)
+    inside = None if outline is None else _on_vertices(outline, vertex_labels)[0] > 0
     scale = color_scale(painted, vlim, cmap, from_zero=False)
     figure, ax = equal_axes(ax, (6.8, 4.2))
     for hemi, views in enumerate((("left", "right"), ("right", "left"))):
@@ -94,6 +98,8 @@ def plot_cortex(
             colors *= (1 - 0.4 * (1 - picture.light) ** 2)[:, None]
             if labels is not None:
                 colors[_borders(picture, labels[hemi, nearest])] *= 0.55
+            if inside is not None:
+                colors[_borders(picture, inside[hemi, nearest], width=4)] = 0
             width, height = np.diff(picture.extent)[::2]
             x = _GAP / 2 if hemi else -_GAP / 2 - width
             y = -_GAP - height if row else 0
@@ -357,9 +363,9 @@ def _barycentric(triangles: Real, points: Real) -> Real:
     return (areas / areas.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _borders(picture: Picture, labels: Integers) -> Mask:
-    """Tell which covered pixels have a neighbour in another label."""
-    image = np.full(picture.covered.shape, -1)
+def _borders(picture: Picture, labels: Integers | Mask, width: int = 1) -> Mask:
+    """Tell which covered pixels lie within ``width`` of another label."""
+    image = np.full(picture.covered.shape, -1 if labels.dtype.kind != "b" else 0)
     image[picture.covered] = labels
-    differs = (image != np.roll(image, 1, axis=0)) | (image != np.roll(image, 1, axis=1))
+    differs = (image != np.roll(image, width, axis=0)) | (image != np.roll(image, width, axis=1))
     return differs[picture.covered]

@@ -68,14 +68,14 @@ def test_contrasts_pair_people_where_they_can():
     recordings = [name_recording(Path(name), Path(name)) for name in names]
     with pytest.warns(cfc.CfcWarning, match="leaves out 4, who lack one side"):
         design = design_contrast(("task", "a", "b"), recordings, {})
-    assert design.paired and design.second == {"1": [1], "2": [3], "3": [5]}
+    assert design.paired and design.sides[1].sample == {"1": [1], "2": [3], "3": [5]}
     people = {
         n: {"id": n, "dose": dose}
         for n, dose in zip("1234", ["1", "1.0", "2,5", "2.50"], strict=True)
     }
     with pytest.warns(cfc.CfcWarning, match="did not all do the same tasks"):
         design = design_contrast(("Dose", "1", "2.5"), recordings, people)
-    assert not design.paired and design.second == {"3": [4, 5], "4": [6]}
+    assert not design.paired and design.sides[1].sample == {"3": [4, 5], "4": [6]}
     for contrast, message in [
         (("age", "1", "2"), "give only: subject, task, dose"),
         (("task", "a", "c"), "No recording has 'c' as its task. There are: a, b"),

@@ -162,7 +162,7 @@ def sides(table, contrast, names=None):
     ]
     people = match_people(table, [each.subject for each in recordings], [cfc.Contrast(*contrast)])
     design = design_contrast(contrast, recordings, people)
-    return len(design.first), len(design.second)
+    return tuple(len(side.sample) for side in design.sides)
 
 
 def test_a_level_or_a_heading_that_nearly_matches_is_named():

@@ -22,9 +22,10 @@ CHANGED = [
     (ON_MIXED_SIGNALS, r"/values/(n|cross|harmonic)_(genuine|harmonic|undetermined)/"),
     ("studies-1", r"\.edges\(\)/values/"),  # These rows are sorted by their verdicts.
     (r"Analysis-analyze-source|sleep-1", r"/warnings: \[.*'untestable'"),
-    # A small study uses every relabelling.
+    # No relabelling counts twice, so a small study uses them all.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"effects.*/(p_value|Significant)/"),
-    ("effect_test", "^/2/pvalues/"),
+    ("GroupEffects", "/values/p_value/"),
+    ("effect_test", "/pvalues/"),
     # The people's bands are headed slow and fast.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
 ]

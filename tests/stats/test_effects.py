@@ -1,3 +1,5 @@
+from itertools import product
+
 import mne
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import ndimage, stats
 
 import mne_cfcharm as cfc
 from mne_cfcharm.stats import effect_test, prevalence
+from mne_cfcharm.stats.effects import Fit, correct_together
 from mne_cfcharm.stats.pvalues import cluster_masses, grid_links
 
 
@@ -139,3 +142,57 @@ def test_the_lower_triangles_of_mne_connectivity_are_undirected_networks():
     means = effect_test(people, rng=0).difference
     lower = np.mean([each.get_data("dense")[..., 0] for each in people], axis=0)
     assert_allclose(np.nan_to_num(means), lower + lower.T)
+
+
+@pytest.mark.parametrize(
+    ("predictor", "covariates", "count"),
+    [
+        (None, None, 2**10),  # Eleven pairs have more changes of sign than are drawn.
+        (None, [3, 1, 4, 1, 5], 2**4),
+        ([1, 2, 4, 9], None, 24),
+        ([1, 2, 3, 4, 5], None, 60),  # The reverse order gives the same test.
+        ([0, 0, 1, 1, 1], [3, 1, 4, 2, 9], 120),
+        (np.eye(3)[[0, 0, 1, 1, 2, 2], 1:], None, 15),
+    ],
+)
+def test_the_smallest_p_value_is_what_the_design_allows(predictor, covariates, count):
+    tested = np.ones(len(covariates or range(11))) if predictor is None else np.array(predictor)
+    signal = tested @ [1, 3] if tested.ndim == 2 else tested
+    values = signal + np.random.default_rng(0).normal(0, 0.001, len(signal))
+    for seed in range(3):
+        effect = effect_test(values, predictor, covariates=covariates, rng=seed)
+        assert effect.pvalues == pytest.approx(1 / count)
+
+
+def test_three_groups_match_scipy_and_their_interval_covers_the_truth():
+    groups = np.arange(21) % 3
+    means = np.array([0, 0.5, 1.5])[groups]
+    values = means[:, None] + np.random.default_rng(0).standard_normal((21, 1000))
+    effect = effect_test(values, np.eye(3)[groups, 1:], n_permutations=20, rng=0)
+    assert_allclose(effect.t**2, stats.f_oneway(*(values[groups == k] for k in range(3)))[0])
+    low, high = np.array([effect.low, effect.high]) * effect.effect_size / effect.difference
+    assert 0.93 < np.mean((low <= means.std()) & (means.std() <= high)) < 0.97
+
+
+def test_what_could_be_found_is_cohens_table():
+    noise = np.random.default_rng(0).standard_normal((156, 1))
+    assert Fit(noise[:34]).detectable(0.05) == pytest.approx(0.5, abs=0.01)
+    assert Fit(noise[:128], np.arange(128) % 2).detectable(0.05) == pytest.approx(0.5, abs=0.01)
+    three = Fit(noise, np.eye(3)[np.arange(156) % 3, 1:])
+    assert three.detectable(0.05) == pytest.approx(0.25, abs=0.005)
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.integers(0, 99))
+def test_one_correction_is_exact_over_all_changes_of_sign(seed):
+    """Whatever the data, at most alpha of their relabellings can be called significant."""
+    values = np.random.default_rng(seed).standard_normal((5, 8))
+    smallest = []
+    for signs in product((1, -1), repeat=4):
+        flipped = values * np.c_[[1, *signs]]
+        tests = [Fit(flipped[:, :6]).permutation_test(20, 0, grid_links((6,)), 0.3)]
+        tests += [Fit(flipped[:, [at]]).permutation_test(20, 0) for at in (6, 7)]
+        overall, _ = correct_together(tests, 0.05)
+        assert all((p >= test.pvalues).all() for p, test in zip(overall, tests, strict=True))
+        smallest.append(min(map(np.min, overall)))
+    assert smallest.count(1 / 16) == 1 and (np.sort(smallest) >= np.arange(1, 17) / 16).all()
