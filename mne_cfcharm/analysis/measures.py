@@ -23,7 +23,7 @@ from ..comodulograms.cells import MapOptions, Row
 from ..comodulograms.maps import map_signals, measure_tli
 from ..comodulograms.methods import METHODS
 from ..comodulograms.result import Comodulogram
-from ..conditions.cells import strength_products
+from ..conditions.cells import samples_within, strength_products
 from ..conditions.compare import compare_trials
 from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
@@ -424,11 +424,7 @@ def _strengths(work: Work, pair: BandPair) -> Strengths | None:
     if not work.conditions:
         return None
     found = work.interactions(pair)
-    used = np.zeros(len(found.epochs), bool)
-    for span, (epoch, _) in enumerate(work.signals.origins):
-        first, last = work.signals.times(span)[[0, -1]]
-        in_span = (found.times >= first - 1e-9) & (found.times <= last + 1e-9)
-        used |= in_span & (found.epochs == epoch)
+    used = samples_within(found, work.signals)
     part = replace(found, epochs=found.epochs[used], time_courses=found.time_courses[..., used])
     rows = found.table.query("verdict == 'genuine'")[["kind", "slow_label", "fast_label"]]
     strengths = np.array([abs(each.mean()) for each in strength_products(part)[1]], float)

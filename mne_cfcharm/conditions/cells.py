@@ -7,19 +7,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.band_pairs import BandPair
-from .._core.bands import around, centre
+from .._core.bands import around, centre, width
 from .._core.filtering import band_signals, rhythm_decim, sample_numbers
 from .._core.memory import check_size
 from .._core.signals import Signals, spectra_resolving
 from .._core.synchrony import accelerate
 from .._core.typing import Band, Complex, Integers, Mask, Real
-from ..edges.bounds import rhythm_share
+from ..edges.bounds import fidelity, rhythm_share
 from ..interactions.result import Interactions
 from ..io.trials import trial_starts
-from .change import PowerChange, by_trial, trial_products, waveform_change
+from .change import PowerChange, by_trial, clear_coupling, trial_products, waveform_change
 
 #: How steeply the coupling of a band's power rises with its share.
 _POWER_EXPONENT = 1.1
+#: A signal has a rhythm of its own from this share of its band on, and not just a neighbour's leak.
+_OWN_RHYTHM = 1 / 3
 #: What a comparison allows for in each row, as ``change.compare_cells`` takes it.
 ALLOWED = ["up", "down", "offset"]
 POWERS = ["source_power", "target_power"]
@@ -73,6 +75,16 @@ def of_interactions(found: Interactions, is_second: Mask) -> Cells:
     return stacked(parts)
 
 
+def samples_within(found: Interactions, signals: Signals) -> Mask:
+    """Tell which samples of the interactions' time courses lie in these signals' spans."""
+    within = np.zeros(len(found.epochs), bool)
+    for span, (epoch, _) in enumerate(signals.origins):
+        first, last = signals.times(span)[[0, -1]]
+        in_span = (found.times >= first - 1e-9) & (found.times <= last + 1e-9)
+        within |= in_span & (found.epochs == epoch)
+    return within
+
+
 def strength_products(found: Interactions) -> tuple[Integers, list[Complex]]:
     """Return where the trials start, and each genuine row's (n_trials, 1) coherencies."""
     starts = trial_starts(found.epochs)
@@ -80,7 +92,7 @@ def strength_products(found: Interactions) -> tuple[Integers, list[Complex]]:
     for row in found.table.query("verdict == 'genuine'").itertuples():
         slow, fast = found.time_courses[row.Index][:, None].astype(complex)
         if row.kind == "amplitude":
-            fast = _power_about_mean(fast, starts)
+            fast = _about_mean(np.abs(fast) ** 2, starts)
         else:
             slow, fast = accelerate(slow, row.n), accelerate(fast, row.m)
         coherencies = trial_products(slow, fast, starts, own=True)
@@ -117,22 +129,44 @@ class _Trials:
         ratio = np.where(self.signals.content_of([band])[:, 0] == 1, change.ratio, np.nan)
         return End(self.signals.names, change._replace(ratio=ratio))
 
+    def doubled(self, slow: Band) -> tuple[Complex, Complex]:
+        """Return a rhythm at twice its phase, and the band of its second harmonic or else zeros."""
+        doubled = accelerate(self.band(slow), 2)
+        harmonic = around(2 * centre(slow), slow[1] - slow[0])
+        fits = harmonic[1] < self.signals.sfreq / 2
+        return doubled, self.band(harmonic) if fits else 0 * doubled
+
     def reshaped(self, slow: Band) -> Mask:
         """Tell whose rhythm changes its waveform, as its second harmonic shows."""
-        harmonic = around(2 * centre(slow), slow[1] - slow[0])
-        if harmonic[1] >= self.signals.sfreq / 2:
-            return np.zeros(self.signals.n_signals, bool)
-        doubled = accelerate(self.band(slow), 2)
-        local = trial_products(doubled, self.band(harmonic), self.starts, own=True)
+        local = trial_products(*self.doubled(slow), self.starts, own=True)
         return waveform_change(local, self.is_second) > 0
+
+    def harmonics(self, pair: BandPair, own: bool) -> tuple[Mask, Real]:
+        """Tell where the target has a harmonic of the source, and how much PAC that can change.
+
+        It can be any amount if the harmonics change. If not, it is the share of the fast band that
+        they hold, since a wave can sharpen before any one of them shows it.
+        """
+        order = int(np.ceil(pair.fast[0] / centre(pair.slow) + 0.5))
+        in_fast_band = accelerate(self.band(pair.slow), order), self.band(pair.fast)
+        second = trial_products(*self.doubled(pair.slow), self.starts, own)
+        higher = trial_products(*in_fast_band, self.starts, own)
+        locked = clear_coupling(second, self.is_second) > 0
+        change = waveform_change(second, self.is_second) + waveform_change(higher, self.is_second)
+        seen = np.maximum(fidelity(self.shares(pair.slow), order), 1e-3)
+        one = (clear_coupling(higher, self.is_second).T / seen).T ** 2
+        share = one * width(pair.fast) / centre(pair.slow)
+        return locked, locked * np.where(change > 0, 1, share)
 
     def products(self, rows: Complex, columns: Complex) -> Complex:
         """Return the (n_trials, n_signals, n_signals) coherencies."""
         check_size(40.0 * len(self.starts) * len(rows) ** 2, "The comparison", "Use fewer signals.")
         return trial_products(rows, columns, self.starts)
 
-    def through_own(self, rows: Complex, products: Complex, pair: BandPair, order: int) -> Real:
-        """Return how far each edge can change because an end's coupling with itself does.
+    def through_own(
+        self, rows: Complex, products: Complex, pair: BandPair, order: int
+    ) -> tuple[Real, Real]:
+        """Return how far each edge can change because each end's coupling with itself does.
 
         The target's can, as far as the slow rhythms are in step. The source's can, as far as it
         leaks into the target.
@@ -143,31 +177,37 @@ class _Trials:
         share = np.maximum(share, np.maximum(together**2, 0.05))
         bands = self.band(pair.slow), self.band(pair.fast)
         leaks = [np.abs(self.products(band, band).mean(axis=0).real) for band in bands]
-        return local * together / share + local[:, None] * np.maximum(*leaks)
+        return local * together / share, local[:, None] * np.maximum(*leaks)
 
 
 def _across_bands(trials: _Trials, pair: BandPair, is_pac: bool, own: bool) -> Cells:
-    """Return the m:n coherence, or that of the slow band with the fast band's power.
+    """Return the m:n coherence, or that of the slow band with the fast band's amplitude.
 
     The rows lie between signals or, with ``own``, within each.
     """
     rows, columns = trials.band(pair.slow), trials.band(pair.fast)
     if is_pac:
-        order, fast_exponent = 1, _POWER_EXPONENT
-        columns = _power_about_mean(columns, trials.starts)
+        # The slow band enters linearly, so the coupling goes exactly as the root of its share.
+        order, exponents = 1, (0.5, _POWER_EXPONENT)
+        columns = _about_mean(np.abs(columns), trials.starts)
     else:
-        order, fast_exponent = pair.n, _exponent(pair.m)
+        order, exponents = pair.n, (_exponent(pair.n), _exponent(pair.m))
         rows, columns = accelerate(rows, pair.n), accelerate(columns, pair.m)
-    source, target = trials.end(pair.slow, _exponent(order)), trials.end(pair.fast, fast_exponent)
-    reshaped = trials.reshaped(pair.slow) if is_pac else np.zeros(len(rows), bool)
+    source, target = map(trials.end, (pair.slow, pair.fast), exponents)
     if own:
         each = np.arange(len(rows))
         products = trial_products(rows, columns, trials.starts, own)
+        reshaped = trials.harmonics(pair, own)[1] if is_pac else 0
         return Cells(_table(source, target, each, each, reshaped), products)
     i, j = np.nonzero(~np.eye(len(rows), dtype=bool))
     products = trials.products(rows, columns)
-    offset = trials.through_own(rows, products, pair, order)[i, j] + reshaped[j]
-    return Cells(_table(source, target, i, j, offset), products[:, i, j])
+    of_target, of_source = trials.through_own(rows, products, pair, order)
+    if is_pac:
+        # A target's own wave shows in its spectrum or, if it is sharp, by its harmonic.
+        locked, reshaped = trials.harmonics(pair, own)
+        has_wave = locked | (trials.shares(pair.slow) > _OWN_RHYTHM)
+        of_target = has_wave * of_target + reshaped
+    return Cells(_table(source, target, i, j, (of_target + of_source)[i, j]), products[:, i, j])
 
 
 def _within_band(trials: _Trials, pair: BandPair, is_fast: bool, mixed: bool) -> Cells:
@@ -195,11 +235,10 @@ def _table(source: End, target: End, i: Integers, j: Integers, offset: ArrayLike
     return pd.DataFrame(columns)
 
 
-def _power_about_mean(band: Complex, starts: Integers) -> Complex:
-    """Return the power of (n_signals, n_samples) analytic signals, less each trial's mean."""
-    power = np.abs(band) ** 2
-    lengths = np.diff(starts, append=power.shape[1])
-    return power - np.repeat(by_trial(power, starts).T / lengths, lengths, axis=1) + 0j
+def _about_mean(sizes: Real, starts: Integers) -> Complex:
+    """Return (n_signals, n_samples) amplitudes or powers, less each trial's mean."""
+    lengths = np.diff(starts, append=sizes.shape[1])
+    return sizes - np.repeat(by_trial(sizes, starts).T / lengths, lengths, axis=1) + 0j
 
 
 def _exponent(order: int) -> float:

@@ -9,6 +9,8 @@ from ..stats.pvalues import exceedance_pvalues
 
 #: In standard errors: from here on, a change of power or waveform is allowed for.
 _NOTICED = 2.0
+#: A complex change has two dimensions, and takes a larger threshold.
+_NOTICED_COMPLEX = 2.5
 #: The least share of a band's power that a coupled source is taken to have.
 _LEAST_SHARE = 0.1
 _BATCH_VALUES = 2**21
@@ -84,11 +86,22 @@ class PowerChange(NamedTuple):
 
 def waveform_change(local: Complex, is_second: Mask) -> Real:
     """Return the change of each signal's coupling with itself, or 0 where it may be chance."""
-    local = np.ascontiguousarray(local, np.complex64)
-    first, second = (Lengths.of(local, side) for side in (~is_second, is_second))
-    change = np.abs(local[is_second].mean(axis=0) - local[~is_second].mean(axis=0))
-    # A complex change has two dimensions, and takes a larger threshold.
-    return np.where(change > 1.25 * _NOTICED * np.sqrt(first.variance + second.variance), change, 0)
+    first, second = local[~is_second], local[is_second]
+    change = np.abs(second.mean(axis=0) - first.mean(axis=0))
+    return np.where(change > _NOTICED_COMPLEX * np.hypot(_error(first), _error(second)), change, 0)
+
+
+def clear_coupling(products: Complex, is_second: Mask) -> Real:
+    """Return the coupling of the condition that has more, or 0 where it may be chance."""
+    sides = products[~is_second], products[is_second]
+    sizes = np.abs([side.mean(axis=0) for side in sides])
+    errors = np.array([_error(side) for side in sides])
+    return np.where(sizes > _NOTICED_COMPLEX * errors, sizes, 0).max(axis=0)
+
+
+def _error(products: Complex) -> Real:
+    """Return the standard error of the mean over trials, along one direction."""
+    return np.sqrt(products.var(axis=0, ddof=1) / len(products) / 2)
 
 
 class Lengths(NamedTuple):

@@ -20,7 +20,7 @@ from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from ..io.inputs import as_recording
-from ..io.trials import in_trials, read_conditions
+from ..io.trials import common_trial_length, in_pieces, in_trials, read_conditions
 from ..source.inverse import HeadOptions
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..stats.pvalues import surrogates_needed
@@ -179,6 +179,16 @@ def compare_trials(
     used = [i for i, (epoch, _) in enumerate(signals.origins) if signals.conditions[epoch] in names]
     if len(used) < len(signals.spans):  # Or else the bands that were filtered before still serve.
         signals = signals.only_spans(used)
+    length = common_trial_length(signals, names) if used else None
+    if length:  # Only trials of one length are exchangeable.
+        signals = in_pieces(signals, length)
+        firsts = np.unique([epoch for epoch, _ in signals.origins], return_index=True)[1]
+        signals = signals.only_spans(firsts.tolist())
+        warn(
+            f"The trials of {names[0]} and {names[1]} differ in length, so only the first "
+            f"{length / signals.sfreq:.3g} s of each are compared. Cut them alike to use all data.",
+            code="unequal-lengths",
+        )
     counts = signals.count_conditions()
     n_trials = counts.get(names[0], 0), counts.get(names[1], 0)
     fewest = min(n_trials)
@@ -194,6 +204,8 @@ def compare_trials(
     epochs: Integers = np.array([epoch for epoch, _ in signals.origins])
     if found is not None:
         inside = np.isin(conditions[found.epochs], names)
+        if length:
+            inside &= cells.samples_within(found, signals)
         epochs = found.epochs[inside]
         found = replace(found, epochs=epochs, time_courses=found.time_courses[..., inside])
     is_second = conditions[np.unique(epochs)] == names[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -20,6 +21,7 @@ from .gaps import kind_of, trigger_marks
 from .inputs import raw_marks
 
 TrialWindow = tuple[float | None, float | None]
+_UNLIKE_TRIALS = 1.25
 
 
 class _Trial(NamedTuple):
@@ -99,8 +101,36 @@ def in_trials(
     )
 
 
+def common_trial_length(trials: Signals, names: list[str]) -> int | None:
+    """Return the samples in the shortest condition's usual trial, if others' are much longer.
+
+    Coherence depends on it, through the filters' edges.
+    """
+    lengths = Counter[int]()
+    for (epoch, _), span in zip(trials.origins, trials.spans, strict=True):
+        lengths[epoch] += span.shape[1]
+    usual = [
+        np.median([length for epoch, length in lengths.items() if trials.conditions[epoch] == name])
+        for name in set(names) & set(trials.count_conditions())
+    ]
+    return int(min(usual)) if max(usual) > _UNLIKE_TRIALS * min(usual) else None
+
+
+def in_pieces(trials: Signals, length: int) -> Signals:
+    """Cut each trial after every ``length`` samples, and leave out the stubs that this makes."""
+    spans, origins = [], []
+    for (epoch, first), span in zip(trials.origins, trials.spans, strict=True):
+        for start in range(0, max(span.shape[1] - length // 2, 1), length):
+            spans.append(span[:, start : start + length])
+            origins.append((epoch, first + start))
+    return replace(trials, spans=spans, origins=origins)
+
+
 def equal_parts(trials: Signals, names: list[str]) -> dict[str, Signals]:
     """Return each condition with the same amount of data, since less data mean more coherence."""
+    length = common_trial_length(trials, names)
+    if length:
+        trials = in_pieces(trials, length)
     members: dict[str, list[int]] = {name: [] for name in names}
     for index, (epoch, _) in enumerate(trials.origins):
         members[trials.conditions[epoch]].append(index)
@@ -114,8 +144,10 @@ def equal_parts(trials: Signals, names: list[str]) -> dict[str, Signals]:
     parts = {}
     for name, spans in members.items():
         # Trials are dropped evenly over the recording, and the others shortened alike.
-        count = min(int(np.ceil(len(spans) * least / totals[name])), len(spans))
-        chosen = np.array(spans)[np.linspace(0, len(spans) - 1, count).round().astype(int)]
+        for count in range(len(spans) * least // totals[name] or 1, len(spans) + 1):
+            chosen = np.array(spans)[np.linspace(0, len(spans) - 1, count).round().astype(int)]
+            if lengths[chosen].sum() >= least:
+                break
         share = min(least / lengths[chosen].sum(), 1.0)
         cut = [trials.spans[i][:, : round(share * lengths[i])] for i in chosen]
         parts[name] = replace(trials, spans=cut, origins=[trials.origins[i] for i in chosen])

@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 import mne_cfcharm as cfc
 from mne_cfcharm._core.result import ReportContext
 from mne_cfcharm.conditions import across_trials
-from tests.validation.studies import FAST, GAMMA, RATE, SLOW, trials, two_conditions
+from mne_cfcharm.io.convert import as_signals
+from mne_cfcharm.io.trials import equal_parts, in_trials
+from tests.validation.studies import FAST, GAMMA, RATE, SLOW, trials, two_conditions, two_contacts
 
 
 def compare(epochs, measure="cross", first="first", second="second", **options):
@@ -42,6 +44,27 @@ def test_power_or_waveform_fools_only_the_plain_test(seed, change):
 def test_the_number_of_trials_biases_nothing():
     table = compare(two_conditions(1, trials=12)).table
     assert abs(table["difference"].mean()) < 0.02 and table["p_value"].min() > 0.05
+
+
+def test_more_pac_survives_more_power_and_a_sharper_wave_does_not():
+    stronger = two_contacts(1, {}, {"coupling": 0.9, "power": 2})
+    assert surviving(compare(stronger, "pac")) == [["0", "1"]]
+    pulses = {"coupling": 0, "pulses": 0.3, "sharpness": 10}
+    for seed in range(3):
+        test = compare(two_contacts(seed, pulses, {"sharpness": 40}), "pac")
+        assert test.table["difference"][0] > 0.02 and surviving(test) == []
+
+
+def test_trials_of_unlike_length_are_cut_alike():
+    raw = two_conditions(0, seconds=(1, 6))
+    with pytest.warns(cfc.CfcWarning, match="only the first 1 s"):
+        test = compare(raw)
+    cut = raw.copy()
+    cut.annotations.duration[:] = 1
+    assert test.table.equals(compare(cut).table)
+    both = in_trials(raw, as_signals(raw, None, None), {"first": ["first"], "second": ["second"]})
+    for part in equal_parts(both, ["first", "second"]).values():
+        assert [span.shape[1] for span in part.spans] == [RATE] * 120
 
 
 def test_a_map_shows_the_frequencies_that_change():

@@ -25,10 +25,11 @@ CHANGES = {
     "Slow power, four times": {"power": 4},
     "Waveform": {"harmonic": 0.8},
     "A quarter of the trials": {"trials": 15},
+    "Trials of 1 s and of 6 s": {"seconds": (1, 6)},
     "Coupling, 0.4 to 0.8": {"coupling": 0.8},
     "That, and twice the slow power": {"coupling": 0.8, "power": 2},
 }
-MEASURES = ("cross", "fundamental", "harmonic", "pac", "interactions")
+MEASURES = ("cross", "fundamental", "harmonic", "interactions")
 
 
 def condition(rng, lags, power, harmonic, coupling, trials):
@@ -58,11 +59,13 @@ def condition(rng, lags, power, harmonic, coupling, trials):
     return data.reshape(6, trials, -1).swapaxes(0, 1)
 
 
-def two_conditions(seed, **change):
-    """Return epochs named "first" and "second", in a random order."""
+def two_conditions(seed, seconds=None, **change):
+    """Return epochs named "first" and "second" in a random order, or trials of ``seconds``."""
     rng = np.random.default_rng(seed)
     lags = rng.uniform(-np.pi, np.pi, 4)
     parts = condition(rng, lags, **USUAL), condition(rng, lags, **USUAL | change)
+    if seconds:
+        return as_trials([np.hstack(part) for part in parts], seconds)
     codes = np.repeat([1, 2], [len(part) for part in parts])
     order = rng.permutation(len(codes))
     events = np.c_[3 * RATE * np.arange(len(codes)), 0 * codes, codes[order]]
@@ -74,7 +77,7 @@ def two_conditions(seed, **change):
 def compared(seed, change):
     epochs, found = two_conditions(seed, **change), []
     for measure in MEASURES:
-        options = {"measure": measure, "fast": GAMMA if measure == "pac" else FAST, "rng": seed}
+        options = {"measure": measure, "fast": FAST, "rng": seed}
         test = cfc.compare_conditions(
             epochs, "first", "second", slow=SLOW, n_permutations=200, **options
         )
@@ -88,6 +91,73 @@ def conditions():
         rows = [[title, *map(rate, hits[..., index].T)] for title, hits in found.items()]
         columns = ["What differs", *map(str.capitalize, MEASURES)]
         write_table(f"conditions_{name}", pd.DataFrame(rows, columns=columns))
+
+
+def nested(rng, lag, power=1.0, coupling=0.4, others=0.0, pulses=0.0, sharpness=4.0):
+    """Return 120 s of an alpha source, beside ``others``, and a contact whose gamma follows it.
+
+    That contact can also hold ``pulses``, one in each cycle.
+    """
+    alpha, other, gamma = (sim.band_limited(120, RATE, b, rng=rng) for b in (SLOW, SLOW, GAMMA))
+    wave = np.cos(np.angle(alpha) + lag)
+    modulation = (1 + coupling * wave) / np.sqrt(1 + coupling**2 / 2)
+    pulse = np.exp(sharpness * (wave - 1))
+    source = np.sqrt(power) * alpha.real + others * other.real
+    data = np.array([source, 0.4 * modulation * gamma.real + pulses * pulse / pulse.std()])
+    return [[1, 0.1], [0.1, 1]] @ (data + 1.2 * pink_noise(data.shape, rng))
+
+
+def as_trials(parts, seconds=(2, 2)):
+    """Return a recording of two parts, whose trials "first" and "second" last so many seconds."""
+    info = mne.create_info(len(parts[0]), RATE, "seeg")
+    raw, start = mne.io.RawArray(1e-5 * np.hstack(parts), info, verbose="error"), 0
+    for name, part, length in zip(("first", "second"), parts, seconds, strict=True):
+        stop = start + part.shape[1] / RATE
+        raw.annotations.append(np.arange(start, stop, length), length, name)
+        start = stop
+    return raw
+
+
+def two_contacts(seed, both, change):
+    rng = np.random.default_rng(seed)
+    lag = rng.uniform(-np.pi, np.pi)
+    return as_trials([nested(rng, lag, **options) for options in (both, both | change)])
+
+
+def compared_pac(seed, both, change):
+    data = two_conditions(seed, **change) if both is None else two_contacts(seed, both, change)
+    options = {"slow": SLOW, "fast": GAMMA, "n_permutations": 200, "rng": seed}
+    table = cfc.compare_conditions(data, "first", "second", measure="pac", **options).table
+    return (table["p_value"] <= 0.05).any(), table["survives"].any()
+
+
+def pac_conditions():
+    worlds = {("Six", title): (None, change) for title, change in CHANGES.items()}
+    pulses = {"coupling": 0, "pulses": 0.2}
+    worlds |= {
+        ("Two", "Slow power, four times, beside as much other alpha"): (
+            {"others": 1},
+            {"power": 4},
+        ),
+        ("Two", "Other alpha, which makes four times the power"): (
+            {"others": 1},
+            {"others": 7**0.5},
+        ),
+        ("Two", "Pulses grow to twice the size"): (pulses | {"sharpness": 15}, {"pulses": 0.4}),
+        ("Two", "Blunt pulses sharpen"): (pulses, {"sharpness": 30}),
+        ("Two", "Sharp pulses sharpen"): (
+            pulses | {"sharpness": 10, "pulses": 0.3},
+            {"sharpness": 40},
+        ),
+        ("Two", "Coupling, 0.4 to 0.8"): ({}, {"coupling": 0.8}),
+        ("Two", "That, and twice the slow power"): (
+            {},
+            {"coupling": 0.8, "power": 2},
+        ),
+    }
+    rows = [[*key, *map(rate, np.transpose(runs(compared_pac, *w)))] for key, w in worlds.items()]
+    columns = ["Contacts", "What differs", "Any difference", "Survives"]
+    write_table("conditions_pac", pd.DataFrame(rows, columns=columns))
 
 
 def trials(seed, world, n_trials=80):
@@ -199,7 +269,7 @@ def groups():
 
 
 def main(parts=()):
-    for part in (conditions, event_related, groups):
+    for part in (conditions, pac_conditions, event_related, groups):
         if not parts or part.__name__ in parts:
             part()
 
