@@ -16,10 +16,16 @@ from .._core.typing import Band, Complex, Integers, Mask, Real
 from ..edges.bounds import fidelity, rhythm_share
 from ..interactions.result import Interactions
 from ..io.trials import trial_starts
-from .change import PowerChange, by_trial, clear_coupling, trial_products, waveform_change
+from .change import (
+    POWER_EXPONENT,
+    PowerChange,
+    by_trial,
+    clear_coupling,
+    phase_exponent,
+    trial_products,
+    waveform_change,
+)
 
-#: How steeply the coupling of a band's power rises with its share.
-_POWER_EXPONENT = 1.1
 #: A signal has a rhythm of its own from this share of its band on, and not just a neighbour's leak.
 _OWN_RHYTHM = 1 / 3
 #: What a comparison allows for in each row, as ``change.compare_cells`` takes it.
@@ -66,8 +72,8 @@ def of_interactions(found: Interactions, is_second: Mask) -> Cells:
     genuine = found.table.query("verdict == 'genuine'")
     for row, coherencies in zip(genuine.itertuples(), products, strict=True):
         slow, fast = found.time_courses[row.Index][:, None].astype(complex)
-        exponent = _POWER_EXPONENT if row.kind == "amplitude" else _exponent(row.m)
-        source = PowerChange.of(slow, starts, is_second, half, _exponent(row.n))
+        exponent = POWER_EXPONENT if row.kind == "amplitude" else phase_exponent(row.m)
+        source = PowerChange.of(slow, starts, is_second, half, phase_exponent(row.n))
         target = PowerChange.of(fast, starts, is_second, half, exponent)
         only = np.zeros(1, int)
         table = _table(End([row.slow_label], source), End([row.fast_label], target), only, only, 0)
@@ -122,10 +128,13 @@ class _Trials:
         spectra = spectra_resolving(self.signals, band, self.n_jobs)
         return rhythm_share(*spectra, self.signals.sfreq, band, self.signals.top)
 
-    def end(self, band: Band, exponent: float) -> End:
+    def end(self, band: Band, exponent: float, leaky: bool = False) -> End:
         """Return the change of a band's power, which is NaN where the band is empty."""
         analytic, shares = self.band(band), self.shares(band)
-        change = PowerChange.of(analytic, self.starts, self.is_second, shares, exponent)
+        leaks = None
+        if leaky:
+            leaks = self.products(analytic, analytic)[~self.is_second].mean(axis=0).real ** 2
+        change = PowerChange.of(analytic, self.starts, self.is_second, shares, exponent, leaks)
         ratio = np.where(self.signals.content_of([band])[:, 0] == 1, change.ratio, np.nan)
         return End(self.signals.names, change._replace(ratio=ratio))
 
@@ -173,7 +182,7 @@ class _Trials:
         """
         local = waveform_change(np.diagonal(products, axis1=1, axis2=2), self.is_second)
         together = np.abs(self.products(rows, rows).mean(axis=0))
-        share = self.shares(pair.slow) ** _exponent(order) / 2
+        share = self.shares(pair.slow) ** phase_exponent(order) / 2
         share = np.maximum(share, np.maximum(together**2, 0.05))
         bands = self.band(pair.slow), self.band(pair.fast)
         leaks = [np.abs(self.products(band, band).mean(axis=0).real) for band in bands]
@@ -188,12 +197,13 @@ def _across_bands(trials: _Trials, pair: BandPair, is_pac: bool, own: bool) -> C
     rows, columns = trials.band(pair.slow), trials.band(pair.fast)
     if is_pac:
         # The slow band enters linearly, so the coupling goes exactly as the root of its share.
-        order, exponents = 1, (0.5, _POWER_EXPONENT)
+        order, exponents = 1, (0.5, POWER_EXPONENT)
         columns = _about_mean(np.abs(columns), trials.starts)
     else:
-        order, exponents = pair.n, (_exponent(pair.n), _exponent(pair.m))
+        order, exponents = pair.n, (phase_exponent(pair.n), phase_exponent(pair.m))
         rows, columns = accelerate(rows, pair.n), accelerate(columns, pair.m)
-    source, target = map(trials.end, (pair.slow, pair.fast), exponents)
+    source = trials.end(pair.slow, exponents[0], leaky=is_pac and not own)
+    target = trials.end(pair.fast, exponents[1])
     if own:
         each = np.arange(len(rows))
         products = trial_products(rows, columns, trials.starts, own)
@@ -215,7 +225,7 @@ def _within_band(trials: _Trials, pair: BandPair, is_fast: bool, mixed: bool) ->
     band = pair.fast if is_fast else pair.slow
     i, j = np.triu_indices(trials.signals.n_signals, 1)
     products = trials.products(trials.band(band), trials.band(band))[:, i, j]
-    end = trials.end(band, _exponent(1))
+    end = trials.end(band, phase_exponent(1))
     reshaped = is_fast & trials.reshaped(pair.slow)
     table = _table(end, end, i, j, reshaped[i] | reshaped[j])
     return Cells(table, 1j * products.imag if mixed else products)
@@ -239,8 +249,3 @@ def _about_mean(sizes: Real, starts: Integers) -> Complex:
     """Return (n_signals, n_samples) amplitudes or powers, less each trial's mean."""
     lengths = np.diff(starts, append=sizes.shape[1])
     return sizes - np.repeat(by_trial(sizes, starts).T / lengths, lengths, axis=1) + 0j
-
-
-def _exponent(order: int) -> float:
-    """Return how steeply a coherence at ``order`` times a source's phase rises with its share."""
-    return order / 2 + (0.3 if order > 1 else 0.1)

@@ -8,11 +8,13 @@ from .._core.typing import Complex, Integers, Mask, Real
 from ..stats.pvalues import exceedance_pvalues
 
 #: In standard errors: from here on, a change of power or waveform is allowed for.
-_NOTICED = 2.0
+NOTICED = 2.0
 #: A complex change has two dimensions, and takes a larger threshold.
 _NOTICED_COMPLEX = 2.5
 #: The least share of a band's power that a coupled source is taken to have.
 _LEAST_SHARE = 0.1
+#: How steeply the coupling of a band's amplitude or power rises with its share.
+POWER_EXPONENT = 1.1
 _BATCH_VALUES = 2**21
 
 
@@ -63,25 +65,49 @@ class PowerChange(NamedTuple):
 
     @classmethod
     def of(
-        cls, band: Complex, starts: Integers, is_second: Mask, shares: Real, exponent: float
+        cls,
+        band: Complex,
+        starts: Integers,
+        is_second: Mask,
+        shares: Real,
+        exponent: float,
+        leaks: Real | None = None,
     ) -> "PowerChange":
-        """Bound the change, if a coherence goes as its source's share to the ``exponent``.
+        """Measure the change in trials, and bound it as :func:`power_factors` does.
 
-        More power can be more of the source, which raises that share, or more noise, which lowers
-        it. ``shares`` is how much of each band stands above the background.
+        Each row of ``leaks`` is the share of every signal in one, in the first condition.
         """
         power = by_trial(np.abs(band) ** 2, starts) / np.diff(starts, append=band.shape[1])[:, None]
         logs = [np.log(np.maximum(power[side], 1e-300)) for side in (~is_second, is_second)]
         error = np.sqrt(sum(each.var(axis=0, ddof=1) / len(each) for each in logs))
         change = logs[1].mean(axis=0) - logs[0].mean(axis=0)
-        ratio = np.exp(np.where(np.abs(change) > _NOTICED * error, np.abs(change), 0))
-        # The share in the weaker condition, of which half may be other sources'.
-        weaker = np.maximum((1 - (1 - shares) * (1 + ratio) / 2) / 2, _LEAST_SHARE)
-        with_source = ((1 - (1 - weaker) / ratio) / weaker) ** exponent
-        with_noise = ratio**exponent
-        up = np.where(change > 0, with_source, with_noise)
-        down = np.where(change > 0, with_noise, with_source)
-        return cls(np.exp(change), up, down)
+        noticed = np.where(np.abs(change) > NOTICED * error, change, 0)
+        if leaks is not None:  # A neighbour's change can be too small here to be noticed.
+            passed_on = np.log1p(np.minimum(leaks, 0.999) * np.expm1(noticed))
+            noticed = passed_on[np.arange(len(leaks)), np.abs(passed_on).argmax(axis=1)]
+        return cls(np.exp(change), *power_factors(noticed, shares, exponent))
+
+
+def power_factors(change: Real, shares: Real, exponent: float) -> tuple[Real, Real]:
+    """Return the factors by which a ``change`` of log power can raise, and lower, a coupling.
+
+    The coupling goes as its source's share to the ``exponent``. More power can be more of the
+    source, which raises that share, or more noise, which lowers it. ``shares`` is how much of each
+    band stands above the background.
+    """
+    ratio = np.exp(np.abs(change))
+    # The share in the weaker condition, of which half may be other sources'.
+    weaker = np.maximum((1 - (1 - shares) * (1 + ratio) / 2) / 2, _LEAST_SHARE)
+    with_source = ((1 - (1 - weaker) / ratio) / weaker) ** exponent
+    with_noise = ratio**exponent
+    return np.where(change > 0, with_source, with_noise), np.where(
+        change > 0, with_noise, with_source
+    )
+
+
+def phase_exponent(order: int) -> float:
+    """Return how steeply a coherence at ``order`` times a source's phase rises with its share."""
+    return order / 2 + (0.3 if order > 1 else 0.1)
 
 
 def waveform_change(local: Complex, is_second: Mask) -> Real:

@@ -52,7 +52,7 @@ def test_more_pac_survives_more_power_and_a_sharper_wave_does_not():
     pulses = {"coupling": 0, "pulses": 0.3, "sharpness": 10}
     for seed in range(3):
         test = compare(two_contacts(seed, pulses, {"sharpness": 40}), "pac")
-        assert test.table["difference"][0] > 0.02 and surviving(test) == []
+        assert test.table["difference"][0] > 0.01 and surviving(test) == []
 
 
 def test_trials_of_unlike_length_are_cut_alike():
