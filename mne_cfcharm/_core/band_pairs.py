@@ -280,10 +280,11 @@ def find_slow(signals: Signals, slow: Any, n_jobs: int | None = None) -> tuple[B
     return signals.check_band(band, "slow"), "peak"
 
 
-def gamma_band(signals: Signals, slow: Band) -> Band | None:
+def gamma_band(signals: Signals, slow: Band, highest: float = 100.0) -> Band | None:
     """Return a rhythm's usual band for phase-amplitude coupling, if the recording has room."""
     frequency = centre(slow)
-    high = np.floor(min(max(100.0, 8 * frequency), 0.9 * signals.top, signals.top - frequency / 2))
+    room = min(0.9 * signals.top, signals.top - frequency / 2)
+    high = np.floor(min(max(highest, 8 * frequency), room))
     low = np.floor(min(max(30.0, 3 * frequency), high - 3 * frequency))
     band = float(low), float(high)
     return band if holds_side_bands(slow, band) and high >= 45 else None

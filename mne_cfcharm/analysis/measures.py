@@ -18,7 +18,7 @@ from .._core.messages import expecting, logger, reporting, unreported, warn
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
 from .._core.synchrony import accelerate, synchrony
-from .._core.typing import Band, Complex, Inst, Real
+from .._core.typing import Complex, Inst, Real
 from ..comodulograms.cells import MapOptions, Row
 from ..comodulograms.maps import map_signals, measure_tli
 from ..comodulograms.methods import METHODS
@@ -386,18 +386,15 @@ def _waveform(work: Work, pair: BandPair) -> NodeTable:
 
 def _pac(work: Work, pair: BandPair) -> dict[str, Result] | None:
     """Judge each signal in the pair's own fast band if that is wide, or else with the maps."""
-    fast: Band | None = pair.fast
-    if not pair.is_wide:
-        fast = None if work.grid is None else gamma_band(work.signals, pair.slow)
-    if fast is None:
+    if not pair.is_wide and (work.grid is None or not gamma_band(work.signals, pair.slow)):
         return None
-    work.without_hum(work.signals, 1.5 * fast[1])  # The signals keep it for the next step.
-    prepared = prepare(work.signals, request_pac_pair(pair.slow, fast), work.n_jobs)
+    work.without_hum(work.signals, work.signals.top)  # The signals keep it for the next step.
+    request = request_pac_pair(pair.slow, pair.fast if pair.is_wide else None)
+    prepared = prepare(work.signals, request, work.n_jobs)
     alpha = 0.0 if work.is_stretch else work.rules.alpha  # What is not significant is not judged.
-    verdicts, cycles = judge_signals(prepared, alpha, work.n_jobs)
-    results: dict[str, Result] = {
-        "local_pac": PacTable.of(verdicts, cycles, [pair.slow, fast], alpha)
-    }
+    judged = judge_signals(prepared, alpha, work.n_jobs)
+    table = PacTable.of(work.signals.names, judged, [pair.slow, prepared.searched], alpha)
+    results: dict[str, Result] = {"local_pac": table}
     if pair.is_wide:
         search = partial(work.interactions, pair) if work.rules.leakage and alpha else None
         results["pac"] = judge_pac_edges(prepared, alpha, search, work.n_jobs)

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from .._core.algebra import standardize
+from .._core.analytic import choose_decim
 from .._core.band_pairs import BandPair, highest_band, request_pac_pair
-from .._core.bands import centre
+from .._core.bands import centre, width
 from .._core.bandwidth import where_empty
 from .._core.errors import check_alpha, check_option
 from .._core.evoked import without_evoked
@@ -14,7 +17,7 @@ from .._core.memory import check_pairs, check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import one_blas_thread, thread_map
 from .._core.signals import spectra_resolving
-from .._core.synchrony import norm
+from .._core.synchrony import phasor
 from .._core.typing import Band, Complex, Inst, Integers, Mask, Names, Picks, Real, Verbose
 from ..connectivity.network import Network
 from ..interactions.find import search_without_head
@@ -22,9 +25,9 @@ from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from ..io.inputs import as_recording
 from ..pac.classify import Prepared, prepare
-from ..pac.moments import FastBands
-from ..pac.verdict import sharp_supply
-from ..stats.blocks import vector_pvalues
+from ..pac.orders import Spectrum, quieting
+from ..stats.blocks import block_means, block_starts, vector_pvalues
+from ..stats.surrogates import count_blocks
 from . import judge
 from .bounds import rhythm_share
 from .verdict import Evidence, are_mixed, from_shared_response
@@ -118,27 +121,34 @@ def judge_pac_edges(
     prepared: Prepared, alpha: float, search: judge.Search | None, n_jobs: int | None
 ) -> Network:
     """Return the network with its verdicts. Mixed signals need a ``search``."""
-    signals, slow, fast, content, layout = prepared
+    signals, slow, fast, content, _ = prepared
     count = signals.n_signals
+    decim = choose_decim(signals.sfreq, max(1.6 * width(prepared.passed), 8 * centre(slow)))
     check_size(
-        40.0 * count * signals.n_samples / layout.decim + 200.0 * count**2,
+        40.0 * count * signals.n_samples / decim + 200.0 * count**2,
         f"The PAC network of {count:,} signals",
         "Reduce the signals to labels, pick fewer, or crop.",
     )
+    latencies = sample_numbers(signals, decim)[1]
+    starts = block_starts(len(latencies), count_blocks(signals.duration * centre(slow)))
+    lengths = np.diff(starts, append=len(latencies))
 
-    def one_signal(index: int) -> tuple[Complex, Complex, Real, float]:
-        spans = signals.spans_of(index)
-        bank = layout.bank(spans)
-        rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
-        phase, power = layout.phase_vectors(rhythm), bands.power(layout.windows[0].band)
-        supply = sharp_supply(bands.moments(phase, layout.windows[:1]))[0]
-        scale = power.mean() or 1.0
-        return rhythm, phase, power / scale, supply / scale
+    def one_signal(index: int) -> tuple[Complex, Complex, Real]:
+        spectrum = Spectrum.of(signals.spans_of(index), signals.sfreq, slow, prepared.top, decim)
+        frequency = spectrum.rhythm_frequency(slow)
+        n_samples = round(signals.sfreq / decim / spectrum.step)
+        rhythm = spectrum.rhythm(frequency, n_samples)[: len(latencies)]
+        phase = phasor(rhythm)
+        phase -= np.repeat(block_means(phase, starts), lengths)
+        band = spectrum.whitened(frequency).band(prepared.passed, n_samples)[: len(latencies)]
+        power = np.abs(band) ** 2
+        power *= np.repeat(quieting(block_means(power, starts)), lengths)
+        return rhythm, phase, power / (power.mean() or 1.0)
 
     by_signal = thread_map(one_signal, range(count), n_jobs, "PAC network")
-    rhythms, phases, power, supply = map(np.array, zip(*by_signal, strict=True))
+    rhythms, phases, power = map(np.array, zip(*by_signal, strict=True))
     with one_blas_thread():
-        coupling = BlockProducts.of(phases, power, layout.starts)
+        coupling = BlockProducts.of(phases, power, starts)
     content = np.outer(*content.T)
     network = Network(
         "pac",
@@ -155,15 +165,16 @@ def judge_pac_edges(
         judged = judge_pac_edges(prepared._replace(signals=induced), alpha, search, n_jobs)
         network.columns = judged.columns
         return network
-    p_value = np.minimum(max(count * (count - 1), 1) * coupling.pvalues, 1)
-    sharp = supply >= np.abs(coupling.mean)
-    evidence = Evidence(p_value, p_value, sharp).doubted(sharp | (p_value > alpha)).blanked(content)
+    with one_blas_thread():
+        rhythms = standardize(rhythms)
+        together = BlockProducts.of(rhythms, rhythms, starts)
+        p_value = np.maximum(coupling.pvalues, _pvalues_by_spectra(phases, power))
+    p_value = where_empty(content, np.minimum(max(count * (count - 1), 1) * p_value, 1), 1)
+    evidence = _judge_targets(prepared, coupling, together, p_value, alpha, n_jobs).blanked(content)
     has_candidates = judge.count_genuine(network, evidence, alpha) > 0
     if has_candidates and search is not None:
         found = search()
-        ours, theirs = judge.shared_samples(signals, found, layout.decim)
-        used = layout.settled[ours]
-        moments = (np.cumsum(layout.settled) - 1)[ours[used]], theirs[used]
+        moments = judge.shared_samples(signals, found, decim)
         evidence = judge.account(
             evidence, found, "amplitude", phases, power - np.complex64(1), moments
         )
@@ -178,9 +189,8 @@ def judge_pac_edges(
     elif has_candidates:
         freqs, spectra = spectra_resolving(signals, slow, n_jobs)
         shares = rhythm_share(freqs, spectra, signals.sfreq, slow, signals.top)
-        evidence = evidence.doubted(_can_be_local(coupling, rhythms, shares, layout.starts))
+        evidence = evidence.doubted(_can_be_local(coupling, together, shares))
         if signals.n_epochs_used > 1:
-            latencies = sample_numbers(signals, layout.decim)[1][layout.settled]
             evidence = evidence.doubted(from_shared_response(phases, power - 1 + 0j, latencies))
     judge.enter_verdicts(network, evidence, alpha)
     return network
@@ -209,15 +219,54 @@ class BlockProducts(NamedTuple):
         return cls(mean, error, vector_pvalues(mean, square, count))
 
 
-def _can_be_local(
-    coupling: BlockProducts, rhythms: Complex, shares: Real, starts: Integers
-) -> Mask:
+def _pvalues_by_spectra(phases: Complex, power: Real) -> Real:
+    """Return the chance of each edge if every Fourier coefficient had a phase of its own.
+
+    Two independent rhythms that are nearly periodic stay in step over many blocks, but they have
+    only a few coefficients.
+    """
+    rows, columns = fft.fft(phases, norm="forward"), fft.fft(power - 1, norm="forward")
+    chance = np.abs(rows) ** 2 @ np.abs(columns.T) ** 2
+    return np.exp(-(np.abs(rows @ columns.conj().T) ** 2) / np.maximum(chance, 1e-30), dtype=float)
+
+
+def _judge_targets(
+    prepared: Prepared,
+    coupling: BlockProducts,
+    together: BlockProducts,
+    p_value: Real,
+    alpha: float,
+    n_jobs: int | None,
+) -> Evidence:
+    """Tell nested activity from sharp events in each target, under each phase that it follows.
+
+    Sources that are in step share one phase, so the strongest of them stands for the others.
+    """
+    p_genuine, sharp = np.ones_like(p_value), np.zeros(p_value.shape, bool)
+
+    def one_target(target: int) -> None:
+        waiting = p_value[:, target] <= alpha
+        waiting[target] = False
+        while waiting.any():
+            source = int(np.argmax(np.abs(coupling.mean[:, target]) * waiting))
+            alike = waiting & (together.pvalues[source] < _SYNCHRONISED)
+            alike[source] = True
+            decision = prepared.examine(source, target, alpha).decision
+            if decision is not None:
+                verdict = decision.verdict()
+                p_genuine[alike, target] = verdict.p_genuine
+                sharp[alike, target] = verdict.verdict == "harmonic"
+            waiting &= ~alike
+
+    thread_map(one_target, range(len(p_value)), n_jobs)
+    return Evidence(p_value, np.maximum(p_value, p_genuine), sharp)
+
+
+def _can_be_local(coupling: BlockProducts, together: BlockProducts, shares: Real) -> Mask:
     """Tell which edges the target's coupling to its own rhythm can give, if the two are in step.
 
     ``shares`` of each slow band are rhythm. The rest is noise, which hides local coupling.
     """
-    unit = rhythms / norm(rhythms)[:, None] * np.sqrt(rhythms.shape[1])
-    together = BlockProducts.of(unit, unit, starts)
     coherence = np.abs(together.mean)
     local = _HIDDEN * np.abs(np.diag(coupling.mean)) + np.diag(coupling.error)
     most = local * coherence / np.maximum(np.maximum(shares, coherence**2), 1e-12)

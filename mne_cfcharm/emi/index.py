@@ -1,9 +1,7 @@
 """The extended modulation index of one signal (Jurkiewicz, Hunt and Żygierewicz 2020)."""
 
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,9 +15,10 @@ from .._core.gains import butterworth_gain, morlet_gain, passes_side_bands
 from .._core.memory import allocate
 from .._core.typing import Complex, Integers, Mask, Real, Spans
 from ..comodulograms.indices import N_BINS, modulation_index, rotated_sums
+from ..pac.verdict import examine
 from ..stats.pvalues import exceedance_pvalues
 from ..stats.surrogates import block_rotations, count_blocks, section_jitter
-from .labels import Region, doubt_harmonics, judge_column, judge_hills, wavelet_band
+from .labels import Region, doubt_harmonics, judge_column, label_by_verdict, wavelet_band
 from .sections import (
     average_at,
     binned_sums,
@@ -37,8 +36,10 @@ _ALLOWED_OVERLAP = 0.5 / N_BINS
 _SUPPORT = 10
 #: The FFT runs this many wavelets side by side, in vector registers.
 _BATCH = 4
-#: The lattice of amplitude frequencies on which labels are judged, and its surrogates.
-_HIGHEST_LABELLED, _STEPS_AN_OCTAVE, _LATTICE_SURROGATES = 300.0, 5, 40
+#: Whatever the grid, labels are judged up to this many Hz.
+_HIGHEST_LABELLED = 250.0
+#: A column shows any rhythm within this share of its frequency.
+_RHYTHM_WIDTH = 0.4
 #: The edges, in slow cycles, of the bins that describe three cycles.
 _WIDE_EDGES = np.linspace(-1.5, 1.5, 3 * N_BINS + 1)
 
@@ -96,18 +97,6 @@ class Design:
         low, high = self.amp_freqs[[0, -1]]
         step = min(self.phase_freqs[0], low / self.wavenumber) / 4
         return np.linspace(low, high, min(int(np.ceil((high - low) / step)) + 1, 2048))
-
-    def lattice(self, phase_freq: float) -> "Design":
-        """Return the design by which one phase frequency is labelled, whatever the grid."""
-        assert self.top is not None
-        apart = (phase_freq + self.phase_width / 2) / wavelet_band(1, self.wavenumber)[0]
-        lowest = max(2 * phase_freq, apart)
-        highest = min(self.top / 1.15, max(_HIGHEST_LABELLED, 10 * phase_freq))
-        steps = np.arange(max(int(_STEPS_AN_OCTAVE * np.log2(highest / lowest)), 0) + 1)
-        slow, fast = np.array([phase_freq]), lowest * 2 ** (steps / _STEPS_AN_OCTAVE)
-        return replace(
-            self, phase_freqs=slow, amp_freqs=fast, null="blocks", n_surrogates=_LATTICE_SURROGATES
-        )
 
     def half_section(self, phase_freq: float) -> int:
         """Return the samples in 1.5 cycles."""
@@ -275,13 +264,6 @@ class _Cycles:
         power = mean_periodograms([wide, average[None]], design.sfreq, design.spectrum_freqs)
         return average, _shares(power)
 
-    def halves(self) -> list["_Cycles"]:
-        """Return the early, the late, the even and the odd sections."""
-        parts = [copy(self) for _ in range(4)]
-        for part, narrow, wide in zip(parts, _halves(self.narrow), _halves(self.wide), strict=True):
-            part.narrow, part.wide = narrow, wide
-        return parts
-
     def describe(self) -> dict[str, Real]:
         """Return the averages over three cycles, and their two spectra."""
         data, design = self.data, self.data.design
@@ -323,37 +305,19 @@ def _test(found: SignalMap, null: dict[int, Real], design: Design) -> None:
 
 
 def _label(found: SignalMap, column: int, slow: Spans, fast: Spans, design: Design) -> list[Region]:
-    """Judge a column's significant cells on the lattice or, as the paper does, on the map."""
+    """Label a column's significant cells by the verdict on PAC or, as the paper does, by peaks."""
     index, significant = found.data[column], found.significant[column]
     freqs, spectra = design.spectrum_freqs, found.averages["spectra"][column]
-    on_map = judge_column(
+    runs = judge_column(
         column, index, significant, design.amp_freqs, design.wavenumber, freqs, spectra
     )
     if design.top is None:
-        return on_map
-    own = design.lattice(design.phase_freqs[column])
-    cycles = _Cycles(_Transforms(slow, fast, own), design.phase_freqs[column])
-    if cycles.narrow.size < MIN_SECTIONS:
-        return [region._replace(doubt="too few cycles") for region in on_map]
-
-    def judge(part: _Cycles) -> list[Region]:
-        values = modulation_index(part.phase_profiles(np.random.default_rng(0)), axis=1)
-        centred = values[0] - values[1:].mean(axis=0)
-        freqs, spectra = own.spectrum_freqs, part.spectra()[1]
-        return judge_hills(centred, own.amp_freqs, own.wavenumber, freqs, spectra, design.amp_freqs)
-
-    whole = judge(cycles)
-    halves = [judge(part) for part in cycles.halves()] if cycles.wide.size >= 4 else []
-    regions = []
-    for run in on_map:
-        for hill, members in groupby(range(run.rows.start, run.rows.stop), whole.__getitem__):
-            rows = list(members)
-            top = max(rows, key=index.__getitem__)
-            agreeing = [float(half[top].label == hill.label) for half in halves] or [np.nan]
-            peak = run.spectral_peak if run.doubt == hill.doubt else hill.spectral_peak
-            cells = slice(rows[0], rows[-1] + 1)
-            regions.append(Region(column, cells, top, peak, hill.doubt, float(np.mean(agreeing))))
-    return regions
+        return runs
+    frequency = design.phase_freqs[column]
+    rhythm = around(frequency, max(design.phase_width, _RHYTHM_WIDTH * frequency))
+    searched = 2 * frequency, min(design.top, max(_HIGHEST_LABELLED, 10 * frequency))
+    examined = examine(slow, fast, design.sfreq, rhythm, searched, design.top, design.alpha)
+    return label_by_verdict(runs, index, design.amp_freqs, design.wavenumber, examined.decision)
 
 
 @kernel()
@@ -363,10 +327,6 @@ def _store_energy(analytic: Complex, energy: Real, first: int) -> None:
         for row in range(len(analytic)):
             value = analytic[row, time]
             energy[time, np.uintp(first + row)] = value.real**2 + value.imag**2
-
-
-def _halves(maxima: Real) -> list[Real]:
-    return [*np.array_split(maxima, 2), maxima[::2], maxima[1::2]]
 
 
 def _unit_float32(spans: Spans) -> list[Real]:

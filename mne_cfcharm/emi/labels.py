@@ -1,16 +1,21 @@
 """Whether significant coupling is reliable or ambiguous: the last step of the eMI."""
 
-from itertools import pairwise
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from .._core.bands import around
-from .._core.typing import Band, Integers, Mask, Real
+from .._core.typing import Band, Mask, Real
+from ..pac.verdict import Decision, Verdict
 
-#: A peak of the index is a hill of its own if it rises by this share of its height.
-_PROMINENT = 0.3
+_DOUBTS = {
+    "genuine": "",
+    "harmonic": "a waveform or sharp events",
+    "undetermined": "too weak to tell from a waveform",
+}
 
 
 class Region(NamedTuple):
@@ -64,29 +69,33 @@ def judge_column(
     return regions
 
 
-def find_hills(index: Real) -> tuple[Integers, Mask]:
-    """Return the hill of the index that each frequency is on, and whether in its upper half."""
-    peaks, shape = signal.find_peaks(np.r_[0, np.maximum(index, 0), 0], prominence=0, height=0)
-    peaks = peaks[shape["prominences"] > _PROMINENT * shape["peak_heights"]] - 1
-    valleys = [first + np.argmin(index[first:last]) for first, last in pairwise(peaks)]
-    hills = np.searchsorted(valleys, np.arange(len(index)))
-    upper = np.zeros(len(index), bool)
-    for hill, peak in enumerate(peaks if peaks.size else [np.argmax(index)]):
-        runs = ndimage.label((hills == hill) & (index >= min(index[peak] / 2, index[peak])))[0]
-        upper |= runs == runs[peak]
-    return hills, upper
-
-
-def judge_hills(
-    index: Real, lattice: Real, wavenumber: float, freqs: Real, spectra: Real, at: Real
+def label_by_verdict(
+    runs: list[Region], index: Real, amp_freqs: Real, wavenumber: float, decision: Decision | None
 ) -> list[Region]:
-    """Return, for each frequency of ``at``, the judged hill of ``index`` on which it lies."""
-    hills, upper = find_hills(index)
-    judged = [
-        judge_column(0, index, upper & (hills == hill), lattice, wavenumber, freqs, spectra)[0]
-        for hill in range(hills[-1] + 1)
-    ]
-    return [judged[hill] for hill in hills[np.abs(np.log(at[:, None] / lattice)).argmin(axis=1)]]
+    """Give each cell the verdict on the coupled band that its wavelet overlaps most."""
+    if decision is None:
+        return [run._replace(doubt=_DOUBTS["undetermined"]) for run in runs]
+    middle = decision.n_blocks // 2
+    halves = slice(middle), slice(middle, None), slice(0, None, 2), slice(1, None, 2)
+    parts = [decision.of_blocks(half).verdicts() for half in halves if middle > 1]
+    whole = decision.verdicts()
+
+    def doubt_at(row: int, verdicts: list[Verdict]) -> str:
+        low, high = wavelet_band(amp_freqs[row], wavenumber)
+        overlaps = [min(high, each.extent[1]) - max(low, each.extent[0]) for each in verdicts]
+        is_near = max(overlaps, default=0) > 0
+        return _DOUBTS[verdicts[np.argmax(overlaps)].verdict if is_near else "undetermined"]
+
+    regions = []
+    for run in runs:
+        cells = range(run.rows.start, run.rows.stop)
+        for doubt, members in groupby(cells, partial(doubt_at, verdicts=whole)):
+            rows = list(members)
+            top = max(rows, key=index.__getitem__)
+            agreeing = [bool(doubt_at(top, part)) == bool(doubt) for part in parts] or [np.nan]
+            region = run._replace(rows=slice(rows[0], rows[-1] + 1), top=top, doubt=doubt)
+            regions.append(region._replace(stability=float(np.mean(agreeing))))
+    return regions
 
 
 def doubt_harmonics(regions: list[Region], phase_freqs: Real, phase_width: float) -> list[Region]:

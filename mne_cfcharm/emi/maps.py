@@ -63,8 +63,8 @@ def extended_modulation_index(
     """Find phase-amplitude coupling, and label it as reliable or ambiguous.
 
     Wavelet energy is averaged around the maxima of each slow rhythm, and its modulation index is
-    tested against cycles whose phase was changed at random. Significant coupling is reliable if the
-    spectrum has a peak at its amplitude frequency. Otherwise a sharp waveform could explain it.
+    tested against cycles whose phase was changed at random. Significant coupling is reliable if
+    :func:`classify_pac` calls it genuine. Otherwise a sharp waveform could explain it.
 
     Parameters
     ----------
@@ -88,8 +88,8 @@ def extended_modulation_index(
     require_rhythm : bool
         If True, only the phase frequencies at which the spectrum stands out are analysed.
     rules : "default" | "paper"
-        "paper" labels on the map's own frequencies, so that a label depends on them, and misses
-        broad spectral peaks.
+        "paper" calls coupling reliable where the spectrum has a peak, as many waveforms have too.
+        It also misses a slow rhythm whose spectral peak is broad.
     pairs, sfreq, names, picks, n_jobs, rng, verbose
         As for :func:`comodulogram`. Of a pair, the first gives the phase and the second the energy.
 

@@ -9,13 +9,13 @@ from scipy import linalg, stats
 
 from .._core.algebra import apply, beamformers, covariance, main_axis, regress, unit, without
 from .._core.bands import centre, width
-from .._core.synchrony import accelerate, phasor
 from .._core.typing import Complex, Integers, Real
+from ..pac.verdict import examine
 from ..stats.blocks import block_means, block_starts, mean_vector_pvalues
 from ..stats.surrogates import count_blocks
 from . import signs
 from .findings import End, Finding, Setting, Sign
-from .locking import LOCKED, locking_score, phase_template
+from .locking import phase_template
 from .phase import MAX_ROWS
 
 #: Only so many of the clearest rhythms can drive.
@@ -142,20 +142,18 @@ def _local(setting: Setting, slow: End, fast: End) -> Sign:
     data = setting.data
     apart = signs.not_apart(setting, slow, fast)
     is_close = apart is not None and apart[0] == "close"
-    low, high = data.fast_band
-    for order in (2, 3):
-        band = max(low / order, data.slow_band[1]), high / order
-        if width(band) > 0:
-            (own,) = apply(beamformers(data.whitener(band), fast.topography[None]), data.band(band))
-            locked = accelerate(own, order) * np.abs(own)
-            # Edges of opposite sign in each cycle cancel, unless the slow phase tells them apart.
-            phases = (1, phasor(slow.course), phasor(slow.course).conj())
-            if max(locking_score(fast.course, locked * each) for each in phases) > LOCKED + 1:
-                return ("own edges" if is_close else "sharp edges"), np.nan
+    courses = data.broadband(slow.filter), data.broadband(fast.filter)
+    bands, alpha = (data.slow_band, data.fast_band), setting.test.alpha
+    decision = examine(*courses, data.sfreq, *bands, data.top, alpha).decision
+    verdict = "none" if decision is None else decision.verdict().verdict
+    if verdict == "harmonic":
+        return ("own edges" if is_close else "sharp edges"), np.nan
     if apart:
         return ("local", np.nan) if is_close else apart
     white = without(data.whitener(data.slow_band), slow.topography[:, None])
     (own,) = apply(beamformers(white, fast.topography[None]), data.slow)
     lagged = block_means(own * slow.course.conj(), _block_starts(setting)).imag
     is_locked = own.any() and stats.ttest_1samp(lagged, 0).pvalue < _PRESENT
-    return ("own rhythm", np.nan) if is_locked else None
+    if is_locked:
+        return "own rhythm", np.nan
+    return None if verdict == "genuine" else ("undecided", np.nan)

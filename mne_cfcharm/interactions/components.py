@@ -55,6 +55,7 @@ class Components:
         self,
         spans: Spans,
         sfreq: float,
+        top: float,
         slow: Band,
         fast: Band,
         ratio: tuple[int, int],
@@ -64,7 +65,7 @@ class Components:
     ) -> None:
         self.slow_band, self.fast_band = slow, fast
         self.m, self.n = ratio
-        self.sfreq = sfreq
+        self.sfreq, self.top, self._spans = sfreq, top, spans
         self.decim = choose_decim(sfreq, rate)
         self.rate = sfreq / self.decim
         self.duration = sum(span.shape[1] for span in spans) / sfreq
@@ -112,6 +113,10 @@ class Components:
             thread_map(fill, self._banks, self._n_jobs)
             self._bands[band] = filtered
         return self._bands[band]
+
+    def broadband(self, weights: Real) -> Spans:
+        """Return the output of a filter at the recording's own rate."""
+        return [weights @ self.unmixing @ span for span in self._spans]
 
     def covariance(self, band: Band) -> Real:
         """Return the covariance of :meth:`band`."""

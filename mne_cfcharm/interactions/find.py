@@ -197,7 +197,7 @@ def search_signals(
     rate, ratio = rate or _rate(pair, kinds), (pair.m, pair.n)
     with one_blas_thread():
         data = Components(
-            spans, signals.sfreq, pair.slow, pair.fast, ratio, projector, n_jobs, rate
+            spans, signals.sfreq, signals.top, pair.slow, pair.fast, ratio, projector, n_jobs, rate
         )
         latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
         locator = Locator(data, head, on_scalp)

@@ -27,7 +27,7 @@ _HARMONIC = {
         "to it: that end can be its harmonic."
     ),
     "own edges": "The slow rhythm's own sharp edges put power into the fast band in each cycle.",
-    "sharp edges": "The fast end locks its frequencies to each other, as a sharp wave does.",
+    "sharp edges": "The fast end's power comes in brief events, as a sharp wave does.",
 }
 _ARTEFACT = {
     "electrode": "The signal is confined to {sensor}: a broken sensor, or a muscle under it.",
@@ -43,6 +43,7 @@ _UNDETERMINED = {
     "no rhythm": "One source's waveform couples the bands, but it has no peak in the slow one.",
     "close": "The ends {distance}, so they may be parts of one source.",
     "like muscle": "The power swings alike at all frequencies from {detail:.0f} Hz, as in muscle.",
+    "undecided": "The data cannot tell whether the fast end is nested activity or sharp events.",
     "local": "The fast activity lies at the rhythm's own place, so the coupling is local.",
     "own rhythm": "The fast end's place has a slow rhythm too, so the coupling may be local.",
     "spread": "The slow rhythm travels or has several sources, and the fast end may lie in it.",

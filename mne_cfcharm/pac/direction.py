@@ -11,12 +11,12 @@ from .._core.analytic import FilterBank
 from .._core.band_pairs import request_pac_pair
 from .._core.bands import centre
 from .._core.errors import check_alpha
+from .._core.gains import Nulls, hann_gain
 from .._core.messages import expecting, reporting
-from .._core.typing import Inst, Names, Picks, Spans, Verbose
+from .._core.typing import Inst, Names, Picks, Real, Spans, Verbose
 from ..comodulograms.steps import map_pairs, warn_if_missing
 from ..io.convert import as_signals
 from .classify import prepare
-from .moments import whitened_gain
 from .phase_slope import phase_slope, segment_seconds
 
 
@@ -82,12 +82,17 @@ def pac_direction(
     with reporting(verbose) as warnings:
         signals = as_signals(inst, sfreq, picks, names)
         with expecting("empty-band"):  # A signal may give only one of the bands.
-            signals, slow, fast, _, layout = prepare(signals, request, n_jobs)
+            prepared = prepare(signals, request, n_jobs)
+        signals, slow, fast = prepared[:3]
         signals = signals.at_least(
             segment_seconds(slow), "a slope of the phase within the slow band"
         )
         indices, titles = signals.resolve_pairs(pairs)
-        gain = whitened_gain(layout.windows[0].band, centre(slow), 1.0)
+        band = prepared.passed
+        passing = hann_gain(Nulls.around(band, min(centre(slow) / 2, band[0] / 4)))
+
+        def gain(freqs: Real) -> Real:
+            return passing(freqs) * np.sqrt(freqs / centre(band))  # It makes pink noise flat.
 
         def measure(first: Spans, second: Spans, _: Any) -> tuple[float, ...]:
             analytic = FilterBank(second, signals.sfreq, centre(slow)).analytic_spans(gain)

@@ -1,180 +1,304 @@
-"""Whether modulated fast power is nested activity, or the sharp edge of a waveform.
+"""The one decision whether fast power that follows a slow phase is nested activity or a waveform.
 
-A sharp event has a broad, smooth spectrum, and locks the phases of its frequencies to each other.
-So coupling is nested if it has too little of that locking, or if it stands out as a narrow peak.
+Nested activity has a smooth envelope, so order 1 outweighs all higher orders together. In a sharp
+event they outweigh it. The rhythm's own waveform is subtracted first, or it would hide the former.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from .._core.synchrony import phasor
-from .._core.typing import Complex, Mask, Real, Spans
-from ..comodulograms.indices import N_BINS, modulation_index
-from ..stats.blocks import mean_vector_pvalues, positive_pvalues
-from .moments import FastBands, Layout, Moments
+from .._core.typing import Band, Complex, Integers, Mask, Real, Spans
+from ..stats.blocks import mean_vector_pvalues
+from .orders import HIGHER_ORDERS, Channels, Spectrum, Ties, without_waveform
 
-#: Real events are less compact than the ideal ones, and are granted this share of their locking.
-_SLACK = 0.7
-#: Locking counts as present at this p-value.
-_LOCKED = 0.01
-#: A narrow peak has this many times its flanks' power.
-_PEAK = 1.1
-#: The share of its flanks' modulation by which a real event's can be off.
-_LEEWAY = 0.2
-_ERRORS_TO_TELL = 4.0
-#: The seconds before and after an extremum by which its sharpness is measured.
-_SHARP = 0.005
+#: Nested activity has higher orders surely below this share of order 1. A waveform's are above 1.
+SMOOTH = 0.9
+#: No subtraction is perfect. This share of a sharp wave's higher orders can stay behind as order 1.
+RESIDUE = 0.07
+#: A burst with less than half its modulation at these multiples of its frequency is an oscillation,
+#: however brief. Its higher orders by the slow phase then count for less.
+_OCTAVE = (0.55, 1.6)
+#: Of the 14 higher orders below and above a window, the recording must hold so many.
+_FEWEST_ORDERS = 4
+_LOWEST_CHANNEL = 4
+_WIDENING = 1.6
+_MOST_NEEDED = 50
+EMI_LABELS = {
+    "genuine": "reliable",
+    "harmonic": "ambiguous",
+    "undetermined": "ambiguous",
+    "none": "",
+}
+REASONS = {
+    "smooth": "The power near {hz:.0f} Hz swings smoothly with the phase, as no sharp wave's does.",
+    "sharp": "The power comes in sharp events, and no smoother activity shows beside them.",
+    "waveform": "Subtracting the slow rhythm's own waveform removes the coupling.",
+    "too weak": (
+        "The data cannot tell nested activity from sharp events. That would take about "
+        "{needed:.0f} times as much data."
+    ),
+    "between": (
+        "The coupling lies between nested activity and sharp events, and may be both. To tell would "
+        "take more than {needed:.0f} times as much data."
+    ),
+    "too narrow": (
+        "The recording holds too few frequencies to tell nested activity from sharp events. That "
+        "would take a higher low-pass, and not more data."
+    ),
+    "none": "The fast power does not follow the slow phase.",
+}
 
 
 class Verdict(NamedTuple):
-    """What one signal's coupling is, and in which window that shows best."""
+    """What the coupling in one band is. Both p-values are corrected over all that was searched."""
 
     verdict: str
-    cause: str
-    window: int
+    reason: str
     p_value: float
     p_genuine: float
+    band: Band
+    #: The frequency that shows it best, and the slow phase of the most power there.
+    fast_freq: float = np.nan
+    preferred_phase: float = np.nan
+    #: The band with its slopes, which ``band`` leaves out.
+    extent: Band = (np.nan, np.nan)
 
 
-def judge_pac(moments: Moments, alpha: float) -> Verdict:
-    """Return the verdict. Both p-values are corrected over the windows and the tests."""
-    coupled = np.minimum(len(moments.power) * mean_vector_pvalues(moments.modulation), 1)
-    tests = np.array([too_little_locking(moments), narrow_peak(moments)])
-    # Half of alpha goes to the whole band, where broad activity has its only chance.
-    shares = np.full(tests.shape, 0.5 / max(np.sum(~np.isnan(tests)) - 1, 1))
-    shares[0, 0] = 0.5
-    nested = np.maximum(np.minimum(np.nan_to_num(tests, nan=1.0) / shares, 1), coupled)
-    share = sharp_share(moments)
-    test, best = np.unravel_index(np.argmin(nested), nested.shape)
-    p_genuine = float(nested[test, best])
-    if p_genuine <= alpha:
-        cause = ("unlocked", "narrow peak")[test]
-        return Verdict("genuine", cause, int(best), float(coupled.min()), p_genuine)
-    best, rhythmic = np.argmin(coupled), has_peak(moments, moments.limits[:, 2])
-    verdict, cause = "undetermined", "locked in part" if share[best] else "too weak"
-    if coupled[best] > alpha:
-        verdict, cause = "none", "none"
-    elif min(share[0], share[best]) >= 1 and not (rhythmic & (coupled <= alpha)).any():
-        verdict, cause = "harmonic", "locked"
-    return Verdict(verdict, cause, int(best), float(coupled.min()), p_genuine)
+class Orders(NamedTuple):
+    """The ties, averaged over each of some windows of channels."""
+
+    first: Complex
+    #: The standard error of its size, and its p-value without any correction.
+    error: Real
+    p_value: Real
+    #: The least and the most that the root of the higher orders' summed squares can be taken for.
+    least_higher: Real
+    most_higher: Real
+    n_orders: Integers
+
+    @classmethod
+    def of(cls, ties: Ties, windows: Integers) -> "Orders":
+        """Average over windows, each of which is the start and the stop of its channels."""
+        blocks = _window_means(ties.first, windows, 1)[0]
+        first = blocks.mean(axis=-1)
+        squares, n_orders = np.zeros((2, len(windows))), np.zeros(len(windows), int)
+        for order, higher in zip(HIGHER_ORDERS, ties.higher, strict=True):
+            for shift in (0, order - 1):  # The ties to the channels below, and to those above.
+                means, counts = _window_means(higher, windows + shift, order)
+                held = counts >= np.minimum(windows[:, 1] - windows[:, 0], 2)
+                squares += held * (np.abs(means.mean(axis=-1)) ** 2 - _variance(means)) / 2
+                n_orders += held
+        breadth = _modulation_beside(ties, windows) / np.maximum(np.abs(first), 1e-30)
+        least, most = np.maximum(squares[0] + np.clip(2 * breadth, 0, 1) ** 2 * squares[1], 0)
+        # Orders that the recording lacks may be as large as the others.
+        most *= 2 * len(HIGHER_ORDERS) / np.maximum(n_orders, 1)
+        error = np.sqrt(_variance(blocks) / 2) + 1e-30
+        return cls(first, error, mean_vector_pvalues(blocks), least**0.5, most**0.5, n_orders)
+
+    @property
+    def size(self) -> Real:
+        """The size of order 1."""
+        return np.abs(self.first)
+
+    @property
+    def score(self) -> Real:
+        """Order 1 in standard errors."""
+        return self.size / self.error
 
 
-def data_needed(moments: Moments, window: int) -> float:
-    """Return by what factor the data must grow for :func:`too_little_locking` to tell."""
-    third = moments.third[window, 0]
-    expected = _SLACK * moments.limits[window, 0] * abs(moments.modulation[window].mean()) ** 1.5
-    return float((_ERRORS_TO_TELL * third.std() / max(expected, 1e-300)) ** 2 / len(third))
+class Decision:
+    """The evidence in every window, as recorded and once the waveform is subtracted."""
 
+    def __init__(
+        self, recorded: Ties, rest: Ties, frequency: float, fast: Band, alpha: float
+    ) -> None:
+        self.frequency, self._fast, self.alpha = frequency, fast, alpha
+        self.windows = windows = lay_out_windows(frequency, fast, len(recorded.first))
+        self._ties = recorded, rest
+        self.n_blocks = recorded.first.shape[-1]
+        self._degrees = self.n_blocks - 1
+        self.recorded, self.rest = Orders.of(recorded, windows), Orders.of(rest, windows)
+        self.p_value = np.minimum(len(windows) * self.recorded.p_value, 1)
+        p_rest = np.minimum(len(windows) * self.rest.p_value, 1)
+        self._remains: Mask = (p_rest <= alpha) & (self.rest.n_orders >= _FEWEST_ORDERS)
+        residue = RESIDUE * self.recorded.least_higher[np.argmax(self.recorded.score)]
+        excess = SMOOTH * (self.rest.size - residue) - self.rest.most_higher
+        self._smoothness = excess / (self.rest.error * np.hypot(1, SMOOTH))
+        # Only windows with coupling can be called genuine. They share alpha by their widths.
+        widths = windows[:, 1] - windows[:, 0]
+        p_smooth = (widths @ self._remains) / widths * stats.t.sf(self._smoothness, self._degrees)
+        self.p_genuine = np.where(self._remains, np.clip(p_smooth, p_rest, 1), 1)
 
-def sharp_supply(moments: Moments) -> Real:
-    """Return the most modulation that each window's locking allows for, or 0 without locking."""
-    supplied = np.zeros(len(moments.limits))
-    for blocks, least, order in (
-        *((third, moments.limits[:, 0], 1.5) for third in moments.third.swapaxes(0, 1)),
-        (moments.fourth, moments.limits[:, 1], 2.0),
-    ):
-        most = (np.abs(blocks.mean(axis=-1)) / np.maximum(_SLACK * least, 1e-300)) ** (1 / order)
-        supplied = np.maximum(supplied, most * (mean_vector_pvalues(blocks) < _LOCKED / 4))
-    return supplied
+    def verdict(self, channels: tuple[int, int] | None = None) -> Verdict:
+        """Judge the windows that lie within some channels, or all of them."""
+        start, stop = channels or self.windows[0]
+        inside = (self.windows[:, 0] >= start) & (self.windows[:, 1] <= stop)
+        genuine = inside & (self.p_genuine <= self.alpha)
+        orders = self.rest if genuine.any() else self.recorded
+        best = int(np.argmax(orders.score * (genuine if genuine.any() else inside)))
+        p_genuine = float(self.p_genuine[inside].min())
+        p_value = min(float(self.p_value[inside].min()), p_genuine)
+        needed = self._data_needed(best, inside)
+        if genuine.any():
+            verdict, cause = "genuine", "smooth"
+        elif p_value > self.alpha:
+            verdict, cause = "none", "none"
+        else:
+            verdict, cause = self._without_nesting(best, inside, needed)
+        profile = self._profile(best, is_genuine=bool(genuine.any()))[start:stop]
+        upper_half = start + np.flatnonzero(profile >= min(profile.max() / 2, profile.max()))
+        weights = np.abs(profile[upper_half - start]) ** 4 + 1e-300
+        hz = float(np.average(upper_half - 0.5, weights=weights) * self.frequency)
+        low, high = (upper_half[0] - 1) * self.frequency, upper_half[-1] * self.frequency
+        band = max(round(low), self._fast[0]), min(round(high), self._fast[1])
+        if band[1] - band[0] < self.frequency:  # At the edge, or in a very narrow band.
+            band = low, high
+        reason = REASONS[cause].format(hz=hz, needed=needed)
+        phase = -float(np.angle(orders.first[best]))
+        extent = (start - 1) * self.frequency, (stop - 1) * self.frequency
+        return Verdict(verdict, reason, p_value, p_genuine, band, hz, phase, extent)
 
+    def verdicts(self) -> list[Verdict]:
+        """Judge each separate coupled band, the genuine ones first and then the clearest."""
+        is_genuine = self.p_genuine <= self.alpha
+        scores = np.where(is_genuine, self.rest.score, self.recorded.score)
+        free = np.isin(np.arange(self.windows.max() + 1), range(*self.windows[0]))
+        found = []
+        for window in np.lexsort((-scores, ~is_genuine)):
+            start, stop = self.windows[window]
+            is_coupled = is_genuine[window] or self.p_value[window] <= self.alpha
+            if is_coupled and free[start:stop].all():
+                start, stop = _hill(self._profile(window, is_genuine[window]), start, stop, free)
+                free[start:stop] = False
+                found.append(self.verdict((start, stop)))
+        return found
 
-def sharp_share(moments: Moments) -> Real:
-    """Return :func:`sharp_supply` as a share of each window's modulation, up to 1."""
-    modulation = np.maximum(np.abs(moments.modulation.mean(axis=-1)), 1e-300)
-    return np.minimum(sharp_supply(moments), modulation) / modulation
+    def curves(self) -> Real:
+        """Return the Hz, then order 1 and the higher ones as recorded, and without the waveform."""
+        channels = np.arange(*self.windows[0])
+        rows = [(channels - 0.5) * self.frequency]
+        for ties in self._ties:
+            orders = Orders.of(ties, np.c_[channels - 1, channels + 2])
+            rows += [orders.size, orders.most_higher]
+        return np.array(rows)
 
+    def of_blocks(self, blocks: slice) -> "Decision":
+        """Return the decision that a part of the recording gives."""
+        recorded, rest = (ties.of_blocks(blocks) for ties in self._ties)
+        return Decision(recorded, rest, self.frequency, self._fast, self.alpha)
 
-def too_little_locking(moments: Moments) -> Real:
-    """Return each window's p-value that sharp events, by their locking, supply its modulation."""
+    def _without_nesting(self, best: int, inside: Mask, needed: float) -> tuple[str, str]:
+        """Return "harmonic" if there is evidence for it, and no window looks nested."""
+        recorded, rest = self.recorded, self.rest
+        margin = stats.t.isf(self.alpha, self._degrees) * np.sqrt(2) * recorded.error[best]
+        if not (inside & self._remains & (rest.size > rest.most_higher)).any():
+            if recorded.least_higher[best] - recorded.size[best] > margin:
+                return "harmonic", "sharp"
+            if recorded.size[best] - rest.size[best] > max(margin, rest.size[best]):
+                return "harmonic", "waveform"
+        if rest.n_orders[inside].max() < _FEWEST_ORDERS:
+            return "undetermined", "too narrow"
+        return "undetermined", "too weak" if needed < _MOST_NEEDED else "between"
 
-    def missing(modulation: Complex, third: Complex) -> Real:
-        expected = _SLACK * moments.limits[:, :1] * np.abs(modulation) ** 1.5
-        return expected - np.abs(third).max(axis=1)
+    def _data_needed(self, best: int, inside: Mask) -> float:
+        """Return by what factor the data must grow for the nearer verdict, at the present sizes."""
+        excess = self.recorded.least_higher[best] - self.recorded.size[best]
+        nearest = excess / (np.sqrt(2) * self.recorded.error[best])
+        if (inside & self._remains).any():
+            nearest = self._smoothness[inside & self._remains].max()
+        needed = stats.t.isf(self.alpha / len(self.windows), self._degrees)
+        return float(f"{np.clip((needed / max(nearest, 0.01)) ** 2, 2, _MOST_NEEDED):.1g}")
 
-    pvalues = positive_pvalues(missing, moments.modulation, moments.third)
-    return np.where(sharp_share(moments) < 1, pvalues, 1)
-
-
-def narrow_peak(moments: Moments) -> Real:
-    """Return each window's p-value that its modulation is like its flanks', or NaN without any."""
-
-    def beyond(modulation: Complex, flanks: Complex) -> Real:
-        # An event gives the band its flanks' phase, and at least the weaker one's size.
-        mean = flanks.mean(axis=1)
-        along = modulation * phasor(mean).conj()
-        sizes = np.abs(flanks).min(axis=1), moments.limits[:, 2:] * np.abs(mean)
-        return np.abs(along - np.clip(along.real, *sizes)) - _LEEWAY * np.abs(mean)
-
-    has_flanks = ~np.isnan(moments.limits[:, 2])
-    pvalues = positive_pvalues(beyond, moments.modulation, np.nan_to_num(moments.flank_modulation))
-    return np.where(has_flanks, np.where(has_peak(moments), pvalues, 1), np.nan)
-
-
-def has_peak(moments: Moments, ratio: Real | float = 1.0) -> Mask:
-    """Tell which windows have more power than their flanks. A notch differs from them too."""
-    return moments.power.mean(axis=-1) > _PEAK * ratio * moments.flank_power.mean(axis=(1, 2))
+    def _profile(self, window: int, is_genuine: bool) -> Real:
+        """Return order 1 by channel, a little smoothed, at the preferred phase of one window."""
+        first = self._ties[int(is_genuine)].first.mean(axis=-1)
+        angle = np.angle(first[slice(*self.windows[window])].mean())
+        return np.convolve(first * np.exp(-1j * angle), [0.25, 0.5, 0.25], "same").real
 
 
 class Examined(NamedTuple):
-    """What is known of one signal."""
+    """One signal's spectrum, its rhythm's frequency, and the decision if there is any coupling."""
 
-    verdict: Verdict
-    #: Tort's index of the whole fast band, and the slow phase of the most power in the best window.
-    pac: float
-    preferred_phase: float
-    #: Of the fast frequencies with each other: |mean y² y*| over mean |y|³.
-    bicoherence: float
-    sharpness: float
-    #: How many times longer the recording must be to decide coupling that is too weak.
-    needed: float
-    #: (2, N_BINS), from -π to π: the mean signal over its deviation, and the relative fast power.
-    cycle: Real
+    spectrum: Spectrum
+    frequency: float
+    p_value: float
+    decision: Decision | None
 
 
-def examine(spans: Spans, layout: Layout, alpha: float) -> Examined:
-    """Judge the coupling of a signal's fast power to its own slow phase."""
-    bank = layout.bank(spans)
-    rhythm, bands = layout.rhythm(bank), FastBands(spans, bank, layout)
-    phase = layout.phase_vectors(rhythm)
-    p_value = min(len(layout.windows) * mean_vector_pvalues(bands.modulations(phase)).min(), 1.0)
-    if p_value <= alpha:
-        moments = bands.moments(phase, layout.windows)
-        verdict = judge_pac(moments, alpha)
-    else:  # Most signals have no coupling, and need only the evidence of the whole band.
-        moments = bands.moments(phase, layout.windows[:1])
-        verdict = Verdict("none", "none", 0, float(p_value), 1.0)
-    whole, power = (bands.power(layout.windows[each].band) for each in (0, verdict.window))
-    del bank, bands, phase  # A long signal needs their memory below.
-    bins = ((np.angle(rhythm) + np.pi) * (N_BINS / 2 / np.pi)).astype(int) % N_BINS
-    counts = np.bincount(bins, minlength=N_BINS)
+def examine(
+    slow_spans: Spans, spans: Spans, sfreq: float, slow: Band, fast: Band, top: float, alpha: float
+) -> Examined:
+    """Examine how the power of ``spans`` follows the phase of ``slow_spans``, often the same.
 
-    def by_phase(values: Real) -> Real:
-        return np.bincount(bins, values, N_BINS) / np.where(counts, counts, np.nan)
-
-    wave = layout.samples(spans)
-    return Examined(
-        verdict,
-        float(modulation_index(by_phase(np.sqrt(whole)))),
-        float(np.angle(moments.modulation[verdict.window].mean())),
-        float(abs(moments.third[0, 0].mean()) / (moments.cubed[0].mean() or np.inf)),
-        sharpness_ratio(wave, rhythm.real, max(round(_SHARP * layout.rate), 1)),
-        data_needed(moments, verdict.window),
-        np.array([by_phase(wave) / (wave.std() or 1), by_phase(power) / (power.mean() or 1)]),
-    )
-
-
-def sharpness_ratio(wave: Real, rhythm: Real, reach: int) -> float:
-    """Return how many times sharper the peaks are than the troughs, or these than the peaks.
-
-    An extremum's sharpness is its mean distance from the samples ``reach`` away (Cole et al. 2017).
+    Frequencies up to ``top`` Hz serve as evidence, also outside the ``fast`` band.
     """
-    starts = np.flatnonzero(np.diff(rhythm > 0, prepend=rhythm[0] <= 0))
-    signed = np.where(rhythm > 0, wave, -wave)
-    extremes = np.repeat(np.maximum.reduceat(signed, starts), np.diff(starts, append=len(wave)))
-    at = reach + np.flatnonzero((signed == extremes)[reach:-reach])
-    sharp = np.abs(wave[at] - wave[at - reach]) + np.abs(wave[at] - wave[at + reach])
-    sides = [sharp[(rhythm[at] > 0) == is_peak] for is_peak in (True, False)]
-    if not all(side.any() for side in sides):
-        return np.nan
-    return float(np.exp(abs(np.log(sides[0].mean() / sides[1].mean()))))
+    top = min(top, _OCTAVE[1] * fast[1] + max(HIGHER_ORDERS) * slow[1])
+    spectrum = Spectrum.of(spans, sfreq, slow, top)
+    rhythm = spectrum if slow_spans is spans else Spectrum.of(slow_spans, sfreq, slow, top)
+    frequency = rhythm.rhythm_frequency(slow)
+    channels = Channels(spectrum, rhythm, frequency)
+    windows = lay_out_windows(frequency, fast, len(channels.first))
+    pvalues = mean_vector_pvalues(_window_means(channels.first, windows, 1)[0])
+    p_value = min(len(windows) * float(pvalues.min()), 1.0)
+    if p_value > alpha:
+        return Examined(spectrum, frequency, p_value, None)
+    harmonics = channels.harmonics()
+    recorded = channels.ties(harmonics)
+    del channels  # A long signal needs their memory below.
+    rest = Channels(without_waveform(spectrum, rhythm, frequency), rhythm, frequency)
+    decision = Decision(recorded, rest.ties(harmonics), frequency, fast, alpha)
+    return Examined(spectrum, frequency, p_value, decision)
+
+
+def lay_out_windows(frequency: float, fast: Band, n_channels: int) -> Integers:
+    """Return the whole band, and then half-overlapping windows from two channels wide up."""
+    stop = max(min(round(fast[1] / frequency + 0.5) + 1, n_channels), _LOWEST_CHANNEL)
+    start = min(max(round(fast[0] / frequency + 0.5), _LOWEST_CHANNEL), stop - 1)
+    windows, width = [(start, stop)], 2
+    while width < stop - start:
+        count = int(np.ceil(2 * (stop - start - width) / width)) + 1
+        starts = np.unique(np.linspace(start, stop - width, count).round().astype(int))
+        windows += [(first, first + width) for first in starts]
+        width = int(np.ceil(_WIDENING * width))
+    return np.array(windows)
+
+
+def _window_means(ties: Complex, windows: Integers, order: int) -> tuple[Complex, Integers]:
+    """Return the mean of the ties that each window holds, and their number."""
+    start, stop = np.minimum(np.maximum(windows.T, order + 2), ties.shape[-2]) - 1
+    sums = np.cumsum(ties, axis=-2)
+    counts = stop - start
+    return (sums[..., stop, :] - sums[..., start, :]) / np.maximum(counts, 1)[:, None], counts
+
+
+def _variance(blocks: Complex) -> Real:
+    """Return the variance of the mean over blocks."""
+    return blocks.var(axis=-1, ddof=1) / blocks.shape[-1]
+
+
+def _modulation_beside(ties: Ties, windows: Integers) -> Real:
+    """Return the least and the most that order 1 is, about an octave from each window."""
+    bounds = []
+    for ratio in _OCTAVE:
+        middle = np.round(ratio * (windows.mean(axis=1) - 1) + 0.5).astype(int)
+        blocks, counts = _window_means(ties.first, np.c_[middle - 1, middle + 2], 1)
+        size, error = np.abs(blocks.mean(axis=-1)), np.sqrt(_variance(blocks))
+        unknown = np.inf if ratio < 1 else 0.0
+        bounds.append(np.where(counts > 0, [size - error, size + error], unknown))
+    return np.max(bounds, axis=0)
+
+
+def _hill(profile: Real, start: int, stop: int, free: Mask) -> tuple[int, int]:
+    """Widen a window over the free channels that are high, or on the way down from it."""
+    half = profile[start:stop].max() / 2
+
+    def belongs(channel: int, inner: int) -> bool:
+        return free[channel] and (profile[channel] > half or 0 < profile[channel] < profile[inner])
+
+    while belongs(start - 1, start):
+        start -= 1
+    while belongs(stop, stop - 1):
+        stop += 1
+    return start, stop

@@ -5,45 +5,106 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal, stats
 
-import mne_cfcharm as cfc
-from mne_cfcharm.cli import main
-from mne_cfcharm.pac.moments import FastBands, Layout, event_limits, lay_out_windows
+from mne_cfcharm.pac.orders import Channels, Spectrum, without_waveform
+from mne_cfcharm.pac.verdict import Orders
 from mne_cfcharm.stats.blocks import jackknife, mean_vector_pvalues
-from tests.validation.pac import GAMMA, RATE, THETA, WAVES, contacts, delayed, one_signal
+from tests.validation.pac import (
+    GAMMA,
+    KNOWN,
+    RATE,
+    SHARP_FAMILIES,
+    THETA,
+    WAVES,
+    contacts,
+    delayed,
+    drawn,
+    recorded,
+)
 
 sim = cfc.simulation
 
 
-@pytest.mark.parametrize("world", WAVES)
-def test_no_waveform_is_genuine(world):
-    verdicts = [
-        one_signal(seed, world, snr=snr, duration=30)["verdict"] for seed, snr in enumerate((5, 20))
-    ]
-    assert "genuine" not in verdicts
-    assert ("harmonic" in verdicts) == (world != "sine") or world == "gamma_beside_sawtooth"
+def verdicts_of(world, seeds, levels=(-6, 12)):
+    signals = [drawn(seed, world, levels) for seed in seeds]
+    return [cfc.classify_pac(*each, (30, 120), sfreq=500)["verdict"].item() for each in signals]
 
 
-@pytest.mark.parametrize(
-    ("world", "words"),
-    [
-        ("narrow_gamma", "more narrowly"),
-        ("broadband_gamma", "too little"),
-        ("gamma_on_sawtooth", "more narrowly"),
-    ],
-)
-def test_nested_gamma_is_genuine_for_the_right_reason(world, words):
-    row = one_signal(1, world)
-    assert row["verdict"] == "genuine" and words in row["reason"] and 55 < row["fast_freq"] < 85
-    assert row["p_value"] <= row["p_genuine"] < 0.01
+@pytest.mark.parametrize("family", SHARP_FAMILIES)
+def test_random_waveforms_are_harmonic(family):
+    verdicts = verdicts_of(family, range(10))
+    assert "genuine" not in verdicts and verdicts.count("harmonic") >= 6
 
 
-def test_a_notch_beside_an_edges_spectrum_makes_no_peak():
+def test_no_named_waveform_is_genuine():
+    verdicts = verdicts_of("any shape", range(len(WAVES)), (5, 20))
+    assert "genuine" not in verdicts and verdicts.count("harmonic") >= 5
+
+
+def test_nested_gamma_is_genuine_also_within_a_sharp_wave():
+    assert verdicts_of("nested", range(6), (-6, 0)) == ["genuine"] * 6
+    assert verdicts_of("nested_in_sharp_wave", range(10)).count("genuine") >= 5
+
+
+@pytest.mark.parametrize("locked", [True, False])
+def test_a_brief_burst_of_an_oscillation_is_no_sharp_event(locked):
+    data = sim.coupled_bursts(20, 500, locked=locked, rng=0)
+    assert cfc.classify_pac(data, THETA, sfreq=500)["verdict"].item() == "genuine"
+
+
+def orders_of(data, channels):
+    spectrum = Spectrum.of([data], 500, THETA, 250)
+    bank = Channels(spectrum, spectrum, 5.0)
+    return Orders.of(bank.ties(bank.harmonics()), np.array([channels]))
+
+
+def test_the_orders_of_modulated_noise_have_their_closed_form():
+    # (1 + m cos)² is 1 + m² / 2, with m at order 1 and m² / 4 at order 2.
+    rng, depth = np.random.default_rng(0), 0.8
+    phase = 2 * np.pi * 5 * np.arange(200_000) / 500
+    noise = (1 + depth * np.cos(phase - 1)) * rng.standard_normal(phase.size)
+    orders = orders_of(10 * np.cos(phase) + noise, (15, 35))
+    assert orders.first[0] == pytest.approx(depth / (1 + depth**2 / 2) * np.exp(-1j), abs=0.02)
+    assert orders.most_higher[0] == pytest.approx(depth**2 / 4 / (1 + depth**2 / 2), abs=0.02)
+
+
+def test_subtracting_the_waveform_leaves_the_noise_and_the_gamma():
+    rng = np.random.default_rng(0)
+    cycles = sim.pac.Cycles(30_000, 500, 6.0, rng)
+    rest = rng.standard_normal(30_000) + cycles.nested((60, 90))
+    parts = rest, rest + 30 * cycles.shaped(sim.pac.sawtooth)
+    alone, both = (Spectrum.of([x], 500, THETA, 200).values * x.std() for x in parts)
+    spectrum = Spectrum(both, 1 / 60)
+    left = without_waveform(spectrum, spectrum, 6.0).values
+    fast = slice(30 * 60, 120 * 60)
+    assert np.linalg.norm((left - alone)[fast]) < 0.25 * np.linalg.norm((both - alone)[fast])
+
+
+def test_separate_bands_get_their_own_rows_around_the_mains():
+    rng = np.random.default_rng(0)
+    cycles = sim.pac.Cycles(60_000, 1000, 7.0, rng)
+    wave = sum(np.cos(k * cycles.phase + k**2) / k for k in range(1, 9))
+    hum = sum(3 * np.sin(2 * np.pi * hz * np.arange(60_000) / 1000) for hz in (50, 150, 200))
+    data = 5 * wave + hum + 0.5 * cycles.nested((160, 200), 1.0) + rng.standard_normal(60_000)
+    table = cfc.classify_pac(data, sfreq=1000, verbose="error")
+    assert table["verdict"].tolist() == ["genuine", "harmonic"]
+    assert table["emi_label"].tolist() == ["reliable", "ambiguous"]
+    assert table["fast_freq"][0] == pytest.approx(180, abs=8) and table["fast_high"][1] < 70
+    assert table.loc[0, ["fast_low", "fast_high"]].tolist() == pytest.approx([160, 200], abs=10)
+    freqs, once = cfc.viz.plot_pac_cycle(table, 0).axes[1].lines[2].get_data()
+    assert 160 < freqs[np.argmax(once)] < 200
+
+
+def test_a_notch_in_a_sharp_waves_spectrum_makes_nothing_nested():
     for seed in range(4):
         x = sim.pac_scenario("biphasic_spikes", snr=10, rng=seed)
         x = mne.filter.notch_filter(x, 500, [50, 100], notch_widths=8, verbose="error")
         assert cfc.classify_pac(x, THETA, (30, 120), sfreq=500)["verdict"].item() != "genuine"
+
+
+def test_the_rhythms_of_two_seeds_drift_apart():
+    phases = [sim.pac.Cycles(60_000, 250, 6.0, np.random.default_rng(s)).phase for s in (0, 1)]
+    assert abs(np.mean(np.exp(1j * (phases[0] - phases[1])))) < 0.2
 
 
 @given(st.floats(-3, 3))
@@ -60,25 +121,6 @@ def test_the_preferred_phase_is_counted_from_the_slow_peak(preferred):
     )
 
 
-def test_ideal_events_meet_their_bound_and_no_other_shape_is_far_above_it():
-    windows = lay_out_windows(5.0, (40.0, 100.0), 240.0)
-    ratios = []
-    for order, width in [(order, width) for order in (0, 1, 2) for width in (0.002, 0.003, 0.005)]:
-        cycles = sim.pac.Cycles(20_000, 500, 5.0, np.random.default_rng(0), wander=0)
-        spikes = cycles.spikes(width, order=order)
-        layout = Layout([20_000], 500, (4, 6), (40.0, 100.0), 240.0)
-        bands = FastBands([spikes], layout.bank([spikes]), layout)
-        moments = bands.moments(
-            layout.phase_vectors(np.exp(1j * cycles.phase)[:: layout.decim][layout.settled]),
-            windows[:1],
-        )
-        least = (
-            event_limits(windows[0], 5.0, bands.slope)[0] * abs(moments.modulation.mean()) ** 1.5
-        )
-        ratios.append(abs(moments.third[0, 0].mean()) / least)
-    assert 0.97 < min(ratios) < 1.3
-
-
 def test_the_block_tests_match_their_textbook_forms():
     rng = np.random.default_rng(0)
     blocks = rng.normal(0.3, 1, (5, 12)) + 1j * rng.standard_normal((5, 12))
@@ -87,13 +129,31 @@ def test_the_block_tests_match_their_textbook_forms():
     np.testing.assert_allclose(jackknife(np.real, blocks)[1], stats.sem(blocks.real, axis=1))
 
 
-def test_real_recordings(real_data):
-    ca1 = cfc.classify_pac(np.load(real_data / "lfp/ca1.npy"), sfreq=1250).iloc[0]
-    assert ca1["p_value"] < 1e-6 and "too weak" in ca1["reason"]
-    m1 = cfc.classify_pac(np.load(real_data / "lfp/m1.npy"), (13, 30), (50, 200), sfreq=1000).iloc[
-        0
-    ]
-    assert m1["verdict"] == "harmonic" and m1["sharpness"] > 1.5
+@pytest.mark.parametrize(
+    ("title", "first", "allowed", "within"),
+    [
+        ("Rat CA1, 300 s", "genuine", {"genuine"}, (60, 100)),
+        ("Rat CA1, 60 s", "genuine", {"genuine", "undetermined"}, (30, 100)),
+        ("Rat hippocampus, 150 s", "undetermined", {"genuine", "undetermined"}, (30, 100)),
+        ("Rat after ketamine, 20 s", "genuine", {"genuine", "undetermined"}, (140, 160)),
+        ("Human M1, 10 s", None, {"harmonic", "undetermined"}, (50, 150)),
+        ("An ECG lead, 20 s", "harmonic", {"harmonic", "undetermined"}, (30, 100)),
+    ],
+)
+def test_the_recordings_that_the_field_knows(real_data, title, first, allowed, within):
+    _, sfreq, slow, _ = KNOWN[title]
+    table = cfc.classify_pac(recorded(title), slow, sfreq=sfreq, verbose="error")
+    assert set(table["verdict"]) <= allowed and first in (None, table["verdict"][0])
+    assert table["fast_freq"].between(*within).any()
+    given = cfc.classify_pac(recorded(title), slow, (60, 100), sfreq=sfreq, verbose="error")
+    assert given["verdict"].item() in allowed
+
+
+def test_no_heartbeat_is_genuine(real_data):
+    for path in sorted(real_data.glob("arithmetic/*_2.edf")):
+        ecg = mne.io.read_raw(path, verbose="error").get_data("ECG ECG")
+        table = cfc.classify_pac(ecg, [(0.8, 1.8), THETA], (20, 45), sfreq=500, verbose="error")
+        assert "genuine" not in set(table["verdict"])
 
 
 def test_bands_that_cannot_show_coupling():
@@ -163,6 +223,13 @@ def test_the_network_of_contacts(world, verdict):
     network = cfc.pac_network(contacts(3, world), THETA, GAMMA, sfreq=RATE, verbose="error")
     assert network.columns["verdict"][0, 1] == verdict and network.directed
     assert np.sum(network.columns["verdict"] == "genuine") == (world == "driven")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_independent_rhythms_that_are_nearly_periodic_are_not_coupled(seed):
+    data = contacts(seed, "nearly periodic")
+    network = cfc.pac_network(data, THETA, GAMMA, sfreq=RATE, verbose="error")
+    assert set(network.columns["verdict"][~np.eye(6, dtype=bool)]) == {"none"}
 
 
 def test_a_response_that_epochs_share_is_no_coupling_between_contacts():

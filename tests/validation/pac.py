@@ -2,9 +2,11 @@
 
 import os
 import sys
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.spectra import pink_noise
@@ -17,58 +19,64 @@ from .resumable import runs
 from .tables import rate, write_table
 
 sim = cfc.simulation
-WAVES = ["sawtooth", "arch", "sharp", "square", "gamma_beside_sawtooth", "sine"]
-WAVES += [
-    f"{kind}_spikes" for kind in ("periodic", "jittered", "biphasic", "triphasic", "two_signed")
-]
-#: By slow frequency: that of the gamma, and the band that is analysed.
-FAST = {6: (70, (30, 120)), 10: (60, (30, 90)), 20: (110, (50, 150))}
+SHARP_FAMILIES = ["corners", "spikes", "harmonics"]
+WAVES = ["sawtooth", "arch", "sharp", "square", "gamma_beside_sawtooth"]
+WAVES += [f"{kind}_spikes" for kind in ("biphasic", "triphasic", "two_signed")]
 THETA, GAMMA, RATE = (4, 8), (35, 65), 250
+N_RUNS = 400
+#: The file, its rate, its rhythm, and what is known of it.
+KNOWN = {
+    "Rat CA1, 300 s": ("lfp/theta_high_gamma", 1000, "theta", "Nested, at 60-100 Hz"),
+    "Rat CA1, 60 s": ("lfp/ca1", 1250, "theta", "Nested gamma"),
+    "Rat hippocampus, 150 s": ("lfp/ca1_150s", 1000, "theta", "Nested gamma"),
+    "Rat after ketamine, 20 s": ("lfp/ketamine", 465, "theta", "Nested, near 150 Hz"),
+    "Human M1, 10 s": ("lfp/m1", 1000, "beta", "The shape of the beta wave"),
+    "An ECG lead, 20 s": ("ecg/lead", 1000, "theta", "A heartbeat"),
+}
 
 
-def one_signal(seed, world, slow_freq=6, fast=None, **options):
-    x = sim.pac_scenario(
-        world, slow_freq=slow_freq, rng=seed, **{"fast_freq": FAST[slow_freq][0]} | options
-    )
-    slow = 0.7 * slow_freq, 1.3 * slow_freq
-    return cfc.classify_pac(x, slow, fast or FAST[slow_freq][1], sfreq=500, rng=seed).iloc[0]
+@cache
+def recorded(title, sfreq=None):
+    name, own_rate = KNOWN[title][:2]
+    data = np.load(data_folder() / f"{name}.npy").astype(float)
+    return signal.resample_poly(data, sfreq or own_rate, own_rate)
 
 
-def any_level(seed, world):
-    """Draw the slow frequency, a level from -5 to 20 dB, and a length from 10 s to 5 minutes."""
+def drawn(seed, world, levels=(-6, 12), real=False):
+    """Draw the rhythm's frequency, the level and the length. Return the signal and a slow band."""
     rng = np.random.default_rng(seed)
-    options = {"snr": rng.uniform(-5, 20), "duration": round(10 * 30 ** rng.uniform())}
-    return one_signal(seed, world, int(rng.choice(list(FAST))), **options)[
-        ["verdict", "emi_label"]
-    ].tolist()
+    frequency = rng.uniform(4, 12)
+    options = {"snr": rng.uniform(*levels), "duration": rng.choice([20, 60, 120]), "rng": rng}
+    if real:
+        options["background"] = recorded(list(KNOWN)[seed % 3], 500)
+    world = WAVES[seed % len(WAVES)] if world == "any shape" else world
+    return sim.pac_scenario(world, slow_freq=frequency, **options), (
+        0.7 * frequency,
+        1.3 * frequency,
+    )
 
 
-def planted(seed, world, options):
-    return one_signal(seed, world, **options)[["verdict", "emi_label"]].tolist()
-
-
-def shares(title, found):
-    verdicts, labels = np.transpose(found)
-    row = {"Signal": title, "Genuine": rate(verdicts == "genuine", True)}
-    row |= {
-        name.capitalize(): rate(verdicts == name) for name in ("harmonic", "undetermined", "none")
-    }
-    return row | {"eMI reliable": rate(labels == "reliable")}
+def first_verdict(seed, world, levels):
+    """Return "genuine" if any band is, and else the clearest band's verdict."""
+    data, slow = drawn(seed, world, levels, real=bool(seed % 2))
+    return cfc.classify_pac(data, slow, sfreq=500)["verdict"][0]
 
 
 def within():
-    write_table(
-        "pac_errors", pd.DataFrame(shares(world, runs(any_level, world)) for world in WAVES)
-    )
-    cases = [
-        (world, world, {}) for world in ("narrow_gamma", "broadband_gamma", "gamma_on_sawtooth")
+    cases = [(family, family, (-6, 12)) for family in SHARP_FAMILIES]
+    cases += [
+        ("The eight named waveforms in turn, at 0 to 20 dB", "any shape", (0, 20)),
+        ("nested", "nested", (-6, 0)),
+        ("nested, at -12 to -6 dB", "nested", (-12, -6)),
+        ("nested_in_sharp_wave", "nested_in_sharp_wave", (-6, 12)),
     ]
-    for words, options in {"20 s": {"duration": 20}, "-6 dB": {"snr": -6}}.items():
-        cases += [(f"{world}, {words}", world, options) for _, world, _ in cases[:3]]
-    cases.append(("gamma_on_sawtooth, sawtooth at 20 dB", "gamma_on_sawtooth", {"slow_snr": 20}))
-    write_table(
-        "pac_power", pd.DataFrame(shares(title, runs(planted, *rest)) for title, *rest in cases)
-    )
+    rows = []
+    for title, *arguments in cases:
+        verdicts = np.array(runs(first_verdict, *arguments, count=N_RUNS))
+        rows.append({"Signal": title, "Genuine": rate(verdicts == "genuine", True)})
+        for name in ("harmonic", "undetermined", "none"):
+            rows[-1][name.capitalize()] = rate(verdicts == name)
+    write_table("pac_families", pd.DataFrame(rows))
 
 
 def searched(seed, world, ratio=False, real=False):
@@ -117,6 +125,10 @@ def between():
 def contacts(seed, world, duration=60):
     """Return six contacts. The first has a theta rhythm, and the second what ``world`` says."""
     rng = np.random.default_rng(seed)
+    if world == "CA1, shifted in time":
+        lfp = recorded("Rat CA1, 300 s", RATE)
+        starts = rng.integers(len(lfp)) + np.cumsum(rng.uniform(10, 50, 6) * RATE).astype(int)
+        return np.array([np.roll(lfp, -start)[: duration * RATE] for start in starts])
     cycles, data = Cycles(duration * RATE, RATE, 6.0, rng), pink_noise((6, duration * RATE), rng)
     own, gamma = np.cos(cycles.phase + rng.uniform(0, 7)), 0.25 * cycles.nested(GAMMA)
     data[0] += cycles.shaped(np.cos)
@@ -129,6 +141,12 @@ def contacts(seed, world, duration=60):
         data = (np.eye(6) + 0.2 * (np.eye(6, k=1) + np.eye(6, k=-1))) @ data
     elif world == "local PAC in step":
         data[1] += 10 ** rng.uniform(-0.7, 0) * own + gamma
+    elif world == "nearly periodic":
+        data[0] = pink_noise(duration * RATE, rng)
+        wander = 10 ** rng.uniform(-3, -1.5)
+        for contact in data:
+            alone = Cycles(duration * RATE, RATE, 6.0, rng, wander)
+            contact += alone.shaped(np.cos) + 0.25 * alone.nested(GAMMA)
     elif world == "driven":
         data[1] += gamma
     return data
@@ -146,10 +164,15 @@ def network():
         "shared spikes",
         "mixed local PAC",
         "local PAC in step",
+        "nearly periodic",
+        "CA1, shifted in time",
         "driven",
     ]
-    rows = [(w, rate(np.array(runs(of_contacts, w))[:, int(w == "driven")], True)) for w in worlds]
-    write_table("pac_network", pd.DataFrame(rows, columns=["The second contact", "Genuine"]))
+    rows = []
+    for world in worlds:
+        any_edge, planted = np.transpose(runs(of_contacts, world, count=N_RUNS))
+        rows.append((world, rate(planted if world == "driven" else any_edge, True)))
+    write_table("pac_network", pd.DataFrame(rows, columns=["Contacts", "Genuine"]))
 
 
 def delayed(seed, delay, duration=60):
@@ -196,7 +219,7 @@ def bispectral(seed, world):
         else pink_noise((2, 60 * RATE), rng)
     )
     if world.startswith("mixed"):
-        names = "sawtooth", "gamma_on_sawtooth", "jittered_spikes"
+        names = "sawtooth", "narrow_gamma", "biphasic_spikes"
         options = {"sfreq": RATE, "fast_freq": 50, "snr": 10, "rng": rng}
         sources = [
             sim.pac_scenario(name, slow_freq=hz, **options)
@@ -226,22 +249,16 @@ def bispectrum():
 
 def real():
     rows = []
-    for name, sfreq, slow, fast in (
-        ("ca1", 1250, "theta", (30, 100)),
-        ("m1", 1000, (13, 30), (50, 200)),
-    ):
-        data = np.load(data_folder() / "lfp" / f"{name}.npy")
-        row = cfc.classify_pac(data, slow, fast, sfreq=sfreq, rng=0).iloc[0]
-        numbers = {key: f"{row[key]:.2g}" for key in ("p_value", "bicoherence", "sharpness")}
-        rows.append(
-            {"Recording": name.upper(), **row[["verdict", "reason", "emi_label"]], **numbers}
-        )
-    write_table("pac_real", pd.DataFrame(rows))
+    for title, (_, sfreq, slow, known) in KNOWN.items():
+        table = cfc.classify_pac(recorded(title), slow, sfreq=sfreq, verbose="error")
+        bands = [f"{r.fast_low:.0f}-{r.fast_high:.0f} Hz: {r.verdict}" for r in table.itertuples()]
+        rows.append((title, known, "; ".join(bands)))
+    write_table("pac_real", pd.DataFrame(rows, columns=["Recording", "Known", "Verdicts"]))
 
 
 def main(parts=()):
-    with_data = [real, between] * bool(os.environ.get("CFCHARM_TEST_DATA"))
-    for part in (within, network, direction, bispectrum, *with_data):
+    with_data = [real, within, network, between] if os.environ.get("CFCHARM_TEST_DATA") else []
+    for part in (*with_data, direction, bispectrum):
         if not parts or part.__name__ in parts:
             part()
 
