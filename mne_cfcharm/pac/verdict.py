@@ -17,9 +17,9 @@ from .orders import HIGHER_ORDERS, Channels, Spectrum, Ties, without_waveform
 SMOOTH = 0.9
 #: No subtraction is perfect. This share of a sharp wave's higher orders can stay behind as order 1.
 RESIDUE = 0.07
-#: A burst with less than half its modulation at these multiples of its frequency is an oscillation,
-#: however brief. Its higher orders by the slow phase then count for less.
-_OCTAVE = (0.55, 1.6)
+#: A sharp event has a third or more of its modulation at these multiples of any frequency. A burst
+#: with less is an oscillation, however brief, and its higher orders by the slow phase count for it.
+_BESIDE, _BROAD = ((0.4, 0.6), (1.4, 1.8)), 1 / 3
 #: Of the 14 higher orders below and above a window, the recording must hold so many.
 _FEWEST_ORDERS = 4
 _LOWEST_CHANNEL = 4
@@ -40,8 +40,8 @@ REASONS = {
         "{needed:.0f} times as much data."
     ),
     "between": (
-        "The coupling lies between nested activity and sharp events, and may be both. To tell would "
-        "take more than {needed:.0f} times as much data."
+        "The coupling lies between nested activity and sharp events, and may be both. To tell "
+        "would take more than {needed:.0f} times as much data."
     ),
     "too narrow": (
         "The recording holds too few frequencies to tell nested activity from sharp events. That "
@@ -77,6 +77,8 @@ class Orders(NamedTuple):
     least_higher: Real
     most_higher: Real
     n_orders: Integers
+    #: Order 1, with the higher orders of what is an oscillation.
+    nested: Real
 
     @classmethod
     def of(cls, ties: Ties, windows: Integers) -> "Orders":
@@ -90,12 +92,15 @@ class Orders(NamedTuple):
                 held = counts >= np.minimum(windows[:, 1] - windows[:, 0], 2)
                 squares += held * (np.abs(means.mean(axis=-1)) ** 2 - _variance(means)) / 2
                 n_orders += held
-        breadth = _modulation_beside(ties, windows) / np.maximum(np.abs(first), 1e-30)
-        least, most = np.maximum(squares[0] + np.clip(2 * breadth, 0, 1) ** 2 * squares[1], 0)
+        own, by_phase = squares
+        broad = np.clip(_breadth(ties, windows) / _BROAD, 0, 1) ** 2
+        nested = np.sqrt(np.abs(first) ** 2 + np.maximum((1 - broad[1]) * by_phase, 0))
+        least, most = np.maximum(own + broad * by_phase, 0)
         # Orders that the recording lacks may be as large as the others.
         most *= 2 * len(HIGHER_ORDERS) / np.maximum(n_orders, 1)
         error = np.sqrt(_variance(blocks) / 2) + 1e-30
-        return cls(first, error, mean_vector_pvalues(blocks), least**0.5, most**0.5, n_orders)
+        p_value = mean_vector_pvalues(blocks)
+        return cls(first, error, p_value, least**0.5, most**0.5, n_orders, nested)
 
     @property
     def size(self) -> Real:
@@ -124,7 +129,7 @@ class Decision:
         p_rest = np.minimum(len(windows) * self.rest.p_value, 1)
         self._remains: Mask = (p_rest <= alpha) & (self.rest.n_orders >= _FEWEST_ORDERS)
         residue = RESIDUE * self.recorded.least_higher[np.argmax(self.recorded.score)]
-        excess = SMOOTH * (self.rest.size - residue) - self.rest.most_higher
+        excess = SMOOTH * (self.rest.nested - residue) - self.rest.most_higher
         self._smoothness = excess / (self.rest.error * np.hypot(1, SMOOTH))
         # Only windows with coupling can be called genuine. They share alpha by their widths.
         widths = windows[:, 1] - windows[:, 0]
@@ -234,7 +239,7 @@ def examine(
 
     Frequencies up to ``top`` Hz serve as evidence, also outside the ``fast`` band.
     """
-    top = min(top, _OCTAVE[1] * fast[1] + max(HIGHER_ORDERS) * slow[1])
+    top = min(top, np.max(_BESIDE) * fast[1] + max(HIGHER_ORDERS) * slow[1])
     spectrum = Spectrum.of(spans, sfreq, slow, top)
     rhythm = spectrum if slow_spans is spans else Spectrum.of(slow_spans, sfreq, slow, top)
     frequency = rhythm.rhythm_frequency(slow)
@@ -278,16 +283,23 @@ def _variance(blocks: Complex) -> Real:
     return blocks.var(axis=-1, ddof=1) / blocks.shape[-1]
 
 
-def _modulation_beside(ties: Ties, windows: Integers) -> Real:
-    """Return the least and the most that order 1 is, about an octave from each window."""
-    bounds = []
-    for ratio in _OCTAVE:
-        middle = np.round(ratio * (windows.mean(axis=1) - 1) + 0.5).astype(int)
-        blocks, counts = _window_means(ties.first, np.c_[middle - 1, middle + 2], 1)
-        size, error = np.abs(blocks.mean(axis=-1)), np.sqrt(_variance(blocks))
-        unknown = np.inf if ratio < 1 else 0.0
-        bounds.append(np.where(counts > 0, [size - error, size + error], unknown))
-    return np.max(bounds, axis=0)
+def _breadth(ties: Ties, windows: Integers) -> Real:
+    """Return the least and the most of each window's modulation that shows an octave beside it."""
+    middle = windows.mean(axis=1, keepdims=True) - 1
+    sides = [np.round(middle * side + [0.5, 1.5]).astype(int) for side in _BESIDE]
+    products, squares = [], []
+    for order, by_phase in enumerate([ties.first, *ties.higher[:3, 1]], 1):
+        (inside, _), (below, _), (above, n_above) = (
+            _window_means(by_phase, each + order // 2, order) for each in (windows, *sides)
+        )
+        inside = inside.mean(axis=-1, keepdims=True)
+        beside = np.where(n_above[:, None] > 0, (below + above) / 2, below)
+        products.append((beside * inside.conj()).real)
+        squares.append(np.abs(inside) ** 2)
+    shares = np.sum(products, axis=0) / (np.sum(squares, axis=0) + 1e-30)
+    share, error = np.abs(shares.mean(axis=-1)), np.sqrt(_variance(shares))
+    has_room = sides[0][:, 1] >= _LOWEST_CHANNEL
+    return np.where(has_room, [share - error, share + error], 1)
 
 
 def _hill(profile: Real, start: int, stop: int, free: Mask) -> tuple[int, int]:

@@ -304,4 +304,5 @@ def test_a_label_does_not_depend_on_the_grid_unless_by_the_papers_rules():
     grids = [77], [77, 87, 97], [20, 40, 60, 77], [57, 67, 77, 87, 97]
     assert {label(grid) for grid in grids} == {"reliable"}
     assert {label(grid, rules="paper") for grid in grids} == {"reliable", "ambiguous"}
-    assert emi(x).regions.query("phase_freq == 6")["stability"].min() == 1
+    regions = emi(sim.coupled_bursts(30, rng=0)).regions
+    assert regions.query("phase_freq == 6")["stability"].min() == 1

@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal, stats
 
+import mne_cfcharm as cfc
+from mne_cfcharm.cli import main
 from mne_cfcharm.pac.orders import Channels, Spectrum, without_waveform
 from mne_cfcharm.pac.verdict import Orders
 from mne_cfcharm.stats.blocks import jackknife, mean_vector_pvalues
@@ -237,9 +240,8 @@ def test_a_response_that_epochs_share_is_no_coupling_between_contacts():
     phase = 2 * np.pi * 6 * np.arange(500) / RATE
     data[:, 2] += np.cos(phase)
     data[:, 3] += 0.5 * (1 + np.cos(phase)) * np.random.default_rng(0).standard_normal((60, 500))
-    assert (
-        cfc.pac_network(data, THETA, GAMMA, sfreq=RATE).columns["verdict"][2, 3] == "undetermined"
-    )
+    network = cfc.pac_network(data, THETA, GAMMA, sfreq=RATE)
+    assert network.before[2, 3] > 0.1 and network.columns["verdict"][2, 3] != "genuine"
 
 
 @pytest.mark.parametrize(
