@@ -31,9 +31,9 @@ maps.plot_phase(phase_freq=6, amp_freq=70)
 # %%
 # A verdict
 # ---------
-# A sharp edge would give such a map too. The verdict asks whether sharp events could supply the
-# coupling that is there.
-verdict = cfc.classify_pac(data, "theta", (40, 100), sfreq=500, rng=0)
+# A sharp edge would give such a map too. Its power would rise and fall abruptly, and here it swings
+# smoothly once a cycle: on the right, the coloured curve lies far above the black one.
+verdict = cfc.classify_pac(data, "theta", sfreq=500)
 cfc.viz.plot_pac_cycle(verdict)
 
 # %%

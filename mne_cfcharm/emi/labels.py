@@ -92,9 +92,9 @@ def label_by_verdict(
         for doubt, members in groupby(cells, partial(doubt_at, verdicts=whole)):
             rows = list(members)
             top = max(rows, key=index.__getitem__)
-            agreeing = [bool(doubt_at(top, part)) == bool(doubt) for part in parts] or [np.nan]
+            agreeing = [bool(doubt_at(top, part)) == bool(doubt) for part in parts]
             region = run._replace(rows=slice(rows[0], rows[-1] + 1), top=top, doubt=doubt)
-            regions.append(region._replace(stability=float(np.mean(agreeing))))
+            regions.append(region._replace(stability=float(np.mean(agreeing or np.nan))))
     return regions
 
 

@@ -183,7 +183,7 @@ class Decision:
     def curves(self) -> Real:
         """Return the Hz, then order 1 and the higher ones as recorded, and without the waveform."""
         channels = np.arange(*self.windows[0])
-        rows = [(channels - 0.5) * self.frequency]
+        rows: list[Real] = [(channels - 0.5) * self.frequency]
         for ties in self._ties:
             orders = Orders.of(ties, np.c_[channels - 1, channels + 2])
             rows += [orders.size, orders.most_higher]

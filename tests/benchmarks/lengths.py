@@ -93,4 +93,10 @@ def high_rate():
     ]
 
 
-LENGTHS = (tenth_of_a_night, night, night_of_spindles, hour_of_450_signals, high_rate)
+def pac_verdict():
+    data = cfc.simulation.pac_scenario("nested_in_sharp_wave", sfreq=1000, rng=0)
+    cfc.classify_pac(data, sfreq=1000)
+    return [row("classify_pac, 60 s at 1 kHz", measure(lambda: cfc.classify_pac(data, sfreq=1000)))]
+
+
+LENGTHS = (pac_verdict, tenth_of_a_night, night, night_of_spindles, hour_of_450_signals, high_rate)
