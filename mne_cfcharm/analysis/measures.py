@@ -29,6 +29,7 @@ from ..conditions.result import ConditionTest, Strengths
 from ..connectivity.network import Network
 from ..connectivity.nodes import ESTIMATES, AboveChance, NodeTable, VertexMap, waveform_table
 from ..connectivity.synchrony import map_vertices
+from ..edges.bounds import rhythm_share
 from ..edges.judge import EdgeRules, judge_edges
 from ..edges.pac_network import judge_pac_edges
 from ..edges.verdict import power_shares, variance_inflation
@@ -412,7 +413,14 @@ def _power(work: Work, pair: BandPair) -> NodeTable:
         inside = np.abs(freqs - centre(band)) <= max(width(band), freqs[1]) / 2
         relative = power[:, inside].mean(axis=1) / work.reference_power
         table[name] = 10 * np.log10(np.maximum(relative, 1e-20))
-    note = "In dB over the typical signal's mean at 2-40 Hz. Coupling measures change with it."
+    if not work.is_stretch:
+        for name, band in (("slow_peak", pair.slow), ("fast_peak", pair.fast)):
+            share = rhythm_share(freqs, power, work.signals.sfreq, band, work.signals.top)
+            table[name] = 10 * np.log10(1 / np.maximum(1 - share, 1e-6))
+    note = (
+        "Power is in dB over the typical signal's mean at 2-40 Hz, and a peak in dB over the "
+        "signal's own aperiodic background. Coupling measures change with both."
+    )
     return NodeTable("Power", table, note=note)
 
 

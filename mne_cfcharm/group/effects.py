@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from .._core.band_pairs import BandPair
 from .._core.errors import InputError, check_alpha, check_integer, check_option, list_names
-from .._core.messages import reporting
+from .._core.messages import reporting, warn
 from .._core.typing import Integers, Mask, Real
 from ..connectivity.network import Network
 from ..stats.edges import CORRECTIONS, edge_pvalues, z_scores
 from ..stats.effects import Fit, Permuted, correct_together
 from ..stats.networks import put_back
 from ..stats.pvalues import edge_links
+from .control import PEAKS, POWERS, Control
 from .design import CHANCE, HARMONI, Design, Side
 from .networks import GroupTest
 from .pools import ChancePool, Gathered, NetworkPool, StrengthPool, TablePool
@@ -25,10 +27,13 @@ from .studies import GroupEffects
 Regions = dict[str, list[tuple[Any, ...]]]
 #: Each label counts as a neighbour of this many nearest ones.
 _NEIGHBOURS = 5
-_POWERS = ("slow_power", "fast_power")
+#: Below this p-value, the amount of data counts as part of what a design compares.
+_RELATED = 0.05
 _COLUMNS: dict[str, type] = {"measure": str, "place": str, "test": str}
 _COLUMNS |= dict.fromkeys(("difference", "low", "high", "effect_size", "t", "p_value"), float)
 _COLUMNS |= {"power_differs": bool, "members": str, "p_overall": float}
+_COLUMNS |= {"p_controlled": float, "p_overall_controlled": float, "survives": bool}
+_OF_CONTROL = ("power_differs", "p_controlled", "p_overall_controlled", "survives")
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,10 @@ class Quantity(NamedTuple):
     #: The places that are neighbours.
     links: Integers | None = None
     network: Network | None = None
+    #: Each column's mean over the sides of a design.
+    level: Any = None
+    #: For each region, the columns of the whole measure that it averages.
+    columns: list[Integers] | None = None
 
 
 class _Tested(NamedTuple):
@@ -70,6 +79,9 @@ class _Tested(NamedTuple):
     quantity: Quantity
     fit: Fit
     permuted: Permuted
+    #: The same for what a change of power cannot give, or again for all if nothing is controlled.
+    beyond: Fit
+    controlled: Permuted
 
 
 def quantities_of(
@@ -120,23 +132,35 @@ def run_design(
     A network's one fit gives both its clusters of edges and, for two sides, its single edges.
     """
     wholes = _by_person(design, gathered, pair)
-    in_regions = [_in_regions(whole, regions) for whole in wholes]
-    quantities = [each for both in zip(wholes, in_regions, strict=True) for each in both if each]
-    tested = [_test(design, each, settings) for each in quantities]
+    control = _control_of(design, gathered.pairs[pair][0], wholes)
+    wholes = [each for each in wholes if each.measure not in PEAKS]
+    tested = [
+        _test(design, whole, each, control, settings)
+        for whole in wholes
+        for each in (whole, _in_regions(whole, regions))
+        if each
+    ]
     permuted = [each.permuted for each in tested]
     overall, level = correct_together(permuted, settings.alpha / n_questions)
-    powers = [each.values for each in wholes if each.measure in _POWERS]
+    scores = [each.controlled.scores for each in tested]
+    overall_controlled = correct_together(permuted, settings.alpha, scores)[0]
     rows: list[dict[str, Any]] = []
     tests: dict[str, list[GroupTest]] = {}
-    for each, pvalues in zip(tested, overall, strict=True):
-        rows += _effect_rows(design, each, np.minimum(n_questions * pvalues, 1), powers, settings)
+    for each, *pvalues in zip(tested, overall, overall_controlled, strict=True):
+        corrected = np.minimum(n_questions * np.array(pvalues), 1)
+        rows += _effect_rows(design, each, corrected, control, settings.alpha)
         whole, network = each.quantity, each.quantity.network
         if network and len(design.sides) == 2 and _is_complete(whole).any():
             test = _edge_test(design, network, whole.measure, each.fit, whole.nodes, settings)
+            if control:
+                beyond = _edge_test(design, network, "", each.beyond, whole.nodes, settings)
+                test.p_controlled = beyond.pvalues
             tests.setdefault(network.name, []).append(test)
     fit = tested[0].fit
+    # Without powers to compare, nothing may read as if they had been.
+    types = {name: kind for name, kind in _COLUMNS.items() if control or name not in _OF_CONTROL}
     effects = GroupEffects(
-        pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS),
+        pd.DataFrame(rows, columns=list(types)).astype(types),
         design.contrast,
         design.covariates,
         sum(map(len, design.groups)),
@@ -152,10 +176,29 @@ def run_design(
     return effects, [test for stages in reversed(tests.values()) for test in stages]
 
 
-def _test(design: Design, quantity: Quantity, settings: Settings) -> _Tested:
+def _control_of(design: Design, pair: BandPair, quantities: list[Quantity]) -> Control | None:
+    """Return the control for power, if the design has powers to compare."""
+    powers = {each.measure: each for each in quantities if each.measure in (*POWERS, *PEAKS)}
+    values = {name: each.values for name, each in powers.items()}
+    levels = {name: each.level for name, each in powers.items()}
+    return Control(design, pair, values, levels) if "slow_power" in powers else None
+
+
+def _test(
+    design: Design, whole: Quantity, quantity: Quantity, control: Control | None, settings: Settings
+) -> _Tested:
+    """Test a ``whole`` measure or its regions: plainly, and beyond what power can give."""
     fit, places = design.fit(quantity.values), slice(len(quantity.places))
     count, seed = settings.n_permutations, settings.seed
-    return _Tested(quantity, fit, fit.permutation_test(count, seed, quantity.links, places=places))
+    permuted = fit.permutation_test(count, seed, quantity.links, places=places)
+    beyond = fit
+    if control and whole.measure not in POWERS:
+        bounds = control.bounds(whole.measure, whole.network, whole.nodes, whole.level)
+        if quantity.columns:
+            bounds = np.transpose([bounds[:, each].mean(axis=1) for each in quantity.columns])
+        beyond = fit.shrunk(control.share_beyond(fit.difference, bounds))
+    controlled = beyond.against(permuted.null, quantity.links, places=places)
+    return _Tested(quantity, fit, permuted, beyond, controlled)
 
 
 def _is_complete(quantity: Quantity) -> Mask:
@@ -167,7 +210,7 @@ def _is_complete(quantity: Quantity) -> Mask:
 def _differences(tested: list[_Tested], n_nodes: int) -> dict[str, Real]:
     """Return each measure's difference at every node, or as the matrix of its edges."""
     found = {}
-    for quantity, fit, _ in tested:
+    for quantity, fit, *_ in tested:
         if quantity.network:
             cells, symmetric = tuple(quantity.nodes.T), not quantity.network.directed
             found[quantity.measure] = put_back(fit.difference, cells, (n_nodes,) * 2, symmetric)
@@ -224,11 +267,32 @@ def _by_person(design: Design, gathered: Gathered, pair: str) -> list[Quantity]:
         found = quantities_of(gathered, pair, condition)
         sides[condition] = {(result, each.measure): each for result, each in found}
     each_side = [sides[condition] for condition in design.conditions]
-    return [
-        each._replace(values=design.person_values([side[key].values for side in each_side]))
-        for key, each in each_side[0].items()
-        if all(key in side for side in each_side)
-    ]
+    places = [np.concatenate(list(side.sample.values())) for side in design.sides]
+    quantities = []
+    for key, each in each_side[0].items():
+        if all(key in side for side in each_side):
+            values = [side[key].values for side in each_side]
+            if each.test == "people" and np.any(values) and _lengths_differ(design, gathered):
+                text = (
+                    f"The test of {design.contrast.name} leaves out the strength of interactions: "
+                    "the amount of clean data differs too, and the search finds more in more."
+                )
+                warn(text, code="measure-left-out", measure=each.measure)
+                continue
+            means = [
+                sum(own[at] for at in rows) / len(rows)
+                for own, rows in zip(values, places, strict=True)
+            ]
+            level = np.mean(means, axis=0)
+            quantities.append(each._replace(values=design.person_values(values), level=level))
+    return quantities
+
+
+def _lengths_differ(design: Design, gathered: Gathered) -> bool:
+    """Tell whether the recordings' amounts of data show the effect that a design tests."""
+    seconds, stretch, _ = gathered.amounts[0]
+    lengths = design.person_values([np.log(seconds)[:, None]] * len(design.sides))
+    return bool(stretch and design.fit(lengths).uncorrected_pvalues()[0] < _RELATED)
 
 
 def _above_chance(gathered: Gathered, pair: str) -> Iterator[Quantity]:
@@ -288,37 +352,40 @@ def _edge_test(
 
 
 def _effect_rows(
-    design: Design, tested: _Tested, overall: Real, powers: list[Real], settings: Settings
+    design: Design, tested: _Tested, overall: Real, control: Control | None, alpha: float
 ) -> Iterator[dict[str, Any]]:
-    """Read a fit as a row a place, or for a network as its largest and its significant clusters."""
-    quantity, fit, permuted = tested
-    places, alpha = quantity.places, settings.alpha
-    pvalues, clusters = permuted.pvalues, permuted.clusters
+    """Read a fit as a row a place, or for a network as its largest and its significant clusters.
 
-    def power_differs(at: int | Integers) -> bool:
-        if quantity.nodes is None or not powers or quantity.measure in _POWERS:
-            return False
-        nodes = np.ravel(quantity.nodes[at])
-        means = np.stack([power[..., nodes].mean(axis=-1) for power in powers], axis=-1)
-        return bool(np.any(design.fit(means).uncorrected_pvalues() < alpha))
+    ``overall`` holds the plain and the controlled p-values, corrected over all that was tested.
+    """
+    quantity, fit, permuted, beyond, controlled = tested
+    places, clusters = quantity.places, permuted.clusters
+    pvalues = {"p_value": permuted.pvalues, "p_overall": overall[0]}
+    if quantity.measure not in POWERS:
+        pvalues |= {"p_controlled": controlled.pvalues, "p_overall_controlled": overall[1]}
+
+    def tests_of(members: list[int] | Integers) -> dict[str, Any]:
+        row: dict[str, Any] = {name: each[members].min() for name, each in pvalues.items()}
+        nodes = None if quantity.nodes is None else np.hstack([quantity.nodes[i] for i in members])
+        row["survives"] = row.get("p_controlled", np.nan) <= alpha
+        return row | {"power_differs": control and control.differs(nodes, alpha)}
 
     about = {"measure": quantity.measure, "test": quantity.test, "members": ""}
     if quantity.test != "network":
         for at, row in enumerate(_estimates(fit, alpha)):
-            row |= {"place": places[at], "p_value": pvalues[at], "p_overall": overall[at]}
-            yield about | row | {"power_differs": pvalues[at] <= alpha and power_differs(at)}
+            yield about | row | {"place": places[at]} | tests_of([at])
         return
     for cluster in range(clusters.max(initial=-1) + 1):
         members = np.flatnonzero(clusters == cluster)
-        members = members[np.argsort(-np.abs(fit.t[members]))]
-        peak = members[0]
-        if cluster > 0 and pvalues[peak] > alpha:
+        tests = tests_of(members)
+        if cluster > 0 and tests["p_value"] > alpha:
             return
+        members = members[np.argsort(-np.abs((beyond if tests["survives"] else fit).t[members]))]
         (row,) = _estimates(design.fit(_mean_of(quantity, members)[..., None]), alpha)
-        row["place"] = places[peak] + (f" and {len(members) - 1} more" if len(members) > 1 else "")
+        others = f" and {len(members) - 1} more" if len(members) > 1 else ""
+        row["place"] = places[members[0]] + others
         row["members"] = "; ".join(places[at] for at in members)
-        row |= {"p_value": pvalues[peak], "p_overall": overall[peak]}
-        yield about | row | {"power_differs": power_differs(members)}
+        yield about | row | tests
 
 
 def _estimates(fit: Fit, alpha: float) -> list[dict[Any, Any]]:
@@ -349,7 +416,8 @@ def _in_regions(whole: Quantity, regions: Regions) -> Quantity | None:
         return None
     values = np.stack([_mean_of(whole, each) for each in places.values()], axis=-1)
     own_nodes = [np.unique(nodes[each]) for each in places.values()]
-    return Quantity(whole.measure, "regions", list(places), values, own_nodes)
+    means = Quantity(whole.measure, "regions", list(places), values, own_nodes)
+    return means._replace(columns=list(places.values()))
 
 
 def check_regions(regions: Any, designs: list[Design]) -> None:

@@ -121,6 +121,8 @@ class GroupTest(Result):
         What was compared.
     n_covariates : int
         The columns of covariates that were allowed for.
+    p_controlled : array, shape (n_nodes, n_nodes) | None
+        In a contrast, the corrected p-value that an edge differs by more than power can give.
     """
 
     title: str
@@ -138,6 +140,7 @@ class GroupTest(Result):
     network: str = ""
     contrast: Contrast = HARMONI
     n_covariates: int = 0
+    p_controlled: Real | None = None
 
     @property
     def significant(self) -> Mask:
@@ -156,12 +159,13 @@ class GroupTest(Result):
         Returns
         -------
         edges : pandas.DataFrame
-            ``source``, ``target``, ``difference``, ``t``, ``p_value`` and ``significant``.
+            ``source``, ``target``, ``difference``, ``t``, ``p_value`` and ``significant``. A
+            contrast adds ``p_controlled``, and whether the edge ``survives`` that.
         """
         tested = ~np.isnan(self.t)
         cells = np.nonzero(tested if self.directed else np.triu(tested))
         names = np.array(self.names, dtype=object)
-        return pd.DataFrame(
+        edges = pd.DataFrame(
             {
                 "source": names[cells[0]],
                 "target": names[cells[1]],
@@ -171,6 +175,10 @@ class GroupTest(Result):
                 "significant": self.significant[cells],
             }
         )
+        if self.p_controlled is not None:
+            edges["p_controlled"] = self.p_controlled[cells]
+            edges["survives"] = edges["p_controlled"] <= self.alpha
+        return edges
 
     def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the mean difference of the significant edges. The others are grey.
@@ -214,6 +222,9 @@ class GroupTest(Result):
         if not self.significant.any():
             return
         title, caption = self.network, "Grey edges are not significant."
+        if self.p_controlled is not None:
+            count = self.to_data_frame()["survives"].sum()
+            caption += f" Of the others, {count} differ by more than power can explain."
         if self.zscore:
             title += ", z-scored"
             caption += (

@@ -112,7 +112,7 @@ def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None)
     for index, row in enumerate(table.itertuples()):
         color = GREY
         if row.p_value <= alpha:
-            color = ORANGE if row.power_differs else BLUE
+            color = ORANGE if getattr(row, "p_controlled", np.nan) > alpha else BLUE
         scale = row.effect_size / row.difference if row.difference else 0.0
         ax.plot([row.low * scale, row.high * scale], [index, index], color=color)
         ax.plot(row.effect_size, index, "o", color=color)

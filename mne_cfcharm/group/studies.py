@@ -29,6 +29,7 @@ _LABELS = ["slow_label", "fast_label"]
 _POSITIONS = [f"{end}_{axis}" for end in ("slow", "fast") for axis in "xyz"]
 #: The findings that the summary lists.
 _LISTED_FINDINGS = 3
+_BEYOND, _EXPLAINED = "cannot explain it", "can explain it"
 _MEASURES = {
     "cross": "cross-frequency coupling",
     "harmonic": "fast-band synchrony",
@@ -129,12 +130,17 @@ class GroupEffects(Result):
             p_value
                 Corrected within the measure and test.
             power_differs
-                Whether the slow or the fast power differs there too, at an uncorrected ``alpha``. A
-                difference in coupling is then no evidence of a changed interaction.
+                Whether the slow or the fast power differs there too, at an uncorrected ``alpha``.
             members
                 The edges of a cluster, as "source → target", joined by semicolons.
             p_overall
                 Corrected over all measures, contrasts, predictors and pairs of bands.
+            p_controlled, p_overall_controlled, survives
+                That the effect is larger than the change of power can give, corrected like
+                ``p_value`` and ``p_overall``, and whether the first reaches ``alpha``. Only such an
+                effect is evidence of changed coupling. Measures of power have NaN.
+
+            A test against chance, or of results without power, has no columns on power.
         """
         return self.table.copy()
 
@@ -175,6 +181,7 @@ class GroupEffects(Result):
 
     def _finding(self, rows: pd.DataFrame) -> list[Any]:
         """Describe the significant rows of one measure and sign, which come clearest first."""
+        on_power, rows = _on_power(rows, self.alpha)
         places = [
             (self._place_in_words(place), row)
             for row in rows.itertuples()
@@ -186,7 +193,7 @@ class GroupEffects(Result):
         change = "higher" if row.t > 0 else "lower"
         if self._is_f_test:
             change = "differs"
-        return [in_words(row.measure), change, where, _size(row), row.p_overall, _on_power(row)]
+        return [in_words(row.measure), change, where, _size(row), row.p_overall, on_power]
 
     def _place_in_words(self, place: str) -> str:
         parts = _BETWEEN_NODES.split(place)
@@ -198,7 +205,7 @@ class GroupEffects(Result):
         return any(factor.further for factor in factors_of(self.contrast))
 
     def plot(self, *, ax: Axes | None = None) -> Figure:
-        """Draw :meth:`leading`: significant effects in blue, or in orange if power differs too.
+        """Draw :meth:`leading`: significant effects in blue, or in orange if power can give them.
 
         A place that the data chose is left out unless it is significant.
 
@@ -256,11 +263,12 @@ class GroupEffects(Result):
             yield Block(title, "Averaged over all places", [note, _estimates(self.averages)])
         note = (
             "The clearest place of each test, significant or not. Its p value is corrected over "
-            "the places of that test, and p overall over all that was tested."
+            "the places of that test, and p overall over all that was tested. p controlled is the "
+            "p value of what a change of power cannot explain."
         )
         caption = (
             "Places that the data chose, which flatters their size. Blue is significant within its "
-            "own test; orange is too, but power differs there, which alone changes coupling."
+            "own test; orange is too, but a change of power can explain it."
         )
         leading = self._in_words(self._with_overall().loc[self.leading().index])
         figure = self.plot() if len(self._drawn()) else ""
@@ -295,7 +303,15 @@ class GroupEffects(Result):
         )
         if self.n_questions > 1:
             answer += f" in all {self.n_questions} questions"
-        return f"{answer} (α = {self.alpha:g})."
+        answer += f" (α = {self.alpha:g})."
+        controlled = findings[findings["power"].isin([_BEYOND, _EXPLAINED])]
+        if len(controlled):
+            beyond = controlled.loc[controlled["power"] == _BEYOND, "measure"].nunique()
+            answer += (
+                f" Of the {controlled['measure'].nunique()} that are not power, {beyond} "
+                "go beyond what a change of power can explain."
+            )
+        return answer
 
     def _sensitivity(self) -> str:
         """Say what the study could have found."""
@@ -322,7 +338,13 @@ class GroupEffects(Result):
                 f"{text} with a one-sided test of z-scores: each coherence against its circular "
                 "time shifts, and phase-amplitude coupling by its own p-value."
             )
-        return f"{text} with {'an F-test' if self._is_f_test else 'a two-sided t-test'}."
+        text += f" with {'an F-test' if self._is_f_test else 'a two-sided t-test'}."
+        if "survives" in self.table:
+            text += (
+                " It was also tested against a bound on what the observed changes in band power "
+                "could produce (mne-cfcharm's own procedure)."
+            )
+        return text
 
     def summary(self) -> dict[str, str]:
         leading = self.leading()
@@ -347,12 +369,16 @@ def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
         difference=[f"{r.difference:.3g} ({r.low:.2g} to {r.high:.2g})" for r in rows.itertuples()],
         effect_size=[_size(row) for row in rows.itertuples()],
     )
-    return shown.drop(columns=["low", "high", "test", "members"], errors="ignore")
+    hidden = ["low", "high", "test", "members", "power_differs", "p_overall_controlled", "survives"]
+    return shown.drop(columns=hidden, errors="ignore")
 
 
-def _on_power(row: Any) -> str:
-    """Say whether a change of power can account for a finding."""
-    return "differs there too" if row.power_differs else ""
+def _on_power(rows: pd.DataFrame, alpha: float) -> tuple[str, pd.DataFrame]:
+    """Say whether a change of power can account for a finding, and keep the rows that it cannot."""
+    if "survives" not in rows or rows["p_controlled"].isna().all():
+        return "", rows
+    beyond = rows[rows["p_overall_controlled"] <= alpha]
+    return (_BEYOND, beyond) if len(beyond) else (_EXPLAINED, rows)
 
 
 @dataclass(eq=False, repr=False)

@@ -16,6 +16,7 @@ from ..io.naming import Recording, recordings_table
 from ..stats.edges import tu_test
 from ..stats.effects import Fit
 from ..stats.networks import asymmetry_index
+from .control import PEAKS
 from .design import CHANCE, Design
 from .effects import Regions, Settings, harmoni_tests, quantities_of, read_regions, run_design
 from .networks import Asymmetry, asymmetry_columns
@@ -217,6 +218,8 @@ def _long_table(gathered: Gathered, results: list[Recording]) -> LongTable:
     parts = []
     for pair, condition in sets:
         for _, each in quantities_of(gathered, pair, condition, networks=with_edges):
+            if each.measure in PEAKS:
+                continue
             values = np.tanh(each.values[:, : len(each.places)]) if each.network else each.values
             part = {"places": np.array(each.places), "values": values.astype(np.float32)}
             tags = {"pair": pair, "condition": condition or "all", "measure": each.measure}

@@ -1,5 +1,6 @@
 """The one test across people: a linear model at many places, and its permutations."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -177,14 +178,18 @@ class Permuted(NamedTuple):
         return np.arctan((scores - largest.mean()) / spread) / np.pi - reaching
 
 
-def correct_together(tests: Sequence[Permuted], alpha: float) -> tuple[list[Real], float]:
+def correct_together(
+    tests: Sequence[Permuted], alpha: float, scores: Sequence[Real] | None = None
+) -> tuple[list[Real], float]:
     """Correct tests that share their relabellings over all of them (Westfall and Young 1993).
 
-    Return each test's p-values, and the level to which ``alpha`` holds the average test.
+    Return the p-values of each test's own or smaller ``scores``, and the level to which ``alpha``
+    holds the average test.
     """
     rarities = np.array([test.rarity(test.largest) for test in tests])
     rarest = rarities.max(axis=0)
-    pvalues = [exceedance_pvalues(test.rarity(test.scores) - 1e-6, rarest[1:]) for test in tests]
+    scored = zip(tests, scores or [test.scores for test in tests], strict=True)
+    pvalues = [exceedance_pvalues(test.rarity(own) - 1e-6, rarest[1:]) for test, own in scored]
     critical = np.sort(rarest)[::-1][int(alpha * len(rarest))]
     return pvalues, float(np.mean(rarities > critical))
 
@@ -288,20 +293,37 @@ class Fit:
         """
         n_bytes = 8.0 * n_permutations * self._model.size
         check_size(n_bytes, "The test", "Use fewer permutations.", {"surrogates": n_permutations})
-        t = self.t[places]
         models = self._relabellings(n_permutations, seed)
         batches = self._strengths(models, self._residuals[..., places])
-        own = np.maximum(t, 0) if self.rises_only else t
         if links is None:
-            clusters, scores = np.full(len(t), -1), np.abs(own)
             null = np.concatenate([np.abs(batch).max(axis=1, initial=0) for batch in batches])
         else:
             forming = float(self._critical(threshold))
-            clusters, scores = _signed_clusters(own, forming, links)
-            clusters = _by_mass(clusters, scores)
             masses = (_signed_clusters(row, forming, links)[1] for rows in batches for row in rows)
             null = np.array([each.max(initial=0) for each in masses])
+        return self.against(null, links, threshold, places)
+
+    def against(
+        self,
+        null: Real,
+        links: Integers | None,
+        threshold: float = 0.01,
+        places: slice = slice(None),
+    ) -> Permuted:
+        """Set some ``places`` against the ``null`` of :meth:`permutation_test`."""
+        t = self.t[places]
+        own = np.maximum(t, 0) if self.rises_only else t
+        clusters, scores = np.full(len(t), -1), np.abs(own)
+        if links is not None:
+            clusters, scores = _signed_clusters(own, float(self._critical(threshold)), links)
+            clusters = _by_mass(clusters, scores)
         return Permuted(np.where(np.isnan(t), np.nan, scores), clusters, null)
+
+    def shrunk(self, shares: Real) -> "Fit":
+        """Return the fit with these shares of its t-values, and the same relabellings."""
+        shrunk = copy.copy(self)
+        shrunk.t = self.t * shares
+        return shrunk
 
     def _strengths(self, models: Real, residuals: Real) -> Iterator[Real]:
         """Yield batches of t-values, a row for each model. A one-sided test sees falls as zero."""

@@ -1,18 +1,27 @@
 """Error and power of the tests between conditions, over a trial and across people."""
 
+import os
 import sys
+from functools import cache, partial
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.files import cache_folder
 from mne_cfcharm._core.spectra import pink_noise
+from mne_cfcharm.cohort.folder import find_results
+from mne_cfcharm.group.control import POWERS
+from mne_cfcharm.group.design import Contrast, Design, Side
+from mne_cfcharm.group.effects import Settings, run_design
+from mne_cfcharm.group.pools import gather
 from mne_cfcharm.simulation.interactions import _as_recording, _simulated_scene
 
 from .heads import N_CAPS
 from .interaction_runs import FAST, SLOW, conductor
-from .resumable import runs
+from .resumable import CODE, FIRST_SEED, runs
 from .tables import rate, write_table
 
 sim = cfc.simulation
@@ -268,8 +277,124 @@ def groups():
     write_table("study_effects", pd.DataFrame(rows, columns=columns))
 
 
+#: The recordings of each simulated person, by their seconds and what differs from the usual.
+SESSIONS = {
+    "usual": (30, {}),
+    "again": (30, {}),
+    "power": (30, {"power": 4}),
+    "coupling": (30, {"coupling": 0.8}),
+    "both": (30, {"coupling": 0.8, "power": 2}),
+    "long": (120, {}),
+    "short": (20, {}),
+}
+N_PEOPLE = 60
+
+
+def analysed(name, raw, **options):
+    """Return a recording's saved analysis, which is made once."""
+    path = cache_folder() / "validation" / CODE / f"{name}_cfc.h5"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        quick = {"parc": None, "maps": False, "screen": False, "rng": 0, "verbose": "error"}
+        cfc.analyze(raw(), **quick | options).save(path)
+    return path
+
+
+def simulated_session(person, session):
+    """Return a recording of :func:`condition`. People differ in lags, waveform and slow power."""
+    own = np.random.default_rng([FIRST_SEED, person])
+    lags, power = own.uniform(-np.pi, np.pi, 4), 10 ** own.normal(-0.5, 0.2)
+    seconds, change = SESSIONS[session]
+    options = USUAL | {"harmonic": own.uniform(0.2, 0.5), "trials": seconds // 2} | change
+    options["power"] *= power
+    rng = np.random.default_rng([FIRST_SEED, person, list(SESSIONS).index(session) + 1])
+    data = np.hstack(condition(rng, lags, **options))
+    return mne.io.RawArray(1e-5 * data, mne.create_info(6, RATE, "seeg"), verbose="error")
+
+
+@cache
+def pool(kind):
+    """Return the gathered recordings of one kind, and the place of each person's session."""
+    if kind == "real":
+        folder = Path(os.environ["CFCHARM_TEST_DATA"]) / "arithmetic"
+        keys = [(person, session) for person in range(10) for session in "12"]
+        read = partial(mne.io.read_raw_edf, exclude=["EEG A2-A1", "ECG ECG"], verbose="error")
+        raws = [partial(read, folder / "Subject0{}_{}.edf".format(*key)) for key in keys]
+    else:
+        sessions = list(SESSIONS)[5:] if kind == "lengths" else list(SESSIONS)[:5]
+        keys = [(person, session) for person in range(N_PEOPLE) for session in sessions]
+        raws = [partial(simulated_session, *key) for key in keys]
+    paths = [
+        analysed(f"sub-{kind}{person:02}_ses-{session}", raw, slow=SLOW)
+        for (person, session), raw in zip(keys, raws, strict=True)
+    ]
+    with mne.use_log_level("error"):
+        return gather(find_results(paths)), {key: place for place, key in enumerate(keys)}
+
+
+def cohort(seed, kind, groups):
+    """Test ``groups``, each a number of people and their sessions. Real ones are shuffled.
+
+    Return the smallest p-values, plain and controlled: over all measures, and then of each.
+    """
+    rng, (gathered, places) = np.random.default_rng(seed), pool(kind)
+    people, sides = list(rng.permutation(len(gathered.everyone))), []
+    for count, sessions in groups:
+        own = {people.pop(): list(sessions) for _ in range(count)}
+        for each in own.values() if kind == "real" else ():
+            rng.shuffle(each)
+        for level in range(len(sessions)):
+            sides.append(Side("", {str(p): [places[p, each[level]]] for p, each in own.items()}))
+    within, between = ((n,) if n > 1 else () for n in (len(groups[0][1]), len(groups)))
+    predictor = np.repeat([0.0, 1.0], [count for count, _ in groups]) if between else None
+    design = Design(Contrast("", "a", "b"), sides, within, between, predictor=predictor)
+    settings = Settings("auto", False, 0.05, 199, seed)
+    table = run_design(design, gathered, next(iter(gathered.pairs)), {}, settings)[0].table
+    table = table[~table["measure"].isin(POWERS)].fillna(1)
+    by_measure = table.groupby("measure")[["p_value", "p_controlled"]].min()
+    overall = table[["p_overall", "p_overall_controlled"]].min().tolist()
+    return {"all": overall} | dict(zip(by_measure.index, by_measure.values.tolist(), strict=True))
+
+
+def cohorts():
+    studies = {
+        "Paired, 20 s against 120 s": ("lengths", [(20, ["long", "short"])]),
+        "15 people of 120 s and 5 of 20 s": ("lengths", [(15, ["long"]), (5, ["short"])]),
+        "Paired, four times the slow power": ("equal", [(20, ["usual", "power"])]),
+        "Two groups, four times the slow power": ("equal", [(10, ["usual"]), (10, ["power"])]),
+        "Three sessions, one with that power": ("equal", [(20, ["usual", "again", "power"])]),
+        "Group by session, one with that power": (
+            "equal",
+            [(10, ["usual", "again"]), (10, ["usual", "power"])],
+        ),
+        "Ten real people, sessions shuffled": ("real", [(10, ["1", "2"])]),
+        "Paired, coupling 0.4 to 0.8": ("equal", [(20, ["usual", "coupling"])]),
+        "That, and twice the slow power": ("equal", [(20, ["usual", "both"])]),
+        "Two groups, coupling 0.4 and 0.8": ("equal", [(10, ["usual"]), (10, ["coupling"])]),
+    }
+    rows = []
+    for title, study in studies.items():
+        found = runs(cohort, *study)
+        hits = {
+            measure: np.array([each.get(measure, [1, 1]) for each in found]) <= 0.05
+            for measure in {measure for each in found for measure in each}
+        }
+        print(title, {measure: each.mean(axis=0).tolist() for measure, each in hits.items()})
+        plain, controlled = hits.pop("all").T
+        most = max((each[:, 1] for each in hits.values()), key=sum)
+        rows.append([title, *map(rate, (plain, controlled, hits["cross_after"][:, 1], most))])
+    columns = [
+        "Study",
+        "Any effect",
+        "Any beyond power",
+        "That in cross_after",
+        "That in the most affected measure",
+    ]
+    write_table("cohort_errors", pd.DataFrame(rows, columns=columns))
+
+
 def main(parts=()):
-    for part in (conditions, pac_conditions, event_related, groups):
+    for part in (conditions, pac_conditions, event_related, groups, cohorts):
         if not parts or part.__name__ in parts:
             part()
 
