@@ -30,8 +30,11 @@ _SLOWEST = 0.05
 
 def without_evoked(signals: Signals) -> Signals:
     """Subtract each kind's mean response. Without any response, return ``signals`` itself."""
-    if not signals.stimuli:
+    if not signals.stimuli or (signals.epoched and not signals.whole):
         return signals
+    if signals.whole:
+        whole = without_evoked(signals.whole)
+        return signals if whole is signals.whole else signals.cut_alike(whole)
     if "without evoked" not in signals.derived:
         kinds = _kinds_of_event(signals)
         lags = _responding(signals, kinds)
@@ -46,7 +49,8 @@ def without_evoked(signals: Signals) -> Signals:
 
 def evoking_events(signals: Signals) -> list[str]:
     """Return the kinds of event whose responses :func:`without_evoked` subtracts."""
-    return list(_responding(signals, _kinds_of_event(signals)))
+    whole = signals.whole or signals
+    return list(_responding(whole, _kinds_of_event(whole)))
 
 
 def _kinds_of_event(signals: Signals) -> dict[str, Integers]:
@@ -84,7 +88,7 @@ def _response_lags(signals: Signals, events: Integers) -> Integers:
     tested = events[:: -(-len(events) // _MOST_TESTED)]
     total = np.zeros((len(starts), signals.n_signals, length // 2 - 2), complex)
     power, count = np.zeros(total.shape), np.zeros((len(starts), 1, 1))
-    for first, span in zip(_first_samples(signals), signals.spans, strict=True):
+    for (_, first), span in zip(signals.origins, signals.spans, strict=True):
         for index, start in enumerate(starts):
             at = tested + start - first
             for sample in at[(at >= 0) & (at + length < span.shape[1])]:
@@ -100,16 +104,10 @@ def _response_lags(signals: Signals, events: Integers) -> Integers:
     return np.arange(found[0], found[-1] + length) if found.size else found
 
 
-def _first_samples(signals: Signals) -> list[int]:
-    """Return the sample of the recording at which each span begins."""
-    starts = signals.epoch_starts or [0.0]
-    return [round(starts[epoch] * signals.sfreq) + first for epoch, first in signals.origins]
-
-
 def _design(signals: Signals, events: Integers, lags: Integers) -> sparse.csr_array:
     """Return (n_samples, n_lags), with a one where a sample lies that lag after an event."""
     blocks = []
-    for first, span in zip(_first_samples(signals), signals.spans, strict=True):
+    for (_, first), span in zip(signals.origins, signals.spans, strict=True):
         at = events - first
         samples = at[(at + lags[-1] >= 0) & (at + lags[0] < span.shape[1]), None] + lags
         inside = (samples > 0) & (samples < span.shape[1])  # The first sample has no step.

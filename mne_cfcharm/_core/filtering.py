@@ -74,6 +74,11 @@ def _filter(
     single: bool,
     n_jobs: int | None,
 ) -> list[Complex]:
+    if signals.windowed and signals.whole:
+        spans, own = signals.with_margins(count_padding(signals.sfreq, narrowest), decim)
+        wider = replace(signals, spans=spans, cut_from=None)
+        bands = _filter(wider, gains, narrowest, decim, single, n_jobs)
+        return [columns_of(band, own) for band in bands]
     lengths = np.array([span.shape[1] for span in signals.spans])
     counts = -(-lengths // decim)
     shape = (signals.n_signals, int(counts.sum()))
@@ -185,6 +190,9 @@ def without_hum(signals: Signals, top: float, n_jobs: int | None) -> tuple[Signa
     """Subtract the hum up to ``top`` Hz, and return the frequencies at which there was some."""
     if not signals.mains:
         return signals, []
+    if signals.whole:
+        whole, lines = without_hum(signals.whole, top, n_jobs)
+        return signals.cut_alike(whole), lines
     key = ("without hum", top)
     if key not in signals.derived:
         freqs, power = spectra_of(signals, 2.0, n_jobs)

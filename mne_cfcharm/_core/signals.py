@@ -1,5 +1,6 @@
 """Clean spans with their rate and names, their spectra, and the checks that need them."""
 
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -68,9 +69,13 @@ class Signals:
     #: For each epoch of the input, the name and the sample of its event. Only Epochs have them.
     conditions: list[str] = field(default_factory=list)
     events: list[int] = field(default_factory=list)
-    #: The seconds of a Raw's events by their name, and those at which trials were cut from it.
+    #: The seconds of a Raw's events, by their name.
     stimuli: dict[str, Real] = field(default_factory=dict)
-    epoch_starts: list[float] = field(default_factory=list)
+    #: What trials were cut from, and for each its epoch there and the sample that it counts from.
+    cut_from: "Signals | None" = field(default=None, repr=False, compare=False)
+    cut_at: list[tuple[int, int]] = field(default_factory=list)
+    #: Whether the trials are windows, which are filtered before they are cut.
+    windowed: bool = False
     #: The length of the spectra by which the bandwidth is judged.
     segment_seconds: float = 2.0
     #: None at the recording's own rate.
@@ -127,8 +132,51 @@ class Signals:
         """Return the spans of one signal (1-D) or of a slice of signals."""
         return [span[index] for span in self.spans]
 
+    @cached_property
+    def whole(self) -> "Signals | None":
+        """What these trials are parts of. Spans that were given other samples are no parts."""
+        if self.cut_from is None or self.cut_from.sfreq != self.sfreq:
+            return None
+        first = self.cut_from.spans[self._places[0][0]]
+        return self.cut_from if np.may_share_memory(self.spans[0], first) else None
+
+    @cached_property
+    def _places(self) -> list[tuple[int, int, int]]:
+        """For each span, the one that it was cut from, and its start and stop there."""
+        assert self.cut_from is not None
+        places = []
+        for span, (trial, first) in zip(self.spans, self.origins, strict=True):
+            epoch, zero = self.cut_at[trial]
+            index = bisect_right(self.cut_from.origins, (epoch, zero + first)) - 1
+            start = zero + first - self.cut_from.origins[index][1]
+            places.append((index, start, start + span.shape[1]))
+        return places
+
+    def cut_alike(self, whole: "Signals") -> "Signals":
+        """Return the same trials of a changed :attr:`whole`."""
+        spans = [whole.spans[index][:, start:stop] for index, start, stop in self._places]
+        shared = ("names", "rows", "picked_rows", "channels_left_out", "mains", "stimuli")
+        facts = {name: getattr(whole, name) for name in shared}
+        return replace(self, spans=spans, cut_from=whole, **facts)
+
+    def with_margins(self, margin: int, decim: int) -> tuple[list[Real], Integers]:
+        """Return the trials with up to ``margin`` samples of their :attr:`whole` at each end.
+
+        With them comes where their own samples are, once all are decimated and joined.
+        """
+        assert self.whole is not None
+        spans, own, total = [], [], 0
+        for index, start, stop in self._places:
+            before = min(margin, start) // decim
+            spans.append(self.whole.spans[index][:, start - before * decim : stop + margin])
+            own.append(total + before + np.arange(-(-(stop - start) // decim)))
+            total += -(-spans[-1].shape[1] // decim)
+        return spans, np.concatenate(own)
+
     def select(self, rows: slice) -> "Signals":
         """Return a slice of the signals."""
+        if self.whole:
+            return self.cut_alike(self.whole.select(rows))
         picked = self.rows[rows]
         spans, names = self.spans_of(rows), self.names[rows]
         return replace(self, spans=spans, names=names, rows=picked, picked_rows=picked)
@@ -160,6 +208,8 @@ class Signals:
         """Return the other signals, and note why each of these is left out."""
         if not reasons:
             return self
+        if self.whole:
+            return self.cut_alike(self.whole.without(reasons))
         others = [index for index, name in enumerate(self.names) if name not in reasons]
         return replace(
             self,
@@ -171,6 +221,8 @@ class Signals:
 
     def mixed(self, filters: Real, names: list[str], n_jobs: int | None = None) -> "Signals":
         """Return the signals that (n_new, n_signals) spatial filters make of these."""
+        if self.whole:
+            return self.cut_alike(self.whole.mixed(filters, names, n_jobs))
         rows = list(range(len(names)))
         spans = allocate_spans(len(names), [span.shape[1] for span in self.spans])
         pieces = [

@@ -70,6 +70,7 @@ def analyze(
     conditions: Any = None,
     tmin: float | None = None,
     tmax: float | None = None,
+    baseline: tuple[float, float] | None = None,
     parc: Any = "aparc",
     head: str = "builtin",
     forward: Any = None,
@@ -119,12 +120,16 @@ def analyze(
         has an entry for each of several pairs of bands, as in
         ``slow=["theta", "alpha"]`` or ``n=[2, 3]``.
     conditions : list of str | dict | None
-        Event names or metadata queries of Epochs, or annotations of a Raw. A dict names them, as in
-        ``{"rest": "T0", "move": ["T1", "T2"]}``. Only their trials are used. Bands, label filters
-        and interactions are found on all together, and measured in each on equal amounts of data.
-        Each is compared with the first, as by :func:`compare_conditions`.
+        Event names or metadata queries of Epochs, or the annotations or stimulus codes of a Raw. A
+        dict names them, as in ``{"rest": "T0", "move": ["T1", "T2"]}``. Only their trials are used.
+        Bands, label filters and interactions are found on all together, and measured in each on
+        equal amounts of data. Each is compared with the first, as by :func:`compare_conditions`.
     tmin, tmax : float | None
-        The part of each of those trials to use, in seconds from its event. None is all of it.
+        The window of each trial or epoch to use, in seconds from its event. None is all of it. The
+        networks and comparisons filter the whole data first, and then cut it.
+    baseline : tuple of float | None
+        Another window of the same trials and of the same length, such as ``(-1, 0)``. It becomes
+        the first condition, "baseline". The window then starts at the event by default.
     parc : str | path-like | list of mne.Label | None
         The atlas, as for :class:`LabelExtractor`. None stays on the channels, as an array must.
     head, forward, inverse, subjects_dir, noise_cov, method
@@ -192,9 +197,9 @@ def analyze(
     measures = choose_measures(also, maps, requests, vertex_map)
     if vertex_map and not to_labels:
         raise InputError("vertex_map needs source space, which parc=None skips.")
-    if conditions is None and (tmin, tmax) != (None, None):
-        raise InputError("tmin and tmax cut the trials of conditions. Name those too (--events).")
-    events = {} if conditions is None else read_conditions(conditions)
+    if conditions is None and baseline is not None:
+        raise InputError("A baseline is compared with conditions. Name those too (--events).")
+    events = {} if conditions is None else read_conditions(conditions, baseline)
     # A user's own inverse needs every channel that it was made for.
     may_drop_channels = to_labels and inverse is None
 
@@ -214,9 +219,9 @@ def analyze(
                 advice = "Mark them as bad, and make the inverse again."
             channels = apply_screening(screening, channels, may_drop_channels, advice)
 
-        if events:
-            channels = in_trials(inst, channels, events, (tmin, tmax))
-        else:
+        if events or (tmin, tmax) != (None, None):
+            channels = in_trials(inst, channels, events, (tmin, tmax), baseline)
+        if not events:
             warn_of_pooling(channels)
 
         freqs, power = mean_spectrum(channels, n_jobs)
@@ -271,6 +276,7 @@ def analyze(
         "leakage": rules.leakage,
         "conditions": events,
         "trial_window": [tmin, tmax],
+        "baseline": None if baseline is None else list(map(float, baseline)),
         "require_rhythm": work.require_rhythm,
         "seed": rules.seed,
         "screen": screening is not None,

@@ -139,15 +139,18 @@ def with_references(sentences: list[str]) -> tuple[str, list[str]]:
 
 
 def _trials(analysis: "Analysis") -> str:
+    ends = zip(("from", "until"), analysis.parameters.get("trial_window", []), strict=False)
+    window = "".join(f" {word} {time:g} s" for word, time in ends if time is not None)
     if not analysis.conditions:
-        return ""
+        return f"The epochs were used{window}." if window else ""
     events = analysis.parameters.get("conditions", {})
     names = [
         name + f" ({', '.join(events[name])})" if events.get(name, [name]) != [name] else name
         for name in analysis.conditions
     ]
-    ends = zip(("from", "until"), analysis.parameters.get("trial_window", []), strict=False)
-    window = "".join(f" {word} {time:g} s" for word, time in ends if time is not None)
+    if analysis.parameters.get("baseline"):
+        names, (start, stop) = names[1:], analysis.parameters["baseline"]
+        window += f", with a baseline from {start:g} s until {stop:g} s"
     return (
         f"Only the trials of {list_names(names, 99)} were used{window}. Each condition's own "
         "values came from equal amounts of data."

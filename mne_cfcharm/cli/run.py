@@ -47,11 +47,18 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
         dest="conditions",
         nargs="+",
         metavar="EVENT",
-        help="compare these annotations or events, each with the first; name and "
+        help="compare these annotations, events or stimulus codes, each with the first; name and "
         "join them as in rest=T0 move=T1,T2",
     )
     add("--tmin", type=float, metavar="S", help="where each trial starts, from its event")
     add("--tmax", type=float, metavar="S", help="where it ends (default: with its annotation)")
+    add(
+        "--baseline",
+        nargs=2,
+        type=float,
+        metavar=("START", "STOP"),
+        help="compare each condition with this window of the trials, which is as long as theirs",
+    )
     add("--parc", help="aparc (default), schaefer100, an .annot, .mgz or .nii file, or none")
     add("--head", choices=("builtin", "fsaverage"), help="the template head (default: builtin)")
     add("--forward", metavar="FILE", help="your own forward model; MEG needs this or --inverse")

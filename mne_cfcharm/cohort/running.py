@@ -130,7 +130,8 @@ def run_cohort(
         questions = Questions.of(contrasts, predictors, covariates)
         people = match_people(participants, [r.subject for r in recordings], questions.contrasts)
         bands = {subject: own_bands(subject, row) for subject, row in people.items()}
-        conditions = list(read_conditions(options["conditions"])) if options["conditions"] else []
+        events = options["conditions"]
+        conditions = list(read_conditions(events, options["baseline"])) if events else []
         # A slip must not wait for the run's end.
         check_regions(regions, questions.designs(recordings, people, conditions))
         with dask_client(scheduler) as client:

@@ -20,7 +20,7 @@ from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from ..io.inputs import as_recording
-from ..io.trials import common_trial_length, in_pieces, in_trials, read_conditions
+from ..io.trials import BASELINE, common_trial_length, in_pieces, in_trials, read_conditions
 from ..source.inverse import HeadOptions
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..stats.pvalues import surrogates_needed
@@ -46,6 +46,7 @@ def compare_conditions(
     alpha: float = 0.05,
     tmin: float | None = None,
     tmax: float | None = None,
+    baseline: tuple[float, float] | None = None,
     phase_freqs: ArrayLike | None = None,
     amp_freqs: ArrayLike | None = None,
     n_permutations: int = 1000,
@@ -68,7 +69,7 @@ def compare_conditions(
     Parameters
     ----------
     inst : Epochs | Raw
-        The broadband data. The trials of a Raw are its annotations.
+        The broadband data. The trials of a Raw are its annotations or stimulus codes.
     first, second : str | list of str
         Each condition's event names or annotations, or a query of the epochs' metadata.
     measure : str
@@ -83,7 +84,11 @@ def compare_conditions(
     alpha : float
         The family-wise error over the rows.
     tmin, tmax : float | None
-        The part of each trial to use, in seconds from its event. None is all of it.
+        The part of each trial to use, in seconds from its event. None is all of it. The data
+        are filtered whole, and then cut.
+    baseline : tuple of float | None
+        Another window of the same length, such as ``(-1, 0)``. One of the two conditions is then
+        "baseline": that window of the other one's trials.
     phase_freqs, amp_freqs : array | None
         The frequencies of "pac_map", in Hz.
     n_permutations : int
@@ -120,7 +125,9 @@ def compare_conditions(
     if measure != "pac_map" and (phase_freqs is not None or amp_freqs is not None):
         raise InputError('phase_freqs and amp_freqs need measure="pac_map". Use slow and fast.')
     options = HeadOptions(head, forward, None, subjects_dir, noise_cov, method).checked(parc)
-    conditions = read_conditions(dict(zip(names, (first, second), strict=True)))
+    if baseline is not None and BASELINE not in names:
+        raise InputError('With baseline=, name "baseline" as one of the two conditions.')
+    conditions = read_conditions(dict(zip(names, (first, second), strict=True)), baseline)
     is_pac = measure in _OF_AMPLITUDE
     request = request_pac_pair(slow, fast) if is_pac else request_pair(slow, fast, n)
     inst = as_recording(inst)
@@ -131,7 +138,7 @@ def compare_conditions(
             check_pairs(signals.n_signals)
         if amp_freqs is None:
             signals = downsampled(signals, highest_band([request]), n_jobs)
-        signals = in_trials(inst, signals, conditions, (tmin, tmax))
+        signals = in_trials(inst, signals, conditions, (tmin, tmax), baseline)
         if measure == "pac_map":
             pairs = _pairs_of_map(phase_freqs, amp_freqs, signals.sfreq)
             signals = signals.with_cycles_of(centre(pairs[0].slow))

@@ -16,12 +16,13 @@ import numpy as np
 from .._core.errors import InputError, check_finite, list_names
 from .._core.messages import logger, warn
 from .._core.signals import Signals
-from .._core.typing import Inst, Integers
+from .._core.typing import Band, Inst, Integers
 from .gaps import kind_of, trigger_marks
 from .inputs import raw_marks
 
 TrialWindow = tuple[float | None, float | None]
 _UNLIKE_TRIALS = 1.25
+BASELINE = "baseline"
 
 
 class _Trial(NamedTuple):
@@ -31,8 +32,11 @@ class _Trial(NamedTuple):
     stop: int
 
 
-def read_conditions(conditions: Any) -> dict[str, list[str]]:
-    """Return each condition's event names or queries, from one, a list of them, or a dict."""
+def read_conditions(conditions: Any, baseline: Any = None) -> dict[str, list[str]]:
+    """Return each condition's event names or queries, from one, a list of them, or a dict.
+
+    A ``baseline`` is the first condition, and has no events of its own.
+    """
     listed = [conditions] if isinstance(conditions, str) else conditions
     try:
         named = listed if isinstance(listed, Mapping) else {str(each): each for each in listed}
@@ -45,7 +49,11 @@ def read_conditions(conditions: Any) -> dict[str, list[str]]:
             'Conditions are event names or queries, in a list or as in {"move": ["T1", "T2"], '
             f'"rest": "T0"}}, and none is called "all"; got {conditions!r}.'
         )
-    return keys
+    if baseline is None:
+        return keys
+    if keys.pop(BASELINE, [BASELINE]) != [BASELINE] or not keys:
+        raise InputError('With baseline=, "baseline" is that window. Name other conditions too.')
+    return {BASELINE: []} | keys
 
 
 def _as_keys(given: Any) -> list[Any]:
@@ -58,13 +66,23 @@ def in_trials(
     signals: Signals,
     conditions: dict[str, list[str]],
     window: TrialWindow = (None, None),
+    baseline: Any = None,
 ) -> Signals:
     """Return only the trials of these conditions, each as an epoch that knows its condition.
 
     ``window`` is in seconds from each event. Without it, a trial is its epoch or its annotation.
+    Each also gives one of the ``baseline``. Without conditions, every epoch is a trial.
     """
     check_finite(tmin=window[0] or 0, tmax=window[1] or 0)
-    if isinstance(inst, mne.BaseEpochs):
+    if baseline is not None:
+        baseline, window = _check_baseline(baseline, window, signals.sfreq)
+    if signals.epoched and not conditions:
+        start, stop = _samples_of(window, signals)
+        kinds = signals.conditions or ["all"] * signals.extent[0]
+        trials = [_Trial(kind, epoch, start, stop) for epoch, kind in enumerate(kinds)]
+    elif not conditions:
+        raise InputError("tmin and tmax count from events. Name those too (conditions, --events).")
+    elif isinstance(inst, mne.BaseEpochs):
         trials = _of_epochs(inst, signals, conditions, window)
     elif isinstance(inst, mne.io.BaseRaw):
         trials = _of_marks(inst, signals, conditions, window)
@@ -77,14 +95,26 @@ def in_trials(
     for index, (epoch, _) in enumerate(signals.origins):
         by_epoch.setdefault(epoch, []).append(index)
     trials = _without_repeats(trials, signals, by_epoch)
+    # For each trial, the samples from the start of the earliest window to its own.
+    delays = [0] * len(trials)
+    tmin = (signals.tmin if signals.epoched else 0.0) if window[0] is None else window[0]
+    if baseline is not None:
+        if signals.epoched:
+            _samples_of(baseline, signals)
+        lead = round((tmin - baseline[0]) * signals.sfreq)
+        delays = [max(lead, 0)] * len(trials) + [max(-lead, 0)] * len(trials)
+        tmin = min(tmin, baseline[0])
+        trials += [_Trial(BASELINE, t.epoch, t.start - lead, t.stop - lead) for t in trials]
+    if not signals.epoched:
+        _warn_of_overlap(trials)
     spans, origins = [], []
-    for number, trial in enumerate(trials):
+    for number, (trial, delay) in enumerate(zip(trials, delays, strict=True)):
         for index in by_epoch.get(trial.epoch, []):
             first, span = signals.origins[index][1], signals.spans[index]
             part = span[:, max(trial.start - first, 0) : max(trial.stop - first, 0)]
             if part.size:
                 spans.append(part)
-                origins.append((number, max(first - trial.start, 0)))
+                origins.append((number, delay + max(first - trial.start, 0)))
     lacking = set(conditions) - {trials[number].condition for number, _ in origins}
     if lacking:
         raise InputError(f"No trial of {list_names(sorted(lacking))} holds clean data.")
@@ -92,12 +122,14 @@ def in_trials(
         signals,
         spans=spans,
         origins=origins,
-        extent=(len(trials), max(trial.stop - trial.start for trial in trials)),
+        extent=(len(trials), max(delays) + max(trial.stop - trial.start for trial in trials)),
         epoched=True,
-        tmin=signals.tmin if window[0] is None else window[0],
+        tmin=tmin,
         conditions=[trial.condition for trial in trials],
         events=[],
-        epoch_starts=[trial.start / signals.sfreq for trial in trials],
+        windowed=window != (None, None),
+        cut_from=signals,
+        cut_at=[(t.epoch, t.start - delay) for t, delay in zip(trials, delays, strict=True)],
     )
 
 
@@ -220,6 +252,12 @@ def _of_epochs(
                         f"Epoch {index} belongs to both {chosen[index]} and {name}. Make the "
                         "conditions exclusive."
                     )
+    start, stop = _samples_of(window, signals)
+    return [_Trial(name, index, start, stop) for index, name in sorted(chosen.items())]
+
+
+def _samples_of(window: TrialWindow, signals: Signals) -> tuple[int, int]:
+    """Return the start and the stop of a window within the epochs."""
     start, stop = (
         end if time is None else round((time - signals.tmin) * signals.sfreq)
         for time, end in zip(window, (0, signals.extent[1]), strict=True)
@@ -228,10 +266,10 @@ def _of_epochs(
     if start < -1 or stop > signals.extent[1] + 1:
         last = signals.tmin + (signals.extent[1] - 1) / signals.sfreq
         raise InputError(
-            f"tmin and tmax must lie within the epochs, from {signals.tmin:g} to {last:g} s; got "
-            f"{window[0]} and {window[1]}."
+            f"A window must lie within the epochs, from {signals.tmin:g} to {last:g} s; got "
+            f"{window[0]} to {window[1]}."
         )
-    return [_Trial(name, index, start, stop) for index, name in sorted(chosen.items())]
+    return start, stop
 
 
 def _of_marks(
@@ -261,14 +299,38 @@ def _of_marks(
             stop = start + round((last - first) * signals.sfreq)
             _check_window(start, stop)
             trials.append(_Trial(names[0], 0, start, stop))
-    shared = sum(max(earlier.stop - later.start, 0) for earlier, later in pairwise(trials))
+    return trials
+
+
+def _warn_of_overlap(trials: list[_Trial]) -> None:
+    in_order = sorted(trials, key=lambda trial: trial.start)
+    shared = sum(max(earlier.stop - later.start, 0) for earlier, later in pairwise(in_order))
     if shared > 0.05 * sum(trial.stop - trial.start for trial in trials):
         warn(
             "The trials overlap, which makes every test too liberal. Shorten them with tmin and "
             "tmax.",
             code="overlapping-epochs",
         )
-    return trials
+
+
+def _check_baseline(baseline: Any, window: TrialWindow, sfreq: float) -> tuple[Band, Band]:
+    """Return the baseline and the window, which by default starts at the event and is as long."""
+    try:
+        first, last = map(float, baseline)
+    except (TypeError, ValueError):
+        first = last = np.nan
+    if not -np.inf < first < last < np.inf:
+        raise InputError(f"baseline must be (start, stop) in s from the event; got {baseline!r}.")
+    start = window[0] or 0.0
+    stop = start + last - first if window[1] is None else window[1]
+    if abs(stop - start - last + first) > 1 / sfreq:
+        raise InputError(
+            f"The baseline lasts {last - first:g} s and the window {stop - start:g} s. Make them "
+            "equal, since coupling is higher in a shorter window."
+        )
+    if min(stop, last) - max(start, first) > 0.5 / sfreq:
+        raise InputError(f"The baseline overlaps the window of {start:g} to {stop:g} s. Move it.")
+    return (first, last), (start, stop)
 
 
 def _is_tagged(text: str, key: str) -> bool:

@@ -1,5 +1,7 @@
 """Events in annotations or a stimulus channel, what they evoke, and runs that are pooled."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.evoked import evoking_events, without_evoked
+from mne_cfcharm._core.filtering import band_signals
+from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.io.convert import as_signals
 from mne_cfcharm.io.gaps import trigger_marks
 from mne_cfcharm.io.trials import in_trials, read_conditions
@@ -123,3 +127,60 @@ def test_runs_and_names_that_do_not_fit_are_refused():
     ]:
         with pytest.raises(cfc.InputError, match=message):
             as_signals(inst, raw.info["sfreq"], names=names)
+
+
+def task_epochs(seed, coupled):
+    """Return 40 epochs from -2 to 2 s. If ``coupled``, B follows A's phase after each event."""
+    rng = np.random.default_rng(seed)
+    slow, other = (cfc.simulation.band_limited(160, SFREQ, (9, 11), rng=rng) for _ in range(2))
+    after = np.arange(slow.size) % (4 * SFREQ) >= 2 * SFREQ
+    fast = np.cos(2 * np.angle(np.where(coupled & after, slow, other)))
+    data = np.array([slow.real / slow.real.std(), 0.3 * fast]) + pink_noise((2, slow.size), rng)
+    info = mne.create_info(["A", "B"], SFREQ, "seeg")
+    return mne.EpochsArray(np.split(data, 40, axis=1), info, tmin=-2, event_id={"go": 1})
+
+
+@pytest.mark.parametrize("decim", [1, 6])
+def test_a_window_is_filtered_whole_and_then_cut(decim):
+    epochs = task_epochs(0, False)
+    expected = cfc.analytic_signal(epochs, (8, 12))[:, ::-1]
+    conditions = read_conditions("go", (-1, -0.5))
+    trials = in_trials(epochs, as_signals(epochs), conditions, (0.25, None), (-1, -0.5))
+    trials = trials.mixed(np.eye(2)[::-1], ["B", "A"]).without({"A": ""}).only_spans([3, 47])
+    assert [trials.times(span)[0] for span in (0, 1)] == [0.25, -1]
+    assert [trials.conditions[trial] for trial, _ in trials.origins] == ["go", "baseline"]
+    pieces = np.r_[expected[3, 0, 450:550:decim], expected[7, 0, 200:300:decim]]
+    assert_allclose(band_signals(trials, [(8, 12)], decim)[0][0], pieces, atol=0.01 * pieces.std())
+    # Other samples in the trials' place must not be exchanged for the recording's.
+    silenced = replace(trials, spans=[0 * span for span in trials.spans])
+    assert not band_signals(silenced, [(8, 12)], decim)[0].any()
+
+
+@pytest.mark.filterwarnings("ignore::mne_cfcharm.CfcWarning")
+def test_coupling_that_starts_at_the_event_differs_from_the_baseline():
+    epochs, options = task_epochs(0, True), {"slow": (8, 12), "rng": 0}
+    for tmin, differs in [(0.2, True), (-0.9, False)]:
+        test = cfc.compare_conditions(
+            epochs, "baseline", "go", tmin=tmin, baseline=(-1.7, -1), **options
+        )
+        assert test.table["survives"].tolist() == [differs, False]
+    options |= {"parc": None, "maps": False, "screen": False}
+    both = cfc.analyze(epochs, conditions="go", baseline=(-1.5, 0), **options)
+    assert both.conditions == ["baseline", "go"]
+    edges = both.edges().query("network == 'cross' and source == 'A'").set_index("condition")
+    assert edges.loc["baseline", "before"] < 0.2 < 0.4 < edges.loc["go", "before"]
+    alone = cfc.analyze(epochs, tmin=0, tmax=1.5, **options).edges()
+    value = alone.query("network == 'cross' and source == 'A'")["before"].item()
+    assert value == pytest.approx(edges.loc["go", "before"])
+
+
+def test_a_baseline_that_cannot_be_compared_is_refused():
+    epochs = task_epochs(0, False)
+    for options, message in [
+        ({"baseline": (-1, 0), "tmax": 2}, "Make them equal"),
+        ({"baseline": (-0.5, 0.5)}, "overlaps"),
+        ({"baseline": (-3, -2)}, "within the epochs"),
+        ({"baseline": (None, 0)}, r"\(start, stop\)"),
+    ]:
+        with pytest.raises(cfc.InputError, match=message):
+            cfc.compare_conditions(epochs, "baseline", "go", **options)

@@ -26,6 +26,9 @@ CHANGED = [
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"effects.*/(p_value|Significant)/"),
     ("GroupEffects", "/values/p_value/"),
     ("effect_test", "/pvalues/"),
+    ("effect_test", "^/2/pvalues/"),
+    # A window is cut after filtering.
+    ("studies-1|paths-3|command-sh-7|cohorts-sh-2", r"./values/|/(Cross|Harmonic) edges/"),
     # The people's bands are headed slow and fast.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
 ]
