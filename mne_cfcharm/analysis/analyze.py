@@ -374,6 +374,7 @@ def _describe_quality(work: Work) -> dict[str, Any]:
         "n_channels": sum(name not in left_out for name in channels.names),
         "seconds": channels.duration,
         "seconds_a_condition": work.seconds_a_condition,
+        "reference_power": work.reference_power,
         "n_spans": len(channels.spans),
         "conditions": channels.count_conditions(),
         "channels_left_out": left_out,

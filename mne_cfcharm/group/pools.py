@@ -31,6 +31,7 @@ from .studies import GroupComparisons, GroupInteractions
 
 #: These columns are zero by construction, angles of an arbitrary sign, or no measures.
 _NOT_COMPARED = ["local_after", "pac_phase", "pac_freq", "pac_p_value", "pac_p_genuine"]
+_POWERS = ("slow_power", "fast_power")
 _SHARED_SETTINGS = ("head", "alpha", "method", "noise_cov", "sources")
 #: A fast band that is this much wider for its slow one lowers the coherence by several percent.
 _UNLIKE_WIDTHS = 1.4
@@ -78,9 +79,13 @@ class Gathered:
 def gather(results: list[Recording]) -> Gathered:
     """Read every result into the pool of its measure."""
     first = read_analysis(results[0].path)
-    gathered = Gathered(first, by_person(results), amounts=_common_amounts(results))
+    amounts, references = _survey(results)
+    gathered = Gathered(first, by_person(results), amounts=amounts)
+    gains = _over_own_mean(references, gathered.everyone)
     nodes, unresolved = Counter[str](), Counter[str]()
-    for result in with_progress(results, len(results), "Reading results"):
+    for result, gain in with_progress(
+        zip(results, gains, strict=True), len(results), "Reading results"
+    ):
         analysis = first if result is results[0] else read_analysis(result.path)
         renamed = _match_pairs(analysis.pairs, first.pairs)
         if renamed is None:
@@ -105,6 +110,8 @@ def gather(results: list[Recording]) -> Gathered:
             seconds = gathered.amounts[key.condition is not None].stretch
             if seconds and key in analysis.stretches:
                 found = _in_stretch(found, analysis.stretches[key], seconds)
+            if key.measure == "power" and found is not None:
+                found = with_values(found, {name: found.table[name] + gain for name in _POWERS})
             key = key._replace(pair=renamed.get(key.pair))
             for kind, new_pool in POOLS.items():
                 if isinstance(found, kind):
@@ -405,9 +412,9 @@ POOLS: dict[type, type[Pool]] = {
 }
 
 
-def _common_amounts(results: list[Recording]) -> tuple[Amount, ...]:
-    """Return the amount of all conditions together, and that of a single one."""
-    seconds, stretches = [], []
+def _survey(results: list[Recording]) -> tuple[tuple[Amount, ...], Real]:
+    """Return the amount of all conditions and of a single one, and each recording's 0 dB."""
+    seconds, stretches, references = [], [], []
     for result in results:
         analysis = read_analysis(result.path)
         whole = analysis.quality["seconds"]
@@ -416,10 +423,23 @@ def _common_amounts(results: list[Recording]) -> tuple[Amount, ...]:
         for (_, _, condition), values in analysis.stretches.items():
             lengths[condition is not None].update(values["seconds"].tolist())
         stretches.append(lengths)
-    return tuple(
+        references.append(analysis.quality.get("reference_power") or np.nan)
+    amounts = tuple(
         _common_amount(results, own, [each[kind] for each in stretches])
         for kind, own in enumerate(np.transpose(seconds))
     )
+    return amounts, 10 * np.log10(references)
+
+
+def _over_own_mean(references: Real, everyone: Sample) -> Real:
+    """Return what puts the power of all of a person's recordings over one 0 dB.
+
+    Each recording's own falls with its alpha. That would hide the fall, and raise the other band.
+    """
+    gains = np.zeros(len(references))
+    for places in everyone.values():
+        gains[places] = references[places] - references[places].mean()
+    return np.nan_to_num(gains)  # Earlier releases did not save it.
 
 
 def _common_amount(results: list[Recording], seconds: Real, stretches: list[set[float]]) -> Amount:

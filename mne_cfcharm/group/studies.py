@@ -255,7 +255,7 @@ class GroupEffects(Result):
             note = (
                 "Each measure's mean over all labels or edges, with its "
                 f"{1 - self.alpha:.0%} interval. No choice of a place flatters these, and none is "
-                "corrected. Networks are in Fisher's z, and power is in dB over the recording's "
+                "corrected. Networks are in Fisher's z, and power is in dB over the person's "
                 "own mean at 2-40 Hz."
             )
             if self.contrast == CHANCE:

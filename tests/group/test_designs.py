@@ -145,3 +145,16 @@ def test_one_group_has_coupling_where_it_was_planted(tmp_path):
 def test_a_design_that_is_none_is_refused(group, contrast, words):
     with pytest.raises(cfc.InputError, match=words):
         cfc.analyze_group(list(group.recordings["result"]), participants=PEOPLE, contrasts=contrast)
+
+
+def test_a_fall_of_alpha_is_whole_and_leaves_the_fast_band_alone(tmp_path):
+    rng = np.random.default_rng(0)
+    alpha = cfc.simulation.band_limited(20, 100, (9, 11), rng=rng).real
+    noise = 0.1 * rng.standard_normal((2, alpha.size))
+    for task, size in (("a", 1), ("b", 0.5)):
+        options = {"slow": (8, 12), "parc": None, "maps": False, "screen": False, "rng": 0}
+        analysis = cfc.analyze(size * alpha + noise, sfreq=100, verbose="error", **options)
+        analysis.save(tmp_path / f"sub-0_task-{task}_cfc.h5")
+    values = cfc.analyze_group(tmp_path, verbose="error").long().query("place == '0'")
+    change = values.pivot(index="measure", columns="task", values="value").diff(axis=1)["b"]
+    assert_allclose(change[["slow_power", "fast_power"]], [-6, 0], atol=0.2)
