@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._core.errors import list_names
 from .._core.result import SUMMARY, Block, ReportContext, Result
 from .._core.typing import Real
 from ..interactions.result import count_in_words, short_table
@@ -44,6 +45,8 @@ _MEASURES = {
     "amplitude_ratio": "fast over slow amplitude",
     "peak_trough": "peak-trough symmetry",
     "rise_decay": "rise-decay symmetry",
+    "period": "length of slow cycles",
+    "burst_share": "share of cycles in bursts",
     "interactions": "interaction strength",
 }
 _BETWEEN_NODES = re.compile("( → | – )")
@@ -165,7 +168,9 @@ class GroupEffects(Result):
             that is named is the clearest that the montage resolves. † marks one that it does not.
         """
         table = self._with_overall()
-        found = table[table["p_overall"] <= self.alpha]
+        return self._described(table[table["p_overall"] <= self.alpha])
+
+    def _described(self, found: pd.DataFrame) -> pd.DataFrame:
         found = found.sort_values("t", key=lambda t: -t.abs())
         found = found.sort_values("p_overall", kind="stable")
         alike = found.groupby(["measure", "test", found["t"] > 0], sort=False)
@@ -248,7 +253,7 @@ class GroupEffects(Result):
         if len(findings) > len(shown):
             note = f"{len(findings) - len(shown)} more are in this contrast's section. {note}"
         listed = [shown, note] if len(shown) else []
-        yield Block(SUMMARY, title, [answer, *listed, self._sensitivity()])
+        yield Block(SUMMARY, title, [answer, *listed, self._hints(findings), self._sensitivity()])
         if len(findings) > len(shown):
             yield Block(title, "Findings", [findings])
         if self.averages is not None:
@@ -287,7 +292,7 @@ class GroupEffects(Result):
             return f"show an interaction, in which {contrast.by.name} depends on {own}"
         if contrast.further:
             return f"differ among {', '.join(contrast.levels)} ({contrast.column})"
-        return f"differ in {contrast.second} from {contrast.first} ({contrast.column})"
+        return f"differ from {contrast.column} {contrast.first} to {contrast.second}"
 
     def _answer(self, findings: pd.DataFrame) -> str:
         """Say what was asked of whom, and how much was found."""
@@ -296,9 +301,9 @@ class GroupEffects(Result):
             who += f" ({'; '.join(f'{name}: {count}' for name, count in self.sides.items())})"
         if self.covariates:
             who += f", allowing for {', '.join(self.covariates)}"
-        measures = {*self.differences, *self.table["measure"]}
+        measures = (self.table if self.averages is None else self.averages).dropna(subset="t")
         answer = (
-            f"{who}, {findings['measure'].nunique()} of {len(measures)} measures "
+            f"{who}, {findings['measure'].nunique()} of {measures['measure'].nunique()} measures "
             f"{self._question()}, after one correction over all measures and places"
         )
         if self.n_questions > 1:
@@ -312,6 +317,15 @@ class GroupEffects(Result):
                 "go beyond what a change of power can explain."
             )
         return answer
+
+    def _hints(self, findings: pd.DataFrame) -> str:
+        """Name what is significant in its own test alone, as if only that had been asked."""
+        rows = self._described(self._with_overall().query("p_value <= @self.alpha < p_overall"))
+        rows = rows[~rows["measure"].isin(findings["measure"])]
+        if rows.empty:
+            return ""
+        hints = dict.fromkeys(f"{row.measure} ({row.change})" for row in rows.itertuples())
+        return f"Significant only within their own measure, and so to be confirmed: {list_names(hints)}."
 
     def _sensitivity(self) -> str:
         """Say what the study could have found."""
