@@ -18,6 +18,7 @@ from ..edges.verdict import VERDICTS
 from ..viz.style import BLUE, SEQUENTIAL, VERMILION
 from .design import HARMONI, Contrast
 from .plot import plot_change
+from .studies import in_words, place_in_words
 
 COUNTED = tuple(verdict for verdict in VERDICTS if verdict != "none")
 _LISTED_EDGES = 20
@@ -217,11 +218,15 @@ class GroupTest(Result):
                 "part of a harmonic behind. So where the waveform differs, the networks after "
                 "Harmoni can differ too: check such an edge against its verdicts."
             )
-            top = top.assign(network=self.network)[["network", *top]]
-            yield Block(section, "Largest differences", [note, top])
+            unresolved = context.parameters.get("unresolved", [])
+            edges = top.pop("source") + (" → " if self.directed else " – ") + top.pop("target")
+            top = top.drop(columns=["significant", "survives"], errors="ignore")
+            top.insert(0, "edge", [place_in_words(edge, unresolved) for edge in edges])
+            top.insert(0, "network", in_words(self.network))
+            yield Block(section, "Single edges", [note, top])
         if not self.significant.any():
             return
-        title, caption = self.network, "Grey edges are not significant."
+        title, caption = in_words(self.network), "Grey edges are not significant."
         if self.p_controlled is not None:
             count = self.to_data_frame()["survives"].sum()
             caption += f" Of the others, {count} differ by more than power can explain."

@@ -31,6 +31,7 @@ _SECTIONS = ["Overview", "Interactions", "Verdicts", "Waveform", "Mean networks"
 _LISTED_RECORDINGS = 500
 #: The report maps these in every contrast, and any other in which it finds an effect.
 _MAPPED = ("cross", "harmonic", "local", "slow_power")
+_MOST_MAPS = 7
 _CORRECTIONS = {
     "bonferroni": "with Bonferroni's correction over each network's edges",
     "fdr": "at a false discovery rate over each network's edges",
@@ -249,13 +250,15 @@ class GroupAnalysis(Collection):
             means |= {title(side, stage): own[stage] for stage in stages if stage in own}
         differences = {title(contrast, stage): effects.differences[stage] for stage in stages}
         found = effects.table.query("test == 'labels' and p_overall <= @effects.alpha")
+        network = self.get(_unstaged(measure)) if is_network else None
+        label = network.measure if network else "dB" if measure.endswith("_power") else "Mean"
         figure = plot_sides(
             means,
             differences,
-            "Mean",
+            label,
             self.names,
             self._context(),
-            directed=self.get(_unstaged(measure)).directed if matrices else None,
+            directed=network.directed if network and matrices else None,
             outline=np.isin(self.names, found["place"][found["measure"] == stages[0]]),
         )
         figure.suptitle(plain(in_words(measure)))
@@ -355,11 +358,13 @@ def _report_blocks(group: GroupAnalysis) -> Iterator[Block]:
         text = f"{having} of {group._n_people} people have a genuine edge between channels."
         yield Block(SUMMARY, "Edges", [text])
     yield from _overview(group)
-    yield from group.blocks()
     for pair in group.pairs:
         for block in _contrast_maps(group.select(pair)):
             several = len(group.pairs) > 1
             yield block._replace(title=f"{block.title} ({pair.name})") if several else block
+    # A contrast's single edges come after its other tests.
+    results = sorted(group.results.items(), key=lambda each: isinstance(each[1], GroupTest))
+    yield from replace(group, results=dict(results)).blocks()
     yield from _recordings(group)
     used = (
         f"{(~failed).sum()} recordings of {group._n_people} people were analysed, on average at "
@@ -382,7 +387,7 @@ def _contrast_maps(group: GroupAnalysis) -> Iterator[Block]:
             continue
         found = effects.table.query("p_overall <= @effects.alpha")["measure"].map(_unstaged)
         kinds = {_unstaged(measure): each.ndim for measure, each in effects.differences.items()}
-        for measure in dict.fromkeys([*_MAPPED, *found]):
+        for measure in list(dict.fromkeys([*_MAPPED, *found]))[:_MOST_MAPS]:
             section, title = f"Contrast: {name}", f"Maps of {in_words(measure)}"
             if measure in kinds and has_places:
                 caption = "Each node's mean over its edges. Differences are in Fisher's z."

@@ -63,6 +63,13 @@ def in_words(measure: str) -> str:
     return in_words(name) + ("" if name == "local" else f" {stage} Harmoni")
 
 
+def place_in_words(place: str, unresolved: list[str]) -> str:
+    """Return a label or an edge for a reader, with † on each label that is not resolved."""
+    parts = _BETWEEN_NODES.split(place)
+    names = zip(parts, readable_names(parts), strict=True)
+    return "".join(name + ("†" if part in unresolved else "") for part, name in names)
+
+
 @dataclass(eq=False, repr=False)
 class GroupEffects(Result):
     """One contrast or predictor, tested in everything that was measured.
@@ -188,7 +195,7 @@ class GroupEffects(Result):
         """Describe the significant rows of one measure and sign, which come clearest first."""
         on_power, rows = _on_power(rows, self.alpha)
         places = [
-            (self._place_in_words(place), row)
+            (place_in_words(place, self.unresolved), row)
             for row in rows.itertuples()
             for place in (row.members.split("; ") if row.members else [row.place])
         ]
@@ -199,11 +206,6 @@ class GroupEffects(Result):
         if self._is_f_test:
             change = "differs"
         return [in_words(row.measure), change, where, _size(row), row.p_overall, on_power]
-
-    def _place_in_words(self, place: str) -> str:
-        parts = _BETWEEN_NODES.split(place)
-        names = zip(parts, readable_names(parts), strict=True)
-        return "".join(name + ("†" if part in self.unresolved else "") for part, name in names)
 
     @property
     def _is_f_test(self) -> bool:
@@ -228,7 +230,9 @@ class GroupEffects(Result):
     def _in_words(self, rows: pd.DataFrame) -> pd.DataFrame:
         def place_of(row: Any) -> str:
             first, *others = row.members.split("; ") if row.members else [row.place]
-            return self._place_in_words(first) + (f" and {len(others)} more" if others else "")
+            return place_in_words(first, self.unresolved) + (
+                f" and {len(others)} more" if others else ""
+            )
 
         places = [place_of(row) for row in rows.itertuples()]
         return rows.assign(measure=rows["measure"].map(in_words), place=places)
@@ -284,15 +288,15 @@ class GroupEffects(Result):
         """Return what a measure does if it has the effect."""
         contrast = self.contrast
         if contrast == CHANCE:
-            return "exceed chance"
+            return "exceeded chance"
         if not contrast.second:
-            return f"change with {contrast.column}"
+            return f"changed with {contrast.column}"
         if contrast.by:
             own = factors_of(contrast)[0].name
-            return f"show an interaction, in which {contrast.by.name} depends on {own}"
+            return f"showed an interaction, in which {contrast.by.name} depends on {own}"
         if contrast.further:
-            return f"differ among {', '.join(contrast.levels)} ({contrast.column})"
-        return f"differ from {contrast.column} {contrast.first} to {contrast.second}"
+            return f"differed among {', '.join(contrast.levels)} ({contrast.column})"
+        return f"differed from {contrast.column} {contrast.first} to {contrast.second}"
 
     def _answer(self, findings: pd.DataFrame) -> str:
         """Say what was asked of whom, and how much was found."""
@@ -312,10 +316,8 @@ class GroupEffects(Result):
         controlled = findings[findings["power"].isin([_BEYOND, _EXPLAINED])]
         if len(controlled):
             beyond = controlled.loc[controlled["power"] == _BEYOND, "measure"].nunique()
-            answer += (
-                f" Of the {controlled['measure'].nunique()} that are not power, {beyond} "
-                "go beyond what a change of power can explain."
-            )
+            total = controlled["measure"].nunique()
+            answer += f" Beyond what a change of power can explain: {beyond} of {total}."
         return answer
 
     def _hints(self, findings: pd.DataFrame) -> str:
@@ -324,8 +326,8 @@ class GroupEffects(Result):
         rows = rows[~rows["measure"].isin(findings["measure"])]
         if rows.empty:
             return ""
-        hints = dict.fromkeys(f"{row.measure} ({row.change})" for row in rows.itertuples())
-        return f"Significant only within their own measure, and so to be confirmed: {list_names(hints)}."
+        hints = list_names(dict.fromkeys(rows["measure"] + " (" + rows["change"] + ")"), 6)
+        return f"Significant only within their own measure, and so to be confirmed: {hints}."
 
     def _sensitivity(self) -> str:
         """Say what the study could have found."""
@@ -384,7 +386,9 @@ def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
         effect_size=[_size(row) for row in rows.itertuples()],
     )
     hidden = ["low", "high", "test", "members", "power_differs", "p_overall_controlled", "survives"]
-    return shown.drop(columns=hidden, errors="ignore")
+    shown = shown.drop(columns=["t", *hidden], errors="ignore")
+    numbers = shown.select_dtypes(float)
+    return shown.assign(**numbers.map("{:.3f}".format).where(numbers.notna(), ""))
 
 
 def _on_power(rows: pd.DataFrame, alpha: float) -> tuple[str, pd.DataFrame]:

@@ -22,6 +22,8 @@ OCCIPITAL = ("lateraloccipital", "pericalcarine", "cuneus", "lingual")
 
 def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("mne_cfcharm.group.result._MAPPED", ["local"])  # Maps are slow to draw.
+    monkeypatch.setattr("mne_cfcharm.group.result._MOST_MAPS", 1)
     origin = lemon.simulate(tmp_path / "origin", duration=30, rng=0)
     copy, out = tmp_path / "copy", tmp_path / "out"
     with serve(origin) as server:
@@ -34,6 +36,9 @@ def test_simulated_lemon_from_download_to_report(tmp_path, capsys, monkeypatch):
     page = (out / "group_report.html").read_text("utf-8")
     assert "Nothing in this report is a LEMON result" in page
     both = cfc.read_result(out / "group_cfc.h5")
+    assert 'alt="Maps of harmonic strength"' in page
+    unresolved = both.effects["task EC - EO"].unresolved
+    assert "entorhinal-lh" in unresolved and "lateraloccipital-lh" not in unresolved
     ours = pd.read_csv(out / "lemon_comparison.csv")["This run (simulated files, not LEMON)"]
     assert list(ours[:2]) == [12, 0] and ours[4] == pytest.approx(both.asymmetry.t[0], abs=0.01)
 

@@ -45,7 +45,10 @@ def real_study(data):
 
 def arithmetic(data):
     Path("arithmetic").mkdir()
-    for file in [*data.glob("arithmetic/Subject0[13]_*.edf"), data / "arithmetic/subject-info.csv"]:
+    for file in [
+        *data.glob("arithmetic/Subject0[0134]_*.edf"),
+        data / "arithmetic/subject-info.csv",
+    ]:
         shutil.copy(file, "arithmetic")
 
 
