@@ -25,6 +25,7 @@ from .comodulograms.time_course import coupling_time_course as coupling_time_cou
 from .conditions.compare import compare_conditions as compare_conditions
 from .conditions.event_related import EventRelatedCoupling as EventRelatedCoupling
 from .conditions.event_related import event_related_pac as event_related_pac
+from .conditions.features import CouplingFeatures as CouplingFeatures
 from .conditions.result import ConditionTest as ConditionTest
 from .connectivity.network import Network as Network
 from .connectivity.nodes import NodeTable as NodeTable

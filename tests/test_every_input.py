@@ -165,6 +165,7 @@ def test_every_container_gives_the_same_numbers(name):
     assert_same(one_epoch[0] if name in SIGNALS_OUT else one_epoch, clean(name))
 
 
+@pytest.mark.release
 @on_channels
 def test_a_generator_of_named_arrays_counts_as_epochs(name):
     epochs = mne.make_fixed_length_epochs(recording(name), 12)

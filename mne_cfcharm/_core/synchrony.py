@@ -13,7 +13,9 @@ from .typing import Complex, Real
 #: A piece's copies stay in the cache, and its sums in single precision stay exact to about 1e-6.
 _PIECE = 1024
 _MAX_TASKS = 8
-WITHIN_METHODS = ("imcoh", "coh", "plv", "envelope")
+#: Two signals that differ by less are copies, and their lag is a rounding error.
+_COPY = 1e-5
+WITHIN_METHODS = ("imcoh", "wpli", "ciplv", "coh", "plv", "envelope")
 CROSS_METHODS = ("coh", "plv", "envelope")
 
 
@@ -57,6 +59,10 @@ def synchrony(
     """Return the (n_slow, n_fast) synchrony of rhythms whose frequencies are as ``m`` to ``n``."""
     if method == "envelope":
         return envelope_correlation(slow, fast, n_jobs)
+    if method == "wpli":
+        return weighted_phase_lag(slow, n_jobs)
+    if method == "ciplv":
+        return corrected_imaginary_plv(slow, n_jobs)
     divisor = np.gcd(m, n)
     rows = _prepared(slow, method, n // divisor, n_jobs)
     columns = rows if fast is slow and m == n else _prepared(fast, method, m // divisor, n_jobs)
@@ -68,6 +74,29 @@ def synchrony(
     row_norms = norm(rows).astype(float)
     column_norms = row_norms if columns is rows else norm(columns)
     return np.minimum(np.abs(values) / np.outer(row_norms, column_norms), 1)
+
+
+def weighted_phase_lag(signals: Complex, n_jobs: int | None = None) -> Real:
+    """Return |Σ Im S| / Σ |Im S| over time, for each pair's product S (Vinck et al. 2011)."""
+
+    def of_piece(part: slice) -> Real:
+        real, imag = signals.real[:, part].copy(), signals.imag[:, part].copy()
+        sizes = np.zeros((len(real), len(real)))
+        for row in range(1, len(real)):
+            sizes[row, :row] = np.abs(imag[row] * real[:row] - real[row] * imag[:row]).sum(axis=1)
+        return sizes + sizes.T
+
+    sizes, norms = sum_over_time(of_piece, signals, n_jobs), norm(signals)
+    sizes[sizes < _COPY * np.outer(norms, norms)] = np.inf
+    return np.minimum(np.abs(quadrature_spectrum(signals, n_jobs)) / sizes, 1)
+
+
+def corrected_imaginary_plv(signals: Complex, n_jobs: int | None = None) -> Real:
+    """Return |Im P| / √(1 - (Re P)²), for each pair's mean phasor P (Bruña et al. 2018)."""
+    phasors = _prepared(signals, "plv", 1, n_jobs)
+    mean = cross_spectrum(phasors, phasors, n_jobs) / np.outer(norm(phasors), norm(phasors))
+    room = 1 - mean.real**2
+    return np.minimum(np.abs(mean.imag) / np.sqrt(np.where(room > _COPY, room, np.inf)), 1)
 
 
 def _prepared(signals: Complex, method: str, n: int, n_jobs: int | None) -> Complex:

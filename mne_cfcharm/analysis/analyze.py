@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from platform import python_version
@@ -41,8 +40,9 @@ from ..interactions.find import lead_field_for
 from ..io.convert import as_signals
 from ..io.inputs import as_recording, has_sensors, is_source_estimate
 from ..io.trials import in_trials, read_conditions, warn_of_pooling
+from ..screening.cleaning import clean_recording
 from ..screening.screen import apply_screening, screen_signals
-from ..source.electrodes import MIN_ELECTRODES, match_names, template_electrodes
+from ..source.electrodes import MIN_ELECTRODES, known_electrodes, own_positions
 from ..source.inverse import HeadOptions, Model
 from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..source.lead_field import LeadField
@@ -84,6 +84,7 @@ def analyze(
     alpha: float = 0.05,
     within: str = "auto",
     leakage: bool | str = "auto",
+    clean: bool = False,
     screen: bool = True,
     maps: bool = True,
     require_rhythm: bool = True,
@@ -146,6 +147,9 @@ def analyze(
         bands. The rhythms of ``slow="all"`` share it.
     within, leakage
         As for :func:`classify_edges`. Labels always count as mixed, unless ``leakage`` is False.
+    clean : bool
+        Whether to interpolate bad channels and remove eye and heart components first, in a copy:
+        see :doc:`/methods/screening`. The report shows what was removed.
     screen : bool
         Whether to run :func:`screen` first. Source space then leaves faulty channels out, with a
         warning. On the channels, or with your own ``inverse``, they only get the warning.
@@ -205,6 +209,9 @@ def analyze(
 
     inst = as_recording(inst)
     with reporting(verbose) as warnings:
+        cleaning = None
+        if clean:
+            inst, cleaning = clean_recording(inst, picks, n_jobs)
         read = read_for_source_space if to_labels else as_signals
         channels = _at_needed_rate(read(inst, sfreq, picks, names), requests, amp_freqs, n_jobs)
         if not is_source_estimate(inst) or not to_labels:
@@ -264,6 +271,8 @@ def analyze(
         )
         results = run_measures(measures, work)
 
+    if cleaning is not None:
+        results[Key("cleaning")] = cleaning
     if screening is not None:
         results[Key("screening")] = screening
     parameters = {
@@ -428,13 +437,8 @@ def _map_sensors(inst: Inst, signals: Signals) -> pd.DataFrame | None:
     types = np.array(inst.get_channel_types(signals.rows))
     tables = []
     for kind in ("eeg", "mag", "grad"):
-        rows = np.array(signals.rows)[types == kind]
-        own = {inst.ch_names[row]: inst.info["chs"][row]["loc"][:3] for row in rows}
-        places = {name: at for name, at in own.items() if np.isfinite(at).all() and at.any()}
-        if kind == "eeg" and 2 * len(places) <= len(own):
-            with suppress(InputError):  # A bipolar montage names a site twice.
-                sites = match_names(list(own))
-                places = {name: template_electrodes()[site] for name, site in sites.items()}
+        names = np.array(signals.names)[types == kind].tolist()
+        places = (known_electrodes if kind == "eeg" else own_positions)(inst.info, names)
         if len(np.unique(list(places.values()), axis=0)) >= MIN_ELECTRODES:
             x, y = flatten(np.array(list(places.values()))).round(4).T
             tables.append(pd.DataFrame({"name": list(places), "type": kind, "x": x, "y": y}))

@@ -80,6 +80,8 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     rate = quality.get("analysed_sfreq", quality["sfreq"])
     if rate != quality["sfreq"]:
         sentences.append(f"The data were low-passed and decimated to {rate:g} Hz.")
+    if "prepare" in analysis.parameters:
+        sentences.append("The recording was first prepared by the study's own function.")
     sentences += [_trials(analysis), _screening(analysis), _source_space(analysis)]
     sentences += [_networks(analysis), _verdicts(analysis)]
     ran = {key.measure for key in analysis.results}

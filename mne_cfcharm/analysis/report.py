@@ -175,6 +175,8 @@ def _data_faults(analysis: "Analysis") -> Iterator[Block]:
     seconds_lost = sum(quality["seconds_left_out"].values())
     if seconds_lost:
         used += f" {seconds_lost:.3g} s were bad or too short."
+    if analysis.get("cleaning") is not None:
+        used += f" {analysis.get('cleaning').describe()}"
     if analysis.screening is None:
         used += " The data were not screened."
     else:

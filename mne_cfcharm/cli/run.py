@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..analysis.result import Analysis
 
 _LEAKAGE = {"auto": "auto", "yes": True, "no": False}
-_OPTIONAL = ("comparisons.csv", "strengths.csv", "spindles.csv", "sleep_events.csv")
+_OPTIONAL = ("comparisons.csv", "strengths.csv", "spindles.csv", "sleep_events.csv", "cleaning.csv")
 
 
 def add_analysis_options(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +73,11 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, help="the family-wise error (default: 0.05)")
     add("--within", choices=("auto", "imcoh", "coh"), help="the measure within a band")
     add("--leakage", choices=tuple(_LEAKAGE), help="whether channels are mixed (default: auto)")
+    add(
+        "--clean",
+        action="store_true",
+        help="first interpolate bad channels, and remove eye and heart components",
+    )
     add("--no-screen", dest="screen", action="store_false", help="do not look for faulty channels")
     add("--no-maps", dest="maps", action="store_false", help="leave out the TLI and eMI maps")
     add(

@@ -2,10 +2,16 @@
 
 import json
 import os
+import sys
+import sysconfig
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -133,6 +139,67 @@ def describe_option(value: Any) -> Any:
     if isinstance(value, mne.Label):
         return f"{value.name} {value.hemi} {digest(value.vertices.tolist())}"
     return repr(value)
+
+
+def describe_function(function: Callable[..., Any]) -> str:
+    """Return a function's name, and a key that changes with its code and whatever that uses."""
+    name = getattr(function, "__name__", type(function).__name__)
+    return f"{name} {digest(mne.__version__, _contents(function, set()))}"
+
+
+def _contents(value: Any, seen: set[int]) -> Any:
+    """Return what decides a value's effect, without addresses, file names or line numbers."""
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, _contents(value.co_consts, seen)
+    if isinstance(value, list | tuple):
+        return [_contents(part, seen) for part in value]
+    if isinstance(value, dict):
+        return _contents(list(value.items()), seen)
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, partial):
+        return _contents([value.func, value.args, value.keywords], seen)
+    if isinstance(value, MethodType):
+        return _contents([value.__func__, value.__self__], seen)
+    if isinstance(value, ModuleType):
+        return checksum(Path(value.__file__ or "")) if _is_own(value) else value.__name__
+    if isinstance(value, FunctionType | type):
+        if id(value) in seen or not _is_own(sys.modules.get(value.__module__)):
+            return value.__qualname__
+        seen.add(id(value))
+        return _contents(_used_by(value), seen)
+    if hasattr(value, "__wrapped__"):
+        return _contents(value.__wrapped__, seen)
+    if _is_own(sys.modules.get(type(value).__module__)) and id(value) not in seen:
+        seen.add(id(value))
+        return _contents([type(value), getattr(value, "__dict__", {})], seen)
+    try:
+        return joblib.hash(value)
+    except Exception:  # Such as an open file.
+        return type(value).__name__
+
+
+def _used_by(value: FunctionType | type) -> list[Any]:
+    if isinstance(value, type):
+        return [
+            *value.__bases__,
+            *(v for k, v in vars(value).items() if callable(v) or "__" not in k),
+        ]
+    names, codes = [], [value.__code__]
+    for code in codes:
+        names += code.co_names
+        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
+    used = [value.__globals__.get(name) for name in names]
+    cells = [cell.cell_contents for cell in value.__closure__ or ()]
+    return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+
+
+def _is_own(module: ModuleType | None) -> bool:
+    """Tell code that the user can edit, in a script, a notebook or a module, from a library."""
+    file = getattr(module, "__file__", None)
+    if file is None:
+        return module is None or module.__name__ == "__main__"
+    return not file.startswith(sysconfig.get_path("stdlib")) and "-packages" not in file
 
 
 def _describe_path(value: PathLike) -> str:

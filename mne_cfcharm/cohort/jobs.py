@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from contextvars import Context
@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import joblib
-import mne
 import psutil
 from filelock import FileLock
 from threadpoolctl import threadpool_limits
@@ -29,8 +28,9 @@ from .._core.typing import Picks
 from ..analysis.analyze import analyze
 from ..io.convert import as_signals
 from ..io.naming import Recording
+from ..io.recordings import RawOrEpochs
 from .folder import are_unchanged, describe_files, read_json, write_json
-from .recordings import input_files, open_recording
+from .recordings import Prepare, input_files, open_recording, prepared
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -47,6 +47,8 @@ class Outcome(NamedTuple):
     status: str
     seconds: float = float("nan")
     message: str = ""
+    #: What ``clean=True`` removed.
+    cleaning: str = ""
 
 
 _DIED = Outcome(
@@ -69,6 +71,7 @@ class Job:
     overwrite: bool
     #: All recordings of its person, if together they set the bands.
     siblings: list[Recording] = field(default_factory=list)
+    prepare: Prepare | None = None
 
     @property
     def result(self) -> Path:
@@ -229,7 +232,8 @@ def _finished(job: Job) -> Outcome | None:
             and are_unchanged(record["Inputs"], job.inputs(), job.recording.path.parent)
             and checksum(job.result) == record["ResultSHA256"]
         ):
-            return Outcome("skipped", record["Seconds"], " ".join(record["Warnings"]))
+            message = " ".join(record["Warnings"])
+            return Outcome("skipped", record["Seconds"], message, record["Cleaning"])
     return None
 
 
@@ -259,11 +263,15 @@ def _analyze(job: Job) -> Outcome:
     # With one thread, sums run in the same order on every worker.
     with reporting("error") as warnings, threadpool_limits(1):
         inst = open_recording(job.recording)
-        requests = with_own_peaks(job.options["slow"], job.siblings, job.options["picks"])
+        # Only its reader knows the later parts of a split file.
+        parts = [Path(name) for name in getattr(inst, "filenames", ())[1:] if name]
+        inst = prepared(inst, job.prepare)
+        requests = with_own_peaks(job.options["slow"], _of_person(job, inst), job.options["picks"])
         analysis = analyze(inst, **{**job.options, "slow": requests})
-    if isinstance(inst, mne.io.BaseRaw):  # Only its reader knows the later parts of a split file.
-        parts = [Path(name) for name in inst.filenames[1:] if name]
-        inputs |= describe_files([part for part in parts if part not in files], folder)
+    inputs |= describe_files([part for part in parts if part not in files], folder)
+    if job.prepare is not None:
+        analysis.parameters["prepare"] = job.parameters["prepare"]
+    cleaning = analysis.get("cleaning").describe() if job.options["clean"] else ""
     analysis.warnings = warnings
     seconds = round(time.perf_counter() - started, 2)
     # The record comes first and names the result's checksum: renaming the result is the one step
@@ -277,20 +285,34 @@ def _analyze(job: Job) -> Outcome:
             "ResultSHA256": checksum(draft),
             "Seconds": seconds,
             "Warnings": analysis.warnings,
+            "Cleaning": cleaning,
         }
         write_json(job.record, record)
-    return Outcome("done", seconds, " ".join(analysis.warnings))
+    return Outcome("done", seconds, " ".join(analysis.warnings), cleaning)
+
+
+def _of_person(job: Job, own: RawOrEpochs) -> Iterator[RawOrEpochs]:
+    """Yield the recordings that set a person's bands. One that cannot be read fails in its job."""
+    for recording in job.siblings:
+        if recording == job.recording:
+            yield own
+            continue
+        try:
+            with unreported():
+                inst = prepared(open_recording(recording), job.prepare)
+        except (InputError, OSError):
+            continue
+        yield inst
 
 
 def with_own_peaks(
-    requests: list[BandRequest], recordings: list[Recording], picks: Picks
+    requests: list[BandRequest], recordings: Iterable[RawOrEpochs], picks: Picks
 ) -> list[BandRequest]:
     """Give the named rhythms the band of the recordings' mean spectrum."""
     spectra: dict[str, list[Spectrum]] = {name: [] for name in rhythms_to_find(requests)}
-    for recording in recordings:
-        # A recording that cannot be read fails in its own job, and says why there.
+    for inst in recordings:
         with suppress(InputError, OSError), unreported():
-            signals = as_signals(open_recording(recording), None, picks)
+            signals = as_signals(inst, None, picks)
             for name, found in spectra.items():
                 found.append(Spectrum.of(showing(signals, name), RHYTHMS[name].search, None))
     for name, found in spectra.items():

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -45,13 +45,19 @@ _OTHER_FIF = re.compile(
     r"[-_](fwd|inv|cov|trans|src|bem|sol|ave|ica|eve|proj|annot|fiducials|head|dig|montage|info)"
     r"\.fif(\.gz)?$"
 )
+#: What mne-bids-pipeline ends with: continuous data if it removed components, and epochs.
+_CLEANED = re.compile(r"_proc-clean_(?:\w+-\w+_)*(raw|epo)\.fif$")
 Inputs = PathLike | Iterable[PathLike]
+Prepare = Callable[[Any], RawOrEpochs]
 Labels = str | int | Iterable[str | int] | None
 
 
 def find_recordings(paths: list[Path], pattern: str | None, out: Path) -> list[Recording]:
     """Return the recordings at ``paths``. The output folder is not searched."""
-    if is_bids_root(paths) and pattern is None:
+    cleaned = _from_pipeline(paths) if pattern is None else []
+    if cleaned:
+        found = cleaned
+    elif is_bids_root(paths) and pattern is None:
         found = _in_bids(paths[0])
     else:
         found = _named(paths, pattern, out)
@@ -75,11 +81,29 @@ def select(
     return _in_order(_of_one_datatype(recordings, datatype))
 
 
+def prepared(inst: RawOrEpochs, prepare: Prepare | None) -> RawOrEpochs:
+    """Return what the user's function makes of a recording."""
+    if prepare is None:
+        return inst
+    inst.load_data()
+    try:
+        result = prepare(inst)
+    except Exception as error:
+        raise InputError(f"prepare failed with {type(error).__name__}: {error}") from error
+    if not isinstance(result, RawOrEpochs):
+        raise InputError(
+            f"prepare returned {type(result).__name__}. End it with a return of the Raw or Epochs."
+        )
+    return result
+
+
 def open_recording(recording: Recording) -> RawOrEpochs:
     """Read a recording, with its BIDS side files if it has any."""
     if LEMON_NAME.fullmatch(recording.path.name):
         return lemon.read_preprocessed(recording.path)
     inst = read_recording(recording.path)  # It knows a cut-off file, and mne-bids does not.
+    if _CLEANED.search(recording.path.name) and not inst.proj:
+        inst.apply_proj(verbose="error")  # The pipeline leaves its reference and its SSP waiting.
     return inst if recording.bids_root is None else with_side_files(inst, recording)
 
 
@@ -178,6 +202,18 @@ def _is_companion(path: Path) -> bool:
     except Exception:  # Epochs, or a damaged file, which fails in its own job.
         return True
     return path.name in [Path(part).name for part in parts]
+
+
+def _from_pipeline(paths: list[Path]) -> list[Recording]:
+    """Return the cleaned files in a folder of mne-bids-pipeline, without its earlier stages."""
+    if not is_bids_root(paths):
+        return []
+    files = [file for file in paths[0].glob("sub-*/**/sub-*.fif") if _CLEANED.search(file.name)]
+    named = [name_recording(f, f.relative_to(paths[0])) for f in files if not _is_companion(f)]
+    named = [each for each in named if _is_of_a_person(each)]
+    if named:
+        logger.info(f"Using the cleaned files in {paths[0]}.")
+    return [each for each in named if each.path.name.endswith("raw.fif")] or named
 
 
 def _in_bids(root: Path) -> list[Recording]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._core.band_pairs import BandRequest, check_slow, request_pairs
 from .._core.errors import InputError, as_seed, list_names
-from .._core.files import output_set, write_csv
+from .._core.files import checksum, output_set, write_csv
 from .._core.messages import logger, reporting, warn
 from .._core.parallel import count_jobs
 from .._core.typing import Band, PathLike, Rng, Verbose
@@ -27,10 +27,11 @@ from ..group.result import GroupAnalysis
 from ..group.summarize import summarize
 from ..io.naming import Recording, recordings_table
 from ..io.trials import read_conditions
+from ..screening import cleaning
 from ..source.atlas import VOLUME_FILES
 from . import folder
 from .jobs import MODELS, Job, Outcome, dask_client, recording_seed, rhythms_to_find, run_jobs
-from .recordings import Inputs, Labels, as_paths, find_recordings, is_bids_root, select
+from .recordings import Inputs, Labels, Prepare, as_paths, find_recordings, is_bids_root, select
 
 
 def run_cohort(
@@ -42,6 +43,7 @@ def run_cohort(
     sessions: Labels = None,
     tasks: Labels = None,
     datatype: str | None = None,
+    prepare: Prepare | None = None,
     participants: Participants = None,
     contrasts: Any = None,
     predictors: Labels = None,
@@ -77,6 +79,9 @@ def run_cohort(
         Use only these.
     datatype : "eeg" | "meg" | "ieeg" | None
         Use only this kind. It is needed if anybody has recordings of several.
+    prepare : callable | None
+        A function that gets each loaded Raw (or Epochs) before anything else, and returns the one
+        to analyse. If it changes, the recordings are analysed again. ``clean=True`` comes after it.
     participants : path-like | DataFrame | None
         A table with a row a person, for ``contrasts``. Its columns ``slow_low`` and ``slow_high``,
         where filled, set that person's slow band, and the fast one follows by the study's rule, or
@@ -123,6 +128,11 @@ def run_cohort(
         participants = paths[0] / "participants.tsv"
     settings = Settings(correction, bool(diagonal), options["alpha"], n_permutations, 0)
     count_jobs(n_jobs)
+    if prepare is not None and not callable(prepare):
+        raise InputError(
+            f"prepare must be a function from Raw to Raw; got {prepare!r}. The package's own "
+            "recipe is clean=True."
+        )
     with reporting(verbose) as warnings:
         wanted = {"subject": subjects, "session": sessions, "task": tasks}
         available = find_recordings(paths, pattern, out)
@@ -136,7 +146,7 @@ def run_cohort(
         check_regions(regions, questions.designs(recordings, people, conditions))
         with dask_client(scheduler) as client:
             seed = folder.claim_folder(out, rng, overwrite)
-            jobs = _plan(recordings, available, out, options, bands, seed, overwrite)
+            jobs = _plan(recordings, available, out, options, prepare, bands, seed, overwrite)
             table = _status_table(jobs, run_jobs(jobs, client, n_jobs))
         results = _usable_results(jobs, table, out)
         designs = questions.designs(results, people, conditions, forgiving=True)
@@ -284,6 +294,7 @@ def _plan(
     available: list[Recording],
     out: Path,
     options: dict[str, Any],
+    prepare: Prepare | None,
     bands: dict[str, dict[str, Band]],
     seed: int,
     overwrite: bool,
@@ -291,6 +302,10 @@ def _plan(
     """Return a job for each recording, with its own seed, bands and models."""
     shared = {k: folder.describe_option(value) for k, value in options.items() if k not in MODELS}
     shared["version"] = version("mne-cfcharm")
+    if prepare is not None:
+        shared["prepare"] = folder.describe_function(prepare)
+    if options["clean"]:
+        shared["clean"] = [version("mne"), checksum(Path(cleaning.__file__))]
     # A person's band does not depend on which of their recordings are selected.
     by_subject = defaultdict(list)
     for recording in sorted(available, key=lambda each: each.name):
@@ -307,7 +322,8 @@ def _plan(
             parameters["bands_from"] = [each.name for each in siblings]
         else:
             siblings = []
-        jobs.append(Job(recording, out, options | own | models, parameters, overwrite, siblings))
+        arguments = options | own | models
+        jobs.append(Job(recording, out, arguments, parameters, overwrite, siblings, prepare))
     return jobs
 
 
@@ -320,6 +336,8 @@ def _own_requests(study: list[BandRequest], own: dict[str, Band]) -> list[BandRe
 def _status_table(jobs: list[Job], outcomes: list[Outcome]) -> pd.DataFrame:
     recordings = [job.recording for job in jobs]
     table = recordings_table(recordings).join(pd.DataFrame(outcomes))
+    if not table["cleaning"].any():
+        del table["cleaning"]
     table["input"] = [str(recording.path) for recording in recordings]
     table["result"] = [recording.result.as_posix() for recording in recordings]
     table.loc[table.status == "failed", "result"] = ""

@@ -26,6 +26,8 @@ ARROWS = " Arrows run from the slow to the fast rhythm."
 _METHODS = {
     "coh": "coherence",
     "imcoh": "|imaginary coherence|",
+    "wpli": "wPLI",
+    "ciplv": "ciPLV",
     "plv": "PLV",
     "pac": "PAC",
     "envelope": "envelope correlation",

@@ -63,9 +63,11 @@ def band_connectivity(
     fast : tuple of float | None
         The faster band. None, with ``m`` and ``n`` equal, stays within ``slow``; otherwise it is
         ``slow`` times ``n / m``.
-    method : "coh" | "imcoh" | "plv" | "envelope"
-        Coherence, absolute imaginary coherence (within a band only), the phase-locking value, or
-        the correlation of orthogonalised envelopes, which has a sign and needs no ratio.
+    method : "coh" | "plv" | "envelope" | "imcoh" | "wpli" | "ciplv"
+        Coherence, the phase-locking value, or the correlation of orthogonalised envelopes, which
+        has a sign and needs no ratio. The other three ignore zero lag, and serve within a band
+        only: the absolute imaginary coherence, the weighted phase lag index (Vinck et al. 2011),
+        and the corrected imaginary PLV (Bruña et al. 2018).
     m, n : int
         The slow and the fast frequency are as ``m`` to ``n``. The default is 1 to 1, since this
         function also serves a single band.

@@ -444,7 +444,8 @@ def _recordings(group: GroupAnalysis) -> Iterator[Block]:
     people = group.people.head(_LISTED_RECORDINGS)
     bands = people.iloc[:, :6].join(people.filter(["slow_from", "fast_from", "pair"]))
     yield Block("Recordings", "Each person's bands in Hz", [note, bands])
-    listed = group.recordings[["name", "status", "message"]].rename(columns={"name": "recording"})
+    listed = group.recordings.filter(["name", "status", "cleaning", "message"])
+    listed = listed.rename(columns={"name": "recording"})
     yield Block("Recordings", "Status and warnings", [listed.head(_LISTED_RECORDINGS)])
     facts = {key: settings[key] for key in ("parc", "head", "diagonal", "n_permutations", "seed")}
     text = "; ".join(f"{key}: {value}" for key, value in (facts | settings["versions"]).items())

@@ -64,7 +64,7 @@ def harmoni_connectivity(
         the same width at ``n`` times the peak.
     n : int | list of int
         Which harmonic to remove.
-    within : "imcoh" | "coh" | "plv" | "envelope"
+    within : "imcoh" | "wpli" | "ciplv" | "coh" | "plv" | "envelope"
         The measure within a band. "envelope" is the correlation of orthogonalised envelopes. The
         default is the paper's measure: this function does not test whether the signals are mixed.
     cross : "coh" | "plv" | "envelope"

@@ -76,6 +76,15 @@ def find_heartbeat(spans: Spans, sfreq: float, top: float) -> Heartbeat | None:
     return Heartbeat(60 / train.interval, cuts.mean(axis=0) / deviation[:, None])
 
 
+def holds_beats(courses: Real, sfreq: float) -> list[bool]:
+    """Tell of each signal whether it shows a heartbeat by itself."""
+    spans = _first_seconds([courses], sfreq)
+    if not spans or sfreq < 2.2 * _QRS[1]:
+        return [False] * len(courses)
+    band = FilterBank(spans, sfreq, width(_QRS)).analytic(butterworth_gain(_QRS, sfreq))
+    return [find_beats(each, np.empty(0, int), sfreq).is_heartbeat for each in np.abs(band)]
+
+
 def find_beats(envelope: Real, bounds: Integers, rate: float) -> Train:
     """Return the train of an envelope's peaks. Its spans join at the samples ``bounds``."""
     height = max(_BEAT_HEIGHT * np.median(envelope), np.quantile(envelope, 0.99) / 2)

@@ -88,7 +88,7 @@ class Screening(Result):
 
             kind
                 "flat", "broken", "noisy", "clipped", "bridged", "narrow band", "loud span",
-                "heartbeat" or "mains".
+                "blinks", "eye movements", "heartbeat" or "mains".
             channel, bad
                 The one channel that it concerns, or "", and whether that is in :attr:`bads`.
             epoch, onset, duration

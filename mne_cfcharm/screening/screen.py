@@ -1,10 +1,13 @@
 """Screening a recording for what would mislead its analysis."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import find_peaks
 
+from .._core.analytic import band_pass
 from .._core.errors import list_names
 from .._core.hazards import clipped_channels, count_stalls
 from .._core.memory import check_pairs, take_rows
@@ -16,6 +19,7 @@ from .._core.typing import Inst, Names, Picks, Real, Verbose
 from ..io.convert import as_signals
 from ..io.gaps import runs_of
 from ..io.inputs import MEG_TYPES, as_recording, channel_types, has_sensors
+from ..source.electrodes import eye_leads, is_frontal, known_electrodes
 from .channels import LOUD, OFTEN, Windows, find_bridges, find_faults, loudness, score_channels
 from .heartbeat import Heartbeat, find_heartbeat
 from .result import COLUMNS, LOUD_SPAN, Screening
@@ -23,11 +27,13 @@ from .result import COLUMNS, LOUD_SPAN, Screening
 #: More signals of one type are vertices, not sensors, and are not compared.
 _MOST_COMPARED = 1024
 #: Where more than this share of the channels is faulty, the rest are no standard to go by.
-_MOST_LEFT_OUT = 0.25
+MOST_LEFT_OUT = 0.25
 #: A channel whose bandwidth ends below this share of the others' has a filter of its own.
 _NARROW = 0.6
 #: An analysis warns of a heartbeat of this many standard deviations, and of this share being loud.
 _STRONG_BEAT, _OFTEN_LOUD = 1.0, 1 / 3
+#: A swing of the eyes in this band is so many times the median size, and so long.
+_EYE_BAND, _EYE_HEIGHT, _EYE_SECONDS = (1.0, 8.0), 8.0, 0.5
 _MOST_CURVES, _MOST_FREQS, _MOST_TRACES, _TRACE_SECONDS = 128, 400, 6, 5.0
 
 
@@ -53,7 +59,7 @@ def screen(
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Screening:
-    """Find faulty channels, loud spans, a heartbeat, mains hum and each channel's bandwidth.
+    """Find faulty channels, loud spans, blinks, a heartbeat, mains hum and the bandwidth.
 
     A channel is judged below 7 Hz and above 30 Hz, so a strong focal rhythm is no fault. See
     :doc:`/methods/screening`.
@@ -114,7 +120,14 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
         count = np.sum(line_ratios(*spectra, signals.hum) > HUM_RATIO)
         reason = f"Hum at {signals.hum:g} Hz stands out in {count} channel(s)."
         findings.append(Finding("mains", signals.hum, reason))
-    findings += _loud_spans(signals, windows, levels)
+    electrodes = (
+        known_electrodes(inst.info, [*compress(signals.names, types == "eeg")]) if known else {}
+    )
+    eyes = _eye_events(sound, electrodes)
+    for kind, events in eyes.items():
+        reason = f"{len(events)} large swing(s) at the frontal electrodes, as the eyes make them."
+        findings.append(Finding(kind, len(events), reason))
+    findings += _loud_spans(signals, windows, levels, eyes)
     table = pd.DataFrame(findings, columns=Finding._fields)[list(COLUMNS)].astype(COLUMNS)
     date = inst.info["meas_date"] if hasattr(inst, "first_time") else None
     bads = table.loc[table["bad"], "channel"].tolist()
@@ -143,7 +156,7 @@ def apply_screening(
     faults = dict(zip(faulty["channel"], faulty["kind"], strict=True))
     if faults:
         listed = list_names(f"{name} ({kind})" for name, kind in faults.items())
-        if leave_out and len(faults) <= _MOST_LEFT_OUT * signals.n_signals:
+        if leave_out and len(faults) <= MOST_LEFT_OUT * signals.n_signals:
             text = f"Left out faulty channels: {listed}. screen=False (--no-screen) keeps them."
             signals = signals.without(faults)
         else:
@@ -217,7 +230,30 @@ def _narrow_channels(signals: Signals) -> list[Finding]:
     ]
 
 
-def _loud_spans(signals: Signals, windows: Windows, levels: Real) -> list[Finding]:
+def _eye_events(signals: Signals, electrodes: dict[str, Real]) -> dict[str, list[tuple[int, int]]]:
+    """Return the span and the sample of each blink, and of each eye movement apart from those."""
+    found: dict[str, list[tuple[int, int]]] = {}
+    apart = max(round(_EYE_SECONDS * signals.sfreq), 1)
+    taken: dict[int, list[int]] = {}
+    for kind, weights in eye_leads(signals.names, electrodes).items():
+        leads = [weights @ span for span in signals.spans]
+        leads = [each.real for each in band_pass(leads, signals.sfreq, _EYE_BAND)]
+        height = _EYE_HEIGHT * np.median(np.abs(np.concatenate(leads)))
+        for index, (lead, span) in enumerate(zip(leads, signals.spans, strict=True)):
+            blinks = np.array(taken.get(index, []))
+            for at in find_peaks(np.abs(lead), height, distance=apart)[0].tolist():
+                around = slice(max(at - apart, 0), at + apart)
+                pattern = span[:, around] @ (lead[around] - lead[around].mean())
+                is_new = not np.any(np.abs(blinks - at) < apart)
+                if is_new and is_frontal(pattern, signals.names, electrodes):
+                    found.setdefault(kind, []).append((index, at))
+                    taken.setdefault(index, []).append(at)
+    return found
+
+
+def _loud_spans(
+    signals: Signals, windows: Windows, levels: Real, eyes: dict[str, list[tuple[int, int]]]
+) -> list[Finding]:
     peaks: dict[int, Real] = {}
     for (span, start), level in zip(windows.starts, levels, strict=True):
         if level > LOUD:
@@ -232,6 +268,9 @@ def _loud_spans(signals: Signals, windows: Windows, levels: Real) -> list[Findin
         for start, stop in runs_of(peak > 0):
             level = float(peak[start:stop].max())
             reason = f"At least {level:.0f} times the usual amplitude."
+            for kind, events in eyes.items():
+                if any(index == span and start <= at < stop for index, at in events):
+                    reason += f" It holds {kind}."
             onset, duration = (first + start) / signals.sfreq, (stop - start) / signals.sfreq
             findings.append(
                 Finding(LOUD_SPAN, level, reason, epoch=epoch, onset=onset, duration=duration)

@@ -25,6 +25,8 @@ _NAME = re.compile(r"(?:eeg[\s_:-]*)?(?P<site>.*?)(?:[\s_-]+(?P<reference>[a-z][
 _OFF_THE_HEAD, _POOR_FIT, _MISALIGNED = 0.03, 0.015, 0.025
 #: Electrodes that lie nearer to the scalp than this could fit it no better.
 _SNUG = 0.006
+#: An electrode so near a site stands for it.
+_NEAR = 0.04
 _STAY_ON_SENSORS = "or stay on the sensors with parc=None (--parc none for the command)"
 
 
@@ -53,6 +55,27 @@ def match_names(names: list[str]) -> dict[str, str]:
     return matched
 
 
+def own_positions(info: mne.Info, names: list[str]) -> dict[str, Real]:
+    """Return the positions that a recording states for these channels."""
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return {n: places[n] for n in names if np.isfinite(places[n]).all() and places[n].any()}
+
+
+def known_electrodes(info: mne.Info, names: list[str]) -> dict[str, Real]:
+    """Return the unchecked positions of these electrodes: their own, or else those of the names."""
+    own = own_positions(info, names)
+    if 2 * len(own) > len(names):
+        return own
+    try:
+        sites = match_names(names)
+    except InputError:  # A bipolar montage names a site twice.
+        return own
+    # Caps that number their electrodes share a few names with 10-05 by accident.
+    if 2 * len(sites) < len(names):
+        return own
+    return {name: template_electrodes()[site] for name, site in sites.items()}
+
+
 def locate_electrodes(info: mne.Info) -> dict[str, Real]:
     """Return the head coordinates of the EEG channels in ``info`` that can be placed.
 
@@ -60,11 +83,7 @@ def locate_electrodes(info: mne.Info) -> dict[str, Real]:
     """
     names = info["ch_names"]
     _check_one_reference(info)
-    own = {
-        channel["ch_name"]: channel["loc"][:3]
-        for channel in info["chs"]
-        if np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any()
-    }
+    own = own_positions(info, names)
     located = _checked_positions(own) if 2 * len(own) > len(names) else _by_name(names)
     unplaced = [name for name in names if name not in located]
     if unplaced:
@@ -79,6 +98,37 @@ def locate_electrodes(info: mne.Info) -> dict[str, Real]:
             f"there are {len(located)}. Use more electrodes, {_STAY_ON_SENSORS}."
         )
     return located
+
+
+def eye_leads(names: list[str], electrodes: dict[str, Real]) -> dict[str, Real]:
+    """Return weights of the channels that stand in for an EOG, whatever the reference."""
+    left, right = (_mean_near([site], names, electrodes) for site in ("F7", "F8"))
+    front = _mean_near(["Fp1", "Fp2"], names, electrodes)
+    placed = np.isin(names, list(electrodes))
+    leads = {}
+    if front.any():
+        leads["blinks"] = front - placed / placed.sum()
+    if left.any() and right.any():
+        leads["eye movements"] = left - right
+    return leads
+
+
+def is_frontal(pattern: Real, names: list[str], electrodes: dict[str, Real]) -> bool | None:
+    """Tell whether a topography is largest beside the eyes. None if no electrode lies there."""
+    front = _mean_near(["Fp1", "Fp2", "F7", "F8"], names, electrodes) > 0
+    if not front.any():
+        return None
+    placed = np.isin(names, list(electrodes))
+    size = np.abs(pattern - np.median(pattern[placed]))
+    return bool(size[front].max() == size[placed].max())
+
+
+def _mean_near(sites: list[str], names: list[str], electrodes: dict[str, Real]) -> Real:
+    """Return the weights that average the electrodes near these sites."""
+    points = np.array([electrodes.get(name, np.full(3, np.inf)) for name in names])
+    distances = [np.linalg.norm(points - template_electrodes()[site], axis=1) for site in sites]
+    near = np.min(distances, axis=0) < _NEAR
+    return near / max(near.sum(), 1)
 
 
 def _parse(name: str) -> dict[str, Any]:

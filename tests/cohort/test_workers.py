@@ -103,6 +103,12 @@ def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial
     assert group.tests == cfc.read_result(serial / "group_cfc.h5").tests
 
 
+def test_workers_run_the_function_that_prepares(cluster, small_cohort, quick, tmp_path):
+    options = quick | {"scheduler": cluster.scheduler_address, "subjects": ["0", "1"]}
+    cfc.run_cohort(small_cohort, tmp_path / "out", prepare=lambda raw: raw.crop(8), **options)
+    assert cfc.read_analysis(results(tmp_path / "out")["sub-0_cfc.h5"]).quality["seconds"] == 12
+
+
 def test_only_the_job_that_kills_its_dask_worker_fails(monkeypatch):
     def run(job):
         time.sleep(0.1 if job == "fatal" else 0.4)

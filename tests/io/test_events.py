@@ -113,6 +113,13 @@ def test_runs_share_their_bad_channels_wherever_they_are_kept(tmp_path):
         assert_allclose(span, theirs)
 
 
+def test_a_generator_of_arrays_is_epochs_that_can_be_picked_by_name():
+    data = np.random.default_rng(0).standard_normal((3, 2, 100))
+    signals = as_signals((each for each in data), 100, "b", ["a", "b"])
+    assert signals.epoched and signals.names == ["b"]
+    assert_allclose(signals.spans, data[:, 1:])
+
+
 def test_runs_and_names_that_do_not_fit_are_refused():
     raw, used_up = eeg(), iter([])
     for inst, names, message in [
