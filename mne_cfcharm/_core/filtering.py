@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from .algebra import scale_near_one
-from .analytic import FilterBank, KnownBins, choose_decim, count_padding
+from .analytic import FilterBank, KnownBins, choose_decim, convolve, count_padding, short_taps
 from .bands import centre, width
-from .convolution import convolve, short_taps
 from .errors import check_positive, list_names
 from .gains import PASSED, Gain, butterworth_gain, decimate, lowpass_taps, morlet_gain
 from .hazards import clipped_channels

@@ -1,20 +1,32 @@
-"""What every result can do: describe itself, compare, save and load."""
+"""What every result can do: describe itself, compare, and go to and from its HDF5 file."""
 
 import dataclasses
+import hashlib
 import html
 import importlib
-from collections.abc import Iterable
+import io
+import json
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+import h5py
 import numpy as np
 import pandas as pd
 
-from .storage import FORMAT_VERSION, NewerFileError, as_fields, read_file, write_file
+from .errors import InputError, WarningText
+from .files import atomic_write
 from .typing import Integers, PathLike, Real
 
 #: The section that opens a report. All others are folded.
 SUMMARY = "Summary"
+FORMAT = "mne-cfcharm"
+FORMAT_VERSION = 2
+#: HDF5 leaves this much of the start free. It holds a checksum, since HDF5 has none for its
+#: metadata.
+_HEADER_BYTES = 512
+Builder = Callable[[str, dict[str, Any], int], Any]
 
 
 class Block(NamedTuple):
@@ -194,3 +206,152 @@ def _equal(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray | float) and isinstance(second, np.ndarray | float):
         return np.array_equal(first, second, equal_nan=np.asarray(first).dtype.kind in "fc")
     return groups[0] is groups[1] and bool(np.all(first == second))
+
+
+class NewerFileError(Exception):
+    """A file is whole, but holds something that this release does not know."""
+
+
+def write_file(fname: PathLike, result: Any, overwrite: bool) -> None:
+    """Write a result whole, or not at all."""
+    with atomic_write(fname, overwrite) as draft:
+        # HDF5 does not recover from a full disk, and a plain write does.
+        image = io.BytesIO()
+        with h5py.File(image, "w", userblock_size=_HEADER_BYTES) as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+            _write(file, "result", result)
+        content = image.getbuffer()
+        content[:_HEADER_BYTES] = _seal(content)
+        draft.write_bytes(content)
+
+
+def read_file(fname: PathLike, build: Builder) -> Any:
+    """Read a result. ``build(kind, fields, version)`` makes each object that it holds."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no result file {path}. Check the path.")
+    try:
+        content = path.read_bytes()
+        with h5py.File(io.BytesIO(content), "r") as file:
+            if file.attrs.get("format") != FORMAT:
+                raise InputError(f"{path} is an HDF5 file, but mne-cfcharm did not write it.")
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise NewerFileError(f"format version {version}")
+            if content[:_HEADER_BYTES] != _seal(memoryview(content)):
+                raise ValueError("it has changed since it was written")
+            return _read(file["result"], build, version)
+    except NewerFileError as unknown:
+        raise InputError(
+            f"{path} is from a newer release: this one does not know {unknown}. Upgrade "
+            "mne-cfcharm."
+        ) from None
+    except (InputError, PermissionError):
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, OverflowError) as error:
+        raise InputError(
+            f"{path} is cut off, damaged or no mne-cfcharm result ({error}). Copy it again, or "
+            "repeat the analysis."
+        ) from error
+
+
+def as_fields(value: Any) -> tuple[str, dict[Any, Any]] | None:
+    """Return the kind and the parts of anything that is stored as a group, or else None."""
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        # A field that is only a view of the others has no value of its own.
+        return type(value).__name__, {n: vars(value)[n] for n in names if n in vars(value)}
+    if isinstance(value, pd.DataFrame):
+        return "table", {str(name): _as_array(column) for name, column in value.items()}
+    if isinstance(value, dict) and any(_needs_node(part) for part in value.values()):
+        return "dict", value
+    if isinstance(value, list) and any(_needs_node(part) for part in value):
+        return "list", {str(index): part for index, part in enumerate(value)}
+    return None
+
+
+def _seal(content: memoryview) -> bytes:
+    checksum = hashlib.sha256(content[_HEADER_BYTES:]).hexdigest()
+    return f"{FORMAT} sha256 {checksum}".encode().ljust(_HEADER_BYTES, b"\0")
+
+
+def _needs_node(value: Any) -> bool:
+    return isinstance(value, np.ndarray) or as_fields(value) is not None
+
+
+def _as_array(column: pd.Series) -> np.ndarray:
+    numeric = pd.api.types.is_numeric_dtype(column)
+    return column.to_numpy() if numeric else np.array(column.fillna("").tolist(), dtype=str)
+
+
+def _write(parent: h5py.Group, name: str, value: Any) -> None:
+    grouped = as_fields(value)
+    if grouped is not None:
+        kind, fields = grouped
+        group = parent.create_group(name)
+        # Keys may be a user's channel names, which HDF5 would read as paths.
+        group.attrs.update(kind=kind, keys=json.dumps(list(fields)))
+        if isinstance(value, pd.DataFrame) and value.attrs:
+            group.attrs["attrs"] = json.dumps(_to_json(value.attrs))
+        for node, part in zip(_node_names(list(fields)), fields.values(), strict=True):
+            _write(group, node, part)
+    elif isinstance(value, np.ndarray):
+        if value.dtype.kind == "U":
+            value = np.char.encode(value, "utf-8") if value.size else value.astype("S1")
+        options = {"compression": "gzip"} if value.ndim and value.size else {}
+        parent.create_dataset(name, data=value, **options)
+    else:
+        text = json.dumps(_to_json(value))
+        parent.create_dataset(name, data=text).attrs["kind"] = "json"
+
+
+def _read(node: h5py.Group | h5py.Dataset, build: Builder, version: int) -> Any:
+    kind = node.attrs.get("kind")
+    if isinstance(node, h5py.Dataset):
+        if kind == "json":
+            return json.loads(node[()], object_hook=_from_json)
+        array = np.asarray(node[()])
+        if array.dtype.kind == "S":
+            return np.char.decode(array, "utf-8") if array.size else array.astype(str)
+        return array
+    keys = [tuple(key) if isinstance(key, list) else key for key in json.loads(node.attrs["keys"])]
+    parts = (_read(node[name], build, version) for name in _node_names(keys))
+    fields: dict[Any, Any] = dict(zip(keys, parts, strict=True))
+    if kind == "table":
+        table = pd.DataFrame(fields)
+        table.attrs = json.loads(node.attrs.get("attrs", "{}"), object_hook=_from_json)
+        return table
+    if kind == "list":
+        return list(fields.values())
+    if kind == "dict":
+        return fields
+    if version == 1 and "warnings" in fields:  # They had no codes.
+        fields["warnings"] = [WarningText(text) for text in fields["warnings"]]
+    return build(kind, fields, version)
+
+
+def _node_names(keys: list[Any]) -> list[str]:
+    """Name each member by its key or the key's first part, or else by its position."""
+    names: dict[str, None] = {}
+    for index, key in enumerate(keys):
+        name = key[0] if isinstance(key, tuple) else key
+        names[name if name.isidentifier() and name not in names else f"#{index}"] = None
+    return list(names)
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, WarningText):
+        return {"__warning__": [str(value), value.code, value.values]}
+    if isinstance(value, tuple):
+        return {"__tuple__": [_to_json(part) for part in value]}
+    if isinstance(value, list):
+        return [_to_json(part) for part in value]
+    if isinstance(value, dict):
+        return {key: _to_json(part) for key, part in value.items()}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _from_json(mapping: dict[str, Any]) -> Any:
+    if set(mapping) == {"__warning__"}:
+        return WarningText(*mapping["__warning__"])
+    return tuple(mapping["__tuple__"]) if set(mapping) == {"__tuple__"} else mapping

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_cfcharm._core.analytic import FilterBank, count_padding
-from mne_cfcharm._core.convolution import convolve, short_taps
+from mne_cfcharm._core.analytic import FilterBank, convolve, count_padding, short_taps
 from mne_cfcharm._core.gains import butterworth_gain, morlet_gain
 
 SFREQ = 250.0

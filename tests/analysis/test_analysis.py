@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mne_cfcharm as cfc
-from mne_cfcharm._core.storage import write_file
+from mne_cfcharm._core.result import write_file
 from mne_cfcharm.io.recordings import read_recording
 from tests.recordings import PLANTED, SFREQ, eeg
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from mne_cfcharm._core.convolution import convolve, short_taps
+from mne_cfcharm._core.analytic import convolve, short_taps
 from mne_cfcharm._core.gains import butterworth_gain
 from mne_cfcharm.comodulograms import tli
 from mne_cfcharm.emi import sections

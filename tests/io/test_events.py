@@ -10,12 +10,11 @@ from numpy.testing import assert_allclose
 import mne_cfcharm as cfc
 from mne_cfcharm._core.evoked import evoking_events, without_evoked
 from mne_cfcharm._core.filtering import band_signals
-from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.io.convert import as_signals
 from mne_cfcharm.io.gaps import trigger_marks
 from mne_cfcharm.io.trials import in_trials, read_conditions
 from tests.recordings import eeg
-from tests.validation.evoked import SFREQ, as_raw, is_genuine, stimulated
+from tests.validation.evoked import SFREQ, as_raw, is_genuine, stimulated, task_epochs
 
 
 def with_triggers(raw, events, name="STI 014"):
@@ -136,20 +135,9 @@ def test_runs_and_names_that_do_not_fit_are_refused():
             as_signals(inst, raw.info["sfreq"], names=names)
 
 
-def task_epochs(seed, coupled):
-    """Return 40 epochs from -2 to 2 s. If ``coupled``, B follows A's phase after each event."""
-    rng = np.random.default_rng(seed)
-    slow, other = (cfc.simulation.band_limited(160, SFREQ, (9, 11), rng=rng) for _ in range(2))
-    after = np.arange(slow.size) % (4 * SFREQ) >= 2 * SFREQ
-    fast = np.cos(2 * np.angle(np.where(coupled & after, slow, other)))
-    data = np.array([slow.real / slow.real.std(), 0.3 * fast]) + pink_noise((2, slow.size), rng)
-    info = mne.create_info(["A", "B"], SFREQ, "seeg")
-    return mne.EpochsArray(np.split(data, 40, axis=1), info, tmin=-2, event_id={"go": 1})
-
-
 @pytest.mark.parametrize("decim", [1, 6])
 def test_a_window_is_filtered_whole_and_then_cut(decim):
-    epochs = task_epochs(0, False)
+    epochs = task_epochs(0, "Nothing")
     expected = cfc.analytic_signal(epochs, (8, 12))[:, ::-1]
     conditions = read_conditions("go", (-1, -0.5))
     trials = in_trials(epochs, as_signals(epochs), conditions, (0.25, None), (-1, -0.5))
@@ -165,7 +153,7 @@ def test_a_window_is_filtered_whole_and_then_cut(decim):
 
 @pytest.mark.filterwarnings("ignore::mne_cfcharm.CfcWarning")
 def test_coupling_that_starts_at_the_event_differs_from_the_baseline():
-    epochs, options = task_epochs(0, True), {"slow": (8, 12), "rng": 0}
+    epochs, options = task_epochs(0, "Coupling starts"), {"slow": (8, 12), "rng": 0}
     for tmin, differs in [(0.2, True), (-0.9, False)]:
         test = cfc.compare_conditions(
             epochs, "baseline", "go", tmin=tmin, baseline=(-1.7, -1), **options
@@ -182,7 +170,7 @@ def test_coupling_that_starts_at_the_event_differs_from_the_baseline():
 
 
 def test_a_baseline_that_cannot_be_compared_is_refused():
-    epochs = task_epochs(0, False)
+    epochs = task_epochs(0, "Nothing")
     for options, message in [
         ({"baseline": (-1, 0), "tmax": 2}, "Make them equal"),
         ({"baseline": (-0.5, 0.5)}, "overlaps"),

@@ -1,4 +1,4 @@
-"""How often marked stimuli pass for an interaction, and how often one is found among them."""
+"""How often marked stimuli pass for an interaction or hide one, and the test of a baseline."""
 
 import mne
 import numpy as np
@@ -61,7 +61,32 @@ def one_run(seed, design, coupled):
     return is_genuine(as_raw(*stimulated(seed, design, coupled)[1:]))
 
 
+def task_epochs(seed, change):
+    """Return 40 epochs from -2 to 2 s of a rhythm in A and of one twice as fast in B."""
+    rng = np.random.default_rng(seed)
+    slow, other = (cfc.simulation.band_limited(160, SFREQ, (9, 11), rng=rng) for _ in range(2))
+    after = np.arange(slow.size) % (4 * SFREQ) >= 2 * SFREQ
+    coupled = after if change == "Coupling starts" else "coupled" in change
+    fast = np.cos(2 * np.angle(np.where(coupled, slow, other)))
+    size = np.where(after & ("power" in change), 0.5, 1) / slow.real.std()
+    data = np.array([size * slow.real, 0.3 * fast]) + pink_noise((2, slow.size), rng)
+    info = mne.create_info(["A", "B"], SFREQ, "seeg")
+    return mne.EpochsArray(np.split(data, 40, axis=1), info, tmin=-2, event_id={"go": 1})
+
+
+def differs_from_baseline(seed, change):
+    options = {"slow": (8, 12), "tmin": 0.2, "baseline": (-1.2, -0.2), "rng": seed}
+    test = cfc.compare_conditions(task_epochs(seed, change), "baseline", "go", **options)
+    return test.table["survives"].any()
+
+
 def main():
+    changes = ["Nothing", "Nothing, in a coupled pair", "A coupled rhythm loses 3/4 of its power"]
+    changes.append("Coupling starts")
+    shares = [rate(runs(differs_from_baseline, change), True) for change in changes]
+    write_table(
+        "baseline", pd.DataFrame({"At the event": changes, "A difference survives": shares})
+    )
     rows = []
     for design in DESIGNS:
         null, coupled = (np.transpose(runs(one_run, design, each)) for each in (False, True))
