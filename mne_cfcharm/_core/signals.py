@@ -165,7 +165,8 @@ class Signals:
         With them comes where their own samples are, once all are decimated and joined.
         """
         assert self.whole is not None
-        spans, own, total = [], [], 0
+        spans: list[Real] = []
+        own, total = [], 0
         for index, start, stop in self._places:
             before = min(margin, start) // decim
             spans.append(self.whole.spans[index][:, start - before * decim : stop + margin])

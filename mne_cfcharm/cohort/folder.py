@@ -185,7 +185,8 @@ def _used_by(value: FunctionType | type) -> list[Any]:
             *value.__bases__,
             *(v for k, v in vars(value).items() if callable(v) or "__" not in k),
         ]
-    names, codes = [], [value.__code__]
+    names: list[str] = []
+    codes = [value.__code__]
     for code in codes:
         names += code.co_names
         codes += [each for each in code.co_consts if isinstance(each, CodeType)]

@@ -20,7 +20,13 @@ from .._core.spectra import welch
 from .._core.typing import Inst, Picks, Real
 from ..io.convert import as_signals
 from ..io.inputs import MEG_TYPES, has_sensors, labelled_types, open_input
-from ..source.electrodes import MIN_ELECTRODES, eye_leads, is_frontal, known_electrodes
+from ..source.electrodes import (
+    MIN_ELECTRODES,
+    eye_leads,
+    is_frontal,
+    known_electrodes,
+    own_positions,
+)
 from ..viz.sensors import draw_topography, flatten
 from .heartbeat import holds_beats
 from .screen import MOST_LEFT_OUT, screen_signals
@@ -81,8 +87,8 @@ class Cleaning(Result):
     def plot(self) -> Figure:
         """Draw each removed component's topography and trace."""
         rows = self.table.query("kind != 'channel'")
-        shape = {"figsize": (9, 1.7 * len(rows)), "width_ratios": (1, 5), "layout": "constrained"}
-        figure, axes = plt.subplots(len(rows), 2, squeeze=False, **shape)  # type: ignore[arg-type]
+        figure = plt.figure(figsize=(9, 1.7 * len(rows)), layout="constrained")
+        axes = figure.subplots(len(rows), 2, squeeze=False, width_ratios=(1, 5))
         for (head, ax), row, pattern, trace in zip(
             axes, rows.itertuples(), self.patterns, self.traces, strict=True
         ):
@@ -105,7 +111,10 @@ def clean_recording(inst: Inst, picks: Picks, n_jobs: int | None) -> tuple[Inst,
     with unreported():  # The analysis reads the data again, and warns then.
         cleaned = inst.copy().load_data()
         types = dict(zip(inst.ch_names, labelled_types(inst.info), strict=True))
-        cleaned.set_channel_types(types, on_unit_change="ignore")
+        # Setting a type, even the one that it has, makes an MEG channel forget its coil.
+        stated = zip(types.items(), inst.get_channel_types(), strict=True)
+        corrected = {name: kind for (name, kind), old in stated if kind != old}
+        cleaned.set_channel_types(corrected, on_unit_change="ignore")
         signals = as_signals(cleaned, None, picks, for_source_space=True)
         scalp = [name for name in signals.names if types[name] in ("eeg", *MEG_TYPES)]
         if len(scalp) < MIN_ELECTRODES:
@@ -173,7 +182,7 @@ def _fit_components(training: mne.io.BaseRaw, sound: list[str]) -> ICA:
 def _eye_components(
     ica: ICA, training: mne.io.BaseRaw, electrodes: dict[str, Real]
 ) -> dict[int, tuple[str, str]]:
-    found = {}
+    found: dict[int, tuple[str, str]] = {}
     patterns = ica.get_components().T
     courses = ica.get_sources(training).get_data()
     freqs, power = welch([courses], training.info["sfreq"], 1.0)
@@ -213,7 +222,7 @@ def _interpolate(inst: Inst, electrodes: dict[str, Real]) -> list[str]:
         return []
     # A copy gets the template's positions, so that source space places the electrodes as ever.
     copy = inst.copy().pick(placed)
-    if electrodes and not inst.info["dig"]:
+    if electrodes and not own_positions(inst.info, list(electrodes)):
         copy.set_montage(mne.channels.make_dig_montage(electrodes, coord_frame="head"))
     repaired = copy.interpolate_bads().get_data(bads)
     inst.apply_function(lambda _: repaired, bads, channel_wise=False)
@@ -230,7 +239,7 @@ def _evidence(
     starts = np.clip(np.abs(courses).argmax(axis=1) - length // 2, 0, training.n_times - length)
     traces = np.take_along_axis(courses, starts[:, None] + np.arange(length), axis=1)
     rows = [row for row, name in enumerate(ica.ch_names) if name in electrodes]
-    places = np.empty((0, 2))
+    places: Real = np.empty((0, 2))
     if len(rows) >= MIN_ELECTRODES:
         places = flatten(np.array([electrodes[ica.ch_names[row]] for row in rows]))
     patterns = ica.get_components()[rows].T[removed]

@@ -236,8 +236,8 @@ def _eye_events(signals: Signals, electrodes: dict[str, Real]) -> dict[str, list
     apart = max(round(_EYE_SECONDS * signals.sfreq), 1)
     taken: dict[int, list[int]] = {}
     for kind, weights in eye_leads(signals.names, electrodes).items():
-        leads = [weights @ span for span in signals.spans]
-        leads = [each.real for each in band_pass(leads, signals.sfreq, _EYE_BAND)]
+        filtered = band_pass([weights @ span for span in signals.spans], signals.sfreq, _EYE_BAND)
+        leads = [each.real for each in filtered]
         height = _EYE_HEIGHT * np.median(np.abs(np.concatenate(leads)))
         for index, (lead, span) in enumerate(zip(leads, signals.spans, strict=True)):
             blinks = np.array(taken.get(index, []))

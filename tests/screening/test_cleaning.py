@@ -64,6 +64,15 @@ def test_sound_epochs_lose_nothing_and_their_bad_channel_is_repaired():
         clean_recording(eeg().pick(range(4)), None, 1)
 
 
+def test_meg_keeps_its_coils_and_loses_its_blinks():
+    _, raw, _ = spoiled()
+    data = np.vstack([raw.get_data(range(12)), raw.get_data(["Fp1", "Fp2"]).mean(axis=0)])
+    meg = mne.io.RawArray(data, mne.create_info(13, SFREQ, ["mag"] * 12 + ["eog"]))
+    cleaned, cleaning = clean_recording(meg, None, 1)
+    assert "eyes" in cleaning.table["kind"].tolist()
+    assert cleaned.info["chs"][0]["coil_type"] == meg.info["chs"][0]["coil_type"]
+
+
 def test_the_screening_counts_blinks_and_eye_movements_whatever_the_reference():
     sound, raw, _ = spoiled()
     for each in (raw, raw.copy().set_eeg_reference(["P7"])):
