@@ -23,6 +23,7 @@ from ..connectivity.nodes import NodeTable, VertexMap, waveform_table
 from ..harmoni.result import HarmoniNetworks
 from ..viz.names import readable_names
 from ..viz.style import plain
+from .design import CHANCE
 from .networks import Asymmetry, GroupNetwork, GroupTest, as_text, plot_asymmetry
 from .plot import plot_sides
 from .studies import GroupEffects, in_words
@@ -390,7 +391,8 @@ def _contrast_maps(group: GroupAnalysis) -> Iterator[Block]:
         for measure in list(dict.fromkeys([*_MAPPED, *found]))[:_MOST_MAPS]:
             section, title = f"Contrast: {name}", f"Maps of {in_words(measure)}"
             if measure in kinds and has_places:
-                caption = "Each node's mean over its edges. Differences are in Fisher's z."
+                unit = "z-scores" if effects.contrast == CHANCE else "in Fisher's z"
+                caption = f"Each node's mean over its edges. Differences are {unit}."
                 if kinds[measure] == 1:
                     caption = "On the cortex, a black line encloses what is significant overall."
                 yield Block(section, title, [group.plot_contrast(measure, name)], caption)

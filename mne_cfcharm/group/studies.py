@@ -313,6 +313,8 @@ class GroupEffects(Result):
         if self.n_questions > 1:
             answer += f" in all {self.n_questions} questions"
         answer += f" (α = {self.alpha:g})."
+        if self.contrast == CHANCE:
+            answer += " A harmonic is coupling too, also after Harmoni: go by the verdicts."
         controlled = findings[findings["power"].isin([_BEYOND, _EXPLAINED])]
         if len(controlled):
             beyond = controlled.loc[controlled["power"] == _BEYOND, "measure"].nunique()

@@ -18,7 +18,7 @@ def test_further_measures_reach_the_tables_the_report_and_the_group_tests(tmp_pa
         data = [nested(rng, 20, 250, depth=depth).sum(axis=0) for depth in (0.9 * (k % 2), 0, 0)]
         raw = mne.io.RawArray(data, mne.create_info([*"xyz"], 250, "seeg"))
         raw.save(tmp_path / f"{name}_raw.fif")
-    also = ["cycles", "envelopes", "glm", "dar"]
+    also = ["cycles", "envelopes", "glm", "dar", "mean_emi"]
     group = cfc.run_cohort(
         tmp_path,
         tmp_path / "out",
