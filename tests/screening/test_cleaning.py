@@ -64,6 +64,17 @@ def test_sound_epochs_lose_nothing_and_their_bad_channel_is_repaired():
         clean_recording(eeg().pick(range(4)), None, 1)
 
 
+@pytest.mark.parametrize(("site", "band"), [("Fpz", (8, 11)), ("Oz", (1.5, 3.5))])
+def test_a_strong_rhythm_that_the_frontal_lead_shows_is_no_eye(site, band):
+    raw = eeg().pick(range(0, 34, 2))
+    places = np.array([template_electrodes()[name] for name in raw.ch_names])
+    pattern = np.exp(-np.linalg.norm(places - template_electrodes()[site], axis=1) / 0.06)
+    rhythm = cfc.simulation.band_limited(20, SFREQ, band, rng=0).real
+    rhythm *= np.abs(rhythm) * 30 * raw.get_data().std() / rhythm.var()
+    data = raw.get_data() + np.outer(pattern, rhythm)
+    assert "blinks" not in clean_recording(like(raw, data), None, 1)[1].describe()
+
+
 def test_meg_keeps_its_coils_and_loses_its_blinks():
     _, raw, _ = spoiled()
     data = np.vstack([raw.get_data(range(12)), raw.get_data(["Fp1", "Fp2"]).mean(axis=0)])
