@@ -103,6 +103,7 @@ def test_a_killed_dask_worker_costs_nothing(cluster, small_cohort, quick, serial
     assert group.tests == cfc.read_result(serial / "group_cfc.h5").tests
 
 
+@pytest.mark.release
 def test_workers_run_the_function_that_prepares(cluster, small_cohort, quick, tmp_path):
     options = quick | {"scheduler": cluster.scheduler_address, "subjects": ["0", "1"]}
     cfc.run_cohort(small_cohort, tmp_path / "out", prepare=lambda raw: raw.crop(8), **options)

@@ -37,7 +37,7 @@ def spoiled(seed=0):
     return raw, like(raw, raw.get_data() + raw.get_data().std() * artefacts), ecg
 
 
-@pytest.mark.parametrize("has_ecg", [True, False])
+@pytest.mark.parametrize("has_ecg", [pytest.param(True, marks=pytest.mark.release), False])
 def test_cleaning_gives_back_the_sound_recording(has_ecg):
     sound, raw, ecg = spoiled()
     raw.set_montage(None).set_annotations(mne.Annotations(19, 1, "BAD_x"))
@@ -54,6 +54,7 @@ def test_cleaning_gives_back_the_sound_recording(has_ecg):
     assert (ours - truth).var(axis=1).mean() < 0.15 * truth.var()
 
 
+@pytest.mark.release
 def test_sound_epochs_lose_nothing_and_their_bad_channel_is_repaired():
     epochs = mne.make_fixed_length_epochs(eeg(), 4, preload=True)
     epochs.info["bads"] = ["Pz"]
