@@ -181,6 +181,11 @@ def read_result(fname: PathLike) -> Any:
     return read_file(fname, _build)
 
 
+def read_field(fname: PathLike, name: str) -> Any:
+    """Return one field of a saved result, or None, without the time that the others take."""
+    return read_file(fname, _build, name)
+
+
 def _build(kind: str, fields: dict[str, Any], version: int) -> Stored:
     if kind not in Stored._kinds:  # A kind is listed once its module is imported.
         package = importlib.import_module("mne_cfcharm")
@@ -225,8 +230,11 @@ def write_file(fname: PathLike, result: Any, overwrite: bool) -> None:
         draft.write_bytes(content)
 
 
-def read_file(fname: PathLike, build: Builder) -> Any:
-    """Read a result. ``build(kind, fields, version)`` makes each object that it holds."""
+def read_file(fname: PathLike, build: Builder, field: str | None = None) -> Any:
+    """Read a result, or only one ``field`` of it, which is None if it has no such field.
+
+    ``build(kind, fields, version)`` makes each object that it holds.
+    """
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no result file {path}. Check the path.")
@@ -240,7 +248,8 @@ def read_file(fname: PathLike, build: Builder) -> Any:
                 raise NewerFileError(f"format version {version}")
             if content[:_HEADER_BYTES] != _seal(memoryview(content)):
                 raise ValueError("it has changed since it was written")
-            return _read(file["result"], build, version)
+            node = file["result"] if field is None else file["result"].get(field)
+            return None if node is None else _read(node, build, version)
     except NewerFileError as unknown:
         raise InputError(
             f"{path} is from a newer release: this one does not know {unknown}. Upgrade "

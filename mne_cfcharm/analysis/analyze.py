@@ -48,7 +48,7 @@ from ..source.labels import LabelExtractor, fit_and_mix, read_for_source_space
 from ..source.lead_field import LeadField
 from ..stats.pvalues import surrogates_needed
 from .collection import Key
-from .measures import Grid, Work, choose_measures, run_measures
+from .measures import Grid, Work, choose_measures, run_measures, stretch_lengths
 from .result import Analysis
 
 #: A map's fast band needs this share of the room above it that a verdict's needs.
@@ -384,6 +384,9 @@ def _describe_quality(work: Work) -> dict[str, Any]:
         "seconds": channels.duration,
         "seconds_a_condition": work.seconds_a_condition,
         "reference_power": work.reference_power,
+        "stretches": [
+            stretch_lengths(s or 0) for s in (work.signals.duration, work.seconds_a_condition)
+        ],
         "n_spans": len(channels.spans),
         "conditions": channels.count_conditions(),
         "channels_left_out": left_out,

@@ -142,7 +142,7 @@ class Measure(NamedTuple):
 
 def stretch_lengths(seconds: float) -> list[int]:
     """Return the lengths at which a recording can meet others: doublings, and a half step."""
-    steps = 2 ** np.arange(max(np.log2(seconds), 0), dtype=int)
+    steps = 2 ** np.arange(np.log2(max(seconds, 1)), dtype=int)
     halves = [length for length in 10 * steps if length > seconds / 2]
     return sorted(
         int(length) for length in [*SHORTEST_STRETCH * steps, *halves] if length <= seconds

@@ -13,7 +13,7 @@ from .._core.errors import InputError, WarningText, list_names
 from .._core.memory import Shelf, stacked
 from .._core.messages import logger, warn
 from .._core.parallel import with_progress
-from .._core.result import Result
+from .._core.result import Result, read_field
 from .._core.typing import Band, Integers, Mask, Real
 from ..analysis.collection import Key, with_values
 from ..analysis.measures import SHORTEST_STRETCH
@@ -414,21 +414,15 @@ POOLS: dict[type, type[Pool]] = {
 
 def _survey(results: list[Recording]) -> tuple[tuple[Amount, ...], Real]:
     """Return the amount of all conditions and of a single one, and each recording's 0 dB."""
-    seconds, stretches, references = [], [], []
-    for result in results:
-        analysis = read_analysis(result.path)
-        whole = analysis.quality["seconds"]
-        seconds.append([whole, analysis.quality.get("seconds_a_condition") or whole])
-        lengths: list[set[float]] = [set(), set()]
-        for (_, _, condition), values in analysis.stretches.items():
-            lengths[condition is not None].update(values["seconds"].tolist())
-        stretches.append(lengths)
-        references.append(analysis.quality.get("reference_power") or np.nan)
-    amounts = tuple(
-        _common_amount(results, own, [each[kind] for each in stretches])
-        for kind, own in enumerate(np.transpose(seconds))
-    )
-    return amounts, 10 * np.log10(references)
+    # Reading any other kind of result whole raises the error that names it.
+    qualities = [read_field(r.path, "quality") or read_analysis(r.path).quality for r in results]
+    amounts = []
+    for kind, name in enumerate(("seconds", "seconds_a_condition")):
+        seconds = np.array([each.get(name) or each["seconds"] for each in qualities])
+        stretches = [set(each.get("stretches", [(), ()])[kind]) for each in qualities]
+        amounts.append(_common_amount(results, seconds, stretches))
+    references = [each.get("reference_power") or np.nan for each in qualities]
+    return tuple(amounts), 10 * np.log10(references)
 
 
 def _over_own_mean(references: Real, everyone: Sample) -> Real:

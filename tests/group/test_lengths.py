@@ -46,7 +46,9 @@ def test_six_times_as_much_of_the_same_noise_is_no_effect(study):
 
 def test_earlier_results_of_unequal_length_pool_but_are_not_contrasted(study, tmp_path):
     for path in study.glob("sub-[01]*"):
-        replace(cfc.read_analysis(path), stretches={}).save(tmp_path / path.name)
+        analysis = cfc.read_analysis(path)
+        del analysis.quality["stretches"], analysis.quality["seconds_a_condition"]
+        replace(analysis, stretches={}).save(tmp_path / path.name)
     group = cfc.analyze_group(tmp_path, verbose="error")
     assert "unequal-lengths" in [text.code for text in group.warnings]
     with pytest.raises(cfc.InputError, match=r"8 to 48 s .* Analyse them again"):

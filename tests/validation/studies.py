@@ -34,7 +34,6 @@ CHANGES = {
     "Slow power, four times": {"power": 4},
     "Waveform": {"harmonic": 0.8},
     "A quarter of the trials": {"trials": 15},
-    "Trials of 1 s and of 6 s": {"seconds": (1, 6)},
     "Coupling, 0.4 to 0.8": {"coupling": 0.8},
     "That, and twice the slow power": {"coupling": 0.8, "power": 2},
 }
@@ -141,7 +140,11 @@ def compared_pac(seed, both, change):
 
 
 def pac_conditions():
-    worlds = {("Six", title): (None, change) for title, change in CHANGES.items()}
+    titles = ("Nothing", "Slow power, four times", "Waveform", "A quarter of the trials")
+    changes = {title: CHANGES[title] for title in titles}
+    changes["Trials of 1 s and of 6 s"] = {"seconds": (1, 6)}
+    changes["Coupling, 0.4 to 0.8, and twice the slow power"] = {"coupling": 0.8, "power": 2}
+    worlds = {("Six", title): (None, change) for title, change in changes.items()}
     pulses = {"coupling": 0, "pulses": 0.2}
     worlds |= {
         ("Two", "Slow power, four times, beside as much other alpha"): (
