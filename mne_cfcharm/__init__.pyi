@@ -22,11 +22,11 @@ from .comodulograms.phase_measures import phase_clustering as phase_clustering
 from .comodulograms.result import Comodulogram as Comodulogram
 from .comodulograms.time_course import CouplingTimeCourse as CouplingTimeCourse
 from .comodulograms.time_course import coupling_time_course as coupling_time_course
+from .conditions.compare import ConditionTest as ConditionTest
 from .conditions.compare import compare_conditions as compare_conditions
 from .conditions.event_related import EventRelatedCoupling as EventRelatedCoupling
 from .conditions.event_related import event_related_pac as event_related_pac
 from .conditions.features import CouplingFeatures as CouplingFeatures
-from .conditions.result import ConditionTest as ConditionTest
 from .connectivity.network import Network as Network
 from .connectivity.nodes import NodeTable as NodeTable
 from .connectivity.synchrony import analytic_signal as analytic_signal

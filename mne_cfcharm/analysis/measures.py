@@ -24,8 +24,7 @@ from ..comodulograms.maps import map_signals, measure_tli
 from ..comodulograms.methods import METHODS
 from ..comodulograms.result import Comodulogram
 from ..conditions.cells import samples_within, strength_products
-from ..conditions.compare import compare_trials
-from ..conditions.result import ConditionTest, Strengths
+from ..conditions.compare import ConditionTest, Strengths, compare_trials
 from ..connectivity.network import Network
 from ..connectivity.nodes import ESTIMATES, AboveChance, NodeTable, VertexMap, waveform_table
 from ..connectivity.synchrony import map_vertices

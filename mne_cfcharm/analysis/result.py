@@ -11,7 +11,7 @@ from .._core.errors import InputError
 from .._core.result import read_result
 from .._core.typing import Integers, PathLike, Real
 from ..comodulograms.result import Comodulogram
-from ..conditions.result import ConditionTest
+from ..conditions.compare import ConditionTest
 from ..connectivity.network import Network, edge_table
 from ..connectivity.nodes import VertexMap, waveform_table
 from ..edges.verdict import VERDICTS

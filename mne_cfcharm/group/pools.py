@@ -19,7 +19,7 @@ from ..analysis.collection import Key, with_values
 from ..analysis.measures import SHORTEST_STRETCH
 from ..analysis.methods import methods_text
 from ..analysis.result import Analysis, read_analysis
-from ..conditions.result import ConditionTest, Strengths
+from ..conditions.compare import ConditionTest, Strengths
 from ..connectivity.network import Network
 from ..connectivity.nodes import AboveChance, NodeTable, VertexMap
 from ..interactions.result import COLUMNS, Interactions
