@@ -164,6 +164,26 @@ def _phase_pairs(scene: Scene, level: float, count: int = 1) -> None:
         scene.planted.append(Planted("phase", (slow, fast), lag))
 
 
+def _own_alpha(scene: Scene, level: float) -> None:
+    """Give the fast source of a pair an independent alpha rhythm, with a harmonic or without."""
+    _phase_pairs(scene, level)
+    harmonic = scene.rng.choice([-10, -np.inf])
+    scene.add_rhythm(scene.planted[-1].sources[1], scene.rhythm(), 0, harmonic)
+
+
+def _now_and_then(scene: Scene, level: float) -> None:
+    """Lock a pair for a third of the time, in stretches of some seconds."""
+    slow, fast = scene.places(2)
+    alpha, lag = scene.rhythm(), scene.angle()
+    gate = band_limited(scene.duration, scene.sfreq, (0.03, 0.3), rng=scene.rng).real
+    locked, free = (scene.follower(each, BETA, 2, lag) for each in (alpha, scene.rhythm()))
+    scene.add_rhythm(slow, alpha, 0, -10)
+    scene.add(
+        scene.field(fast), np.where(gate > np.quantile(gate, 2 / 3), locked, free), BETA, level
+    )
+    scene.planted.append(Planted("phase", (slow, fast), lag))
+
+
 def _fast_pair(scene: Scene, level: float) -> None:
     """Synchronise two beta rhythms."""
     first, second = scene.places(2)
@@ -193,12 +213,21 @@ def _amplitude_pair(scene: Scene, level: float) -> None:
 
 
 def _synchronized(
-    scene: Scene, levels: tuple[float, float] = (0, -5), first_levels: tuple[float, float] = (0, -5)
+    scene: Scene,
+    levels: tuple[float, float] = (0, -5),
+    first_levels: tuple[float, float] = (0, -5),
+    lag: float | None = None,
 ) -> None:
     first, second = scene.places(2)
     alpha = scene.rhythm()
     scene.add_rhythm(first, alpha, *first_levels)
-    scene.add_rhythm(second, scene.follower(alpha, ALPHA, 1, scene.angle()), *levels)
+    lag = scene.angle() if lag is None else lag
+    scene.add_rhythm(second, scene.follower(alpha, ALPHA, 1, lag), *levels)
+
+
+def _faint_fundamental(scene: Scene) -> None:
+    level = scene.rng.uniform(-20, -5)
+    _synchronized(scene, (level, level))
 
 
 def _independent_beta(scene: Scene) -> None:
@@ -303,6 +332,29 @@ def _evoked(scene: Scene) -> None:
     for source, frequency, band in zip(scene.places(2), (10, 20), (ALPHA, BETA), strict=True):
         ringing = np.cos(2 * np.pi * frequency * since + scene.angle())
         scene.add(scene.field(source), ringing * scene.pulses(onsets, 0.1, sizes), band, -3)
+
+
+def _ringing(scene: Scene) -> None:
+    """Let stimuli that nobody marked evoke a 10 Hz tail, and elsewhere a 20 Hz burst."""
+    onsets = scene.onsets(scene.rng.uniform(0.8, 1.5), scene.rng.uniform(0.05, 0.3))
+    since = np.arange(0, 1.5, 1 / scene.sfreq)
+    tail = since * np.exp(-since / scene.rng.uniform(0.08, 0.25))
+    burst = np.exp(-0.5 * ((since - 0.2) / scene.rng.uniform(0.04, 0.1)) ** 2)
+    train = scene.pulses(onsets, 0.004, scene.rng.lognormal(0, 0.3, len(onsets)))
+    parts = (tail, 10, ALPHA, 0), (burst, 20, BETA, -8)
+    for source, (envelope, frequency, band, level) in zip(scene.places(2), parts, strict=True):
+        response = envelope * np.cos(2 * np.pi * frequency * since + scene.angle())
+        scene.add(scene.field(source), np.convolve(train, response)[: len(train)], band, level)
+
+
+def _flicker(scene: Scene) -> None:
+    """Let unmarked trials of 4 s drive one place at 10 Hz, and another at 20 Hz."""
+    onsets = np.r_[0, np.cumsum(scene.rng.uniform(4.5, 7, int(scene.duration / 4)))]
+    since = scene.times - onsets[np.searchsorted(onsets, scene.times, "right") - 1]
+    parts = (10, ALPHA, -3), (20, BETA, -8)
+    for source, (frequency, band, level) in zip(scene.places(2), parts, strict=True):
+        response = (since < 4) * np.cos(2 * np.pi * frequency * since + scene.angle())
+        scene.add(scene.field(source), response, band, level)
 
 
 def _muscle(scene: Scene) -> None:
@@ -410,6 +462,8 @@ def _tremor(scene: Scene) -> None:
 WITH_INTERACTION: dict[str, Callable[[Scene, float], None]] = {
     "phase": _phase_pairs,
     "two_pairs": lambda scene, level: _phase_pairs(scene, level, 2),
+    "own_alpha": _own_alpha,
+    "now_and_then": _now_and_then,
     "fast": _fast_pair,
     "ratio": _ratio_pair,
     "amplitude": _amplitude_pair,
@@ -419,6 +473,8 @@ WITHOUT_INTERACTION: dict[str, Callable[[Scene], None]] = {
     "synchronized": _synchronized,
     "strong_harmonic": lambda scene: _synchronized(scene, (-12, 0)),
     "hidden_fundamental": lambda scene: _synchronized(scene, (-20, -10)),
+    "faint_fundamental": _faint_fundamental,
+    "zero_lag": lambda scene: _synchronized(scene, lag=0),
     "loud_synchronized": lambda scene: _synchronized(scene, (20, 10), (20, 10)),
     "two_dipoles": _two_dipoles,
     "bilateral": _bilateral,
@@ -433,6 +489,8 @@ WITHOUT_INTERACTION: dict[str, Callable[[Scene], None]] = {
     "sharp_waves_on_alpha": lambda scene: _sharp_waves(scene, on_rhythm=True),
     "broken_electrode": _broken_electrode,
     "evoked": _evoked,
+    "ringing": _ringing,
+    "flicker": _flicker,
     "muscle": _muscle,
     "motor_unit": _motor_unit,
     "blinks": _blinks,

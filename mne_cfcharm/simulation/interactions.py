@@ -68,6 +68,8 @@ def interaction_scenario(
 
         - "phase": an alpha rhythm at 0 dB, with its own harmonic, drives a beta source.
         - "two_pairs": two such pairs.
+        - "own_alpha": one pair, whose beta source also has an independent alpha rhythm at 0 dB.
+        - "now_and_then": one pair that is locked for a third of the time.
         - "fast": two synchronised beta rhythms, at any lag.
         - "ratio": an alpha rhythm and a 15 Hz rhythm, at 2:3.
         - "amplitude": a 6 Hz rhythm at 0 dB modulates a source at 35-65 Hz.
@@ -78,6 +80,8 @@ def interaction_scenario(
         - "synchronized": two synchronised alpha rhythms, each with its own harmonic.
         - "strong_harmonic": the same, with the second at -12 dB and its harmonic at 0 dB.
         - "hidden_fundamental": the same, with the second at -20 dB and its harmonic at -10 dB.
+        - "faint_fundamental": the same, with the second and its harmonic alike, at -20 to -5 dB.
+        - "zero_lag": two rhythms with harmonics that share their phase, but not their envelope.
         - "loud_synchronized": the same, with both at 20 dB and their harmonics at 10 dB.
         - "bilateral": one alpha time course at mirrored places, with a harmonic at one only.
         - "two_dipoles": an alpha source of two dipoles within 2 cm that differ in waveform.
@@ -91,6 +95,8 @@ def interaction_scenario(
         - "sharp_waves_on_alpha": the same, and their first place has an alpha rhythm.
         - "broken_electrode": one channel with a lopsided square wave near 3 Hz.
         - "evoked": epochs with a response that rings at 10 Hz and, elsewhere, at 20 Hz.
+        - "ringing": such a response about once a second, in a continuous recording without marks.
+        - "flicker": unmarked trials of 4 s, with 10 Hz in one place and 20 Hz in another.
         - "muscle": bursts at both temples, during which an alpha rhythm grows.
         - "motor_unit": a muscle fibre at a temple that fires 20 times a second.
         - "blinks": each with a twitch of another topography.

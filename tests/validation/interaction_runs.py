@@ -5,12 +5,14 @@ from functools import cache
 
 import mne
 import numpy as np
+from scipy import linalg, signal
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.spectra import pink_noise
 from mne_cfcharm.simulation.contents import WITHOUT_INTERACTION
+from mne_cfcharm.simulation.interactions import InteractionTruth
 from mne_cfcharm.simulation.recording import get_conductor
 from mne_cfcharm.source.electrodes import match_names, template_electrodes
 from mne_cfcharm.source.head import get_head, template_forward
@@ -80,9 +82,52 @@ def conductor(sensors, cap):
     return get_conductor(eeg_forward(cap), names)
 
 
+def driven_by_real_alpha(path, seed, snr=-10):
+    """Plant a beta source that follows the strongest alpha component of a real recording."""
+    raw, rng = real_eeg(path), np.random.default_rng(seed)
+    head = get_conductor(eeg_forward(seed % N_CAPS), raw.ch_names)
+    data = raw.get_data() - raw.get_data().mean(axis=0)
+    alpha, beta, *flanks = (
+        mne.filter.filter_data(data, 160, *band, l_trans_bandwidth=1, h_trans_bandwidth=1)
+        for band in (SLOW, FAST, (5, 7), (13, 15))
+    )
+    noise = np.cov(sum(flanks))
+    weights = linalg.eigh(
+        np.cov(alpha), noise + 0.01 * noise.trace() / len(noise) * np.eye(len(noise))
+    )[1][:, -1]
+    driver, pattern = signal.hilbert(weights @ alpha), np.cov(alpha) @ weights
+    sizes = np.linalg.norm(head.fields, axis=0)
+    slow = np.argmax(np.abs(pattern @ head.fields) / sizes)
+    is_far = np.linalg.norm(head.points - head.points[slow], axis=1) >= 0.06
+    fast = rng.choice(np.flatnonzero(is_far & (sizes > np.quantile(sizes, 0.25))))
+    lag = rng.uniform(-np.pi, np.pi)
+    follower = cfc.simulation.locked_to(driver, 160, FAST, n=2, lag=lag, rng=rng).real
+    planted = np.outer(head.fields[:, fast], follower)
+    data += planted * 10 ** (snr / 20) * np.linalg.norm(beta) / np.linalg.norm(planted)
+    ends = np.array([[slow, fast]])
+    truth = InteractionTruth(["phase"], to_fsaverage(head.points[ends]), head.fields.T[ends], [lag])
+    return mne.io.RawArray(data, raw.info), truth
+
+
+def combined(seed, real):
+    """Return two or three worlds without an interaction, one on top of the other."""
+    rng = np.random.default_rng(seed)
+    first, *others = rng.choice([w for w in NULLS if w != "evoked"], rng.integers(2, 4), False)
+    raw = simulate(first, seed, real=real)[0]
+    head = eeg_forward(seed % N_CAPS)
+    for world in others:
+        raw = cfc.simulation.interaction_scenario(world, head=head, background=raw, rng=rng)[0]
+    return raw
+
+
 def simulate(world, seed, sensors="64", real=False, epochs=None, **options):
     """Return a recording on the sample head, its truth, and the options that analyse it."""
     analysis = {}
+    if world == "combined":
+        return combined(seed, real), None, analysis
+    if world == "real_driver":
+        path = recordings("eegmmidb")[seed % 3 * 2 + 1]  # With the eyes closed.
+        return *driven_by_real_alpha(path, seed, **options), analysis
     if sensors == "meg":
         options["head"] = conductor(sensors, 0)
         analysis = {"forward": meg_forwards()[1], "parc": hemispheres()}

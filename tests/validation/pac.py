@@ -59,7 +59,10 @@ def drawn(seed, world, levels=(-6, 12), real=False):
 def first_verdict(seed, world, levels):
     """Return "genuine" if any band is, and else the clearest band's verdict."""
     data, slow = drawn(seed, world, levels, real=bool(seed % 2))
-    return cfc.classify_pac(data, slow, sfreq=500)["verdict"][0]
+    try:
+        return cfc.classify_pac(data, slow, sfreq=500)["verdict"][0]
+    except cfc.InputError:  # Strong harmonics that end at once can pass for a low-pass filter.
+        return "undetermined"
 
 
 def within():
