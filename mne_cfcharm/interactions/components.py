@@ -180,6 +180,8 @@ class Rhythms(NamedTuple):
     courses: Complex
     #: (n_components, n_possible): the topographies of all that may be a rhythm.
     topographies: Real
+    #: Filters that whiten all that was searched, ordered by how far it stands out.
+    ranked: Real
 
 
 def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhythms:
@@ -187,7 +189,7 @@ def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhy
     signals = data.band(band)
     white = data.whitener(band) if white is None else white
     if not len(white):
-        return Rhythms(white, signals[:0], white.T)
+        return Rhythms(white, signals[:0], white.T, white)
     level, axes = np.linalg.eigh(_background(data, band, white))
     filters, ratios = axes.T @ white, 1 / np.maximum(level, RANK_TOLERANCE)
     chance = _largest_by_chance(data, band, ratios)
@@ -197,7 +199,7 @@ def find_rhythms(data: Components, band: Band, white: Real | None = None) -> Rhy
     later = covariance(signals, by_rows(lambda rows: 1j * rows, courses))
     lagged = later @ _followed(filters[~possible] @ later, data, band).T
     own = data.covariance(band) @ filters[possible].T
-    return Rhythms(filters[clear], courses, np.hstack([own, lagged]))
+    return Rhythms(filters[clear], courses, np.hstack([own, lagged]), filters)
 
 
 def candidate_drivers(rhythms: Rhythms, data: Components) -> Real:

@@ -7,6 +7,8 @@ import numpy as np
 from .._core.algebra import apply, covariance, evoked_response, unit, whitener, without
 from .._core.bands import width
 from .._core.typing import Band, Complex, Integers, Real
+from ..stats.blocks import block_starts
+from ..stats.surrogates import count_blocks
 from .components import Components, Rhythms
 from .locking import ShiftTest
 
@@ -18,6 +20,7 @@ _AS_LIKELY = 6.25
 _ONE_SENSOR = 0.8
 #: With fewer sensors, a source in the brain can show on one alone.
 _DENSE_CAP = 16
+_FEWEST_BLOCKS = 8
 #: Each cause in words, by the verdict that follows from it. That of "genuine" is "apart".
 _HARMONIC = {
     "own harmonic": "The fast activity has the slow rhythm's own topography: it is its waveform.",
@@ -187,6 +190,13 @@ class Setting(NamedTuple):
     test: ShiftTest
     #: Each sample's number within its epoch, or None for continuous data.
     latencies: Integers | None
+
+    @property
+    def block_starts(self) -> Integers:
+        """The first samples of blocks that are long enough to be independent."""
+        data = self.data
+        count = max(count_blocks(data.duration * width(data.slow_band) / 2), _FEWEST_BLOCKS)
+        return block_starts(len(data.weights), min(count, len(data.weights)))
 
     def induced(self, signals: Complex) -> Complex:
         """Return signals without what all epochs share, for the null.

@@ -15,9 +15,10 @@ from ..stats.pvalues import surrogates_needed
 from . import signs
 from .amplitude import find_amplitude_coupling
 from .components import Components, candidate_drivers, find_rhythms
+from .driven import PhaseSearch
 from .findings import End, Finding, Locator, Setting
 from .locking import ShiftTest, are_periodic, burst_factor, shifted_pairs
-from .phase import find_fast_coupling, find_phase_coupling, find_ratio_coupling
+from .phase import find_fast_coupling, find_ratio_coupling
 
 _N_SHIFTS = 2000
 #: Two rows show one thing if their drivers cohere, or their artefacts' envelopes correlate, so.
@@ -62,7 +63,7 @@ def search(
     if "phase" in kinds and data.m > 1:
         found = find_ratio_coupling(setting, fast)
     elif "phase" in kinds:
-        found = find_phase_coupling(setting, white)
+        found = PhaseSearch(setting).rows(fast.ranked)
         elsewhere = [row.second.topography for row in found if row.cause in _ELSEWHERE]
         found = _find_waveforms(setting, elsewhere) + found
     if "fast" in kinds:
