@@ -49,7 +49,9 @@ from .harmoni.estimator import Harmoni as Harmoni
 from .harmoni.estimator import remove_harmonic as remove_harmonic
 from .harmoni.networks import harmoni_connectivity as harmoni_connectivity
 from .harmoni.result import HarmoniNetworks as HarmoniNetworks
+from .interactions.find import detection_power as detection_power
 from .interactions.find import find_interactions as find_interactions
+from .interactions.power import DetectionPower as DetectionPower
 from .interactions.result import Interactions as Interactions
 from .pac.bispectrum import Bispectrum as Bispectrum
 from .pac.bispectrum import bispectrum as bispectrum

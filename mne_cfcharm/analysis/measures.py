@@ -37,7 +37,8 @@ from ..emi.result import EMIMap
 from ..harmoni.networks import blank_empty_bands, measure_networks
 from ..harmoni.result import NETWORKS
 from ..harmoni.weights import without_harmonics
-from ..interactions.find import EDGE_KINDS, is_on_scalp, search_signals
+from ..interactions.find import EDGE_KINDS, scalp_of, search_signals
+from ..interactions.power import Tries
 from ..interactions.result import Interactions
 from ..io.trials import equal_parts
 from ..pac.classify import judge_signals, prepare
@@ -56,6 +57,10 @@ from .collection import Key, values_of
 
 #: In seconds. Its doublings fall just short of whole minutes: 56, 112, 224 and 448.
 SHORTEST_STRETCH = 7
+
+#: The search's power comes with the maps, from fewer tries than ``detection_power`` takes, and in
+#: recordings of up to so many seconds.
+_LEVELS_TRIED, _N_TRIES, _LONGEST_TRIED = np.arange(-24.0, 1, 6), 8, 1800
 
 
 class Grid(NamedTuple):
@@ -230,7 +235,9 @@ def _run(name: str, measure: Measure, work: Work) -> None:
 def _interactions(work: Work, pair: BandPair) -> Interactions:
     channels, rules = work.for_pair(work.channels, pair), work.rules
     kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
-    on_scalp = is_on_scalp(work.inst, work.channels)
+    tries = None
+    if work.grid is not None and channels.duration <= _LONGEST_TRIED:
+        tries = Tries("amplitude" if pair.is_wide else "phase", _LEVELS_TRIED, _N_TRIES)
     # Unmixed signals have their edges judged on their own, so what limits the search limits no
     # verdict. It stays with the interactions, and is no warning of the analysis.
     with nullcontext() if rules.leakage else unreported():
@@ -242,7 +249,8 @@ def _interactions(work: Work, pair: BandPair) -> Interactions:
             rules.alpha,
             rules.seed,
             work.n_jobs,
-            on_scalp=on_scalp,
+            scalp=scalp_of(work.inst, work.channels),
+            tries=tries,
         )
 
 

@@ -150,10 +150,10 @@ def _findings(analysis: "Analysis") -> Iterator[Block]:
     level = f"{100 * analysis.parameters['alpha']:g}%"
     if len(genuine):
         sure = f"In {unit} without interactions, the chance of any is held to {level}. {_CAVEAT}"
+    elif noun == "interaction":
+        sure = analysis.interactions.power_in_words()
     else:
-        sure = (
-            "That is no evidence of absence: see what could not have been seen, under Interactions."
-        )
+        sure = "That is no evidence of absence."
     shown = [about, genuine.head(_LISTED) if len(genuine) else "", sure]
     yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), shown)
 

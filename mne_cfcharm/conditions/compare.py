@@ -21,7 +21,7 @@ from .._core.result import SUMMARY, Block, ReportContext, Result
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Integers, Mask, PathLike, Picks, Rng, Verbose
 from ..edges.verdict import are_mixed
-from ..interactions.find import EDGE_KINDS, is_on_scalp, lead_field_for, search_signals
+from ..interactions.find import EDGE_KINDS, lead_field_for, scalp_of, search_signals
 from ..interactions.result import Interactions
 from ..io.convert import as_signals
 from ..io.inputs import as_recording
@@ -292,10 +292,8 @@ def compare_conditions(
         if measure == "interactions":
             lead = lead_field_for(inst, signals, parc, options)
             kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
-            on_scalp = is_on_scalp(inst, signals)
-            found = search_signals(
-                signals, pair, lead, kinds, alpha, seed, n_jobs, on_scalp=on_scalp
-            )
+            scalp = scalp_of(inst, signals)
+            found = search_signals(signals, pair, lead, kinds, alpha, seed, n_jobs, scalp=scalp)
         elif parc is not None:
             extractor = LabelExtractor(parc, **options._asdict(), center=True)
             signals = fit_and_mix(extractor, inst, signals, n_jobs)[0]

@@ -14,9 +14,8 @@ from ..pac.verdict import examine
 from ..stats.blocks import block_means, block_starts, mean_vector_pvalues
 from ..stats.surrogates import count_blocks
 from . import signs
-from .findings import End, Finding, Setting, Sign
+from .findings import MAX_ROWS, End, Finding, Setting, Sign
 from .locking import phase_template
-from .phase import MAX_ROWS
 
 #: Only so many of the clearest rhythms can drive.
 _MAX_RHYTHMS = 6
@@ -150,10 +149,6 @@ def _local(setting: Setting, slow: End, fast: End) -> Sign:
         return ("own edges" if is_close else "sharp edges"), np.nan
     if apart:
         return ("local", np.nan) if is_close else apart
-    white = without(data.whitener(data.slow_band), slow.topography[:, None])
-    (own,) = apply(beamformers(white, fast.topography[None]), data.slow)
-    lagged = block_means(own * slow.course.conj(), _block_starts(setting)).imag
-    is_locked = own.any() and stats.ttest_1samp(lagged, 0).pvalue < _PRESENT
-    if is_locked:
+    if signs.rhythm_at(setting, slow, fast).p_value < signs.PRESENT:
         return "own rhythm", np.nan
     return None if verdict == "genuine" else ("undecided", np.nan)

@@ -4,6 +4,7 @@ A rhythm is a direction in which a band stands out from the bands beside it. Thi
 decomposition (Nikulin et al. 2011), with a threshold from the largest eigenvalue that noise gives.
 """
 
+import copy
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from .._core.synchrony import inner
 from .._core.typing import Band, Complex, Real, Spans
 
 #: Steep, so that a rhythm does not spill into the bands that show its background.
-_POLE_PAIRS = 4
+POLE_PAIRS = 4
 #: Samples a second for each Hz of bandwidth, which keeps sums of two signals free of aliasing.
 _OVERSAMPLING = 2.5
 #: A covariance needs this many independent samples for each dimension.
@@ -96,14 +97,18 @@ class Components:
         self._bands = {slow: self.slow, fast: self.fast}
         self._covariances: dict[Band, Real] = {}
         self._whiteners: dict[Band, Real] = {}
+        self._planted: tuple[Real, Spans] | None = None
+        self._base: Components | None = None
 
     def __len__(self) -> int:
         return len(self.unmixing)
 
     def band(self, band: Band) -> Complex:
         """Return the components' weighted analytic signals in any band."""
+        if self._base is not None:
+            return self._bands[band] if band in self._bands else self._base.band(band)
         if band not in self._bands:
-            gain = butterworth_gain(band, self.sfreq, _POLE_PAIRS)
+            gain = butterworth_gain(band, self.sfreq, POLE_PAIRS)
             filtered = allocate(self.slow.shape, complex)
 
             def fill(block: tuple[slice, FilterBank]) -> None:
@@ -116,19 +121,50 @@ class Components:
 
     def broadband(self, weights: Real) -> Spans:
         """Return the output of a filter at the recording's own rate."""
-        return [weights @ self.unmixing @ span for span in self._spans]
+        outputs = [weights @ self.unmixing @ span for span in self._spans]
+        if self._planted is None:
+            return outputs
+        topography, spans = self._planted
+        return [
+            each + weights @ topography * span for each, span in zip(outputs, spans, strict=True)
+        ]
+
+    def filtered(self, spans: Spans, bands: list[Band]) -> dict[Band, Complex]:
+        """Return another signal in some bands, as :meth:`band` gives the components."""
+        bank = FilterBank(spans, self.sfreq, min(map(width, bands)))
+        gains = {band: butterworth_gain(band, self.sfreq, POLE_PAIRS) for band in bands}
+        return {band: bank.analytic(gains[band], self.decim) * self.weights for band in bands}
+
+    def with_source(
+        self, topography: Real, spans: Spans, courses: dict[Band, Complex]
+    ) -> "Components":
+        """Return the components with one more source, whose spans are also :meth:`filtered`."""
+        planted = copy.copy(self)
+        planted._planted, planted._base = (topography, spans), self
+        planted._bands = {
+            band: self.band(band) + topography[:, None] * course for band, course in courses.items()
+        }
+        planted._covariances, planted._whiteners = {}, {}
+        planted.fast = planted._bands[self.fast_band]
+        return planted
+
+    def _holder_of(self, band: Band) -> "Components":
+        """Return the components that keep a band. A planted source changes only a few."""
+        return self if self._base is None or band in self._bands else self._base
 
     def covariance(self, band: Band) -> Real:
         """Return the covariance of :meth:`band`."""
-        if band not in self._covariances:
-            self._covariances[band] = covariance(self.band(band))
-        return self._covariances[band]
+        known = self._holder_of(band)._covariances
+        if band not in known:
+            known[band] = covariance(self.band(band))
+        return known[band]
 
     def whitener(self, band: Band) -> Real:
         """Return the filters that whiten :meth:`band`."""
-        if band not in self._whiteners:
-            self._whiteners[band] = whitener(self.covariance(band))
-        return self._whiteners[band]
+        known = self._holder_of(band)._whiteners
+        if band not in known:
+            known[band] = whitener(self.covariance(band))
+        return known[band]
 
     def flanks(self, band: Band) -> tuple[Band, Band]:
         """Return the bands below and above one, which show its background."""
@@ -136,7 +172,7 @@ class Components:
 
     def _filter_channels(self, spans: Spans, n_jobs: int | None) -> list[Complex]:
         bands = (self.slow_band, self.fast_band)
-        gains = [butterworth_gain(band, self.sfreq, _POLE_PAIRS) for band in bands]
+        gains = [butterworth_gain(band, self.sfreq, POLE_PAIRS) for band in bands]
         filtered = [allocate((len(spans[0]), sum(self.lengths)), complex) for _ in bands]
         known: KnownBins = {}
 

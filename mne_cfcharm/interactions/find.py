@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import band_pairs
 from .._core.band_pairs import BandPair, BandRequest, without_empty
-from .._core.errors import InputError, as_seed, check_alpha, check_option, list_names
+from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option, list_names
 from .._core.evoked import without_evoked
 from .._core.filtering import downsampled, sample_numbers, without_hum
 from .._core.hazards import clipped_channels
@@ -20,17 +22,21 @@ from .._core.signals import Signals
 from .._core.typing import Band, Inst, Names, PathLike, Picks, Rng, Verbose
 from ..io.convert import as_signals
 from ..io.inputs import MEG_TYPES, as_recording, has_sensors, is_source_estimate
+from ..source.electrodes import known_electrodes
 from ..source.inverse import HeadOptions
 from ..source.labels import read_for_source_space
 from ..source.lead_field import LeadField, build_lead_field
 from .components import Components, least_rate
 from .findings import Head, Locator
+from .power import DetectionPower, Tries, plant_and_search
 from .result import Interactions, joined
-from .rows import as_arrays, as_table, search_obstacle, state_limits
-from .search import search
+from .rows import as_arrays, as_table, name_the_eyes, search_obstacle, state_limits
+from .search import prepare, search
+from .signs import rules_in_words
 
 #: The kinds that account for the edges of Harmoni's networks.
 EDGE_KINDS = ("phase", "fast")
+_LEVELS, _N_TRIALS = range(-30, 1, 5), 30
 
 
 def find_interactions(
@@ -102,7 +108,7 @@ def find_interactions(
     Returns
     -------
     found : Interactions
-        The rows, and in ``limits`` what the search could not have seen.
+        The rows. :func:`detection_power` tells how strong an interaction would have been found.
 
     Examples
     --------
@@ -111,18 +117,105 @@ def find_interactions(
     >>> rows.query("verdict == 'genuine'")["kind"].tolist()
     ['phase']
     """
+    options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
+    requests = band_pairs.request_pairs(slow, fast, n)
+    reading = sfreq, picks, names
+    return _find(inst, reading, requests, kind, parc, options, alpha, rng, n_jobs, verbose)
+
+
+def detection_power(
+    inst: Inst,
+    slow: Band | str | BandPair = "auto",
+    *,
+    kind: str = "phase",
+    levels: ArrayLike | None = None,
+    n_trials: int | None = None,
+    fast: Band | None = None,
+    n: float | str = 2,
+    parc: Any = "aparc",
+    head: str = "builtin",
+    forward: Any = None,
+    subjects_dir: PathLike | None = None,
+    alpha: float = 0.05,
+    sfreq: float | None = None,
+    names: Names = None,
+    picks: Picks = None,
+    n_jobs: int | None = None,
+    rng: Rng = None,
+    verbose: Verbose = None,
+) -> DetectionPower:
+    """Measure how strong an interaction :func:`find_interactions` would find in this recording.
+
+    Fast sources are planted in it one at a time, each driven by one of the recording's own clearest
+    rhythms and at least 6 cm from it. That turns "nothing was found" into a result.
+
+    Parameters
+    ----------
+    inst, slow
+        As for :func:`find_interactions`, with one pair of bands.
+    kind : "phase" | "amplitude" | "fast"
+        The kind of interaction to plant.
+    levels : array-like | None
+        The planted source's power in its band, summed over the sensors, in dB over the recording's
+        own power in that band. None is -30 to 0 dB in steps of 5.
+    n_trials : int | None
+        The number of sources at each level. None is 30.
+    fast, n, parc, head, forward, subjects_dir, alpha, sfreq, names, picks, n_jobs, verbose
+        As for :func:`find_interactions`.
+    rng : int | numpy.random.Generator | None
+        The seed of the planted sources and of the time shifts.
+
+    Returns
+    -------
+    power : DetectionPower
+        Its ``threshold`` is the level at which 80% are found.
+
+    Examples
+    --------
+    >>> raw, _ = cfc.simulation.interaction_scenario("background", rng=1)
+    >>> power = cfc.detection_power(raw, levels=[-30, -10], n_trials=5, rng=0)
+    >>> power.to_data_frame()["found"].round().tolist()
+    [0.0, 1.0]
+    """
+    check_option("kind", kind, (*EDGE_KINDS, "amplitude"))
+    given = np.ravel(np.asarray(_LEVELS if levels is None else levels, object))
+    if not given.size or not all(isinstance(x, Real) and abs(x) <= 100 for x in given):
+        raise InputError(f"levels must be numbers from -100 to 100 dB; got {levels!r}.")
+    n_trials = check_integer("n_trials", _N_TRIALS if n_trials is None else n_trials, 1)
+    tries = Tries(kind, np.unique(given.astype(float)), n_trials)
+    options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
+    request = band_pairs.request_pair(slow, fast, n)
+    band_pairs.check_slow(request.slow)
+    reading = sfreq, picks, names
+    found = _find(inst, reading, [request], kind, parc, options, alpha, rng, n_jobs, verbose, tries)
+    assert found.power is not None
+    found.power.warnings = found.warnings
+    return found.power
+
+
+def _find(
+    inst: Inst,
+    reading: tuple[float | None, Picks, Names],
+    requests: list[BandRequest],
+    kind: str | tuple[str, ...],
+    parc: Any,
+    options: HeadOptions,
+    alpha: float,
+    rng: Rng,
+    n_jobs: int | None,
+    verbose: Verbose,
+    tries: Tries | None = None,
+) -> Interactions:
     asked = kind if isinstance(kind, tuple | list) and kind else [kind]
     for each in asked:
         check_option("kind", each, (*EDGE_KINDS, "amplitude"))
     kinds = tuple(dict.fromkeys(map(str, asked)))
     alpha, seed = check_alpha(alpha), as_seed(rng)
-    requests = band_pairs.request_pairs(slow, fast, n)
-    options = HeadOptions(head, forward, None, subjects_dir).checked(parc)
     inst = as_recording(inst)
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
         highest = band_pairs.highest_band(requests, "amplitude" in kinds)
-        signals = downsampled(read(inst, sfreq, picks, names), highest, n_jobs)
+        signals = downsampled(read(inst, *reading), highest, n_jobs)
         searches = []
         for request in band_pairs.for_every_rhythm(signals, requests, n_jobs):
             signals, planned = _plan_searches(signals, request, kinds, n_jobs, request in requests)
@@ -134,7 +227,8 @@ def find_interactions(
         lead = lead_field_for(inst, signals, parc, options)
         search_pair = partial(
             search_signals,
-            on_scalp=is_on_scalp(inst, signals),
+            scalp=scalp_of(inst, signals),
+            tries=tries,
             n_families=sum(len(some) for _, some in searches),
             rate=max(_rate(pair, some) for pair, some in searches),
         )
@@ -158,9 +252,12 @@ def lead_field_for(
     return build_lead_field(info, parc, options or HeadOptions())
 
 
-def is_on_scalp(inst: Inst, signals: Signals) -> bool:
-    """Tell whether the channels are EEG or MEG, which no source reaches one at a time."""
-    return has_sensors(inst) and {*inst.get_channel_types(signals.rows)} <= {"eeg", *MEG_TYPES}
+def scalp_of(inst: Inst, signals: Signals) -> dict[str, Any] | None:
+    """Return the known positions of the electrodes, or None unless all channels are EEG or MEG."""
+    types = set(inst.get_channel_types(signals.rows)) if has_sensors(inst) else {"none"}
+    if not types <= {"eeg", *MEG_TYPES}:
+        return None
+    return known_electrodes(inst.info, signals.names) if types == {"eeg"} else {}
 
 
 def search_signals(
@@ -172,14 +269,15 @@ def search_signals(
     seed: int,
     n_jobs: int | None,
     *,
-    on_scalp: bool = False,
+    scalp: dict[str, Any] | None = None,
+    tries: Tries | None = None,
     n_families: int | None = None,
     rate: float | None = None,
 ) -> Interactions:
     """Return the rows of all ``kinds`` for sensor signals and bands that are already checked.
 
     The kinds share ``alpha``, or ``n_families`` of them in several calls do, which then need one
-    ``rate``. ``on_scalp`` is :func:`is_on_scalp`, and matters without ``lead``.
+    ``rate``. ``scalp`` is :func:`scalp_of`. With ``tries``, the search's power is measured too.
     """
     signals = without_evoked(signals)
     signals = without_empty(signals, pair) if lead is None else signals
@@ -200,16 +298,27 @@ def search_signals(
             spans, signals.sfreq, signals.top, pair.slow, pair.fast, ratio, projector, n_jobs, rate
         )
         latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
-        locator = Locator(data, head, on_scalp)
-        outcome = search(data, locator, kinds, alpha, seed, latencies, n_families or len(kinds))
+        locator = Locator(data, head, scalp is not None)
+        setting = prepare(data, locator, alpha, seed, latencies, n_families or len(kinds))
+        outcome = search(setting, kinds)
+        outcome = outcome._replace(
+            findings=name_the_eyes(outcome.findings, data, names, scalp or {})
+        )
     with reporting() as warnings:
         obstacle = search_obstacle(signals, data) or _clipping(signals, names)
         content = signals.content_of([pair.slow, pair.fast], rows or slice(None))
         if np.isnan(content).any():
             obstacle = "empty band", "a filter has emptied one of the bands."
-        if (content != 1).all(axis=0).any():
+        is_empty = (content != 1).all(axis=0).any()
+        if is_empty:
             outcome = outcome._replace(findings=[])
-        limits = state_limits(outcome, data, lead is not None, obstacle)
+        limits = state_limits(outcome, data, obstacle)
+    power = None
+    if tries is not None:
+        logger.info("Planting interactions, to see which the search would find.")
+        with one_blas_thread():
+            power = plant_and_search(setting, tries, not obstacle and not is_empty)
+        power.on_fsaverage = lead is None or lead.on_fsaverage
     epochs, numbers = sample_numbers(signals, data.decim)
     return Interactions(
         table=as_table(outcome.findings, data, names, lead, obstacle),
@@ -224,6 +333,8 @@ def search_signals(
         limits=limits,
         warnings=warnings,
         sfreq=signals.sfreq,
+        rules=rules_in_words(lead is not None),
+        power=power,
         **({} if lead is None else _anatomy(lead)),
     )
 
@@ -238,9 +349,9 @@ def search_without_head(
     n_jobs: int | None,
 ) -> Interactions:
     """Search the very signals whose edges are judged. Only the result has the warnings."""
-    on_scalp = is_on_scalp(inst, signals)
+    scalp = scalp_of(inst, signals)
     with unreported():
-        return search_signals(signals, pair, None, kinds, alpha, seed, n_jobs, on_scalp=on_scalp)
+        return search_signals(signals, pair, None, kinds, alpha, seed, n_jobs, scalp=scalp)
 
 
 def _plan_searches(

@@ -8,19 +8,20 @@ from .._core.algebra import apply, covariance, evoked_response, unit, whitener, 
 from .._core.bands import width
 from .._core.typing import Band, Complex, Integers, Real
 from ..stats.blocks import block_starts
-from ..stats.surrogates import count_blocks
 from .components import Components, Rhythms
 from .locking import ShiftTest
 
 #: The share of a topography's size by which a head model is taken to be wrong.
-_MODEL_ERROR = 0.15
+MODEL_ERROR = 0.15
 #: Places whose misfit is within this χ² of the best are as likely (3 degrees of freedom, 90%).
 _AS_LIKELY = 6.25
 #: A topography with this share of its power on one sensor does not come from the brain.
 _ONE_SENSOR = 0.8
 #: With fewer sensors, a source in the brain can show on one alone.
 _DENSE_CAP = 16
-_FEWEST_BLOCKS = 8
+MAX_ROWS = 6
+#: A block lasts this many times as long as a slow rhythm's phase holds, within these counts.
+_BLOCK_LENGTH, _BLOCK_COUNTS = 3, (8, 200)
 #: Each cause in words, by the verdict that follows from it. That of "genuine" is "apart".
 _HARMONIC = {
     "own harmonic": "The fast activity has the slow rhythm's own topography: it is its waveform.",
@@ -35,6 +36,7 @@ _HARMONIC = {
 _ARTEFACT = {
     "electrode": "The signal is confined to {sensor}: a broken sensor, or a muscle under it.",
     "heartbeat": "Sharp events recur about {detail:.0f} times a minute, as a heartbeat does.",
+    "eyes": "It comes and goes with blinks or eye movements, and is largest beside the eyes.",
     "transients": "A train of sharp events locks all frequencies, and not only these two bands.",
     "shared response": "The coupling comes with a response that all epochs share.",
     "muscle": "The ends are also coupled at {detail:.0f} Hz, far above the band: muscle or noise.",
@@ -49,7 +51,12 @@ _UNDETERMINED = {
     "undecided": "The data cannot tell whether the fast end is nested activity or sharp events.",
     "local": "The fast activity lies at the rhythm's own place, so the coupling is local.",
     "own rhythm": "The fast end's place has a slow rhythm too, so the coupling may be local.",
-    "spread": "The slow rhythm travels or has several sources, and the fast end may lie in it.",
+    "not ruled out": (
+        "A locked slow rhythm as large as the fast activity cannot be ruled out at its place."
+    ),
+    "too regular": "The drive keeps its phase for longer than a brain rhythm, as flicker does.",
+    "too brief": "The coupling comes in brief, separate episodes, as responses to stimuli do.",
+    "spread": "The slow rhythm has several sources, and the fast end may lie in it.",
     "no dipole": "An end is no single source in the brain: a dipole explains {detail:.0%} of it.",
     "no place": "An end cannot be placed, so it may lie in the other.",
 }
@@ -112,7 +119,7 @@ class Locator:
         if self.head is None:
             return self._channel(topographies, others)
         size = np.sum((self._to_sensors @ topographies) ** 2) / topographies.shape[1]
-        white = whitener(noise + _MODEL_ERROR**2 * size * self._sensor_noise)
+        white = whitener(noise + MODEL_ERROR**2 * size * self._sensor_noise)
         rest = without(white, others)
         fields = _orthonormal((rest @ self._gain).reshape(len(rest), -1, len(self.head.points)))
         target = rest @ topographies
@@ -135,6 +142,13 @@ class Locator:
             float(min(shares[best] * total / max(total - by_chance, 1e-9), 1)),
             topography - others @ weights[: others.shape[1]],
         )
+
+    def coarser(self, data: Components, step: int) -> "Locator":
+        """Return a locator that knows only every ``step``-th place."""
+        if self.head is None:
+            return self
+        head = self.head._replace(gain=self.head.gain[:, ::step], points=self.head.points[::step])
+        return Locator(data, head, self.on_scalp)
 
     def fields(self, index: int) -> Real:
         """Return, as columns, the topographies that a place can make."""
@@ -195,7 +209,7 @@ class Setting(NamedTuple):
     def block_starts(self) -> Integers:
         """The first samples of blocks that are long enough to be independent."""
         data = self.data
-        count = max(count_blocks(data.duration * width(data.slow_band) / 2), _FEWEST_BLOCKS)
+        count = int(np.clip(data.duration * width(data.slow_band) / _BLOCK_LENGTH, *_BLOCK_COUNTS))
         return block_starts(len(data.weights), min(count, len(data.weights)))
 
     def induced(self, signals: Complex) -> Complex:

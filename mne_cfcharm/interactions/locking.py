@@ -37,9 +37,9 @@ class ShiftTest(NamedTuple):
         """Draw the surrogates' scores from those at all shifts."""
         return shifted[time_shifts(len(shifted), self.n_shifts, np.random.default_rng(self.seed))]
 
-    def p_value(self, score: float, null: Real) -> float:
-        """Return the family-wise p-value of a score."""
-        share = float(exceedance_pvalues(np.array(score), null))
+    def p_value(self, score: float, null: Real, n_tests: int = 1) -> float:
+        """Return the family-wise p-value of a score, from one of ``n_tests`` within its kind."""
+        share = n_tests * float(exceedance_pvalues(np.array(score), null))
         return min(self.n_kinds * max(share, 1 / self.n_independent), 1.0)
 
 

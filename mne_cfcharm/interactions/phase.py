@@ -1,4 +1,4 @@
-"""Sources whose phases lock: as 1 to n, as m to n, or two fast rhythms with a lag.
+"""Two rhythms whose phases lock as m to n, and two fast rhythms with a lag.
 
 A harmonic reaches the sensors with the topography of its fundamental. So the fast band is searched
 only with filters that pass no topography of any possible slow rhythm.
@@ -13,11 +13,9 @@ from .._core.parallel import by_rows
 from .._core.typing import Complex, Real
 from . import locking, signs
 from .components import Rhythms, candidate_drivers
-from .findings import End, Finding, Place, Setting, Sign
+from .findings import MAX_ROWS, End, Finding, Place, Setting, Sign
 from .locking import burst_factor, phase_template, shifted_weights
 
-MAX_ROWS = 6
-_N_FOLDS = 10
 #: A candidate that shares this much with a row's end is that end.
 _SAME = 0.5
 #: Two rhythms have far less than this share of their lagged cross-spectrum above their band.
@@ -51,12 +49,12 @@ def find_ratio_coupling(setting: Setting, fast: Rhythms) -> list[Finding]:
     return found
 
 
-def find_fast_coupling(setting: Setting, rhythms: Rhythms, white: Real) -> list[Finding]:
+def find_fast_coupling(setting: Setting, rhythms: Rhythms) -> list[Finding]:
     """Return a row for each pair of a clear fast rhythm and a source that lags or leads it.
 
-    No mixing makes a lag (Nolte et al. 2004). ``white`` is as for :func:`find_phase_coupling`.
+    No mixing makes a lag (Nolte et al. 2004).
     """
-    data, test = setting.data, setting.test
+    data, test, white = setting.data, setting.test, rhythms.ranked
     if not len(rhythms.filters) or len(white) < 2:
         return []
     drivers = candidate_drivers(rhythms, data) @ rhythms.filters
@@ -92,6 +90,7 @@ def _describe_ratio_pair(
         or signs.own_fundamental(setting, fast)
         or signs.not_apart(setting, slow, fast)
         or signs.follows_slow(setting, [fast])
+        or signs.outside_drive(setting, first.course, second.course)
         or ("apart", np.nan)
     )
     return Finding("phase", slow, fast, strength, p_value, p_value, *cause)
@@ -135,6 +134,7 @@ def _describe_fast_pair(
         or signs.own_fundamental(setting, second)
         or signs.not_apart(setting, first, second)
         or signs.follows_slow(setting, [first, second])
+        or signs.outside_drive(setting, first.course, second.course)
         or ("apart", np.nan)
     )
     return Finding("fast", first, second, float(strength), p_value, p_value, *cause)

@@ -6,12 +6,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import erfc
 
+from .._core.algebra import regress, standardize
+from .._core.analytic import FilterBank, choose_decim
 from .._core.band_pairs import BandPair
-from .._core.errors import InputError, check_integer, check_option
+from .._core.bands import centre, width
+from .._core.errors import InputError, check_integer, check_option, list_names
+from .._core.evoked import without_evoked
+from .._core.gains import butterworth_gain
+from .._core.messages import reporting
 from .._core.result import Block, ReportContext, Result
-from .._core.typing import Complex, Integers, Real
+from .._core.signals import Signals
+from .._core.synchrony import phasor
+from .._core.typing import Complex, Inst, Integers, Names, Real, Verbose
 from ..connectivity.network import Network
+from ..io.convert import as_signals
+from ..io.inputs import as_recording
+from .components import POLE_PAIRS, least_rate
+from .locking import locking_score, phase_template
+from .power import DetectionPower
 from .search import ROW_ORDER
 
 if TYPE_CHECKING:
@@ -35,10 +49,14 @@ COLUMNS: dict[str, type] = {
 _MEANINGS = [
     "Genuine: two sources in different places, and nothing else explains it. Report these.",
     "Harmonic: the waveform of one rhythm.",
-    "Artefact: a broken sensor, a heartbeat, muscle, transients or a response that epochs share.",
+    "Artefact: a broken sensor, eyes, heart, muscle, transients or a response that epochs share.",
     "Undetermined: coupled, but the data cannot tell why.",
 ]
 _CARDS = 8
+_POWER_CAPTION = (
+    "Fast sources were planted in this recording, driven by its own rhythms. A level is the "
+    "source's power over the recording's, in its band and over all sensors."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -74,7 +92,7 @@ class Interactions(Result):
     seed : int
         Repeats the search when passed as ``rng``.
     limits : list of str
-        What the search could not have seen in these data.
+        What hindered the search in these data.
     warnings : list of str
         What was warned of.
     head : str | None
@@ -92,6 +110,11 @@ class Interactions(Result):
         The rate at which the recording was searched, which may lie below its own.
     row_pairs : array, shape (n_rows,) | None
         Of several pairs of bands, each row's: 0 is ``pair``, and 1 the first of ``other_pairs``.
+    rules : list of str
+        The rules by which a significant row was not called genuine, each with its reason.
+    power : DetectionPower | None
+        How strong an interaction would have been found. :func:`~mne_cfcharm.analyze` measures it
+        unless ``maps=False``.
     """
 
     table: pd.DataFrame
@@ -115,6 +138,8 @@ class Interactions(Result):
     other_pairs: list[BandPair] = field(default_factory=list)
     sfreq: float | None = None
     row_pairs: Integers | None = None
+    rules: list[str] = field(default_factory=list)
+    power: DetectionPower | None = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -164,6 +189,54 @@ class Interactions(Result):
                 "genuine", "harmonic", "artefact" or "undetermined", and why.
         """
         return self.table.astype(COLUMNS)
+
+    def apply(
+        self,
+        inst: Inst,
+        *,
+        sfreq: float | None = None,
+        names: Names = None,
+        verbose: Verbose = None,
+    ) -> pd.DataFrame:
+        """Test the rows on other data with their own filters, and without a new search.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | SourceEstimate | list | array
+            Another run, session or condition, with the channels that were searched.
+        sfreq : float | None
+            The sampling rate of an array, in Hz.
+        names : list of str | None
+            The names of an array's signals.
+        verbose : bool | str | int | None
+            MNE's log level.
+
+        Returns
+        -------
+        rows : pandas.DataFrame
+            With the index of :meth:`to_data_frame`, its kind and labels, and the strength, lag and
+            p_value in these data. The p-value is not corrected over the rows. It says that the ends
+            are coupled again, and a harmonic's are too.
+        """
+        with reporting(verbose) as warnings:
+            signals = without_evoked(as_signals(as_recording(inst), sfreq, None, names))
+            missing = [name for name in self.ch_names if name not in signals.names]
+            if missing:
+                raise InputError(
+                    f"The filters need {list_names(missing)}, which these data lack or mark as "
+                    "bad. Interpolate those channels, or search again without them."
+                )
+            columns = [signals.names.index(name) for name in self.ch_names]
+            pairs, measured = [self.pair, *self.other_pairs], []
+            for row, kind in enumerate(self.table["kind"]):
+                filters = np.zeros((2, signals.n_signals))
+                filters[:, columns] = self.filters[row]
+                pair = pairs[0 if self.row_pairs is None else self.row_pairs[row]]
+                measured.append(measure_again(signals.mixed(filters, list(ENDS)), pair, kind))
+        table = pd.DataFrame(measured, columns=["strength", "lag", "p_value"], dtype=float)
+        table = self.table[["kind", "slow_label", "fast_label"]].join(table)
+        table.attrs = {"warnings": list(warnings)}
+        return table
 
     def to_connectivity(self, kind: str | None = None, *, verdict: str = "genuine") -> Any:
         """Return the rows as a network over the labels, or without a head model the channels.
@@ -264,7 +337,23 @@ class Interactions(Result):
         order = ranks.sort_values(kind="stable").index
         for row in sorted(order[: max(_CARDS, (ranks == 0).sum())]):
             yield Block(section, f"Row {row}: {rows['verdict'][row]}", [self.plot_card(row)])
-        yield Block(section, "What could not have been seen", [list(self.limits)])
+        seen: list[Any] = [self.power_in_words(), list(self.limits)]
+        if self.power is not None and self.power.n_trials:
+            seen.append(self.power.plot())
+        yield Block(section, "What would have been found", seen, _POWER_CAPTION)
+
+    def power_in_words(self) -> str:
+        """Return how strong an interaction would have been found.
+
+        Returns
+        -------
+        sentence : str
+        """
+        if self.power is None:
+            return (
+                "How strong an interaction would have been found is unknown: see detection_power."
+            )
+        return self.power.describe()
 
     def methods(self) -> str:
         text = (
@@ -273,6 +362,11 @@ class Interactions(Result):
             "rhythm, through filters that null every slow rhythm's topography, against the "
             f"maximum in circular time shifts (family-wise α = {self.alpha:g}; seed {self.seed}). "
         )
+        if self.rules and "phase" in self.kinds:
+            text += (
+                "At the rhythms' own places it was tested by the antisymmetric bispectrum, against "
+                "changes of sign of blocks of time. "
+            )
         if "amplitude" in self.kinds:
             text += (
                 "Fast sources whose power follows a rhythm were fitted on half of the recording "
@@ -281,7 +375,12 @@ class Interactions(Result):
         if "fast" in self.kinds:
             text += "Fast rhythms were also tested for lagged coherence with each other. "
         places = "Each end was placed by a dipole scan." if self.head else "No head model was used."
-        return text + places
+        sentences = [text + places]
+        if self.rules:
+            sentences.append(f"A pair was not called genuine if {'; or if '.join(self.rules)}.")
+        if self.power is not None:
+            sentences.append(self.power.methods())
+        return " ".join(sentences)
 
     def _bands(self, separator: str = ", and at ") -> str:
         return separator.join(map(str, [self.pair, *self.other_pairs]))
@@ -294,6 +393,33 @@ class Interactions(Result):
             "Bands": self._bands("; "),
             "Head model": self.head or "none",
         }
+
+
+def measure_again(ends: Signals, pair: BandPair, kind: str) -> tuple[float, float, float]:
+    """Return the strength, the lag and the p-value of two signals, as a row of a kind has them."""
+    bands = [pair.fast if kind == "fast" else pair.slow, pair.fast]
+    ends = ends.with_cycles_of(centre(bands[0]))
+    m, n = (pair.m, pair.n) if kind == "phase" else (1, 1)
+    decim = choose_decim(ends.sfreq, least_rate(*bands, (m, n)))
+    courses = []
+    for index, band in enumerate(bands):
+        gain = butterworth_gain(ends.check_band(band, ENDS[index]), ends.sfreq, POLE_PAIRS)
+        courses.append(
+            FilterBank(ends.spans_of(index), ends.sfreq, width(band)).analytic(gain, decim)
+        )
+    first, second = standardize(np.array(courses))
+    if kind == "amplitude":
+        power, phase = np.abs(second) ** 2 - 1 + 0j, phasor(first)
+        vector = regress(phase, power)
+        return abs(vector), np.angle(vector), np.exp(-locking_score(power, phase))
+    if kind == "phase":
+        first, second = phase_template(first, n), second if m == 1 else phase_template(second, m)
+    coherency = regress(second, first)
+    score = locking_score(second, first, lagged=kind == "fast")
+    if kind == "fast":
+        lagged = abs(coherency.imag) / np.sqrt(max(1 - coherency.real**2, 1e-12))
+        return lagged, np.angle(coherency), erfc(np.sqrt(score))
+    return abs(coherency), np.angle(coherency), np.exp(-score)
 
 
 def joined(parts: list[Interactions]) -> Interactions:

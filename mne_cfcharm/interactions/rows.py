@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.algebra import regress
+from .._core.algebra import apply, regress
 from .._core.bands import centre, format_band, width
 from .._core.messages import warn
 from .._core.signals import Signals
 from .._core.spectra import line_in
 from .._core.synchrony import accelerate
+from .._core.typing import Real
+from ..source.electrodes import eye_leads, is_frontal
 from ..source.lead_field import LeadField
 from .components import Components
 from .findings import REASONS, End, Finding
 from .locking import FILTERED_OUT
 from .result import COLUMNS, ENDS
 from .search import Outcome
-from .signs import APART
 
 _GENUINE = {
     "phase": "A fast source {distance} follows the slow rhythm, and no harmonic explains it.",
@@ -26,16 +27,10 @@ _GENUINE = {
 }
 #: In cycles of the slow rhythm. With fewer, only the strongest interactions can be found.
 _FEW_CYCLES = 300
-_UNSEEN = {
-    "phase": [
-        "A fast end that lies at the place of any slow rhythm cannot be told from a harmonic.",
-        "A harmonic whose fundamental is lost in the noise cannot be told from a fast source.",
-    ],
-    "amplitude": [
-        "Local coupling whose own rhythm is lost in the noise looks like an interaction."
-    ],
-    "fast": ["Fast sources that follow each other with no lag cannot be told from one source."],
-}
+#: An artefact is the eyes' if its envelope correlates so with theirs in this band.
+_WITH_THE_EYES, _EYE_BAND = 0.3, (1.0, 4.0)
+#: The eyes are slow: they have this many times the density there as in the slow band.
+_SLOWER = 10.0
 
 
 def as_table(
@@ -66,6 +61,31 @@ def as_table(
         row["p_genuine"] = found.p_beyond if verdict == "genuine" else 1.0
         rows.append(row | {"p_value": found.p_value, "verdict": verdict, "reason": reason})
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def name_the_eyes(
+    findings: list[Finding], data: Components, names: list[str], electrodes: dict[str, Real]
+) -> list[Finding]:
+    """Return the rows, with the artefacts that blinks or eye movements make named as such."""
+    leads = eye_leads(names, electrodes) if electrodes else {}
+    if not leads or not any(row.verdict == "artefact" for row in findings):
+        return findings
+    eyes = np.abs(apply(np.array([*leads.values()]) @ data.mixing, data.band(_EYE_BAND)))
+
+    def is_ocular(end: End) -> bool:
+        envelopes = np.vstack([np.abs(end.course), eyes]) / data.weights
+        low, own = (
+            np.mean(np.abs(apply(end.topography, data.band(band)) / data.weights) ** 2)
+            / width(band)
+            for band in (_EYE_BAND, end.band)
+        )
+        follows = np.corrcoef(envelopes)[0, 1:].max() > _WITH_THE_EYES and low > _SLOWER * own
+        return bool(follows and is_frontal(data.mixing @ end.topography, names, electrodes))
+
+    return [
+        row._replace(cause="eyes") if row.verdict == "artefact" and is_ocular(row.first) else row
+        for row in findings
+    ]
 
 
 def as_arrays(findings: list[Finding], data: Components) -> dict[str, Any]:
@@ -126,10 +146,8 @@ def search_obstacle(signals: Signals, data: Components) -> tuple[str, str] | Non
     return None
 
 
-def state_limits(
-    outcome: Outcome, data: Components, has_head: bool, obstacle: tuple[str, str] | None
-) -> list[str]:
-    """Warn of what hinders the search in these data, and return it with the standing limits."""
+def state_limits(outcome: Outcome, data: Components, obstacle: tuple[str, str] | None) -> list[str]:
+    """Warn of what hinders the search in these data, and return it."""
     limits = []
     for cause, text in _hindrances(outcome, data, obstacle).items():
         limits.append(text)
@@ -156,9 +174,6 @@ def state_limits(
             f"Only the {len(data)} strongest dimensions of the data were searched. A source that "
             "lies outside them was not seen."
         )
-    for kind in outcome.n_rhythms:
-        near = f"within {100 * APART[kind]:g} cm" if has_head else "on the same or on many channels"
-        limits += [*_UNSEEN[kind], f'For "{kind}", ends {near} cannot be told from one source.']
     return limits
 
 
@@ -176,11 +191,10 @@ def _hindrances(
             f"{data.duration:.3g} s of data cannot reach alpha={test.alpha:g}, so no interaction "
             f"could be found. That takes at least {shortfall * data.duration:.3g} s."
         )
-    if outcome.n_searched < (2 if list(outcome.n_rhythms) == ["fast"] else 1):
+    if len(data) < 2 or (list(outcome.n_rhythms) == ["fast"] and outcome.n_searched < 2):
         found["few channels"] = (
             f"The data give {len(data)} spatial dimension(s), and too few are left once the slow "
-            "rhythms' topographies are set aside. No interaction could be found: that takes more "
-            "channels than rhythms."
+            "rhythms' topographies are set aside. No interaction could be found."
         )
     for kind, count in outcome.n_rhythms.items():
         if not count:

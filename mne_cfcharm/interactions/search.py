@@ -14,8 +14,8 @@ from ..screening.heartbeat import impulsive_topographies
 from ..stats.pvalues import surrogates_needed
 from . import signs
 from .amplitude import find_amplitude_coupling
-from .components import Components, candidate_drivers, find_rhythms
-from .driven import PhaseSearch
+from .components import Components, Rhythms, candidate_drivers, find_rhythms
+from .driven import DrivenSearch
 from .findings import End, Finding, Locator, Setting
 from .locking import ShiftTest, are_periodic, burst_factor, shifted_pairs
 from .phase import find_fast_coupling, find_ratio_coupling
@@ -24,7 +24,7 @@ _N_SHIFTS = 2000
 #: Two rows show one thing if their drivers cohere, or their artefacts' envelopes correlate, so.
 _SAME_DRIVER, _SAME_EVENTS = 0.7, 0.3
 #: Rows whose fast end is no part of a rhythm, and must not leak into one as its harmonic.
-_ELSEWHERE = ("apart", "no dipole", "no head")
+_ELSEWHERE = ("apart", "no dipole", "no head", "too regular", "too brief")
 ROW_ORDER = ("genuine", "undetermined", "harmonic", "artefact")
 _MAX_ROWS = 8
 _MAX_CHANNELS = 128
@@ -43,33 +43,45 @@ class Outcome(NamedTuple):
     test: ShiftTest
 
 
-def search(
+def prepare(
     data: Components,
     locator: Locator,
-    kinds: tuple[str, ...],
     alpha: float,
     seed: int,
     latencies: Integers | None,
     n_families: int,
-) -> Outcome:
-    """Return the rows of all ``kinds``: genuine ones first, and the strongest first among them."""
+) -> Setting:
+    """Find the slow rhythms, and set the test for so many searches that share ``alpha``."""
     n_shifts = max(_N_SHIFTS, 10 * surrogates_needed(max(alpha / n_families, 1e-5)))
     test = ShiftTest(alpha, n_families, data.duration * width(data.fast_band), n_shifts, seed)
-    slow = find_rhythms(data, data.slow_band)
-    setting = Setting(data, slow, locator, test, latencies)
-    white = without(data.whitener(data.fast_band), slow.topographies)
-    fast = find_rhythms(data, data.fast_band, white)
-    found: list[Finding] = []
-    if "phase" in kinds and data.m > 1:
-        found = find_ratio_coupling(setting, fast)
-    elif "phase" in kinds:
-        found = PhaseSearch(setting).rows(fast.ranked)
-        elsewhere = [row.second.topography for row in found if row.cause in _ELSEWHERE]
-        found = _find_waveforms(setting, elsewhere) + found
-    if "fast" in kinds:
-        found += find_fast_coupling(setting, fast, white)
-    if "amplitude" in kinds:
-        found += find_amplitude_coupling(setting)
+    return Setting(data, find_rhythms(data, data.slow_band), locator, test, latencies)
+
+
+def fast_rhythms(setting: Setting) -> Rhythms:
+    """Return the rhythms of the fast band that lie at no slow rhythm's place."""
+    data = setting.data
+    white = without(data.whitener(data.fast_band), setting.slow_rhythms.topographies)
+    return find_rhythms(data, data.fast_band, white)
+
+
+def coupled_rows(setting: Setting, fast: Rhythms, kind: str) -> list[Finding]:
+    """Return the rows between two sources, of one kind."""
+    if kind == "fast":
+        return find_fast_coupling(setting, fast)
+    if kind == "amplitude":
+        return find_amplitude_coupling(setting)
+    if setting.data.m > 1:
+        return find_ratio_coupling(setting, fast)
+    return list(DrivenSearch(setting, fast.ranked).rows(setting, fast.ranked))
+
+
+def search(setting: Setting, kinds: tuple[str, ...]) -> Outcome:
+    """Return the rows of all ``kinds``: genuine ones first, and the strongest first among them."""
+    slow, fast = setting.slow_rhythms, fast_rhythms(setting)
+    found = [row for kind in kinds for row in coupled_rows(setting, fast, kind)]
+    if "phase" in kinds and setting.data.m == 1:
+        elsewhere = [row for row in found if row.kind == "phase" and row.cause in _ELSEWHERE]
+        found = _find_waveforms(setting, [row.second.topography for row in elsewhere]) + found
     rows: list[Finding] = []
     for row in sorted(found, key=lambda row: row.verdict != "artefact"):
         if not any(_repeats(row, earlier) for earlier in rows):
@@ -78,7 +90,8 @@ def search(
     drivers = {kind: (fast if kind == "fast" else slow).courses for kind in kinds}
     shifted = [kind for kind in kinds if kind != "amplitude" and len(drivers[kind])]
     periodic = [kind for kind in shifted if are_periodic(drivers[kind], None).any()]
-    return Outcome(rows, {kind: len(drivers[kind]) for kind in kinds}, periodic, len(white), test)
+    n_rhythms = {kind: len(drivers[kind]) for kind in kinds}
+    return Outcome(rows, n_rhythms, periodic, len(fast.ranked), setting.test)
 
 
 def _repeats(row: Finding, earlier: Finding) -> bool:

@@ -4,21 +4,31 @@ The parts of an extended source differ in waveform, which gives its harmonic ano
 its fundamental. No test of time courses can tell that from an interaction, so places must.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import logsumexp
 
 from .._core import algebra
-from .._core.algebra import apply, beamformers, covariance, regress, standardize, whitener, without
-from .._core.bands import width
+from .._core.algebra import apply, beamformers, covariance, regress, standardize, without
+from .._core.bands import centre, width
 from .._core.synchrony import accelerate
 from .._core.typing import Band, Complex, Integers, Real
 from ..screening.heartbeat import find_beats
+from ..stats.blocks import block_means
 from .components import Components, candidate_drivers, find_rhythms
 from .findings import End, Setting, Sign
-from .locking import LOCKED, locking_score, suspect_orders
+from .locking import LOCKED, locking_score, phase_template, suspect_orders
 
-#: Chance reaches this lagged score of :func:`locking_score` once in a hundred times.
-_LAGGED = 3.3
+#: A slow rhythm at the fast end's place counts as present from this p-value. One as large as the
+#: fast activity is ruled out if the data are this much less likely with it than without.
+PRESENT, _RULED_OUT = 0.03, 0.1
+#: A real rhythm reaches any place with this share of the fast end's size, however long the data.
+_LEAKED = 0.04
+#: ``(cycles, share)``: a brain rhythm's coupling keeps less than this when one end is shifted so.
+_REGULAR = ((8, 12), 0.45)
+#: So long after a coupled moment, a rhythm is coupled at least this share of its mean.
+_LASTING = (((3, 5), 0.7), ((6, 8), 0.3))
 #: The flanks of a rhythm carry far less of its coupling than this, and those of an impulse all.
 _BROADBAND = 0.2
 #: The mean fourth power of an envelope of unit power: 2 for noise, and more for rare events.
@@ -27,19 +37,124 @@ _IMPULSIVE = 3.0
 _PEAK = 1.25
 #: The share of an end's power, at the times of the coupling, that all epochs have in common.
 _TIME_LOCKED = 0.15
-#: In metres. A rhythm whose topography rotates is spread out, and its harmonic with it.
-_APART_IF_SPREAD = 0.08
 #: By kind. The two dipoles of a fast wave that travels lie near both edges of its patch.
 APART = {"phase": 0.04, "amplitude": 0.04, "fast": 0.055}
-#: A rotating topography has a lagging part of this relative size, which noise gives this rarely.
-_ROTATING, _ROTATING_ALPHA = 0.15, 0.001
 #: The share of an end that one dipole must explain, and how well it must be placed, in metres.
 _LEAST_FIT, _LARGEST_RADIUS = 0.6, 0.05
 #: A place with this share of a rhythm's power is one of its sources.
-_GENERATOR = 0.1
+_GENERATOR = 0.15
+#: A second dipole counts if it leaves this share of the first one's misfit.
+_BETTER_FIT = 0.75
 #: Without a head model: how far the ends may lie on the same channels, and on what share of all
 #: channels, though never fewer than some, each may lie.
 _OVERLAP, _FOCAL, _FEW_CHANNELS = 0.3, 0.1, 4
+
+
+class RhythmAt(NamedTuple):
+    """The slow activity at a fast end's place that is locked to the driver."""
+
+    #: Its sizes at a quarter cycle's lag and at none, for a fast end of unit size, with errors.
+    sizes: Real
+    errors: Real
+
+    @property
+    def p_value(self) -> float:
+        """The chance of such sizes without any."""
+        return float(np.exp(-np.sum((self.sizes / self.errors) ** 2) / 2))
+
+    def odds_of(self, size: float) -> float:
+        """Return how much likelier the data are with a rhythm of some size, at any lag."""
+        lags = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+        expected = size * np.c_[np.sin(lags), np.cos(lags)]
+        gain = np.sum((self.sizes**2 - (self.sizes - expected) ** 2) / self.errors**2, axis=1) / 2
+        return float(np.exp(min(logsumexp(gain) - np.log(len(lags)), 0)))
+
+
+def rules_in_words(has_head: bool) -> list[str]:
+    """Return each rule by which a significant row is not genuine, with its reason."""
+    apart = (
+        "its ends lie on the same or on many channels"
+        if not has_head
+        else f"its ends lie within {100 * APART['phase']:g} cm of each other "
+        f"({100 * APART['fast']:g} cm for two fast ends), or the fast end's place gives "
+        f"{_GENERATOR:.0%} of the driver"
+    )
+    rules = [
+        f"the fast end's place has slow activity locked to the driver (p < {PRESENT:g}), or has no "
+        "rhythm while a locked one as large as the fast activity is not "
+        f"{1 / _RULED_OUT:g} times less likely than none, since it could then be a harmonic",
+        "a fast end is locked to activity at a half to a fifth of its frequency, as a harmonic is",
+        f"{apart}, since the parts of one source can differ in waveform",
+        f"the coupling keeps {_REGULAR[1]:.0%} of its size when one end is shifted by "
+        f"{_REGULAR[0][0]} to {_REGULAR[0][1]} slow cycles, or fades within {_LASTING[0][0][0]} to "
+        f"{_LASTING[1][0][1]} cycles of each coupled moment, as with flicker and evoked responses",
+        f"{_TIME_LOCKED:.0%} of an end's power is the same in all epochs, as an evoked response is",
+        "the coupling extends to the frequencies beside a band, as that of sharp events and muscle "
+        "does",
+        "an end is confined to one sensor, as a broken electrode is",
+    ]
+    if has_head:
+        rules.append(
+            f"one dipole explains under {_LEAST_FIT:.0%} of an end or cannot be placed within "
+            f"{100 * _LARGEST_RADIUS:g} cm, as with a travelling wave or a source outside the brain"
+        )
+    return rules
+
+
+def rhythm_at(setting: Setting, slow: End, fast: End, weights: Real | None = None) -> RhythmAt:
+    """Measure the slow activity at the fast end's place that is locked to the driver.
+
+    With no lag it mostly merges with the driver. What shows of it is its own envelope.
+    """
+    data = setting.data
+    if weights is None:  # A beamformer sees a faint rhythm best, but can cancel a strong one.
+        white = without(data.whitener(data.slow_band), slow.topography[:, None])
+        weights = beamformers(white, fast.topography)
+    if not weights @ fast.topography:  # The ends have one topography.
+        return RhythmAt(np.zeros(2), np.full(2, np.inf))
+    there = apply(weights / (weights @ fast.topography), data.slow)
+    phase = phase_template(slow.course, 1)
+    other_envelope = phase - slow.course * regress(phase, slow.course).real
+    other_envelope /= np.mean(np.abs(other_envelope) ** 2) or 1.0
+    parts = np.array([(there * phase.conj()).imag, (there * other_envelope.conj()).real])
+    blocks = block_means(parts, setting.block_starts)
+    return RhythmAt(blocks.mean(axis=1), blocks.std(axis=1, ddof=1) / len(blocks.T) ** 0.5 + 1e-12)
+
+
+def locked_rhythm(setting: Setting, slow: End, fast: End, unmixing: Real | None) -> Sign:
+    """Check that the fast end cannot be the harmonic of a rhythm that is locked to the driver.
+
+    If its place is known to hold a rhythm, which ``unmixing`` picks up, the question is only
+    whether that is locked.
+    """
+    there, n = rhythm_at(setting, slow, fast, unmixing), setting.data.n
+    locked = abs(regress(fast.course, phase_template(slow.course, n)))
+    there = there._replace(errors=np.hypot(there.errors, _LEAKED * locked))
+    if there.p_value < PRESENT:
+        return "own fundamental", n
+    if unmixing is None and there.odds_of(locked) > _RULED_OUT:
+        return "not ruled out", np.nan
+    return None
+
+
+def outside_drive(setting: Setting, first: Complex, second: Complex) -> Sign:
+    """Look for coupling that is too regular or too brief for a brain rhythm, as a stimulus is."""
+    cycle = setting.data.rate / centre(setting.data.slow_band)
+    products = second * first.conj()
+    # How strongly each moment is coupled, over the mean.
+    coupled = (products / (products.mean() or 1.0)).real
+
+    def at_shifts(
+        later: Complex | Real, earlier: Complex | Real, cycles: tuple[int, int]
+    ) -> Complex:
+        shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
+        return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
+
+    if np.abs(at_shifts(second, first, _REGULAR[0])).mean() > _REGULAR[1] * abs(products.mean()):
+        return "too regular", np.nan
+    if any(at_shifts(coupled, coupled, cycles).mean() < least for cycles, least in _LASTING):
+        return "too brief", np.nan
+    return None
 
 
 def artefact(setting: Setting, first: End, second: End, n: int) -> Sign:
@@ -69,7 +184,7 @@ def no_rhythm(setting: Setting, slow: End, fast: End) -> Sign:
     return ("no rhythm", np.nan) if sign[0] == "transients" else sign
 
 
-def own_fundamental(setting: Setting, end: End, driver: End | None = None, above: int = 1) -> Sign:
+def own_fundamental(setting: Setting, end: End, above: int = 1) -> Sign:
     """Look for slower activity with a fast end's own topography, of which it is the harmonic.
 
     Only harmonics of an order ``above`` count.
@@ -81,27 +196,22 @@ def own_fundamental(setting: Setting, end: End, driver: End | None = None, above
         if order <= above:
             continue
         white = data.whitener(band)
-        if driver is not None:  # The driver itself locks to the end, and must not leak in.
-            white = without(white, driver.topography[:, None])
         for own in apply(beamformers(white, np.array(topographies)), data.band(band)):
-            locked = locking_score(end.course, accelerate(own, order)) > LOCKED
-            if driver is not None and order == data.n:
-                locked |= locking_score(own, driver.course, lagged=True) > _LAGGED
-            if locked:
+            if locking_score(end.course, accelerate(own, order)) > LOCKED:
                 return "own fundamental", order
     return None
 
 
-def follows_slow(setting: Setting, ends: list[End], but: int | None = None) -> Sign:
-    """Look for a clear rhythm anywhere that a fast end is locked to, at any order ``but`` one.
+def follows_slow(setting: Setting, ends: list[End]) -> Sign:
+    """Look for a clear rhythm anywhere that a fast end is locked to, at any order.
 
     A beamformer cancels a strong rhythm if its topography is slightly off, so
     :func:`own_fundamental` finds only the weak ones.
     """
     data = setting.data
     for order, band in _fundamental_bands(data).items():
-        rhythms = None if order == but else find_rhythms(data, band)
-        if rhythms is None or not len(rhythms.filters):
+        rhythms = find_rhythms(data, band)
+        if not len(rhythms.filters):
             continue
         templates = accelerate(apply(candidate_drivers(rhythms, data), rhythms.courses), order)
         for end in ends:
@@ -117,8 +227,7 @@ def not_apart(setting: Setting, first: End, second: End) -> Sign:
     parts = first.topography[:, None]
     # The topography of whatever follows a slow first end by a quarter cycle.
     lagging = covariance(setting.data.band(first.band), 1j * first.course)
-    rotates = is_slow and _rotates(setting, first, lagging)
-    if rotates:
+    if is_slow and setting.locator.power(lagging) > _GENERATOR * setting.locator.power(parts):
         parts = np.c_[parts, lagging]
     if setting.locator.head is None:
         return _on_same_channels(setting, parts, second)
@@ -126,8 +235,6 @@ def not_apart(setting: Setting, first: End, second: End) -> Sign:
     distance = setting.locator.distances(second.place.site)[places].min()
     if distance < APART["phase" if is_slow else "fast"]:
         return "close", distance
-    if rotates and distance < _APART_IF_SPREAD:
-        return "spread", np.nan
     fit = min(first.place.fit, second.place.fit)
     if fit < _LEAST_FIT:
         return "no dipole", fit
@@ -191,13 +298,6 @@ def _on_same_channels(setting: Setting, parts: Real, second: End) -> Sign:
     return None if focal else ("no head", widest)
 
 
-def _rotates(setting: Setting, end: End, lagging: Real) -> bool:
-    white = whitener(setting.error(end.band, end.course))
-    beyond_noise = np.sum((white @ lagging) ** 2) > chi2.isf(_ROTATING_ALPHA, max(len(white), 1))
-    least = _ROTATING**2 * setting.locator.power(end.topography)
-    return bool(beyond_noise and setting.locator.power(lagging) > least)
-
-
 def _generators(setting: Setting, end: End, parts: Real) -> list[int]:
     """Return up to three places that together explain a rhythm and all that follows it."""
     locator = setting.locator
@@ -224,4 +324,7 @@ def _generates(setting: Setting, place: int, end: End) -> bool:
     moment, moments = locator.moments(alone, end.topography), locator.moments(pair, end.topography)
     share = locator.power(there @ moments[: there.shape[1]]) / locator.power(end.topography)
     misfit_alone = locator.power(end.topography - alone @ moment)
-    return share > _GENERATOR and locator.power(end.topography - pair @ moments) < misfit_alone / 2
+    return (
+        share > _GENERATOR
+        and locator.power(end.topography - pair @ moments) < _BETTER_FIT * misfit_alone
+    )

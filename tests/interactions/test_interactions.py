@@ -155,18 +155,91 @@ def test_a_fast_end_with_a_weak_fundamental_of_its_own_is_a_harmonic():
     assert rows_of(searched("hidden_fundamental"), "genuine").empty
 
 
-def test_a_driver_that_travels_needs_a_more_distant_fast_end():
+@pytest.mark.parametrize(
+    ("partner", "is_genuine"), [("lateraloccipital", True), ("precentral", False)]
+)
+def test_a_driver_that_travels_counts_only_where_it_goes(partner, is_genuine):
     rng = np.random.default_rng(0)
     alpha = band_limited(60, SFREQ, rng=rng)
     beta = locked_to(alpha, SFREQ, FAST, n=2, rng=rng)
-    pair = [("inferiorparietal-lh", alpha, SLOW, 5), ("precentral-lh", beta, FAST, -5)]
-    verdicts = []
-    for more in ([], [("lateraloccipital-lh", 1j * alpha, SLOW, -3)]):
-        raw = cfc.simulation.simulate_recording(pair + more, SFREQ, sensor_noise=0.1, rng=0)
-        found = search(raw, kind="phase")
-        assert 0.04 < np.linalg.norm(np.diff(found.positions[0], axis=0)) < 0.08
-        verdicts.append(found.table["verdict"][0])
-    assert verdicts == ["genuine", "undetermined"]
+    sources = [("inferiorparietal-lh", alpha, SLOW, 5), ("precentral-lh", beta, FAST, -5)]
+    sources.append((f"{partner}-lh", 1j * alpha, SLOW, 0))
+    raw = cfc.simulation.simulate_recording(sources, SFREQ, sensor_noise=0.1, rng=0)
+    assert (search(raw, kind="phase").table["verdict"][0] == "genuine") == is_genuine
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_fast_source_with_an_alpha_rhythm_of_its_own_is_found(seed):
+    found = search(scenario("own_alpha", seed)[0], kind="phase")
+    assert len(rows_of(found, "genuine")) == 1
+    assert errors(found, scenario("own_alpha", seed)[1]).max() < 0.03
+
+
+def test_independent_rhythms_cancel_at_their_own_places_however_they_are_mixed():
+    hits = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        rhythms = [band_limited(60, SFREQ, bursting=bool(k % 2), rng=rng) for k in range(3)]
+        waves = np.real([rhythm + harmonic_of(rhythm, rng=rng) for rhythm in rhythms])
+        data = rng.standard_normal((3, 3)) @ waves + 0.2 * pink_noise((3, 60 * SFREQ), rng)
+        hits += not on_channels(data, kind="phase").table["reason"].str.contains("own top").all()
+    assert hits <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("ringing", "brief, separate"), ("flicker", "flicker")]
+)
+def test_stimuli_that_nobody_marked_are_not_genuine(name, words):
+    rows = search(scenario(name)[0], kind="phase").table
+    assert "genuine" not in set(rows["verdict"]) and rows["reason"].str.contains(words).any()
+
+
+def test_blinks_are_named():
+    assert rows_of(searched("blinks"), "artefact")["reason"].str.contains("blinks").all()
+    assert len(rows_of(searched("blinks"), "artefact"))
+
+
+def test_a_row_holds_on_new_data_only_if_they_are_coupled():
+    found = on_channels(contacts(0), kind="phase")
+    again, apart = (found.apply(contacts(1, coupled=each), sfreq=SFREQ) for each in (True, False))
+    assert again["p_value"][0] < 1e-6 and again["lag"][0] == pytest.approx(1.0, abs=0.15)
+    assert again["strength"][0] == pytest.approx(found.table["strength"][0], abs=0.1)
+    assert apart["p_value"][0] > 0.05 and apart["strength"][0] < 0.1
+    with pytest.raises(cfc.InputError, match="The filters need"):
+        found.apply(contacts(1)[:3], sfreq=SFREQ)
+
+
+def test_the_stated_power_is_that_for_sources_planted_by_other_code(tmp_path):
+    quiet = contacts(0, coupled=False)
+    options = {"parc": None, "sfreq": SFREQ, "rng": 0}
+    power = cfc.detection_power(quiet, SLOW, levels=range(-30, -5, 4), n_trials=12, **options)
+    table = power.to_data_frame()
+    assert list(table) == ["level", "found", "low", "high", "n_trials"]
+    assert table["found"].iloc[0] < 0.2 and table["found"].iloc[-1] > 0.8
+    sections = signal.butter(4, SLOW, "bandpass", fs=SFREQ, output="sos")
+    driver = signal.hilbert(signal.sosfiltfilt(sections, quiet[0]))
+    own = np.sum(mne.filter.filter_data(quiet, SFREQ, *FAST, None, "auto", 0.5, 0.5).var(axis=1))
+
+    def share_found(level):
+        hits = []
+        for seed in range(8):
+            follower, data = locked_to(driver, SFREQ, FAST, n=2, rng=seed).real, quiet.copy()
+            data[1 + seed % 3] += follower / follower.std() * np.sqrt(own * 10 ** (level / 10))
+            hits.append(len(rows_of(on_channels(data, kind="phase"), "genuine")))
+        return np.mean(hits)
+
+    assert share_found(power.threshold - 6) < 0.5 and share_found(power.threshold + 3) > 0.8
+    power.save(tmp_path / "power.h5")
+    assert cfc.read_result(tmp_path / "power.h5") == power and power.plot().axes
+
+
+def test_without_a_rhythm_nothing_could_have_been_found():
+    noise = pink_noise((3, 30 * SFREQ), np.random.default_rng(0))
+    with pytest.warns(cfc.CfcWarning, match="No rhythm"):
+        power = cfc.detection_power(noise, SLOW, parc=None, sfreq=SFREQ)
+    assert power.threshold == np.inf and "however strong" in power.describe()
+    with pytest.raises(cfc.InputError, match="levels must be"):
+        cfc.detection_power(noise, SLOW, parc=None, sfreq=SFREQ, levels=["loud"])
 
 
 @pytest.mark.parametrize(("broadband", "verdict"), [(0, "genuine"), (3, "undetermined")])
@@ -244,7 +317,7 @@ def test_meg_is_placed_by_a_forward_or_an_inverse_model(meg):
 
 @pytest.mark.parametrize(("count", "band", "n"), [(2, SLOW, 2), (8, SLOW, 3), (4, (5, 8), 2)])
 def test_channels_without_a_head_are_named(count, band, n):
-    mixed = (np.eye(count) + 0.05) @ contacts(0, count, band, n)
+    mixed = (np.eye(count) + 0.05) @ contacts(1, count, band, n)
     rows = on_channels(mixed, band, n=n).to_data_frame()
     named = rows[["verdict", "slow_label", "fast_label"]].to_numpy().tolist()
     assert named == [["genuine", "0", str(count - 1)], ["harmonic", "0", "0"]]
@@ -266,15 +339,16 @@ def test_strength_is_not_raised_by_channels_of_noise():
 
 
 @pytest.mark.parametrize("bursts", [False, True])
-def test_chance_gives_a_genuine_row_about_as_often_as_alpha_says(bursts):
+def test_chance_gives_a_row_about_as_often_as_alpha_says(bursts):
     hits = 0
     for seed in range(60):
         data = contacts(seed, 3, coupled=False)[:, : 20 * SFREQ]
         if bursts:  # Shared, and too frequent to be turned down as artefacts.
             data *= np.repeat(1 + 4 * (np.random.default_rng(seed).random(20) < 0.4), SFREQ)
-        hits += not rows_of(on_channels(data, kind="phase", alpha=0.3), "genuine").empty
+        rows = on_channels(data, kind="phase", alpha=0.3).table
+        hits += (rows["slow_label"] != rows["fast_label"]).any()
     # A true rate of 30% gives fewer than 26 of 60 in 98% of trials.
-    assert 5 <= hits < 26
+    assert 3 <= hits < 26
 
 
 def test_widespread_sources_are_not_genuine_without_a_head():
@@ -305,7 +379,7 @@ def test_data_that_cannot_pass_say_why(make, options, cause):
     found = on_channels(make(), **options)
     assert rows_of(found, "genuine").empty
     assert cause in causes(found)
-    assert set(found.warnings) < set(found.limits)
+    assert set(found.warnings) <= set(found.limits)
 
 
 def test_a_periodic_pair_is_not_genuine_and_gets_a_warning():

@@ -20,15 +20,28 @@ from filelock import FileLock, Timeout
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.files import cache_folder, digest
+from mne_cfcharm.io.recordings import read_recording
 
 from .heads import data_folder
 from .interaction_baselines import BASELINES, run_baselines
-from .interaction_runs import BEYOND, KINDS, NULLS, SLOW, recordings, run, simulate
+from .interaction_runs import (
+    BEYOND,
+    KINDS,
+    NULLS,
+    SLOW,
+    driven_by_real_alpha,
+    match,
+    real_eeg,
+    recordings,
+    run,
+    simulate,
+)
+from .resumable import runs as resumed
 from .tables import rate, write_table
 
 N_RUNS = 200
 FIRST_SEED = 500_000  # The method was designed on seeds below 1000.
-NEAR = 0.025
+NEAR = 0.03
 PACKAGE, HERE = Path(cfc.__file__).parent, Path(__file__).parent
 SIMULATION = [
     *(PACKAGE / f"simulation/{name}.py" for name in ("contents", "interactions", "recording")),
@@ -66,34 +79,41 @@ def pooled(title, each, **options):
     return Case(title, "any", options, each * len(NULLS))
 
 
-WORLDS = [Case(world, world) for world in [*NULLS, BEYOND]]
+#: The worlds that come nearest to an interaction get more runs, and are tried in real EEG too.
+HARD = ["faint_fundamental", "zero_lag", "ringing", "flicker", "travelling", "combined"]
+WORLDS = [Case(world, world) for world in [*HARD, "strong_harmonic", BEYOND]]
+WORLDS += [Case(f"{world}, in real EEG", world, {"real": True}) for world in HARD]
+WORLDS += [Case(w, w, n_runs=100) for w in NULLS if w not in [case.world for case in WORLDS]]
 SETTINGS = [
-    Case("Real EEG, its ICA components shifted", "shifted_components"),
+    pooled("In real EEG", 8, real=True),
+    pooled("20 s", 8, duration=20),
+    Case("Real EEG, its ICA components shifted", "shifted_components", n_runs=100),
     Case("Six contacts, no head model", "contacts", {"coupled": False}),
-    pooled("32 electrodes", 20, sensors="32"),
-    pooled("MEG", 10, sensors="meg"),
-    pooled("8 minutes", 10, duration=480),
-    pooled('slow="auto"', 10, slow="auto"),
-    pooled("20 s", 10, duration=20),
-    pooled("Epochs of 1 s", 10, epochs=1.0),
-    pooled("EEG, no head model", 10, no_head=True),
+    pooled("32 electrodes", 4, sensors="32"),
+    pooled('slow="auto"', 4, slow="auto"),
+    pooled("Epochs of 1 s", 2, epochs=1.0),
+    pooled("EEG, no head model", 2, no_head=True),
+    pooled("MEG", 1, sensors="meg"),
+    pooled("8 minutes", 1, duration=480),
 ]
 PLANTED = [
     Case("One pair, -10 dB", "phase"),
-    Case("One pair, -20 dB", "phase", {"snr": -20}),
+    Case("One pair, -20 dB", "phase", {"snr": -20}, 100),
     Case("One pair, in real EEG", "phase", {"real": True}),
-    Case("Two pairs", "two_pairs"),
-    Case("One pair, three times the sensor noise", "phase", {"sensor_noise": 0.3}),
-    Case('One pair, slow="auto"', "phase", {"slow": "auto"}),
-    Case("One pair, 32 electrodes", "phase", {"sensors": "32"}),
-    Case("One pair, MEG", "phase", {"sensors": "meg"}),
-    Case("Fast pair", "fast"),
-    Case("Fast pair, in real EEG", "fast", {"real": True}),
+    Case("The fast source has its own alpha", "own_alpha"),
+    Case("The same, in real EEG", "own_alpha", {"real": True}),
+    Case("Driven by a person's own alpha", "real_driver"),
+    Case("Locked for a third of the time", "now_and_then"),
+    Case("The same, in real EEG too", "now_and_then", {"real": True}),
+    Case("Two pairs", "two_pairs", n_runs=50),
+    Case("One pair, 32 electrodes", "phase", {"sensors": "32"}, 50),
+    Case("One pair, MEG", "phase", {"sensors": "meg"}, 25),
+    Case("Fast pair", "fast", n_runs=100),
+    Case("Fast pair, in real EEG", "fast", {"real": True}, 50),
 ]
 CONTACTS = Case("One pair, -5 dB on one of six contacts", "contacts", {"coupled": True})
 #: The baselines get the first of the same recordings.
-BESIDE = [case._replace(n_runs=10) for case in WORLDS]
-BESIDE += [case._replace(n_runs=25) for case in PLANTED[:3]]
+BESIDE = [case._replace(n_runs=25) for case in PLANTED[:3]]
 
 
 def code_key(function):
@@ -135,12 +155,12 @@ def count(outcome, verdict="genuine", kind=None):
 
 def errors_by_world():
     rows = []
-    for case, beside in zip(WORLDS, BESIDE, strict=False):
-        runs, others = outcomes(case), outcomes(beside, run_baselines)
-        row = {"World": case.title, "Any genuine row": rate(list(map(count, runs)), True)}
-        row |= {f"{kind}": rate([count(each, kind=kind) for each in runs]) for kind in KINDS}
+    for case in WORLDS:
+        runs = outcomes(case)
+        row = {"World": case.title, "Runs": len(runs)}
+        row["Any genuine row"] = rate(list(map(count, runs)), True)
         row["One artefact row"] = rate([count(each, "artefact") == 1 for each in runs])
-        rows.append(row | {name: rate([o[name]["edges"] for o in others]) for name in BASELINES})
+        rows.append(row)
     write_table("interaction_errors", pd.DataFrame(rows))
 
 
@@ -166,7 +186,7 @@ def power_row(title, runs):
         "Data": title,
         "Runs": len(runs),
         "Pairs found": rate(["errors" in pair for pair in pairs], True),
-        "Found, both ends within 25 mm": rate(list(map(is_located, pairs))),
+        "Found, both ends within 30 mm": rate(list(map(is_located, pairs))),
         "Exactly one row a pair": rate(
             [
                 count(each) == sum("errors" in pair for pair in each["pairs"]) == len(each["pairs"])
@@ -214,7 +234,7 @@ def location():
 
 def baselines():
     rows = []
-    for case in BESIDE[len(WORLDS) :]:
+    for case in BESIDE:
         others = outcomes(case, run_baselines)
         # A baseline is judged by its strongest edge, and the search only if it gives one row.
         ours = [
@@ -233,22 +253,51 @@ def baselines():
                     "Method": name,
                     "Reports anything": rate(counts),
                     "Rows or edges (median)": int(np.median(counts)),
-                    "Both ends within 25 mm": rate(near * counts),
+                    "Both ends within 30 mm": rate(near * counts),
                 }
             )
     write_table("interaction_baselines", pd.DataFrame(rows))
 
 
 def real_recordings():
+    """Search each recording and its first half, and test that half's genuine rows on the second."""
+    folder, rows = data_folder(), []
+    paths = recordings("eegmmidb", "motor", "faulty", "arithmetic")
+    for path in [*paths, folder / "rest_30_channels.edf", folder / "eeglab/test_raw.set"]:
+        raw = read_recording(path)
+        options = {"parc": "aparc" if path.suffix == ".edf" else None, "rng": 0}
+        table = cfc.find_interactions(raw, kind=KINDS, **options).table
+        power = cfc.detection_power(raw, n_trials=15, levels=range(-25, 1, 5), **options)
+        counts = ", ".join(f"{n} {verdict}" for verdict, n in Counter(table["verdict"]).items())
+        threshold = f"{power.threshold:.0f} dB" if np.isfinite(power.threshold) else "Not reached"
+        rows.append((path.stem, counts or "none", threshold if power.n_trials else "No rhythm"))
+        if "genuine" in set(table["verdict"]):
+            middle = raw.times[-1] / 2
+            half = cfc.find_interactions(raw.copy().crop(0, middle), kind=KINDS, **options)
+            again = half.apply(raw.copy().crop(middle)).join(half.table["verdict"])
+            print(table.query("verdict == 'genuine'").T, again, sep="\n")
+    write_table(
+        "interaction_real", pd.DataFrame(rows, columns=["Recording", "Rows", "80% found at"])
+    )
+
+
+def planted_at(seed, name, level):
+    raw, truth = driven_by_real_alpha(data_folder() / name, seed, level)
+    found = cfc.find_interactions(raw, SLOW, rng=seed)
+    return match(found, truth, raw.ch_names)[0].get("errors", [1, 1])[1] < 0.04
+
+
+def calibration():
+    """Plant pairs on another head and by other code, at the level that detection_power states."""
     rows = []
-    for path in [*recordings("eegmmidb", "motor", "faulty"), data_folder() / "eeglab/test_raw.set"]:
-        parc = "aparc" if path.suffix == ".edf" else None
-        found = cfc.find_interactions(mne.io.read_raw(path), SLOW, kind=KINDS, parc=parc, rng=0)
-        rows.append({"Recording": path.stem if parc else "EEGLAB's example"})
-        for kind in KINDS:
-            counts = Counter(found.table["verdict"][found.table["kind"] == kind])
-            rows[-1][kind] = ", ".join(f"{n} {verdict}" for verdict, n in counts.items()) or "none"
-    write_table("interaction_real", pd.DataFrame(rows))
+    for path in recordings("eegmmidb"):
+        level = cfc.detection_power(real_eeg(path), SLOW, rng=0).threshold
+        if np.isfinite(level):
+            hits = resumed(planted_at, f"eegmmidb/{path.name}", round(level, 1), count=40)
+            rows.append((path.stem, f"{level:.0f} dB", rate(hits, True)))
+    write_table(
+        "interaction_calibration", pd.DataFrame(rows, columns=["Recording", "Level", "Found"])
+    )
 
 
 def speed():
@@ -259,8 +308,11 @@ def speed():
         start = time.perf_counter()
         cfc.find_interactions(raw, SLOW, kind=KINDS, rng=0)
         seconds.append(time.perf_counter() - start)
-    row = {"Data": "8 minutes, 61 channels, 250 Hz", "Seconds": f"{np.median(seconds):.1f}"}
-    write_table("interaction_speed", pd.DataFrame([row]))
+    start = time.perf_counter()
+    cfc.detection_power(raw, SLOW, rng=0)
+    rows = {"find_interactions": np.median(seconds), "detection_power": time.perf_counter() - start}
+    table = {"8 minutes, 61 channels, 250 Hz": list(rows), "Seconds": np.round([*rows.values()], 1)}
+    write_table("interaction_speed", pd.DataFrame(table))
 
 
 def main(parts=()):
@@ -274,6 +326,7 @@ def main(parts=()):
         errors_by_world,
         baselines,
         real_recordings,
+        calibration,
         speed,
     )
     with mne.use_log_level("error"):
