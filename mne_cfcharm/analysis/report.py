@@ -150,7 +150,7 @@ def _findings(analysis: "Analysis") -> Iterator[Block]:
     level = f"{100 * analysis.parameters['alpha']:g}%"
     if len(genuine):
         sure = f"In {unit} without interactions, the chance of any is held to {level}. {_CAVEAT}"
-    elif noun == "interaction":
+    elif noun == "interaction" and analysis.interactions is not None:
         sure = analysis.interactions.power_in_words()
     else:
         sure = "That is no evidence of absence."

@@ -149,7 +149,8 @@ class DrivenSearch:
             whiteners[index, : len(white)] = white
             blocks[index] = whiteners[index] @ block_means(terms, starts)
         flips = sign_flips(len(starts), test.n_shifts // 2, np.random.default_rng(test.seed))
-        null = best_real_fit(np.tensordot(flips / len(starts), blocks, (1, 2))).max(axis=1)
+        flipped = np.tensordot(flips.astype(complex) / len(starts), blocks, (1, 2))
+        null = best_real_fit(flipped).max(axis=1)
         is_new = np.abs(drivers @ self._courses.conj().T).max(axis=0, initial=0) < len(fast.T) / 2
         scores = best_real_fit(blocks.mean(axis=-1)) * is_new
         best = int(np.argmax(scores))

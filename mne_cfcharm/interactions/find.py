@@ -179,7 +179,7 @@ def detection_power(
     """
     check_option("kind", kind, (*EDGE_KINDS, "amplitude"))
     given = np.ravel(np.asarray(_LEVELS if levels is None else levels, object))
-    if not given.size or not all(isinstance(x, Real) and abs(x) <= 100 for x in given):
+    if not given.size or not all(isinstance(x, Real) and abs(float(x)) <= 100 for x in given):
         raise InputError(f"levels must be numbers from -100 to 100 dB; got {levels!r}.")
     n_trials = check_integer("n_trials", _N_TRIALS if n_trials is None else n_trials, 1)
     tries = Tries(kind, np.unique(given.astype(float)), n_trials)

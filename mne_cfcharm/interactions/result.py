@@ -395,12 +395,12 @@ class Interactions(Result):
         }
 
 
-def measure_again(ends: Signals, pair: BandPair, kind: str) -> tuple[float, float, float]:
+def measure_again(ends: Signals, pair: BandPair, kind: str) -> tuple[Any, Any, Any]:
     """Return the strength, the lag and the p-value of two signals, as a row of a kind has them."""
     bands = [pair.fast if kind == "fast" else pair.slow, pair.fast]
     ends = ends.with_cycles_of(centre(bands[0]))
     m, n = (pair.m, pair.n) if kind == "phase" else (1, 1)
-    decim = choose_decim(ends.sfreq, least_rate(*bands, (m, n)))
+    decim = choose_decim(ends.sfreq, least_rate(bands[0], bands[1], (m, n)))
     courses = []
     for index, band in enumerate(bands):
         gain = butterworth_gain(ends.check_band(band, ENDS[index]), ends.sfreq, POLE_PAIRS)
@@ -417,7 +417,7 @@ def measure_again(ends: Signals, pair: BandPair, kind: str) -> tuple[float, floa
     coherency = regress(second, first)
     score = locking_score(second, first, lagged=kind == "fast")
     if kind == "fast":
-        lagged = abs(coherency.imag) / np.sqrt(max(1 - coherency.real**2, 1e-12))
+        lagged = abs(coherency.imag) / np.sqrt(np.maximum(1 - coherency.real**2, 1e-12))
         return lagged, np.angle(coherency), erfc(np.sqrt(score))
     return abs(coherency), np.angle(coherency), np.exp(-score)
 

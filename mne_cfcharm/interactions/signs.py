@@ -4,7 +4,7 @@ The parts of an extended source differ in waveform, which gives its harmonic ano
 its fundamental. No test of time courses can tell that from an interaction, so places must.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -145,7 +145,7 @@ def outside_drive(setting: Setting, first: Complex, second: Complex) -> Sign:
     coupled = (products / (products.mean() or 1.0)).real
 
     def at_shifts(
-        later: Complex | Real, earlier: Complex | Real, cycles: tuple[int, int]
+        later: Any, earlier: Any, cycles: tuple[int, int]
     ) -> Complex:
         shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
         return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
