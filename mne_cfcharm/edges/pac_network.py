@@ -26,7 +26,7 @@ from ..io.convert import as_signals
 from ..io.inputs import as_recording
 from ..pac.classify import Prepared, prepare
 from ..pac.orders import Spectrum, quieting
-from ..stats.blocks import block_means, block_starts, vector_pvalues
+from ..stats.pvalues import block_means, block_starts, vector_pvalues
 from ..stats.surrogates import count_blocks
 from . import judge
 from .bounds import rhythm_share

@@ -11,7 +11,7 @@ from .._core.algebra import apply, beamformers, covariance, main_axis, regress, 
 from .._core.bands import centre, width
 from .._core.typing import Complex, Integers, Real
 from ..pac.verdict import examine
-from ..stats.blocks import block_means, block_starts, mean_vector_pvalues
+from ..stats.pvalues import block_means, block_starts, mean_vector_pvalues
 from ..stats.surrogates import count_blocks
 from . import signs
 from .findings import MAX_ROWS, End, Finding, Setting, Sign

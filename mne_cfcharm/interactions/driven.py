@@ -15,7 +15,7 @@ from .._core.algebra import apply, covariance, main_axis, products, regress, uni
 from .._core.bands import width
 from .._core.synchrony import accelerate, phasor
 from .._core.typing import Complex, Real
-from ..stats.blocks import block_means
+from ..stats.pvalues import block_means
 from ..stats.surrogates import sign_flips
 from . import signs
 from .components import candidate_drivers

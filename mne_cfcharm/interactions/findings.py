@@ -7,7 +7,7 @@ import numpy as np
 from .._core.algebra import apply, covariance, evoked_response, unit, whitener, without
 from .._core.bands import width
 from .._core.typing import Band, Complex, Integers, Real
-from ..stats.blocks import block_starts
+from ..stats.pvalues import block_starts
 from .components import Components, Rhythms
 from .locking import ShiftTest
 

@@ -15,7 +15,7 @@ from .._core.bands import centre, width
 from .._core.synchrony import accelerate
 from .._core.typing import Band, Complex, Integers, Real
 from ..screening.heartbeat import find_beats
-from ..stats.blocks import block_means
+from ..stats.pvalues import block_means
 from .components import Components, candidate_drivers, find_rhythms
 from .findings import End, Setting, Sign
 from .locking import LOCKED, locking_score, phase_template, suspect_orders
@@ -144,9 +144,7 @@ def outside_drive(setting: Setting, first: Complex, second: Complex) -> Sign:
     # How strongly each moment is coupled, over the mean.
     coupled = (products / (products.mean() or 1.0)).real
 
-    def at_shifts(
-        later: Any, earlier: Any, cycles: tuple[int, int]
-    ) -> Complex:
+    def at_shifts(later: Any, earlier: Any, cycles: tuple[int, int]) -> Complex:
         shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
         return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
 

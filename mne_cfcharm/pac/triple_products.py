@@ -6,8 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.typing import Complex, Integers, Real, Spans
-from ..stats.blocks import block_starts
-from ..stats.pvalues import cluster_pvalues, exceedance_pvalues
+from ..stats.pvalues import block_starts, cluster_pvalues, exceedance_pvalues
 
 
 class Grid(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from .._core.typing import Band, Complex, Integers, Mask, Real, Spans
-from ..stats.blocks import mean_vector_pvalues
+from ..stats.pvalues import mean_vector_pvalues
 from .orders import HIGHER_ORDERS, Channels, Spectrum, Ties, without_waveform
 
 #: Nested activity has higher orders surely below this share of order 1. A waveform's are above 1.

@@ -1,4 +1,6 @@
-"""P-values from surrogates, and corrections for many tests, cell by cell or in clusters."""
+"""P-values from surrogates or from blocks of time, and their correction for many tests."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
@@ -6,7 +8,7 @@ from scipy.stats import false_discovery_control
 
 from .._core.compiled import kernel
 from .._core.errors import InputError, check_option
-from .._core.typing import Integers, Mask, Real
+from .._core.typing import Complex, Integers, Mask, Real
 
 MAP_CORRECTIONS = ("max", "max_unscaled", "cluster", "fdr", "bonferroni", "none")
 #: A cell joins a cluster at this z-score, which chance passes about once in 20 times.
@@ -152,3 +154,34 @@ def _root(parents: Integers, cell: int) -> int:
         parents[cell] = parents[parents[cell]]
         cell = parents[cell]
     return cell
+
+
+def block_starts(n_samples: int, n_blocks: int) -> Integers:
+    """Return the first sample of each of ``n_blocks`` equal blocks."""
+    return np.arange(n_blocks) * n_samples // n_blocks
+
+
+def block_means(values: np.ndarray, starts: Integers) -> np.ndarray:
+    """Return the mean of each block along the last axis."""
+    return np.add.reduceat(values, starts, axis=-1) / np.diff(starts, append=values.shape[-1])
+
+
+def mean_vector_pvalues(blocks: Complex) -> Real:
+    """Return the chance of so long a mean of complex blocks (last axis) whose true mean is zero."""
+    square = np.mean(np.abs(blocks) ** 2, axis=-1)
+    return vector_pvalues(blocks.mean(axis=-1), square, blocks.shape[-1])
+
+
+def vector_pvalues(mean: Complex, square: Real | np.floating, count: float) -> Real:
+    """Test the mean of ``count`` blocks by their mean square, as Victor and Mast (1991) do."""
+    share = np.abs(mean) ** 2 / np.where(square > 0, square, np.inf)
+    return np.maximum(1 - share, 0) ** (count - 1)
+
+
+def jackknife(statistic: Callable[..., Real], *blocks: Real | Complex) -> tuple[Real, Real]:
+    """Return a statistic of means over blocks (last axis), and its standard error."""
+    count = blocks[0].shape[-1]
+    totals = [each.sum(axis=-1, keepdims=True) for each in blocks]
+    of_all = statistic(*(total / count for total in totals))
+    rests = [(total - each) / (count - 1) for total, each in zip(totals, blocks, strict=True)]
+    return of_all[..., 0], np.sqrt(count - 1) * statistic(*rests).std(axis=-1)

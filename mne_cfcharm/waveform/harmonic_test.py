@@ -11,8 +11,7 @@ from scipy import fft, special
 from .._core.analytic import join
 from .._core.synchrony import accelerate
 from .._core.typing import Complex, Integers, Real, Spans
-from ..stats.blocks import jackknife, vector_pvalues
-from ..stats.pvalues import exceedance_pvalues
+from ..stats.pvalues import exceedance_pvalues, jackknife, vector_pvalues
 from ..stats.surrogates import time_shifts
 from .modes import Mode, background_power, edge_ratio, settling_time
 from .series import adds_extrema

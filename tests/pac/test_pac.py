@@ -11,7 +11,7 @@ import mne_cfcharm as cfc
 from mne_cfcharm.cli import main
 from mne_cfcharm.pac.orders import Channels, Spectrum, without_waveform
 from mne_cfcharm.pac.verdict import Orders
-from mne_cfcharm.stats.blocks import jackknife, mean_vector_pvalues
+from mne_cfcharm.stats.pvalues import jackknife, mean_vector_pvalues
 from tests.validation.pac import (
     GAMMA,
     KNOWN,
