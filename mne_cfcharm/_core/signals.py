@@ -193,7 +193,8 @@ class Signals:
         wanted: dict[str, float] = defaultdict(float)
         for kind, span in zip(kinds, self.spans, strict=True):
             wanted[kind] += span.shape[1] * seconds / self.duration
-        spans, origins = [], []
+        spans: list[Real] = []
+        origins = []
         for kind, span, origin in zip(kinds, self.spans, self.origins, strict=True):
             part = span[:, : max(round(wanted[kind]), 0)]
             wanted[kind] -= span.shape[1]

@@ -288,7 +288,7 @@ def _plain_networks(work: Work, pair: BandPair) -> dict[str, Network]:
         # An empty band stays blank.
         values = [found[name] * np.sign(whole) for name, whole in network.matrices.items()]
         network = replace(network, if_mixed=network.if_mixed and measured(network.if_mixed))
-        return replace(network, **dict(zip(network.stages, values, strict=True)))
+        return replace(network, before=values[0], after=values[1] if values[1:] else None)
 
     return {name: measured(network) for name, network in networks.items()}
 
@@ -368,6 +368,10 @@ def _mean_emi(work: Work, pair: BandPair) -> NodeTable:
 
 def _waveform(work: Work, pair: BandPair) -> NodeTable:
     signals, slow, fast = work.signals, pair.slow, pair.fast
+    rules = check_rules(work.rules.alpha, work.rules.n_shifts, work.rules.seed)
+    if work.is_stretch:  # One segment gives the ratios, and no test.
+        rules = replace(rules, n_segments=1)
+    structure = assess_signals(signals, slow, fast, rules, work.n_jobs)
     # The TLI's filters end at their nulls, so its bands are twice as wide, as far as they fit.
     gap, below_nyquist = centre(fast) - centre(slow), signals.sfreq - 2 * centre(fast)
     low = around(centre(slow), min(2 * width(slow), 0.8 * centre(slow), 0.8 * gap))
@@ -378,12 +382,6 @@ def _waveform(work: Work, pair: BandPair) -> NodeTable:
         "name": signals.names,
         **{f"local_{stage}": np.diag(values) for stage, values in cross.stages.items()},
         "tli": measure_tli(signals, Row(low, {0: high}), None, work.n_jobs),
-    }
-    if work.is_stretch:  # The rest are classes, and ratios of means, which length does not bias.
-        return waveform_table(pd.DataFrame(table), cross.measure)
-    rules = check_rules(work.rules.alpha, work.rules.n_shifts, work.rules.seed)
-    structure = assess_signals(signals, slow, fast, rules, work.n_jobs)
-    table |= {
         "emi_label": strongest_labels(emi, slow),
         "harmonic_class": structure["verdict"].to_numpy(),
         "frequency_ratio": structure["frequency_ratio"].to_numpy(),

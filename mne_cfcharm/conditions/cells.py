@@ -165,7 +165,7 @@ class _Trials:
         seen = np.maximum(fidelity(self.shares(pair.slow), order), 1e-3)
         one = (clear_coupling(higher, self.is_second).T / seen).T ** 2
         share = one * width(pair.fast) / centre(pair.slow)
-        return locked, locked * np.where(change > 0, 1, share)
+        return locked, np.where(locked, np.where(change > 0, 1.0, share), 0.0)
 
     def products(self, rows: Complex, columns: Complex) -> Complex:
         """Return the (n_trials, n_signals, n_signals) coherencies."""

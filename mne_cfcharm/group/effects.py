@@ -283,7 +283,7 @@ def _by_person(design: Design, gathered: Gathered, pair: str) -> list[Quantity]:
                 sum(own[at] for at in rows) / len(rows)
                 for own, rows in zip(values, places, strict=True)
             ]
-            level = np.mean(means, axis=0)
+            level = np.array(means).mean(axis=0)
             quantities.append(each._replace(values=design.person_values(values), level=level))
     return quantities
 

@@ -29,6 +29,11 @@ CHANGED = [
     ("effect_test", "^/2/pvalues/"),
     # A window is cut after filtering.
     ("studies-1|paths-3|command-sh-7|cohorts-sh-2", r"./values/|/(Cross|Harmonic) edges/"),
+    # Power is tested on every row, and the heights of the peaks stand beside it.
+    (r"GroupAnalysis.*|paths-7|cohorts-.*", "/power_differs/"),
+    (".*", r"labels(\.csv|\(\))?/columns/"),
+    # PAC between conditions takes the fast amplitude.
+    ("compare_conditions-pac", "/values/(first|second|difference|p_value|p_controlled)/"),
     # The people's bands are headed slow and fast.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
 ]

@@ -308,10 +308,12 @@ def simulated_session(person, session):
     own = np.random.default_rng([FIRST_SEED, person])
     lags, power = own.uniform(-np.pi, np.pi, 4), 10 ** own.normal(-0.5, 0.2)
     seconds, change = SESSIONS[session]
-    options = USUAL | {"harmonic": own.uniform(0.2, 0.5), "trials": seconds // 2} | change
+    # The noise has unit variance over all its frequencies, so a short one is cut from a long one.
+    made = 120 if session == "short" else seconds
+    options = USUAL | {"harmonic": own.uniform(0.2, 0.5), "trials": made // 2} | change
     options["power"] *= power
     rng = np.random.default_rng([FIRST_SEED, person, list(SESSIONS).index(session) + 1])
-    data = np.hstack(condition(rng, lags, **options))
+    data = np.hstack(condition(rng, lags, **options))[:, : seconds * RATE]
     return mne.io.RawArray(1e-5 * data, mne.create_info(6, RATE, "seeg"), verbose="error")
 
 
