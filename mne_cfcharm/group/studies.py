@@ -301,8 +301,11 @@ class GroupEffects(Result):
     def _answer(self, findings: pd.DataFrame) -> str:
         """Say what was asked of whom, and how much was found."""
         who = f"In {self.n_people} people"
-        if any(count < self.n_people for count in self.sides.values()):
-            who += f" ({'; '.join(f'{name}: {count}' for name, count in self.sides.items())})"
+        groups = self.sides
+        if sum(groups.values()) > self.n_people:  # A side's name starts with that of its group.
+            groups = {name.rpartition(", ")[0]: count for name, count in groups.items()}
+        if any(count < self.n_people for count in groups.values()):
+            who += f" ({'; '.join(f'{name}: {count}' for name, count in groups.items())})"
         if self.covariates:
             who += f", allowing for {', '.join(self.covariates)}"
         measures = (self.table if self.averages is None else self.averages).dropna(subset="t")

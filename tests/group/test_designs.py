@@ -91,7 +91,9 @@ def test_each_side_has_its_own_means(group, tmp_path):
 
 def test_the_summary_names_a_label_that_the_montage_resolves(group):
     effects = group.effects[BY_SESSION]
-    assert effects.findings().empty and "Nothing could" in next(effects.blocks(None)).parts[-1]
+    answer, *_, sensitivity = next(effects.blocks(None)).parts
+    assert answer.startswith("In 8 people (kind a: 4; kind b: 4), 0 of")
+    assert sensitivity.startswith("Nothing could have been found: no p-value can be below 0.11")
     rows = effects.table.query("measure == 'tli'")
     rows = rows.assign(place=["entorhinal-lh", "precuneus-rh"], t=[9, 5], p_overall=0.01)
     for unresolved, where in (
