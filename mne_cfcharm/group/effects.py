@@ -33,6 +33,7 @@ _COLUMNS: dict[str, type] = {"measure": str, "place": str, "test": str}
 _COLUMNS |= dict.fromkeys(("difference", "low", "high", "effect_size", "t", "p_value"), float)
 _COLUMNS |= {"power_differs": bool, "members": str, "p_overall": float}
 _COLUMNS |= {"p_controlled": float, "p_overall_controlled": float, "survives": bool}
+_COLUMNS |= {"size_low": float, "size_high": float}
 _OF_CONTROL = ("power_differs", "p_controlled", "p_overall_controlled", "survives")
 
 
@@ -391,6 +392,7 @@ def _effect_rows(
 def _estimates(fit: Fit, alpha: float) -> list[dict[Any, Any]]:
     low, high = fit.interval(alpha)
     table = pd.DataFrame({"difference": fit.difference, "low": low, "high": high})
+    table["size_low"], table["size_high"] = fit.size_interval(alpha)
     return table.assign(effect_size=fit.effect_size, t=fit.t).to_dict("records")
 
 

@@ -106,6 +106,14 @@ def _lines_without_each(x: Real, y: Real, grid: Real) -> Real:
     return mean_y + slopes * (grid - mean_x)
 
 
+def size_interval(row: Any) -> tuple[float, float]:
+    """Return the interval of a row's effect size. Earlier releases saved only the difference's."""
+    if hasattr(row, "size_low"):
+        return row.size_low, row.size_high
+    scale = row.effect_size / row.difference if row.difference else 0.0
+    return row.low * scale, row.high * scale
+
+
 def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None) -> Figure:
     """Draw each row's standardised effect with its interval."""
     figure, ax = get_axes(ax, (7.5, 1.3 + 0.4 * len(table)))
@@ -113,8 +121,7 @@ def plot_effects(table: pd.DataFrame, alpha: float, title: str, ax: Axes | None)
         color = GREY
         if row.p_value <= alpha:
             color = ORANGE if getattr(row, "p_controlled", np.nan) > alpha else BLUE
-        scale = row.effect_size / row.difference if row.difference else 0.0
-        ax.plot([row.low * scale, row.high * scale], [index, index], color=color)
+        ax.plot(size_interval(row), [index, index], color=color)
         ax.plot(row.effect_size, index, "o", color=color)
     labels = [f"{row.measure}\n{shorten(row.place, 64)}" for row in table.itertuples()]
     ax.set_yticks(np.arange(len(table)), labels, size=8)

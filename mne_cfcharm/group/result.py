@@ -368,8 +368,8 @@ def _report_blocks(group: GroupAnalysis) -> Iterator[Block]:
     yield from replace(group, results=dict(results)).blocks()
     yield from _recordings(group)
     used = (
-        f"{(~failed).sum()} recordings of {group._n_people} people were analysed, on average at "
-        f"{'; '.join(map(str, group.pairs))} (the slow and the fast band)."
+        f"{(~failed).sum()} recordings of {group._n_people} people, with mean slow and fast bands "
+        f"of {'; '.join(map(str, group.pairs))}."
     )
     used = f"{used} {_on_lengths(group)}".strip()
     yield fault_block(used, [*faults, *group.warnings], "Overview")

@@ -17,7 +17,7 @@ from ..interactions.result import count_in_words, short_table
 from ..stats.effects import POWER, prevalence
 from ..viz.names import readable_names
 from .design import CHANCE, Contrast, Sample, factors_of
-from .plot import plot_effects
+from .plot import plot_effects, size_interval
 
 #: The rows that a report shows of a table of effects, and of one with a row for each recording.
 _LISTED_EFFECTS = 16
@@ -143,6 +143,8 @@ class GroupEffects(Result):
                 Whether the slow or the fast power differs there too, at an uncorrected ``alpha``.
             members
                 The edges of a cluster, as "source → target", joined by semicolons.
+            size_low, size_high
+                The interval of ``effect_size``.
             p_overall
                 Corrected over all measures, contrasts, predictors and pairs of bands.
             p_controlled, p_overall_controlled, survives
@@ -251,12 +253,12 @@ class GroupEffects(Result):
         findings, title = self.findings(), f"Contrast: {self.contrast.name}"
         answer = self._answer(findings)
         shown = findings.head(_LISTED_FINDINGS)
-        note = "Each size is that of the clearest place, which flatters it."
+        note = "The choice of a place flatters its size."
         if findings["where"].str.contains("†").any():
             note += f" {UNRESOLVED}"
         if len(findings) > len(shown):
-            note = f"{len(findings) - len(shown)} more are in this contrast's section. {note}"
-        listed = [shown, note] if len(shown) else []
+            note = f"All {len(findings)} are below. {note}"
+        listed = [list(map(self._sentence, shown.itertuples())), note] if len(shown) else []
         yield Block(SUMMARY, title, [answer, *listed, self._hints(findings), self._sensitivity()])
         if len(findings) > len(shown):
             yield Block(title, "Findings", [findings])
@@ -283,6 +285,14 @@ class GroupEffects(Result):
         figure = self.plot() if len(self._drawn()) else ""
         marked = UNRESOLVED if leading["place"].str.contains("†").any() else ""
         yield Block(title, "Effects", [note, _estimates(leading), marked, figure], caption)
+
+    def _sentence(self, finding: Any) -> str:
+        text = (
+            f"{finding.measure}: {finding.change} at {finding.where}; "
+            f"{'f' if self._is_f_test else 'd'} = {finding.effect_size}, "
+            f"p = {finding.p_overall:.2g}."
+        )
+        return f"{text} Power {finding.power}." if finding.power else text
 
     def _question(self) -> str:
         """Return what a measure does if it has the effect."""
@@ -311,7 +321,7 @@ class GroupEffects(Result):
         measures = (self.table if self.averages is None else self.averages).dropna(subset="t")
         answer = (
             f"{who}, {findings['measure'].nunique()} of {measures['measure'].nunique()} measures "
-            f"{self._question()}, after one correction over all measures and places"
+            f"{self._question()}, after one correction over all tests"
         )
         if self.n_questions > 1:
             answer += f" in all {self.n_questions} questions"
@@ -332,7 +342,7 @@ class GroupEffects(Result):
         if rows.empty:
             return ""
         hints = list_names(dict.fromkeys(rows["measure"] + " (" + rows["change"] + ")"), 6)
-        return f"Significant only within their own measure, and so to be confirmed: {hints}."
+        return f"To be confirmed (significant only within the measure): {hints}."
 
     def _sensitivity(self) -> str:
         """Say what the study could have found."""
@@ -345,10 +355,9 @@ class GroupEffects(Result):
             return ""
         alone, overall = self.detectable
         return (
-            f"What could have been found: {POWER:.0%} of such studies find an effect of "
-            f"{'f' if self._is_f_test else 'd'} = {overall:.1f} in the mean over some places, or "
-            f"of {alone:.1f} if that were the only test. Smaller effects, and those of a single "
-            "label or edge, are not ruled out."
+            f"Could have been found ({POWER:.0%} power): {'f' if self._is_f_test else 'd'} = "
+            f"{overall:.1f} in a mean over places, or {alone:.1f} as the only test. Smaller or "
+            "more local effects are not ruled out."
         )
 
     def methods(self) -> str:
@@ -378,8 +387,8 @@ class GroupEffects(Result):
 
 def _size(row: Any) -> str:
     """Return an effect size with its interval."""
-    scale = row.effect_size / row.difference if row.difference else 0.0
-    return f"{row.effect_size:.2f} ({row.low * scale:.2f} to {row.high * scale:.2f})"
+    low, high = size_interval(row)
+    return f"{row.effect_size:.2f} ({low:.2f} to {high:.2f})"
 
 
 def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
@@ -391,7 +400,7 @@ def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
         effect_size=[_size(row) for row in rows.itertuples()],
     )
     hidden = ["low", "high", "test", "members", "power_differs", "p_overall_controlled", "survives"]
-    shown = shown.drop(columns=["t", *hidden], errors="ignore")
+    shown = shown.drop(columns=["t", "size_low", "size_high", *hidden], errors="ignore")
     numbers = shown.select_dtypes(float)
     return shown.assign(**numbers.map("{:.3f}".format).where(numbers.notna(), ""))
 

@@ -250,10 +250,21 @@ class Fit:
     def interval(self, alpha: float) -> tuple[Real, Real]:
         """Return the ends of the difference's confidence interval."""
         if self.df_effect > 1:
-            low, high = (self._shift(self.t, share) for share in (1 - alpha / 2, alpha / 2))
-            return low * self._standard_error, high * self._standard_error
+            low, high = self.size_interval(alpha)
+            spread = self._standard_error / self._size_of_error
+            return low * spread, high * spread
         margin = stats.t.isf(alpha / 2, self.df) * self._standard_error
         return self.difference - margin, self.difference + margin
+
+    def size_interval(self, alpha: float) -> tuple[Real, Real]:
+        """Return the ends of the effect size's interval, which allows for the spread's error."""
+        if self.df_effect > 1:
+            low, high = (self._shift(self.t, share) for share in (1 - alpha / 2, alpha / 2))
+        else:  # The normal approximation to the noncentral t.
+            centre = self.t * (1 - 1 / (4 * self.df))
+            margin = stats.norm.isf(alpha / 2) * np.sqrt(1 + self.t**2 / (2 * self.df))
+            low, high = centre - margin, centre + margin
+        return low * self._size_of_error, high * self._size_of_error
 
     def uncorrected_pvalues(self) -> Real:
         """Return the two-sided p-values of Student's distribution, or those of F."""

@@ -174,6 +174,13 @@ def test_three_groups_match_scipy_and_their_interval_covers_the_truth():
     assert 0.93 < np.mean((low <= means.std()) & (means.std() <= high)) < 0.97
 
 
+@pytest.mark.parametrize("size", [0, 1, 4])
+def test_the_interval_of_cohens_d_covers_the_truth(size):
+    values = size + np.random.default_rng(0).standard_normal((10, 4000))
+    low, high = Fit(values).size_interval(0.05)
+    assert 0.935 < np.mean((low <= size) & (size <= high)) < 0.965
+
+
 def test_what_could_be_found_is_cohens_table():
     noise = np.random.default_rng(0).standard_normal((156, 1))
     assert Fit(noise[:34]).detectable(0.05) == pytest.approx(0.5, abs=0.01)
