@@ -26,7 +26,11 @@ CHANGED = [
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"effects.*/(p_value|Significant)/"),
     ("GroupEffects", "/values/p_value/"),
     ("effect_test", "/pvalues/"),
-    ("effect_test", "^/2/pvalues/"),
+    # All recordings of a person share one 0 dB of power.
+    (
+        r"GroupAnalysis.*|paths-7|cohorts-(sh-)?1",
+        r"effects.*/values/(difference|low|high|effect_size|t)/|(long|values\.csv).*/value(s)?/",
+    ),
     # A window is cut after filtering.
     ("studies-1|paths-3|command-sh-7|cohorts-sh-2", r"./values/|/(Cross|Harmonic) edges/"),
     # Power is tested on every row, and the heights of the peaks stand beside it.
