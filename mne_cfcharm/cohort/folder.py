@@ -30,7 +30,7 @@ REPORT = "group_report.html"
 COMPARISON = "lemon_comparison.csv"
 _TABLES = (
     *("people", "edges", "labels", "significant", "interactions"),
-    *("comparisons", "effects", "long", "recurring"),
+    *("comparisons", "effects", "long", "recurring", "bounds"),
 )
 #: What each run writes anew.
 SUMMARIES = (RECORDINGS, FAILED, GROUP, REPORT, COMPARISON, *(f"group_{t}.csv" for t in _TABLES))

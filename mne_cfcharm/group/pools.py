@@ -16,7 +16,7 @@ from .._core.parallel import with_progress
 from .._core.result import Result, read_field
 from .._core.typing import Band, Integers, Mask, Real
 from ..analysis.collection import Key, with_values
-from ..analysis.measures import SHORTEST_STRETCH
+from ..analysis.measures import LEVELS_TRIED, SHORTEST_STRETCH
 from ..analysis.methods import methods_text
 from ..analysis.result import Analysis, read_analysis
 from ..conditions.compare import ConditionTest, Strengths
@@ -27,7 +27,7 @@ from ..io.naming import Recording
 from ..stats.networks import fisher_z
 from .design import Sample, by_person
 from .networks import COUNTED, GroupNetwork
-from .studies import GroupComparisons, GroupInteractions
+from .studies import GroupComparisons, GroupInteractions, bound_prevalence
 
 #: These columns are zero by construction, angles of an arbitrary sign, or no measures.
 _NOT_COMPARED = ["local_after", "pac_phase", "pac_freq", "pac_p_value", "pac_p_genuine"]
@@ -362,17 +362,37 @@ class InteractionPool(StrengthPool):
 
     #: A DataFrame for each recording would take ten times the memory.
     _table: list[tuple[Any, ...]] = field(default_factory=list)
+    #: By person: the recordings that could be searched, and the power in those that measured it.
+    searched: Sample = field(default_factory=dict)
+    _powers: dict[str, list[Real]] = field(default_factory=dict)
+    _planted: str = ""
 
     def add(self, found: Interactions, recording: Recording) -> None:
         rows = found.to_data_frame().itertuples(index=False)
         self._table += [(recording.subject, recording.name, *row) for row in rows]
         genuine = found.table.query("verdict == 'genuine'")
         self.strengths.append(max(genuine["strength"], default=0.0))
+        power = found.power
+        is_blind = any(getattr(each, "code", "") == "untestable" for each in found.warnings)
+        is_blind |= power is not None and not power.n_trials
+        if len(genuine) or not is_blind:
+            self.searched.setdefault(recording.subject, []).append(self.count)
+        if power is not None and not is_blind:
+            shares = np.array([power.share_at(level) for level in LEVELS_TRIED])
+            # One more try counts as missed, since a few cannot show that all would be found.
+            shares *= power.n_trials / (power.n_trials + 1)
+            self._powers.setdefault(recording.subject, []).append(shares)
+            self._planted = power.kind
         self.count += 1
 
     def mean(self) -> GroupInteractions:
         types = {"subject": str, "recording": str} | COLUMNS
-        return GroupInteractions(pd.DataFrame(self._table, columns=list(types)).astype(types))
+        table = pd.DataFrame(self._table, columns=list(types)).astype(types)
+        return GroupInteractions(
+            table,
+            unsearched=[subject for subject in self.everyone if subject not in self.searched],
+            bounds=bound_prevalence(table, self._powers, self._planted, LEVELS_TRIED),
+        )
 
 
 @dataclass(eq=False, repr=False)

@@ -477,6 +477,8 @@ def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
         sentences.append(
             "The share of people with an interaction was corrected for chance (Ince et al. 2021)."
         )
+    searches = [each for key, each in group.results.items() if key.measure == "interactions"]
+    sentences += dict.fromkeys(each.methods() for each in searches)
     sentences += dict.fromkeys(effect.methods() for effect in group.effects.values())
     if group.effects:
         sentences.append(

@@ -14,7 +14,7 @@ from .._core.errors import list_names
 from .._core.result import SUMMARY, Block, ReportContext, Result
 from .._core.typing import Real
 from ..interactions.result import count_in_words, short_table
-from ..stats.effects import POWER, prevalence
+from ..stats.effects import POWER, prevalence, prevalence_bound
 from ..viz.names import readable_names
 from .design import CHANCE, Contrast, Sample, factors_of
 from .plot import plot_effects, size_interval
@@ -30,6 +30,8 @@ _LABELS = ["slow_label", "fast_label"]
 _POSITIONS = [f"{end}_{axis}" for end in ("slow", "fast") for axis in "xyz"]
 #: The findings that the summary lists.
 _LISTED_FINDINGS = 3
+#: In dB: the summary bounds the prevalence at this level, which no data may choose.
+_STATED_LEVEL = -12
 _BEYOND, _EXPLAINED = "cannot explain it", "can explain it"
 _MEASURES = {
     "cross": "cross-frequency coupling",
@@ -426,8 +428,8 @@ class Recurring(Result):
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         note = (
             "Rows of one kind count as one if both ends lie within 3 cm or, off the template, in "
-            "the same labels. The prevalence is the share of people who have it, beyond chance, "
-            "with its 95% interval. Interactions that the search missed make it too low."
+            "the same labels. The prevalence is the share of the searched people who have it, "
+            "beyond chance, with its 95% interval. Missed interactions make it too low."
         )
         if len(self.table):
             shown = self.table.drop(columns=_POSITIONS).head(_LISTED_EFFECTS)
@@ -438,11 +440,11 @@ class Recurring(Result):
 
 
 def find_recurring(
-    rows: pd.DataFrame, everyone: Sample, alpha: float, on_template: bool
+    rows: pd.DataFrame, searched: Sample, alpha: float, on_template: bool
 ) -> Recurring:
     """Group the genuine rows around those that the most people share."""
     # Someone with several recordings has several chances of a false row.
-    chance = float(np.mean([1 - (1 - alpha) ** len(places) for places in everyone.values()]))
+    chances = [1 - (1 - alpha) ** len(places) for places in searched.values()]
     found = []
     for kind, left in rows.query("verdict == 'genuine'").groupby("kind"):
         while len(left):
@@ -453,7 +455,7 @@ def find_recurring(
             labels = list(alike[_LABELS].value_counts().index[0])
             positions = alike.loc[(alike[_LABELS] == labels).all(axis=1), _POSITIONS].mean()
             count = alike["subject"].nunique()
-            share = prevalence(count, len(everyone), chance)
+            share = prevalence(count, len(searched), float(np.mean(chances)))
             found.append([kind, *labels, count, *share, alike["strength"].mean(), *positions])
     types: dict[str, type] = dict.fromkeys(["kind", *_LABELS], str)
     types["n_people"] = int
@@ -461,6 +463,25 @@ def find_recurring(
     table = pd.DataFrame(found, columns=list(types)).astype(types)
     table = table.sort_values("n_people", ascending=False, kind="stable", ignore_index=True)
     return Recurring(table)
+
+
+def bound_prevalence(
+    rows: pd.DataFrame, powers: dict[str, list[Real]], kind: str, levels: Real
+) -> pd.DataFrame | None:
+    """Return a row a level, from each person's power in each recording, or None without any."""
+    if not powers:
+        return None
+    having = rows.query("verdict == 'genuine'")["subject"]
+    n_found = len(powers.keys() & set(having))
+    # A place that one recording misses, the next may miss too. So their powers do not add up.
+    people = np.array([np.mean(recordings, axis=0) for recordings in powers.values()])
+    highs = [prevalence_bound(n_found, at_level) for at_level in people.T]
+    counts = {"kind": kind, "level": levels, "n_people": len(people), "n_found": n_found}
+    return pd.DataFrame(counts | {"power": people.mean(axis=0), "high": highs})
+
+
+def _people(count: int) -> str:
+    return "1 person" if count == 1 else f"{count} people"
 
 
 def _near(rows: pd.DataFrame, either_way: bool, on_template: bool) -> np.ndarray:
@@ -529,22 +550,81 @@ class GroupInteractions(Result):
 
     table: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    #: The people none of whose recordings could be searched. Earlier releases did not save them.
+    unsearched: list[str] | None = None
+    #: The upper bound on the prevalence at each level, if the search's power is known in anyone.
+    bounds: pd.DataFrame | None = None
 
     def rows(self) -> dict[str, Any]:
-        return {"interactions": self.table}
+        return {"interactions": self.table} | (
+            {} if self.bounds is None else {"bounds": self.bounds}
+        )
+
+    def answer(self, n_people: int, alpha: float) -> str:
+        """Say how many people have an interaction or, if none has, how many could."""
+        n_unsearched = len(self.unsearched or [])
+        n_searched = n_people - n_unsearched
+        n_found = self.table.query("verdict == 'genuine'")["subject"].nunique()
+        if not n_searched:
+            return "No recording could be searched for interactions, so none is ruled out."
+        if n_found or self.unsearched is None:
+            text = (
+                f"{n_found} of {_people(n_searched)} have a genuine interaction. By chance, up to "
+                f"{100 * alpha:g}% of recordings have one."
+            )
+        else:
+            text = f"No interaction was found in {_people(n_searched)}. "
+            text += self._bound_in_words(n_searched)
+        return f"{text} {n_unsearched} more could not be searched." if n_unsearched else text
+
+    def _bound_in_words(self, n_searched: int) -> str:
+        if self.bounds is None:
+            return (
+                "How many could have one is unknown, since the search's power was not measured. "
+                "It comes with the maps, in recordings of up to 30 minutes."
+            )
+        row = self.bounds.set_index("level").loc[_STATED_LEVEL]
+        what = f"{row['kind']} coupling of {_STATED_LEVEL} dB or more"
+        percent = np.ceil(100 * row["high"])
+        text = f"With 95% confidence, fewer than {percent:.0f}% of people have {what}."
+        if percent == 100:
+            text = f"That is too little evidence to say how many people have {what}."
+        if row["n_people"] < n_searched:
+            text += f" This rests on the {row['n_people']} in whom the search's power is known."
+        return text
+
+    def methods(self) -> str:
+        text = "People who could not be searched were left out of it. " if self.unsearched else ""
+        if self.bounds is not None:
+            text += (
+                "The upper 95% bound on the prevalence is that at which as few people would have "
+                "had a finding in 5% of studies, given each person's power. That power was the "
+                "share of planted interactions found, with one more try counted as missed, "
+                "averaged over the person's recordings."
+            )
+        return text.strip()
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         genuine = self.table.query("verdict == 'genuine'")
-        answer = (
-            f"{genuine['subject'].nunique()} of {len(context.people)} people have a genuine "
-            f"interaction. By chance, up to {100 * context.parameters['alpha']:g}% of recordings "
-            f"have one. The rows of all recordings: {count_in_words(self.table)}."
-        )
-        if context.parameters["parc"] or len(genuine):  # Channels alone rarely show one.
+        answer = self.answer(len(context.people), context.parameters["alpha"])
+        answer += f" The rows of all recordings: {count_in_words(self.table)}."
+        # Channels alone rarely show an interaction, and may have genuine edges without one.
+        has_edges = context.people.filter(regex="_genuine$").to_numpy().any()
+        is_bounded = self.bounds is not None and not has_edges
+        if context.parameters["parc"] or len(genuine) or is_bounded:
             yield Block(SUMMARY, "Interactions", [answer])
         listed = genuine[["recording"]].join(short_table(genuine).drop(columns="verdict"))
         table = listed.head(_LISTED_ROWS) if len(listed) else ""
-        yield Block("Interactions", "In each recording", [answer, table])
+        names = list_names(self.unsearched) if self.unsearched else ""
+        left_out = names and f"The subjects who could not be searched are named {names}."
+        yield Block("Interactions", "In each recording", [answer, left_out, table])
+        if self.bounds is not None:
+            note = (
+                "The last column is the upper 95% bound on the share of people who have an "
+                "interaction of that level or more. A level is the fast source's power over the "
+                "recording's, in dB in its band. The column power is the search's, over people."
+            )
+            yield Block("Interactions", "How many people could have one", [note, self.bounds])
 
     def summary(self) -> dict[str, str]:
         return {"Rows": count_in_words(self.table)}

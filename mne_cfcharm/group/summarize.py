@@ -20,7 +20,7 @@ from .control import PEAKS
 from .design import CHANCE, Design
 from .effects import Regions, Settings, harmoni_tests, quantities_of, read_regions, run_design
 from .networks import Asymmetry, asymmetry_columns
-from .pools import Gathered, NetworkPool, TablePool, gather
+from .pools import Gathered, InteractionPool, NetworkPool, TablePool, gather
 from .result import GroupAnalysis
 from .studies import LongTable, find_recurring
 
@@ -95,15 +95,14 @@ def _add_pair(
         found[f"effects: {design.contrast.name}"] = effects
         tests += edge_tests
         group.sides |= _side_means(design, gathered, pair)
-    interactions = group.results.get(Key("interactions", pair))
-    if interactions:
+    searches = gathered.pools.get(Key("interactions", pair))
+    if isinstance(searches, InteractionPool):
+        rows = group.results[Key("interactions", pair)].table
         alpha, on_template = (
             gathered.first.parameters["alpha"],
             gathered.first.positions is not None,
         )
-        found["recurring"] = find_recurring(
-            interactions.table, gathered.everyone, alpha, on_template
-        )
+        found["recurring"] = find_recurring(rows, searches.searched, alpha, on_template)
     group.results |= {Key(test.title, pair): test for test in tests}
     group.results |= {Key(name, pair): result for name, result in found.items()}
     if len(gathered.pairs) == 1:

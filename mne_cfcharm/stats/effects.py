@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, special, stats
+from scipy import optimize, sparse, special, stats
 
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option
 from .._core.memory import allocate, check_size
@@ -476,3 +476,18 @@ def prevalence(
     rates = np.array([count / total, *stats.binomtest(count, total).proportion_ci()])
     share, low, high = np.clip((rates - check_alpha(alpha)) / (1 - alpha), 0, 1).tolist()
     return share, low, high
+
+
+def prevalence_bound(n_found: int, powers: Real) -> float:
+    """Return the prevalence at which at most ``n_found`` people have a finding in 5% of studies.
+
+    Each person has one with the chance prevalence * power. False findings only raise the bound.
+    """
+
+    def excess(share: float) -> float:
+        chances = np.ones(1)  # Of 0, 1, ... findings among the people so far.
+        for hit in share * powers:
+            chances = np.convolve(chances, [1 - hit, hit])[: n_found + 1]
+        return chances.sum() - 0.05
+
+    return 1.0 if excess(1) >= 0 else optimize.brentq(excess, 0, 1)

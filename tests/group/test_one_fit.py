@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_cfcharm as cfc
+from mne_cfcharm._core.errors import WarningText
 
 AGES = [21, 64, 35, 50, 28, 59, 44, 70]
 
@@ -59,3 +60,30 @@ def test_a_covariate_that_is_not_plain_numbers_is_not_misread(group, cells, mess
             contrasts=("kind", "a", "b"),
             covariates="age",
         )
+
+
+def test_prevalence_allows_for_power_and_for_people_who_were_not_searched(group, tmp_path):
+    analysis = cfc.read_analysis(group.recordings["result"][0])
+    found = analysis.interactions
+    found.table = found.table.iloc[:0]
+    blind = [WarningText("No rhythm.", code="untestable")]
+    # Each recording's finds at -12 dB and its tries, or None for an unknown power.
+    people = {"a": [(8, 8), (4, 8), (0, 0)], "b": [(8, 8)], "c": [None], "e": [None]}
+    for person, recordings in people.items():
+        for run, tried in enumerate(recordings):
+            found.warnings, found.power = blind if person == "e" else [], None
+            if tried:
+                counts = np.array([0, *tried])
+                found.power = cfc.DetectionPower("phase", np.r_[-18, -12, 0], counts, tried[1], [])
+            analysis.save(tmp_path / f"sub-{person}_run-{run}_cfc.h5")
+    nothing = cfc.analyze_group(tmp_path, rng=0, verbose="error")
+    bounds = nothing.tables()["bounds"].set_index("level")
+    high = bounds["high"][-12]
+    assert (1 - high * 6 / 9) * (1 - high * 8 / 9) == pytest.approx(0.05)
+    assert bounds["high"][-18] == 1
+    assert nothing.get("interactions").answer(4, 0.05) == (
+        "No interaction was found in 3 people. With 95% confidence, fewer than 97% of people have "
+        "phase coupling of -12 dB or more. This rests on the 2 in whom the search's power is "
+        "known. 1 more could not be searched."
+    )
+    assert "upper 95% bound" in nothing.methods() and "upper 95% bound" not in group.methods()

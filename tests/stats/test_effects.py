@@ -10,7 +10,7 @@ from scipy import ndimage, stats
 
 import mne_cfcharm as cfc
 from mne_cfcharm.stats import effect_test, prevalence
-from mne_cfcharm.stats.effects import Fit, correct_together
+from mne_cfcharm.stats.effects import Fit, correct_together, prevalence_bound
 from mne_cfcharm.stats.pvalues import cluster_masses, grid_links
 
 
@@ -106,6 +106,22 @@ def test_edges_that_share_a_node_are_found_together():
 def test_prevalence_leaves_out_what_chance_gives():
     assert prevalence(1, 20)[:2] == pytest.approx((0, 0))
     assert prevalence(10, 20) == pytest.approx((9 / 19, 0.2336, 0.7137), abs=1e-3)
+
+
+@pytest.mark.parametrize(("n_found", "power"), [(0, 1), (0, 0.8), (3, 0.6), (0, 0.1), (18, 1)])
+def test_the_bound_at_equal_power_is_the_binomial_one_over_that_power(n_found, power):
+    exact = stats.binomtest(n_found, 18, alternative="less").proportion_ci().high
+    with_blind_people = np.r_[np.full(18, power), 0, 0]
+    assert prevalence_bound(n_found, with_blind_people) == pytest.approx(min(exact / power, 1))
+
+
+def test_the_bound_covers_the_prevalence_when_power_is_estimated():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        share, powers = rng.uniform(0.1, 0.9), rng.beta(1, 1, 18)
+        n_found = np.sum(rng.random(18) < share * powers)
+        covered.append(prevalence_bound(n_found, rng.binomial(8, powers) / 9) >= share)
+    assert np.mean(covered) >= 0.95
 
 
 @pytest.mark.parametrize(
