@@ -150,7 +150,7 @@ def test_no_public_function_is_missing_here():
     public = [name for name in cfc.__all__ if inspect.isfunction(getattr(cfc, name))]
     taking_data = {n for n in public if "inst" in inspect.signature(getattr(cfc, n)).parameters}
     with_own_tests = {"screen", "compare_conditions", "event_related_pac"}
-    with_own_tests |= {"keep_bursts", "spindle_coupling"}
+    with_own_tests |= {"keep_bursts", "spindle_coupling", "detection_power"}
     assert taking_data <= {*ALL_POINTS, *with_own_tests}
 
 

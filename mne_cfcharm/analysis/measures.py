@@ -380,7 +380,8 @@ def _waveform(work: Work, pair: BandPair) -> NodeTable:
     emi = work.results.get(Key("emi", None, work.condition))
     table = {
         "name": signals.names,
-        **{f"local_{stage}": np.diag(values) for stage, values in cross.stages.items()},
+        # After Harmoni they are zero, but for rounding errors.
+        **{f"local_{stage}": np.diag(values).round(12) for stage, values in cross.stages.items()},
         "tli": measure_tli(signals, Row(low, {0: high}), None, work.n_jobs),
         "emi_label": strongest_labels(emi, slow),
         "harmonic_class": structure["verdict"].to_numpy(),

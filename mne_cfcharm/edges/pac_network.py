@@ -38,6 +38,8 @@ _ERRORS = 3.0
 _HIDDEN = 1.3
 #: Two slow bands count as synchronised at this p-value.
 _SYNCHRONISED = 0.01
+#: A target's power counts as following a rhythm of its own at this p-value.
+_OWN_RHYTHM = 0.05
 
 
 def pac_network(
@@ -168,7 +170,9 @@ def judge_pac_edges(
     with one_blas_thread():
         rhythms = standardize(rhythms)
         together = BlockProducts.of(rhythms, rhythms, starts)
-        p_value = np.maximum(coupling.pvalues, _pvalues_by_spectra(phases, power))
+        # Between mixed signals, every target has some of the source's rhythm as its own.
+        has_own_rhythm = (np.diag(coupling.pvalues) < _OWN_RHYTHM) & (search is None)
+        p_value = np.maximum(coupling.pvalues, has_own_rhythm * _pvalues_by_spectra(phases, power))
     p_value = where_empty(content, np.minimum(max(count * (count - 1), 1) * p_value, 1), 1)
     evidence = _judge_targets(prepared, coupling, together, p_value, alpha, n_jobs).blanked(content)
     has_candidates = judge.count_genuine(network, evidence, alpha) > 0

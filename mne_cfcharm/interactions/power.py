@@ -61,7 +61,7 @@ class DetectionPower(Result):
         it has no clear rhythm.
     needed : array, shape (n_places,)
         About the level at which a source would be found at each place, or on each channel without a
-        head model. It is infinite where the search is blind.
+        head model. It is NaN where the search is blind.
     positions : array, shape (n_places, 3) | None
         Those places in MRI coordinates, in metres.
     on_fsaverage : bool
@@ -198,7 +198,7 @@ def plant_and_search(setting: Setting, tries: Tries, is_searchable: bool) -> Det
         rhythms, band = fast, data.fast_band
     positions = None if locator.head is None else locator.head.points
     n_places = len(locator.channels if positions is None else positions)
-    n_found, needed = np.zeros(len(tries.levels), int), np.full(n_places, np.inf)
+    n_found, needed = np.zeros(len(tries.levels), int), np.full(n_places, np.nan)
     if not is_searchable or not len(rhythms.filters) or n_places < 2:
         return DetectionPower(tries.kind, tries.levels, n_found, 0, needed, positions)
     sources = [_draw_source(setting, rhythms, band, tries.kind, rng) for _ in range(_N_COURSES)]
@@ -298,5 +298,5 @@ def _levels_needed(
     planted = np.concatenate([source.places for source in sources])
     needed = threshold + np.quantile(decibels[planted], 1 - ENOUGH) - decibels
     usual = int(np.bincount([source.driver_place for source in sources]).argmax())
-    needed[usual if locator.head is None else locator.distances(usual) < nearest] = np.inf
-    return needed
+    needed[usual if locator.head is None else locator.distances(usual) < nearest] = np.nan
+    return np.where(np.isfinite(needed), needed, np.nan)

@@ -128,7 +128,7 @@ def locked_rhythm(setting: Setting, slow: End, fast: End, unmixing: Real | None)
     whether that is locked.
     """
     there, n = rhythm_at(setting, slow, fast, unmixing), setting.data.n
-    locked = abs(regress(fast.course, phase_template(slow.course, n)))
+    locked = float(abs(regress(fast.course, phase_template(slow.course, n))))
     there = there._replace(errors=np.hypot(there.errors, _LEAKED * locked))
     if there.p_value < PRESENT:
         return "own fundamental", n

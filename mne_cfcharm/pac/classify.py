@@ -124,7 +124,7 @@ def classify_pac(
     -------
     verdicts : pandas.DataFrame
         A row for each signal and band, a signal's genuine rows first. A signal without coupling has
-        one row. The ``attrs`` hold the "warnings", and the "evidence" that the figure draws.
+        one row. The ``attrs`` hold the "warnings", and the figure's "cycles" and "curves".
 
         name, slow_low, slow_high, fast_low, fast_high
             The signal, and the bands in Hz. A band that was found ends at half its top's coupling.
@@ -158,17 +158,19 @@ def classify_pac(
         highest = max(highest_band(requests), 200 * any(not each.fast for each in requests))
         signals = downsampled(as_signals(inst, sfreq, picks, names), highest, n_jobs)
         requests = for_every_rhythm(signals, requests, n_jobs)
-        rows, evidence = [], []
+        rows, all_judged = [], []
         for request in requests:
             prepared = prepare(signals, request, n_jobs)
             level, by_band = alpha / len(requests), request.fast is None
             judged = judge_signals(prepared, level, n_jobs, by_band, with_shape=True)
             rows += _as_rows(prepared, judged, len(requests), n_jobs)
-            evidence += [(each.cycle.tolist(), each.curves.tolist()) for each in judged]
+            all_judged += judged
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     # By what names a row, since sorting and filtering keep attrs and can renumber the rows.
-    by_row = dict(zip(evidence_keys(table), evidence, strict=True))
-    table.attrs = {"warnings": list(warnings), "seed": seed, "evidence": by_row}
+    by_row = dict(zip(evidence_keys(table), all_judged, strict=True))
+    table.attrs = {"warnings": list(warnings), "seed": seed}
+    table.attrs["cycles"] = {key: each.cycle.tolist() for key, each in by_row.items()}
+    table.attrs["curves"] = {key: each.curves.tolist() for key, each in by_row.items()}
     return table
 
 

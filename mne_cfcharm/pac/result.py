@@ -144,7 +144,7 @@ def plot_pac_cycle(
     >>> data = cfc.simulation.pac_scenario("nested", rng=0)
     >>> figure = cfc.viz.plot_pac_cycle(cfc.classify_pac(data, (4, 8), sfreq=500))
     """
-    if "evidence" not in getattr(verdicts, "attrs", {}):
+    if "curves" not in getattr(verdicts, "attrs", {}):
         raise InputError(
             "verdicts must be the table of classify_pac itself. A CSV file has no cycles."
         )
@@ -153,7 +153,8 @@ def plot_pac_cycle(
     if not len(rows):
         raise InputError(f"No row is {row!r}. The signals are {list_names(verdicts['name'])}.")
     index = rows["pac"].fillna(0).argmax()
-    cycle, curves = map(np.array, verdicts.attrs["evidence"][evidence_keys(rows)[index]])
+    key = evidence_keys(rows)[index]
+    cycle, curves = (np.array(verdicts.attrs[name][key]) for name in ("cycles", "curves"))
     name, verdict, reason, hz = rows.iloc[index][["name", "verdict", "reason", "fast_freq"]]
     return draw(cycle, curves, verdict, f"{name}: {verdict}. {reason}", hz, ax)
 

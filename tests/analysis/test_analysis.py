@@ -1,5 +1,6 @@
 import dataclasses
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -59,7 +60,8 @@ def test_it_holds_what_the_single_functions_give(analysis):
     for name, matrix in networks.matrices.items():
         np.testing.assert_allclose(analysis.networks.matrices[name], matrix, atol=1e-9)
     found = cfc.find_interactions(eeg(60.0), kind=("phase", "fast"), rng=3)
-    assert found == analysis.interactions
+    assert found == replace(analysis.interactions, power=None)
+    assert -30 < analysis.interactions.power.threshold < 0
     edges = cfc.classify_edges(labels, analysis.pairs[0], interactions=found, rng=3)
     pd.testing.assert_frame_equal(analysis.edge_table, edges)
     grid = analysis.tli.phase_freqs, analysis.tli.amp_freqs

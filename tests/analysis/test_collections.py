@@ -161,8 +161,8 @@ def test_the_input_is_read_once_and_no_band_is_filtered_twice(monkeypatch):
     monkeypatch.setattr(filtering, "_filter", counted)
     grid = {"phase_freqs": [10], "amp_freqs": [40], "n_surrogates": 20}
     cfc.analyze(eeg(), slow=(9, 11), fast=[(18, 20), (20, 22)], verbose="error", **grid)
-    # One slow band and two fast bands, once in all data and once in each of three stretches.
-    assert len(opened) == 1 and list(filtered.values()) == [4] * 3
+    # One slow band and two fast bands, in all data, against chance, and in three stretches.
+    assert len(opened) == 1 and list(filtered.values()) == [5] * 3
     public = {getattr(cfc, name) for name in cfc.__all__ if name.islower()} - {cfc.analyze}
     for module in (pipeline, __import__(Measure.__module__, fromlist=["_"])):
         assert not any(value is each for value in vars(module).values() for each in public)

@@ -43,7 +43,7 @@ def page(analysis, tmp_path_factory):
 
 def test_the_report_tells_the_answer_the_limits_and_the_method(analysis, page):
     text = page.read_text()
-    assert "1 genuine, " in text and "Row 0: genuine" in text and "could not have been seen" in text
+    assert "1 genuine, " in text and "Row 0: genuine" in text and "of tries" in text
     assert f"{analysis.counts()['genuine'].sum()} edges are genuine" in text
     assert analysis.warnings and all(warning[:40] in text for warning in analysis.warnings)
     assert re.search(r"<td>Fp1</td>\s*<td>marked bad.*<td>2.5 s</td>", text, re.DOTALL)
@@ -116,7 +116,8 @@ def group_page(study, tmp_path_factory):
 def test_a_group_report_opens_with_each_contrast(group_page, size, tmp_path):
     found = in_browser(group_page, size, tmp_path)
     assert re.match(r"Summary\s+Contrast: task b - a\s+In 8 people, [1-9]", found["text"].strip())
-    assert found["overflow"] <= 0 and found["below"] < 0
+    # On a phone, the findings may run over the first screen.
+    assert found["overflow"] <= 0 and found["below"] < (150 if size == "500,900" else 0)
     assert "The effect of task b - a was tested in 8 people" in found["opened"]
 
 

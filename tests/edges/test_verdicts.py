@@ -135,11 +135,15 @@ def test_a_broken_electrode_gives_no_genuine_edge(real_data):
     assert counts["genuine"] == 0 and counts["undetermined"] > 800
 
 
-def test_a_little_mixing_of_two_signals_says_why_nothing_is_genuine():
+def test_two_mixed_signals_that_both_hold_a_rhythm_are_judged_unless_too_short():
     data = np.array([[1, 0.05], [0.05, 1]]) @ cfc.simulation.toy_scenario(4, rng=1)[0].get_data()
+    for leakage in (True, False):
+        assert (
+            cfc.classify_edges(data, sfreq=256, leakage=leakage, rng=0)["verdict"][0] == "genuine"
+        )
     with pytest.warns(cfc.CfcWarning, match="too few or too short.*leakage=False"):
-        assert cfc.classify_edges(data, sfreq=256, rng=0)["verdict"][0] == "undetermined"
-    assert cfc.classify_edges(data, sfreq=256, leakage=False, rng=0)["verdict"][0] == "genuine"
+        edges = cfc.classify_edges(data, alpha=0.005, leakage=True, sfreq=256, rng=0)
+    assert edges["verdict"][0] == "undetermined"
 
 
 def test_blinks_are_not_genuine():

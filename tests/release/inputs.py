@@ -1,11 +1,13 @@
 """The pin's simulated recordings. It shares none with other tests, which may change theirs."""
 
 from functools import cache
+from unittest import mock
 
 import mne
 import numpy as np
 
 import mne_cfcharm as cfc
+from mne_cfcharm.simulation.pac import Cycles
 
 _CAP = (
     "Fp1 Fp2 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 P7 P3 Pz P4 P8 PO3 PO4 "
@@ -20,6 +22,21 @@ PLANTED = (
     "caudalmiddlefrontal-lh",
     "inferiorparietal-rh",
 )
+
+
+class ReleasedCycles(Cycles):
+    """The rhythm that the release drew, so that the measures get the very same recordings."""
+
+    def __init__(self, n_times, sfreq, frequency, rng, wander=0.06):
+        self.n_times, self.sfreq, self.frequency, self.rng = n_times, sfreq, frequency, rng
+        drift = frequency / 60, frequency / 6
+        pace, size = (
+            cfc.simulation.band_limited(n_times / sfreq, sfreq, drift, rng=rng).real
+            for _ in range(2)
+        )
+        start = rng.uniform(0, 2 * np.pi)
+        self.phase = start + 2 * np.pi * frequency * np.cumsum(1 + wander * pace) / sfreq
+        self.size = np.exp(0.25 * size)
 
 
 def as_raw(data, names, sfreq, kind="eeg"):
@@ -52,6 +69,7 @@ def eeg(duration=20.0):
 
 
 @cache
+@mock.patch("mne_cfcharm.simulation.contents.Cycles", ReleasedCycles)
 def scalp(name, duration=30, sfreq=160, seed=0):
     """Return EEG with one strong interaction of the kind ``name``."""
     return cfc.simulation.interaction_scenario(
@@ -76,6 +94,7 @@ def bursts():
 
 
 @cache
+@mock.patch("mne_cfcharm.simulation.pac.Cycles", ReleasedCycles)
 def contacts(names=("a", "b", "c"), duration=30):
     """Return gamma nested in theta, a sawtooth, and the first contact's gamma without its theta."""
     options = {"snr": 10, "duration": duration, "sfreq": 500}

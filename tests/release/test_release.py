@@ -38,6 +38,13 @@ CHANGED = [
     (".*", r"labels(\.csv|\(\))?/columns/"),
     # PAC between conditions takes the fast amplitude.
     ("compare_conditions-pac", "/values/(first|second|difference|p_value|p_controlled)/"),
+    # One new decision gives the verdicts on PAC, and the eMI's labels.
+    ("classify_pac|pac-1|.*pac_network.*|.*amplitude", "."),
+    (".*", r"/(pac|pac_[a-z_]+|emi_label|local_pac|cycles)(/| \|)|/pac \| "),
+    (r"emi-.*|EMI.*|.*extended_modulation.*", "label|stability|spectral_peak|summary"),
+    ("Analysis-analyze-channels", "edges/|to_data_frame/"),
+    # The search has new tests and rules.
+    (r"Analysis.*|GroupAnalysis.*|" + ON_MIXED_SIGNALS, r"[iI]nteractions|/rows/|/printed/0"),
     # The people's bands are headed slow and fast.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
 ]

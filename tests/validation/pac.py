@@ -4,17 +4,18 @@ import os
 import sys
 from functools import cache
 
+import mne
 import numpy as np
 import pandas as pd
 from scipy import signal
 
 import mne_cfcharm as cfc
 from mne_cfcharm._core.spectra import pink_noise
-from mne_cfcharm.simulation.contents import WITHOUT_PAC
+from mne_cfcharm.simulation.contents import WITHOUT_PAC, Scene
 from mne_cfcharm.simulation.pac import Cycles
 
-from .heads import data_folder
-from .interaction_runs import NULLS, match, shifted_components, simulate
+from .heads import N_CAPS, data_folder
+from .interaction_runs import NULLS, conductor, match, shifted_components, simulate
 from .resumable import runs
 from .tables import rate, write_table
 
@@ -82,16 +83,30 @@ def within():
     write_table("pac_families", pd.DataFrame(rows))
 
 
+def independent_thetas(seed):
+    """Return EEG with two independent, nearly periodic rhythms, each with nested gamma."""
+    raw, rng = simulate("background", seed)[0], np.random.default_rng(seed)
+    scene = Scene(conductor("64", seed % N_CAPS), raw.get_data(), 160, rng)
+    wander = 10 ** rng.uniform(-3, -1.5)
+    for place in scene.places(2):
+        cycles = Cycles(raw.n_times, 160, 6.0, rng, wander)
+        scene.add(scene.field(place), cycles.shaped(np.cos), THETA, 3)
+        scene.add(scene.field(place), cycles.nested(GAMMA), GAMMA, 0)
+    return mne.io.RawArray(scene.data, raw.info)
+
+
 def searched(seed, world, ratio=False, real=False):
     world, truth = NULLS[seed % len(NULLS)] if world == "any" else world, None
     if world == "shifted":
         inst = shifted_components(seed)
+    elif world == "nearly periodic":
+        inst = independent_thetas(seed)
     else:
         inst, truth, _ = simulate(world, seed, real=real)
     if ratio:
         found = cfc.find_interactions(inst, (9, 11), fast=(13, 17), n="2:3", rng=seed)
     else:
-        slow = THETA if world in (*WITHOUT_PAC, "amplitude") else (8, 12)
+        slow = THETA if world in (*WITHOUT_PAC, "amplitude", "nearly periodic") else (8, 12)
         found = cfc.find_interactions(inst, slow, fast=GAMMA, kind="amplitude", rng=seed)
     pairs = match(found, truth, inst.ch_names) if truth else []
     return (found.table["verdict"] == "genuine").any(), any(
@@ -100,13 +115,13 @@ def searched(seed, world, ratio=False, real=False):
 
 
 def between():
-    cases = [(world, world) for world in WITHOUT_PAC]
+    cases = [(world, world) for world in [*WITHOUT_PAC, "nearly periodic"]]
     cases += [
-        ("The 21 worlds of the search in turn, with alpha", "any"),
+        ("The worlds of the search in turn, with alpha", "any"),
         ("Real EEG, its ICA components shifted, with alpha", "shifted"),
     ]
     cases += [
-        ("At 2:3: the 21 worlds in turn", "any", True),
+        ("At 2:3: the worlds in turn", "any", True),
         ("At 2:3: two_sawtooths", "two_sawtooths", True),
     ]
     n_nulls = len(cases)
@@ -117,7 +132,7 @@ def between():
     ]
     rows = []
     for index, (title, *arguments) in enumerate(cases):
-        genuine, located = np.transpose(runs(searched, *arguments))
+        genuine, located = np.transpose(runs(searched, *arguments, count=100))
         rows.append((title, rate(genuine, True), rate(located) if index >= n_nulls else "n/a"))
     write_table(
         "pac_between",
