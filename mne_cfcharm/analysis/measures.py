@@ -60,7 +60,7 @@ SHORTEST_STRETCH = 7
 
 #: The search's power comes with the maps, from fewer tries than ``detection_power`` takes, and in
 #: recordings of up to so many seconds.
-LEVELS_TRIED, _N_TRIES, _LONGEST_TRIED = np.arange(-24.0, 1, 6), 8, 1800
+LEVELS_TRIED, _N_TRIES, _LONGEST_TRIED = np.arange(-24.0, 0, 6), 8, 1800
 
 
 class Grid(NamedTuple):

@@ -53,6 +53,7 @@ class DrivenSearch:
         # Filters that adapt to the fast band would cancel a strong harmonic, and so underrate it.
         white = data.whitener(data.slow_band)
         self._unmixing = np.linalg.pinv(white @ rhythms.topographies, 1e-6) @ white
+        self._flipped: Real | None = None
         self._nulls = []
         if len(self._drivers) and len(beside):
             shifted = shifted_weights(apply(beside, data.fast), setting.induced(self._templates))
@@ -148,13 +149,14 @@ class DrivenSearch:
             white = whitener(covariance(terms))
             whiteners[index, : len(white)] = white
             blocks[index] = whiteners[index] @ block_means(terms, starts)
-        flips = sign_flips(len(starts), test.n_shifts // 2, np.random.default_rng(test.seed))
-        flipped = np.tensordot(flips.astype(complex) / len(starts), blocks, (1, 2))
-        null = best_real_fit(flipped).max(axis=1)
+        if self._flipped is None:
+            flips = sign_flips(len(starts), test.n_shifts // 2, np.random.default_rng(test.seed))
+            means = np.tensordot(flips.astype(complex) / len(starts), blocks, (1, 2))
+            self._flipped = best_real_fit(means).max(axis=1)
         is_new = np.abs(drivers @ self._courses.conj().T).max(axis=0, initial=0) < len(fast.T) / 2
         scores = best_real_fit(blocks.mean(axis=-1)) * is_new
         best = int(np.argmax(scores))
-        p_value = test.p_value(scores[best], null, _N_TESTS)
+        p_value = test.p_value(scores[best], self._flipped, _N_TESTS)
         if p_value <= test.alpha:
             responder = main_axis(blocks[best].mean(axis=-1))[0] @ whiteners[best] @ self._unmixing
             yield self._row_at_rhythm(setting, _Best(p_value, p_value, best, responder), explained)

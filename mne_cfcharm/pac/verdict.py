@@ -243,6 +243,8 @@ def examine(
     spectrum = Spectrum.of(spans, sfreq, slow, top)
     rhythm = spectrum if slow_spans is spans else Spectrum.of(slow_spans, sfreq, slow, top)
     frequency = rhythm.rhythm_frequency(slow)
+    if not alpha:  # Only the description is wanted.
+        return Examined(spectrum, frequency, 1.0, None)
     channels = Channels(spectrum, rhythm, frequency)
     windows = lay_out_windows(frequency, fast, len(channels.first))
     pvalues = mean_vector_pvalues(_window_means(channels.first, windows, 1)[0])
