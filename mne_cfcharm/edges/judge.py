@@ -10,7 +10,7 @@ from .._core import filtering
 from .._core.algebra import standardize
 from .._core.analytic import MAX_DECIM
 from .._core.band_pairs import BandPair, by_role, multiple_of
-from .._core.bands import flanks, format_band, width
+from .._core.bands import centre, flanks, format_band, width
 from .._core.errors import InputError, check_option, list_names
 from .._core.evoked import without_evoked
 from .._core.filtering import band_signals, columns_of, rhythm_decim, sample_numbers
@@ -24,7 +24,7 @@ from ..connectivity.network import Network
 from ..harmoni.networks import blank_empty_bands
 from ..harmoni.result import HarmoniNetworks
 from ..harmoni.weights import without_harmonics
-from ..interactions.locking import are_periodic, suspect_orders
+from ..interactions.locking import are_periodic, stimulus_like, suspect_orders
 from ..interactions.result import Interactions
 from ..stats.pvalues import exceedance_pvalues, surrogates_needed
 from ..stats.surrogates import folded_spectra, largest_shifted_coherence
@@ -122,7 +122,15 @@ def judge_edges(
     untestable = _is_untestable(signals, base, n_jobs)
     tests = {name: evidence.doubted(untestable) for name, evidence in tests.items()}
     if not rules.leakage and n_genuine():
-        for cause, doubts in _find_doubts(signals, base, rhythms, decim, n_jobs).items():
+        causes = _find_doubts(signals, base, rhythms, decim, n_jobs)
+        if "cross" in tests:
+            cycle = signals.sfreq / decim / centre(base.slow)
+            driven = tests["cross"].p_genuine <= rules.alpha
+            for row, column in np.argwhere(driven):
+                ends = rhythms.templates[row], rhythms.fast[column]
+                driven[row, column] = stimulus_like(*ends, cycle) is not None
+            causes["stimuli"] = {"cross": driven}
+        for cause, doubts in causes.items():
             before = n_genuine()
             tests = {name: each.doubted(doubts.get(name, False)) for name, each in tests.items()}
             lost = before - n_genuine()

@@ -1,6 +1,6 @@
 """How strongly signals lock, against what time shifts give."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -20,6 +20,10 @@ _HALF_TRUSTED = 0.25
 _PERIODIC = 0.5
 #: Brain noise is never this much weaker beside a band than in it, unless a filter took it.
 FILTERED_OUT = 0.02
+#: ``(cycles, share)``: a brain rhythm's coupling keeps less than this when one end is shifted so.
+REGULAR = ((8, 12), 0.45)
+#: So long after a coupled moment, a rhythm is coupled at least this share of its mean.
+LASTING = (((3, 5), 0.7), ((6, 8), 0.3))
 
 
 class ShiftTest(NamedTuple):
@@ -104,6 +108,23 @@ def locking_score(signal: Complex, template: Complex, lagged: bool = False) -> f
     spectra = np.abs(fft.fft([signal, template], norm="forward")) ** 2
     chance = spectra[0] @ spectra[1] * burst_factor(signal, template)
     return float(abs(coherency.imag if lagged else coherency) ** 2 / (chance or np.inf))
+
+
+def stimulus_like(first: Complex, second: Complex, cycle: float) -> str | None:
+    """Tell whether coupling is "too regular" or "too brief" for a rhythm of ``cycle`` samples."""
+    products = second * first.conj()
+    # How strongly each moment is coupled, over the mean.
+    coupled = (products / (products.mean() or 1.0)).real
+
+    def at_shifts(later: Any, earlier: Any, cycles: tuple[int, int]) -> Complex:
+        shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
+        return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
+
+    if np.abs(at_shifts(second, first, REGULAR[0])).mean() > REGULAR[1] * abs(products.mean()):
+        return "too regular"
+    if any(at_shifts(coupled, coupled, cycles).mean() < least for cycles, least in LASTING):
+        return "too brief"
+    return None
 
 
 def suspect_orders(n: int) -> list[int]:

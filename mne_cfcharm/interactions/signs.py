@@ -4,7 +4,7 @@ The parts of an extended source differ in waveform, which gives its harmonic ano
 its fundamental. No test of time courses can tell that from an interaction, so places must.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -18,17 +18,21 @@ from ..screening.heartbeat import find_beats
 from ..stats.pvalues import block_means
 from .components import Components, candidate_drivers, find_rhythms
 from .findings import End, Setting, Sign
-from .locking import LOCKED, locking_score, phase_template, suspect_orders
+from .locking import (
+    LASTING,
+    LOCKED,
+    REGULAR,
+    locking_score,
+    phase_template,
+    stimulus_like,
+    suspect_orders,
+)
 
 #: A slow rhythm at the fast end's place counts as present from this p-value. One as large as the
 #: fast activity is ruled out if the data are this much less likely with it than without.
 PRESENT, _RULED_OUT = 0.03, 0.1
 #: A real rhythm reaches any place with this share of the fast end's size, however long the data.
 _LEAKED = 0.04
-#: ``(cycles, share)``: a brain rhythm's coupling keeps less than this when one end is shifted so.
-_REGULAR = ((8, 12), 0.45)
-#: So long after a coupled moment, a rhythm is coupled at least this share of its mean.
-_LASTING = (((3, 5), 0.7), ((6, 8), 0.3))
 #: The flanks of a rhythm carry far less of its coupling than this, and those of an impulse all.
 _BROADBAND = 0.2
 #: The mean fourth power of an envelope of unit power: 2 for noise, and more for rare events.
@@ -85,9 +89,9 @@ def rules_in_words(has_head: bool) -> list[str]:
         f"{1 / _RULED_OUT:g} times less likely than none, since it could then be a harmonic",
         "a fast end is locked to activity at a half to a fifth of its frequency, as a harmonic is",
         f"{apart}, since the parts of one source can differ in waveform",
-        f"the coupling keeps {_REGULAR[1]:.0%} of its size when one end is shifted by "
-        f"{_REGULAR[0][0]} to {_REGULAR[0][1]} slow cycles, or fades within {_LASTING[0][0][0]} to "
-        f"{_LASTING[1][0][1]} cycles of each coupled moment, as with flicker and evoked responses",
+        f"the coupling keeps {REGULAR[1]:.0%} of its size when one end is shifted by "
+        f"{REGULAR[0][0]} to {REGULAR[0][1]} slow cycles, or fades within {LASTING[0][0][0]} to "
+        f"{LASTING[1][0][1]} cycles of each coupled moment, as with flicker and evoked responses",
         f"{_TIME_LOCKED:.0%} of an end's power is the same in all epochs, as an evoked response is",
         "the coupling extends to the frequencies beside a band, as that of sharp events and muscle "
         "does",
@@ -140,19 +144,8 @@ def locked_rhythm(setting: Setting, slow: End, fast: End, unmixing: Real | None)
 def outside_drive(setting: Setting, first: Complex, second: Complex) -> Sign:
     """Look for coupling that is too regular or too brief for a brain rhythm, as a stimulus is."""
     cycle = setting.data.rate / centre(setting.data.slow_band)
-    products = second * first.conj()
-    # How strongly each moment is coupled, over the mean.
-    coupled = (products / (products.mean() or 1.0)).real
-
-    def at_shifts(later: Any, earlier: Any, cycles: tuple[int, int]) -> Complex:
-        shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
-        return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
-
-    if np.abs(at_shifts(second, first, _REGULAR[0])).mean() > _REGULAR[1] * abs(products.mean()):
-        return "too regular", np.nan
-    if any(at_shifts(coupled, coupled, cycles).mean() < least for cycles, least in _LASTING):
-        return "too brief", np.nan
-    return None
+    cause = stimulus_like(first, second, cycle)
+    return (cause, np.nan) if cause else None
 
 
 def artefact(setting: Setting, first: End, second: End, n: int) -> Sign:
