@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._core.algebra import RANK_TOLERANCE, apply, covariance, total_power, unit, whitener
+from .._core.algebra import RANK_TOLERANCE, apply, covariance, remove, total_power, unit, whitener
 from .._core.analytic import FilterBank, KnownBins, choose_decim
 from .._core.bands import centre, flanks, width
 from .._core.gains import butterworth_gain
@@ -147,6 +147,12 @@ class Components:
         planted._covariances, planted._whiteners = {}, {}
         planted.fast = planted._bands[self.fast_band]
         return planted
+
+    def subtract(self, band: Band, course: Complex) -> None:
+        """Take from the slow or the fast band all that follows ``course``."""
+        remove(self._bands[band], course[None] / np.linalg.norm(course))
+        self._covariances.pop(band, None)
+        self._whiteners.pop(band, None)
 
     def _holder_of(self, band: Band) -> "Components":
         """Return the components that keep a band. A planted source changes only a few."""

@@ -27,11 +27,11 @@ from ..source.inverse import HeadOptions
 from ..source.labels import read_for_source_space
 from ..source.lead_field import LeadField, build_lead_field
 from .components import Components, least_rate
-from .findings import Head, Locator
+from .findings import Finding, Head, Locator
 from .power import DetectionPower, Tries, plant_and_search
 from .result import Interactions, joined
 from .rows import as_arrays, as_table, name_the_eyes, search_obstacle, state_limits
-from .search import prepare, search
+from .search import prepare, search, without_lines
 from .signs import rules_in_words
 
 #: The kinds that account for the edges of Harmoni's networks.
@@ -300,10 +300,12 @@ def search_signals(
         latencies = sample_numbers(signals, data.decim)[1] if signals.n_epochs_used > 1 else None
         locator = Locator(data, head, scalp is not None)
         setting = prepare(data, locator, alpha, seed, latencies, n_families or len(kinds))
+        lines: list[Finding] = []
+        if "amplitude" not in kinds:  # Its null holds for a line, and its carrier can be one.
+            setting, lines = without_lines(setting)
         outcome = search(setting, kinds)
-        outcome = outcome._replace(
-            findings=name_the_eyes(outcome.findings, data, names, scalp or {})
-        )
+        named = name_the_eyes(outcome.findings, data, names, scalp or {})
+        outcome = outcome._replace(findings=named + lines)
     with reporting() as warnings:
         obstacle = search_obstacle(signals, data) or _clipping(signals, names)
         content = signals.content_of([pair.slow, pair.fast], rows or slice(None))

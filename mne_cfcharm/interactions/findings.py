@@ -38,6 +38,7 @@ _ARTEFACT = {
     "heartbeat": "Sharp events recur about {detail:.0f} times a minute, as a heartbeat does.",
     "eyes": "It comes and goes with blinks or eye movements, and is largest beside the eyes.",
     "transients": "A train of sharp events locks all frequencies, and not only these two bands.",
+    "line": "A narrow line keeps its phase for seconds, as a stimulator's or a monitor's does.",
     "shared response": "The coupling comes with a response that all epochs share.",
     "muscle": "The ends are also coupled at {detail:.0f} Hz, far above the band: muscle or noise.",
 }

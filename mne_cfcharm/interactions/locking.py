@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._core.algebra import regress, standardize
 from .._core.parallel import by_rows, row_blocks
@@ -18,6 +18,8 @@ LOCKED = 7.0
 _HALF_TRUSTED = 0.25
 #: A rhythm this coherent with its own shifted copies leaves the null little to break.
 _PERIODIC = 0.5
+#: No brain rhythm is this coherent with itself so many seconds later.
+_LINE_COHERENCE, _LINE_SECONDS = 0.6, 3.0
 #: Brain noise is never this much weaker beside a band than in it, unless a filter took it.
 FILTERED_OUT = 0.02
 #: ``(cycles, share)``: a brain rhythm's coupling keeps less than this when one end is shifted so.
@@ -125,6 +127,19 @@ def stimulus_like(first: Complex, second: Complex, cycle: float) -> str | None:
     if any(at_shifts(coupled, coupled, cycles).mean() < least for cycles, least in LASTING):
         return "too brief"
     return None
+
+
+def line_phase(course: Complex, lengths: list[int], rate: float) -> Complex | None:
+    """Return the phase of a narrow line as unit vectors, or None if ``course`` is no such line."""
+    lag = round(_LINE_SECONDS * rate)
+    spans = [span for span in np.split(course, np.cumsum(lengths)[:-1]) if len(span) > 2 * lag]
+    if sum(map(len, spans)) < 5 * lag:
+        return None
+    later, earlier = np.hstack([[span[lag:], span[:-lag]] for span in spans])
+    if abs(regress(standardize(later), standardize(earlier))) < _LINE_COHERENCE:
+        return None
+    carrier = np.exp(1j * np.angle(regress(course[1:], course[:-1])) * np.arange(len(course)))
+    return phasor(ndimage.gaussian_filter1d(course * carrier.conj(), rate / 2)) * carrier
 
 
 def suspect_orders(n: int) -> list[int]:

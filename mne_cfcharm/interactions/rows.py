@@ -157,7 +157,7 @@ def state_limits(outcome: Outcome, data: Components, obstacle: tuple[str, str] |
     for kind in outcome.periodic_kinds:
         limits.append(
             f"A rhythm at {_driving_band(data, kind)} is so periodic that time shifts cannot break "
-            "its coupling. Interactions can be missed."
+            f'its coupling, so no interaction of kind "{kind}" could be found.'
         )
         warn(limits[-1], code="periodic-rhythm")
     cycles = data.duration * centre(data.slow_band)

@@ -3,13 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
-from .._core.algebra import apply, beamformers, covariance, regress, remove, standardize, without
+from .._core.algebra import (
+    apply,
+    beamformers,
+    covariance,
+    main_axis,
+    regress,
+    remove,
+    standardize,
+    unit,
+    without,
+)
 from .._core.bands import width
 from .._core.memory import take_rows
 from .._core.parallel import by_rows
 from .._core.synchrony import accelerate, inner
-from .._core.typing import Integers, Real
+from .._core.typing import Band, Complex, Integers, Real
 from ..screening.heartbeat import impulsive_topographies
 from ..stats.pvalues import surrogates_needed
 from . import signs
@@ -17,7 +28,7 @@ from .amplitude import find_amplitude_coupling
 from .components import Components, Rhythms, candidate_drivers, find_rhythms
 from .driven import DrivenSearch
 from .findings import End, Finding, Locator, Setting
-from .locking import ShiftTest, are_periodic, burst_factor, shifted_pairs
+from .locking import ShiftTest, are_periodic, burst_factor, line_phase, shifted_pairs
 from .phase import find_fast_coupling, find_ratio_coupling
 
 _N_SHIFTS = 2000
@@ -55,6 +66,43 @@ def prepare(
     n_shifts = max(_N_SHIFTS, 10 * surrogates_needed(max(alpha / n_families, 1e-5)))
     test = ShiftTest(alpha, n_families, data.duration * width(data.fast_band), n_shifts, seed)
     return Setting(data, find_rhythms(data, data.slow_band), locator, test, latencies)
+
+
+def without_lines(setting: Setting) -> tuple[Setting, list[Finding]]:
+    """Subtract each narrow line from the data, and give it a row.
+
+    No time shift breaks a line's coupling, so it can get no p-value, and would hide other rows.
+    """
+    data = setting.data
+    rows: list[Finding] = []
+    for band in (data.slow_band, data.fast_band):
+        while len(rows) < _MAX_ROWS:
+            line = _find_line(setting, band)
+            if line is None:
+                break
+            first, phase = line
+            data.subtract(band, phase * data.weights)
+            kind, second = "fast", first
+            if band == data.slow_band:
+                weights = beamformers(data.whitener(data.fast_band), first.topography)
+                kind, second = "phase", End.of(data, data.fast_band, weights, first.place)
+                data.subtract(data.fast_band, phase**data.n * data.weights)
+            rows.append(Finding(kind, first, second, np.nan, np.nan, 1.0, "line", np.nan))
+            setting = setting._replace(slow_rhythms=find_rhythms(data, data.slow_band))
+    return setting, rows
+
+
+def _find_line(setting: Setting, band: Band) -> tuple[End, Complex] | None:
+    """Return the combination of clear rhythms with the highest spectral peak, if that is a line."""
+    data = setting.data
+    rhythms = setting.slow_rhythms if band == data.slow_band else find_rhythms(data, band)
+    if not len(rhythms.filters):
+        return None
+    spectra = fft.fft(rhythms.courses, 2 * fft.next_fast_len(len(data.weights)))
+    peak = spectra[:, np.argmax(np.sum(np.abs(spectra) ** 2, axis=0))]
+    weights = unit(main_axis(peak)[0])
+    phase = line_phase(weights @ rhythms.courses, data.lengths, data.rate)
+    return None if phase is None else (setting.end(band, weights @ rhythms.filters), phase)
 
 
 def fast_rhythms(setting: Setting) -> Rhythms:

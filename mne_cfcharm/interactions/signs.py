@@ -193,8 +193,8 @@ def own_fundamental(setting: Setting, end: End, above: int = 1) -> Sign:
     return None
 
 
-def follows_slow(setting: Setting, ends: list[End]) -> Sign:
-    """Look for a clear rhythm anywhere that a fast end is locked to, at any order.
+def follows_slow(setting: Setting, ends: list[End], above: int = 1) -> Sign:
+    """Look for a clear rhythm anywhere that a fast end is locked to, at an order ``above``.
 
     A beamformer cancels a strong rhythm if its topography is slightly off, so
     :func:`own_fundamental` finds only the weak ones.
@@ -202,7 +202,7 @@ def follows_slow(setting: Setting, ends: list[End]) -> Sign:
     data = setting.data
     for order, band in _fundamental_bands(data).items():
         rhythms = find_rhythms(data, band)
-        if not len(rhythms.filters):
+        if order <= above or not len(rhythms.filters):
             continue
         templates = accelerate(apply(candidate_drivers(rhythms, data), rhythms.courses), order)
         for end in ends:
@@ -268,7 +268,10 @@ def _transients(setting: Setting, end: End) -> tuple[str, float]:
     train = find_beats(envelope, np.cumsum(data.lengths)[:-1], data.rate)
     if train.is_heartbeat:
         return "heartbeat", 60 / train.interval
-    if np.mean(envelope**4) <= _IMPULSIVE and own_fundamental(setting, end, above=data.n):
+    # Rare events lock all frequencies at their own place, but make no clear rhythm.
+    is_steady = np.mean(envelope**4) <= _IMPULSIVE
+    has_fundamental = is_steady and own_fundamental(setting, end, above=data.n)
+    if has_fundamental or follows_slow(setting, [end], above=data.n):
         return "slower rhythm", np.nan
     return "transients", np.nan
 
