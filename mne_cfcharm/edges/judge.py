@@ -34,6 +34,8 @@ from .verdict import Evidence
 
 #: Returns the interactions. It is called only if a mixed edge is significant.
 Search = Callable[[], Interactions]
+#: In standard errors: by how much an edge's coupling must fade to count as brief.
+_FADING_ERRORS = 2.5
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ def judge_edges(
             driven = tests["cross"].p_genuine <= rules.alpha
             for row, column in np.argwhere(driven):
                 ends = rhythms.templates[row], rhythms.fast[column]
-                driven[row, column] = stimulus_like(*ends, cycle) is not None
+                driven[row, column] = stimulus_like(*ends, cycle, _FADING_ERRORS) is not None
             causes["stimuli"] = {"cross": driven}
         for cause, doubts in causes.items():
             before = n_genuine()

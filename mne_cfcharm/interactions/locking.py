@@ -1,5 +1,6 @@
 """How strongly signals lock, against what time shifts give."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._core.algebra import regress, standardize
 from .._core.parallel import by_rows, row_blocks
 from .._core.synchrony import phasor
 from .._core.typing import Complex, Mask, Real
-from ..stats.pvalues import exceedance_pvalues
+from ..stats.pvalues import block_means, block_starts, exceedance_pvalues
 from ..stats.surrogates import folded_spectra, self_similarity, time_shifts
 
 #: Chance reaches this score of :func:`locking_score` once in a thousand times.
@@ -26,6 +27,7 @@ FILTERED_OUT = 0.02
 REGULAR = ((8, 12), 0.45)
 #: So long after a coupled moment, a rhythm is coupled at least this share of its mean.
 LASTING = (((3, 5), 0.7), ((6, 8), 0.3))
+_N_BLOCKS = 20
 
 
 class ShiftTest(NamedTuple):
@@ -112,20 +114,27 @@ def locking_score(signal: Complex, template: Complex, lagged: bool = False) -> f
     return float(abs(coherency.imag if lagged else coherency) ** 2 / (chance or np.inf))
 
 
-def stimulus_like(first: Complex, second: Complex, cycle: float) -> str | None:
-    """Tell whether coupling is "too regular" or "too brief" for a rhythm of ``cycle`` samples."""
+def stimulus_like(first: Complex, second: Complex, cycle: float, errors: float = 0.0) -> str | None:
+    """Tell whether coupling is "too regular" or "too brief" for a rhythm of ``cycle`` samples.
+
+    Noise alone makes weak coupling look brief. With ``errors``, it must fade by so many of those.
+    """
     products = second * first.conj()
     # How strongly each moment is coupled, over the mean.
     coupled = (products / (products.mean() or 1.0)).real
 
-    def at_shifts(later: Any, earlier: Any, cycles: tuple[int, int]) -> Complex:
+    def later(values: Any, cycles: tuple[int, int]) -> Iterator[Any]:
         shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
-        return np.array([regress(np.roll(later, -shift), earlier) for shift in shifts])
+        return (np.roll(values, -shift) for shift in shifts)
 
-    if np.abs(at_shifts(second, first, REGULAR[0])).mean() > REGULAR[1] * abs(products.mean()):
+    shifted = [abs(regress(each, first)) for each in later(second, REGULAR[0])]
+    if np.mean(shifted) > REGULAR[1] * abs(products.mean()):
         return "too regular"
-    if any(at_shifts(coupled, coupled, cycles).mean() < least for cycles, least in LASTING):
-        return "too brief"
+    for cycles, least in LASTING:
+        lasting = np.mean([*later(coupled, cycles)], axis=0) * coupled
+        blocks = block_means(lasting, block_starts(len(lasting), min(_N_BLOCKS, len(lasting))))
+        if lasting.mean() < min(least, 1 - errors * blocks.std() / np.sqrt(len(blocks))):
+            return "too brief"
     return None
 
 
