@@ -10,6 +10,7 @@ import numpy as np
 
 from .bands import around, centre, check_apart, check_band, format_band, holds_side_bands, width
 from .errors import InputError, check_integer, list_names
+from .filtering import without_hum, without_hum_in
 from .messages import logger, warn
 from .peaks import RHYTHMS, find_peak, showing, shown_rhythms
 from .result import Stored
@@ -230,15 +231,17 @@ def for_every_rhythm(
 def choose_pair(
     signals: Signals, request: BandRequest, n_jobs: int | None = None
 ) -> tuple[Signals, BandPair]:
-    """Return the spans that are long enough, and the checked bands."""
+    """Return the spans that are long enough, free of hum in the bands, and the checked bands."""
     slow, slow_from = find_slow(signals, request.own or request.slow, n_jobs)
     if request.for_pac:
         pair = _pac_pair(signals, slow, slow_from, request)
+        signals = without_hum(signals, n_jobs)  # Frequencies beside the band are evidence too.
     else:
         pair = _phase_pair(signals, slow, slow_from, request, n_jobs)
+        signals = without_hum_in(signals, pair.fast, n_jobs)
     if request.own:
         pair = replace(pair, slow_from=request.own_from)
-    return signals.with_cycles_of(centre(pair.slow)), pair
+    return signals.for_coupling(centre(pair.slow)), pair
 
 
 def choose_cascade(
@@ -338,7 +341,7 @@ def _phase_pair(
 
 
 def _pac_pair(signals: Signals, slow: Band, slow_from: str, request: BandRequest) -> BandPair:
-    """Return the slow band with one whose amplitude can follow it. Hum may still lie in that."""
+    """Return the slow band with one whose amplitude can follow it."""
     fast = request.fast or gamma_band(signals, slow)
     if fast is None:
         raise InputError(

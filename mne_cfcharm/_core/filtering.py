@@ -8,15 +8,15 @@ import numpy as np
 
 from .algebra import scale_near_one
 from .analytic import FilterBank, KnownBins, choose_decim, convolve, count_padding, short_taps
-from .bands import centre, width
+from .bands import around, centre, width
 from .errors import check_positive, list_names
 from .gains import PASSED, Gain, butterworth_gain, decimate, lowpass_taps, morlet_gain
 from .hazards import clipped_channels
 from .memory import allocate, allocate_spans, check_size
-from .messages import logger
+from .messages import logger, warn
 from .parallel import jobs_within_memory, map_rows, row_blocks, thread_map
 from .signals import Original, Signals, spectra_of
-from .spectra import HUM_RATIO, line_ratios, subtract_hum
+from .spectra import HUM_RATIO, line_in, line_ratios, subtract_hum
 from .typing import Band, Complex, Integers, Mask
 
 #: Long sums are exact to about 1e-3 with this many samples a second for each Hz of bandwidth.
@@ -185,18 +185,18 @@ def decimated(signals: Signals, step: int, n_jobs: int | None) -> Signals:
     )
 
 
-def without_hum(signals: Signals, top: float, n_jobs: int | None) -> tuple[Signals, list[float]]:
-    """Subtract the hum up to ``top`` Hz, and return the frequencies at which there was some."""
+def without_hum(signals: Signals, n_jobs: int | None) -> Signals:
+    """Subtract the multiples of the mains frequency that the spectra show."""
     if not signals.mains:
-        return signals, []
+        return signals
     if signals.whole:
-        whole, lines = without_hum(signals.whole, top, n_jobs)
-        return signals.cut_alike(whole), lines
-    key = ("without hum", top)
-    if key not in signals.derived:
+        return signals.cut_alike(without_hum(signals.whole, n_jobs))
+    if "without hum" not in signals.derived:
         freqs, power = spectra_of(signals, 2.0, n_jobs)
-        multiples = np.arange(signals.mains, top, signals.mains).tolist()
-        lines = [hz for hz in multiples if line_ratios(freqs, power, hz).max() > HUM_RATIO / 2]
+        multiples = {hz for mains in signals.mains for hz in np.arange(mains, freqs[-1], mains)}
+        lines = sorted(
+            float(hz) for hz in multiples if line_ratios(freqs, power, hz).max() > HUM_RATIO / 2
+        )
         spans = signals.spans
         if lines:
             logger.info(f"Subtracting mains hum at {list_names(f'{hz:g}' for hz in lines)} Hz.")
@@ -206,5 +206,24 @@ def without_hum(signals: Signals, top: float, n_jobs: int | None) -> tuple[Signa
                 subtract_hum(signals.spans[index], signals.sfreq, lines, out=spans[index])
 
             thread_map(clean, range(len(spans)), n_jobs)
-        signals.derived[key] = replace(signals, spans=spans, mains=None), lines
-    return signals.derived[key]
+        cleaned = replace(signals, spans=spans, mains=(), hum_removed=tuple(lines))
+        signals.derived["without hum"] = cleaned
+    return signals.derived["without hum"]
+
+
+def without_hum_in(signals: Signals, band: Band, n_jobs: int | None = None) -> Signals:
+    """Return :func:`without_hum`, with a warning, if a line lies in a band or on its slopes."""
+    low, high = around(centre(band), width(band) + min(width(band) / 2, 10))
+    if not any(line_in((max(low, 1), high), mains) for mains in signals.mains):
+        return signals
+    cleaned = without_hum(signals, n_jobs)
+    inside = [hz for hz in cleaned.hum_removed if low <= hz <= high]
+    if inside:
+        warn(
+            f"The mains hum at {list_names(f'{hz:g}' for hz in inside)} Hz lies in the analysed "
+            "frequencies, and was subtracted.",
+            code="mains-in-band",
+            band=band,
+            hz=inside[0],
+        )
+    return cleaned

@@ -1,29 +1,27 @@
-"""What stays in the data, but can mislead a measure."""
+"""What would mislead a measure: stalled or clipped channels, and samples that are there twice."""
 
 from itertools import compress, pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import signal
 
-from .errors import list_names
+from .errors import InputError, list_names
 from .messages import warn
 from .parallel import row_blocks
 from .signals import Signals
-from .typing import Integers, Real
+from .typing import Integers, Mask, Real
 
-if TYPE_CHECKING:
-    import mne
-
+#: Stalls may cost this share of the time, or as much data as so many channels hold.
+_MOST_STALLED, _CHANNELS_WORTH = 0.25, 3
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.005, 20
-_MATCHED_SAMPLES, _MATCHED_ROWS = 16, 4
+_MATCHED_SAMPLES, _MATCHED_ROWS, _PROBED_PAIRS = 16, 4, 8
 #: Shared samples differ by less than this after filtering, and by a tenth of what others do.
 _MISMATCH = 0.05
 
 
 def count_stalls(signals: Signals) -> tuple[Integers, int]:
     """Return the whole seconds for which each channel stands still, and all that there are."""
-    length = max(round(signals.sfreq), 16)
+    length = _stall_length(signals)
     still, total = np.zeros(signals.n_signals, int), 0
     for span in signals.spans:
         if span.shape[1] < length:
@@ -36,17 +34,46 @@ def count_stalls(signals: Signals) -> tuple[Integers, int]:
     return still, total
 
 
-def warn_of_stalls(signals: Signals) -> None:
-    """Warn of channels that stand still for whole seconds, and vary at other times."""
+def without_stalls(signals: Signals) -> Signals:
+    """Leave out the times at which a channel stands still or, if those are many, the channel."""
     still, total = count_stalls(signals)
     stalled = np.flatnonzero((still > 0) & (still < total))
-    if stalled.size:
-        listed = list_names(f"{signals.names[row]} ({still[row]} s)" for row in stalled)
-        warn(
-            f"Flat for part of the time: {listed}. Mark those channels or times as bad.",
-            code="stalled-channels",
-            names=[signals.names[row] for row in stalled],
-        )
+    if not stalled.size:
+        return signals
+    length = _stall_length(signals)
+    most = np.clip(_CHANNELS_WORTH / signals.n_signals, _MOST_STALLED, 1 - _MOST_STALLED)
+    lost = [np.zeros(span.shape[1], bool) for span in signals.spans]
+    dropped = []
+    for row in stalled[np.argsort(still[stalled])]:
+        own = (_constant_runs(span, length) for span in signals.spans_of(row))
+        joined = list(map(np.logical_or, lost, own))
+        if sum(map(np.sum, joined)) <= most * signals.n_samples:
+            lost = joined
+        else:
+            dropped.append(signals.names[row])
+    names = [signals.names[row] for row in stalled]
+    left_out = list(dropped)
+    if len(dropped) < len(names):
+        left_out.append(f"{sum(map(np.sum, lost)) / signals.sfreq:.3g} s of all channels")
+    warn(
+        f"Flat for part of the time: {list_names(names)}. Left out {list_names(left_out)}.",
+        code="stalled-channels",
+        names=names,
+    )
+    if len(dropped) == signals.n_signals:
+        raise InputError("Every channel is flat for much of the time. Mark those times as bad.")
+    return signals.without(dict.fromkeys(dropped, "flat")).without_times(lost, "a channel is flat")
+
+
+def _stall_length(signals: Signals) -> int:
+    """Return the samples of a second, or of a shorter epoch."""
+    return max(min(round(signals.sfreq), signals.extent[1]), 16)
+
+
+def _constant_runs(samples: Real, length: int) -> Mask:
+    """Tell which samples lie in a constant run of at least ``length``."""
+    runs = np.cumsum(np.diff(samples, prepend=samples[0]) != 0)
+    return np.bincount(runs)[runs] >= length
 
 
 def clipped_channels(signals: Signals) -> list[str]:
@@ -64,41 +91,56 @@ def clipped_channels(signals: Signals) -> list[str]:
     return list(compress(signals.names, (least < counts) & (counts <= signals.n_samples)))
 
 
-def warn_of_projectors(info: "mne.Info", names: list[str]) -> None:
-    """Warn of projectors that concern these channels and are not applied."""
-    waiting = [
-        projector["desc"]
-        for projector in info["projs"]
-        if not projector["active"] and set(projector["data"]["col_names"]) & set(names)
-    ]
-    if waiting:
-        warn(
-            f"These projectors are not applied: {list_names(waiting)}. Call apply_proj() first.",
-            code="unapplied-projectors",
-            names=waiting,
-        )
+def epoch_onsets(epochs: list[Real], events: list[int], sfreq: float) -> list[float]:
+    """Return the second at which each epoch starts on a common clock, if any two overlap.
+
+    Each is looked for in the one before. Events give only the order: their rate is unknown.
+    """
+    length = epochs[0].shape[1]
+    if len(epochs) < 2 or length < 3 * _MATCHED_SAMPLES:
+        return []
+    samples = np.array(events or range(len(epochs)))
+    order = np.argsort(samples, kind="stable")
+    varying = np.flatnonzero(np.ptp(epochs[0][:, :64], axis=1) > 0)[:_MATCHED_ROWS]
+    pairs = list(pairwise(order))
+
+    def step(pair: tuple[int, int]) -> int:
+        return _lag_of_repeat(*(epochs[index][varying] for index in pair))
+
+    closest = np.argsort(np.diff(samples[order]), kind="stable")[:_PROBED_PAIRS]
+    if not varying.size or all(step(pairs[index]) == length for index in closest):
+        return []
+    onsets = np.empty(len(epochs))
+    onsets[order] = np.cumsum([0, *map(step, pairs)]) / sfreq
+    return onsets.tolist()
 
 
-def warn_of_overlap(epochs: list[Real], events: list[int], rows: list[int]) -> None:
-    """Look for each epoch in the one before. Events give only the order: their rate is unknown."""
-    ordered = [epochs[index][rows[:_MATCHED_ROWS]] for index in np.argsort(events)[:21]]
-    if len(ordered) < 2 or epochs[0].shape[1] < 3 * _MATCHED_SAMPLES:
-        return
-    if np.mean([_shared_part(*pair) for pair in pairwise(ordered)]) > 0.1:
-        warn(
-            "The epochs overlap. Their shared samples count more than once, which makes every test "
-            "too liberal. Use epochs that do not overlap, or the continuous recording.",
-            code="overlapping-epochs",
-        )
+def counted_once(signals: Signals) -> Signals:
+    """Cut from each span what an earlier one holds, and leave it out if that is half or more."""
+    if not signals.onsets:
+        return signals
+    starts = [signals.position(index) for index in range(len(signals.spans))]
+    repeated = [np.zeros(span.shape[1], bool) for span in signals.spans]
+    reached = min(starts)
+    for index in np.argsort(starts, kind="stable"):
+        mask, count = repeated[index], max(reached - starts[index], 0)
+        if 2 * count >= len(mask):
+            mask[:] = True
+        else:
+            mask[:count], reached = True, starts[index] + len(mask)
+    if sum(map(np.sum, repeated)) > len(repeated):  # Trials often share one sample at their ends.
+        text = "The epochs overlap. What is repeated is left out, so that each sample counts once."
+        warn(text, code="overlapping-epochs")
+    return signals.without_times(repeated, "repeated by overlapping epochs")
 
 
-def _shared_part(earlier: Real, later: Real) -> float:
-    """Return the share of an epoch that repeats the end of the one before, or 0."""
+def _lag_of_repeat(earlier: Real, later: Real) -> int:
+    """Return the sample of one epoch from which the next repeats it, or else its length."""
     # Differences lose each epoch's own baseline, and filters distort its very ends.
     ends = earlier.shape[1] // 40
     first, second = (np.diff(x[:, ends : x.shape[1] - ends]) for x in (earlier, later))
     if not np.isfinite(first + second).all():
-        return 0.0
+        return earlier.shape[1]
     sizes = np.linalg.norm(first, axis=1, keepdims=True)
     first, second = (x / np.where(sizes > 0, sizes, 1) for x in (first, second))
     length = first.shape[1]
@@ -109,9 +151,9 @@ def _shared_part(earlier: Real, later: Real) -> float:
     mismatch = np.maximum(1 - likeness, 1e-9)
     dips = signal.find_peaks(np.r_[-np.inf, -mismatch])[0] - 1
     if dips.size < 2:
-        return 0.0
+        return earlier.shape[1]
     lag, rival = dips[np.argsort(mismatch[dips])[:2]]
     # A periodic signal matches at many lags, and a strong response at none but zero.
     same = mismatch[lag] < min(_MISMATCH if lag else 1e-6, mismatch[rival] / 10)
     same &= mismatch[rival] > _MISMATCH / 10
-    return float(1 - lag / earlier.shape[1]) if same else 0.0
+    return int(lag) if same else earlier.shape[1]

@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .analytic import span_bounds
 from .bands import centre, check_band, format_band
@@ -18,11 +19,12 @@ from .errors import InputError, TooShortError, check_positive, list_names
 from .memory import allocate_spans, check_size, take_rows
 from .messages import warn
 from .parallel import row_blocks, thread_map
-from .spectra import detect_mains, line_in, welch
-from .typing import Band, Integers, Real
+from .spectra import detect_mains, welch
+from .typing import Band, Integers, Mask, Real
 
 MIN_CYCLES = 3
-UNBIASED_CYCLES = 10
+#: With fewer in all, chance alone gives any measure of coupling a large value.
+COUPLING_CYCLES = 10
 _PIECE = 8192
 
 
@@ -57,10 +59,14 @@ class Signals:
     extent: tuple[int, int]
     epoched: bool = False
     tmin: float = 0.0
-    #: The filters and the mains frequency that the recording states. Hum stands in for the last.
+    #: The filters that the recording states.
     highpass: float = 0.0
     lowpass: float | None = None
-    mains: float | None = None
+    #: The mains frequencies that it states or shows, until their lines are subtracted.
+    mains: tuple[float, ...] = ()
+    hum_removed: tuple[float, ...] = ()
+    #: If epochs overlap, the second at which each starts on a common clock.
+    onsets: list[float] = field(default_factory=list)
     #: The rows that the user picked and that are not marked bad, flat ones included.
     picked_rows: list[int] = field(default_factory=list)
     #: Why each channel was left out, and how many seconds were left out for each reason.
@@ -123,6 +129,11 @@ class Signals:
         first = self.origins[span][1]
         return self.tmin + np.arange(first, first + self.spans[span].shape[1]) / self.sfreq
 
+    def position(self, span: int) -> int:
+        """Return a span's first sample on the common clock of overlapping epochs."""
+        epoch, first = self.origins[span]
+        return round(self.onsets[epoch] * self.sfreq) + first
+
     def count_conditions(self) -> dict[str, int]:
         """Return how many epochs of each condition hold clean data."""
         used = sorted({epoch for epoch, _ in self.origins}) if self.conditions else []
@@ -155,8 +166,8 @@ class Signals:
     def cut_alike(self, whole: "Signals") -> "Signals":
         """Return the same trials of a changed :attr:`whole`."""
         spans = [whole.spans[index][:, start:stop] for index, start, stop in self._places]
-        shared = ("names", "rows", "picked_rows", "channels_left_out", "mains", "stimuli")
-        facts = {name: getattr(whole, name) for name in shared}
+        shared = ["names", "rows", "picked_rows", "channels_left_out", "stimuli"]
+        facts = {name: getattr(whole, name) for name in [*shared, "mains", "hum_removed"]}
         return replace(self, spans=spans, cut_from=whole, **facts)
 
     def with_margins(self, margin: int, decim: int) -> tuple[list[Real], Integers]:
@@ -186,6 +197,19 @@ class Signals:
         """Return the signals with these spans alone."""
         spans = [self.spans[i] for i in numbers]
         return replace(self, spans=spans, origins=[self.origins[i] for i in numbers])
+
+    def without_times(self, lost: Sequence[Mask], reason: str) -> "Signals":
+        """Leave out the samples of each span that its mask marks, and note why."""
+        seconds = float(sum(map(np.sum, lost)) / self.sfreq)
+        if not seconds:
+            return self
+        spans, origins = [], []
+        for span, (epoch, first), mask in zip(self.spans, self.origins, lost, strict=True):
+            for (part,) in ndimage.find_objects(ndimage.label(~mask)[0]):
+                spans.append(span[:, part])
+                origins.append((epoch, first + part.start))
+        left_out = self.seconds_left_out | {reason: self.seconds_left_out.get(reason, 0) + seconds}
+        return replace(self, spans=spans, origins=origins, seconds_left_out=left_out)
 
     def first(self, seconds: float) -> "Signals":
         """Return the first clean ``seconds``, to which each condition gives its share."""
@@ -260,13 +284,13 @@ class Signals:
         return content
 
     def warn_if_distorted(self, band: Band, subject: str) -> None:
-        """Warn if the recording's filters cut into ``band``, or its mains frequency lies in it."""
+        """Warn if the recording's filters cut into ``band``."""
         described = f"{subject} ({format_band(band)})"
         highpass = max(self.highpass, float(np.median(self.occupancy.limits()[:, 0])))
         if centre(band) < highpass:
             warn(
-                f"{described} lies below the recording's high-pass of {highpass:.3g} Hz, where "
-                "little signal is left.",
+                f"{described} lies below the recording's high-pass of {highpass:.3g} Hz, which "
+                "leaves most of it out.",
                 code="below-highpass",
                 band=band,
             )
@@ -274,29 +298,22 @@ class Signals:
             evidence = "" if self.top == self.lowpass else ", as its spectrum shows"
             warn(
                 f"{described} goes above the recording's low-pass of {self.top:.3g} Hz{evidence}, "
-                "where little signal is left.",
+                "which leaves that part out.",
                 code="above-lowpass",
                 band=band,
             )
-        hum = line_in(band, self.mains)
-        if hum:
-            warn(
-                f"{described} holds mains hum at {hum:g} Hz, which can fake or mask coupling.",
-                code="mains-in-band",
-                band=band,
-                hz=hum,
-            )
 
     def with_cycles_of(self, frequency: float) -> "Signals":
-        """Keep the spans that hold 3 cycles of the slowest rhythm, and warn below 10 in all."""
-        long = self.at_least(MIN_CYCLES / frequency, f"{MIN_CYCLES} cycles of {frequency:.3g} Hz")
-        cycles = long.duration * frequency
-        if cycles < UNBIASED_CYCLES - 1e-9:
-            warn(
-                f"The data hold only {cycles:.1f} cycles of {frequency:.3g} Hz. Below "
-                f"{UNBIASED_CYCLES} cycles, every coupling measure is biased upward.",
-                code="few-cycles",
-                cycles=cycles,
+        """Keep the spans that hold 3 cycles of the slowest rhythm."""
+        return self.at_least(MIN_CYCLES / frequency, f"{MIN_CYCLES} cycles of {frequency:.3g} Hz")
+
+    def for_coupling(self, frequency: float) -> "Signals":
+        """Return :meth:`with_cycles_of`, if that leaves enough cycles to measure coupling."""
+        long = self.with_cycles_of(frequency)
+        if long.duration * frequency < COUPLING_CYCLES - 1e-9:
+            raise TooShortError(
+                f"The data hold only {long.duration * frequency:.1f} cycles of {frequency:.3g} Hz, "
+                f"and coupling needs {COUPLING_CYCLES}. Use more data or higher frequencies."
             )
         return long
 
@@ -324,14 +341,13 @@ class Signals:
             code="short-spans",
             seconds=lost,
         )
-        earlier = self.seconds_left_out.get("too short", 0.0)
-        left_out = self.seconds_left_out | {"too short": earlier + lost}
-        return replace(self.only_spans(np.flatnonzero(enough).tolist()), seconds_left_out=left_out)
+        return self.without_times(list(map(np.full, lengths, ~enough)), "too short")
 
     def windows(self, duration: float, step: float | None = None) -> list[Window]:
         """Return the windows that lie wholly in a span, ``step`` (half a window) apart.
 
-        Epochs are pooled: a window has one piece from each epoch that is clean at its time.
+        Epochs are pooled: a window has one piece from each epoch that is clean at its time, unless
+        another piece holds some of its samples.
         """
         length = max(round(check_positive("window", duration) * self.sfreq), 1)
         hop = self.window_hop(duration, step)
@@ -349,9 +365,20 @@ class Signals:
         if not pieces:
             raise InputError(f"No window of {duration:g} s fits in a clean span. Shorten it.")
         return [
-            Window(self.tmin + (start + length / 2) / self.sfreq, pieces[start])
+            Window(self.tmin + (start + length / 2) / self.sfreq, self.apart(pieces[start], length))
             for start in sorted(pieces)
         ]
+
+    def apart(self, pieces: list[tuple[int, int, int]], gap: int) -> list[tuple[int, int, int]]:
+        """Return the ``(span, start, stop)`` that start ``gap`` samples after the last one kept."""
+        if not self.onsets:
+            return pieces
+        kept, reached = [], -np.inf
+        for start, piece in sorted((self.position(each[0]) + each[1], each) for each in pieces):
+            if start >= reached:
+                kept.append(piece)
+                reached = start + gap
+        return sorted(kept)
 
     def window_hop(self, duration: float, step: float | None) -> int:
         """Return the samples from one window to the next."""
@@ -372,19 +399,26 @@ class Signals:
             windows[epoch].pieces.append((index, 0, span.shape[1]))
         return windows
 
-    def check_window_cycles(self, windows: list[Window], frequency: float) -> None:
-        """Refuse windows with under 3 cycles of the slowest rhythm, and warn below 10."""
+    def with_enough_cycles(
+        self, windows: list[Window], frequency: float, needed: float = COUPLING_CYCLES
+    ) -> list[Window]:
+        """Empty the windows with too few cycles of the slowest rhythm. Refuse if all have."""
         lengths = [sum(stop - start for _, start, stop in each.pieces) for each in windows]
-        cycles = min(filter(None, lengths)) / self.sfreq * frequency
-        fact = f"A window holds only {cycles:.1f} cycles of {frequency:.3g} Hz"
-        if cycles < MIN_CYCLES - 0.05:
-            raise InputError(f"{fact}, and {MIN_CYCLES} are needed. Use longer windows.")
-        if cycles < UNBIASED_CYCLES - 0.05:
-            warn(
-                f"{fact}. Below {UNBIASED_CYCLES} cycles, every coupling measure is biased upward.",
-                code="few-cycles",
-                cycles=cycles,
+        cycles = np.array(lengths) / self.sfreq * frequency
+        few = cycles < needed - 0.05
+        if few.all():
+            raise TooShortError(
+                f"A window or epoch holds only {cycles.max():.1f} cycles of {frequency:.3g} Hz, "
+                f"and coupling needs {needed:g}. Make it at least {needed / frequency:.3g} s long."
             )
+        if cycles[few].any():
+            warn(
+                f"{np.count_nonzero(cycles[few])} window(s) or epoch(s) hold under {needed:.0f} "
+                f"clean cycles of {frequency:.3g} Hz, and get no value.",
+                code="few-cycles",
+                cycles=cycles[cycles > 0].min(),
+            )
+        return [Window(w.time, []) if lacks else w for w, lacks in zip(windows, few, strict=True)]
 
     def columns(self, window: Window, decim: int = 1) -> Integers:
         """Return a window's samples as indices into the joined spans, decimated by ``decim``."""

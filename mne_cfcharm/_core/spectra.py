@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +14,12 @@ from .typing import Band, Complex, Real, Spans
 MAINS = (50.0, 60.0)
 #: Hum has this many times the power of the frequencies beside it.
 HUM_RATIO = 5.0
+#: In one signal alone, it has this many.
+_LONE_HUM = 20.0
+#: The seconds between the segments in which hum is sought. No rhythm stays in step with them.
+_HOP, _MOST_SEGMENTS = 0.618, 48
+#: A score of locking that chance reaches once in 8,000 times, and the least power of side bands.
+_LOCKED, _SIDE_BANDS = 9.0, 1e-3
 #: The seconds of a window. Each gives the hum's drift one more polynomial term.
 _STEADY = 2.0
 
@@ -162,6 +169,45 @@ def detect_mains(spans: Spans, sfreq: float) -> float | None:
     freqs, power = welch(pieces, sfreq, 1.0)
     humming = (hz for hz in MAINS if np.mean(line_ratios(freqs, power, hz) > HUM_RATIO) > 0.25)
     return next(humming, None)
+
+
+def humming_mains(spans: Spans, sfreq: float) -> list[float]:
+    """Return the mains frequencies whose first multiples have a line that is tied to nothing.
+
+    A carrier of coupling, or the harmonic of a periodic rhythm, can lie at such a frequency too.
+    """
+    length = min(round(sfreq), max(span.shape[1] for span in spans))
+    rows = slice(None, None, -(-len(spans[0]) // 64))
+    segments = (
+        span[rows, start : start + length]
+        for span in spans
+        for start in range(0, span.shape[1] - length + 1, round(_HOP * sfreq) or 1)
+    )
+    first = list(islice(segments, _MOST_SEGMENTS))
+    if len(first) * length < 5 * sfreq or length < sfreq / 2 or sfreq < 2 * min(MAINS):
+        return []
+    spectra = tapered_spectrum(np.stack(first, axis=1), "hann", round(sfreq))
+    freqs, power = fft.rfftfreq(round(sfreq), 1 / sfreq), np.mean(np.abs(spectra) ** 2, axis=1)
+
+    def is_hum(line: float) -> bool:
+        ratios = line_ratios(freqs, power, line)
+        if np.mean(ratios > HUM_RATIO) <= 0.25 and ratios.max() <= _LONE_HUM:
+            return False
+        return not _is_tied(spectra[ratios.argmax()], round(line / freqs[1]), 3 * sfreq / length)
+
+    return [hz for hz in MAINS if any(is_hum(multiple * hz) for multiple in (1, 2, 3))]
+
+
+def _is_tied(spectra: Complex, line: int, nearest: float) -> bool:
+    """Tell whether a bin of (n_segments, n_bins) has side bands, or is a slower one's harmonic."""
+    phases, power = np.exp(1j * np.angle(spectra)), np.mean(np.abs(spectra) ** 2, axis=0)
+    offsets = np.arange(round(nearest), min(31, len(power) - line))
+    offsets = offsets[power[line - offsets] > _SIDE_BANDS * power[line]]
+    orders = np.arange(2, line // 2)
+    predicted = phases[:, np.round(line / orders).astype(int)] ** orders
+    sides = phases[:, line - offsets] * phases[:, line + offsets] * phases[:, [line]].conj()
+    locking = np.abs(np.mean(np.c_[predicted, sides] * phases[:, [line]].conj(), axis=0)) ** 2
+    return bool(locking.max() > min(_LOCKED / len(spectra), 0.7))
 
 
 def without_mains(freqs: Real, power: Real) -> Real:

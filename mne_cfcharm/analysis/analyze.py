@@ -29,6 +29,7 @@ from .._core.errors import (
 )
 from .._core.evoked import evoking_events
 from .._core.filtering import downsampled
+from .._core.hazards import counted_once
 from .._core.memory import check_pairs, check_size
 from .._core.messages import logger, reporting
 from .._core.parallel import count_jobs, jobs_within_memory, meanwhile
@@ -59,6 +60,8 @@ _MAX_AMP_FREQS = 20
 _HIGHEST_AMP_FREQ = 150.0
 #: A fast band reaches this far above its centre.
 _REACH = 1.25
+#: There are time shifts enough for a test that gets one of so many shares of alpha.
+_MOST_SHARES = 50
 
 
 def analyze(
@@ -110,8 +113,7 @@ def analyze(
         The broadband recording. It is not changed.
     slow : tuple of float | str | BandPair | list
         The slow rhythm's band in Hz, or its name ("delta", "theta", "alpha", "mu" or "beta"), which
-        finds the person's peak. "auto" is alpha. "all" is every rhythm that the spectrum
-        shows, and they share ``alpha``.
+        finds the person's peak. "auto" is alpha. "all" is every rhythm that the spectrum shows.
     fast : tuple of float | list | None
         The fast band. None is ``n`` times the slow band or, with a rhythm's name, a band of the
         same width at ``n`` times the peak. One that is centred at 4 times the slow frequency or
@@ -143,16 +145,16 @@ def analyze(
         The number of surrogates of the eMI; 0 leaves the eMI out. The verdicts and the harmonic
         test take 1000 time shifts, which cost nothing.
     alpha : float
-        The family-wise error of the interactions, of each network and of each map, in each pair of
-        bands. The rhythms of ``slow="all"`` share it.
+        The chance that anything is called genuine, reliable or a surviving difference in error. The
+        search takes half of it, unless it is the only test. The p-values are corrected to match.
     within, leakage
         As for :func:`classify_edges`. Labels always count as mixed, unless ``leakage`` is False.
     clean : bool
         Whether to interpolate bad channels and remove eye and heart components first, in a copy:
         see :doc:`/methods/screening`. The report shows what was removed.
     screen : bool
-        Whether to run :func:`screen` first. Source space then leaves faulty channels out, with a
-        warning. On the channels, or with your own ``inverse``, they only get the warning.
+        Whether to run :func:`screen` first. Faulty channels, a strong heartbeat and frequent loud
+        spans are then left out, with a warning. Your own ``inverse`` must not need such a channel.
     maps : bool
         False leaves out the TLI and eMI maps, which take most of the time, and the verdicts on
         each label's coupling with gamma.
@@ -213,7 +215,8 @@ def analyze(
         if clean:
             inst, cleaning = clean_recording(inst, picks, n_jobs)
         read = read_for_source_space if to_labels else as_signals
-        channels = _at_needed_rate(read(inst, sfreq, picks, names), requests, amp_freqs, n_jobs)
+        channels = read(inst, sfreq, picks, names, keep="repeats")
+        channels = _at_needed_rate(channels, requests, amp_freqs, n_jobs)
         if not is_source_estimate(inst) or not to_labels:
             check_pairs(channels.n_signals)
         n_jobs = jobs_within_memory(n_jobs, channels.n_samples)
@@ -221,22 +224,17 @@ def analyze(
         screening = None
         if screen and not is_source_estimate(inst):
             screening = screen_signals(inst, channels, n_jobs)
-            advice = "Mark them as bad."
-            if inverse is not None:
-                advice = "Mark them as bad, and make the inverse again."
-            channels = apply_screening(screening, channels, may_drop_channels, advice)
+            channels = apply_screening(screening, channels, to_labels and inverse is not None)
 
         if events or (tmin, tmax) != (None, None):
             channels = in_trials(inst, channels, events, (tmin, tmax), baseline)
+        else:
+            channels = counted_once(channels)
         if not events:
             warn_of_pooling(channels)
 
         freqs, power = mean_spectrum(channels, n_jobs)
-        shares_alpha = any(request.slow == "all" for request in requests)
         requests = for_every_rhythm(channels, requests, n_jobs)
-        if shares_alpha:
-            share = alpha / len(requests)
-            rules = replace(rules, alpha=share, n_shifts=_count_shifts(share))
         pairs = []
         for request in requests:
             channels, pair = choose_pair(channels, request, n_jobs)
@@ -280,7 +278,7 @@ def analyze(
         "n_surrogates": n_surrogates,
         "n_shifts": rules.n_shifts,
         "alpha": alpha,
-        "pair_alpha": rules.alpha,
+        "shared_alpha": True,
         "within": rules.measure,
         "leakage": rules.leakage,
         "conditions": events,
@@ -319,7 +317,7 @@ class _Nodes(NamedTuple):
 
 
 def _count_shifts(alpha: float) -> int:
-    return max(1000, surrogates_needed(alpha))
+    return max(1000, surrogates_needed(alpha / _MOST_SHARES))
 
 
 def _at_needed_rate(
@@ -391,7 +389,7 @@ def _describe_quality(work: Work) -> dict[str, Any]:
         "conditions": channels.count_conditions(),
         "channels_left_out": left_out,
         "seconds_left_out": channels.seconds_left_out,
-        "hum_removed": sorted(work.hum_removed),
+        "hum_removed": sorted({*work.hum_removed, *channels.hum_removed}),
         "responses_removed": evoking_events(channels),
     }
 

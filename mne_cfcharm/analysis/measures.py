@@ -118,17 +118,31 @@ class Work:
         """A default grid cannot step around hum, whose spectral peak makes an eMI "reliable"."""
         if self.grid is None or not self.grid.is_default:
             return self.signals
-        return self.without_hum(self.signals, 1.5 * self.grid.amp_freqs[-1])
+        return self.without_hum(self.signals)
 
-    def without_hum(self, signals: Signals, top: float) -> Signals:
-        """Subtract the hum up to ``top`` Hz, and note its lines."""
-        signals, lines = without_hum(signals, top, self.n_jobs)
-        self.hum_removed.update(lines)
+    def without_hum(self, signals: Signals) -> Signals:
+        """Subtract the hum, and note its lines."""
+        signals = without_hum(signals, self.n_jobs)
+        self.hum_removed.update(signals.hum_removed)
         return signals
 
-    def for_pair(self, signals: Signals, pair: BandPair) -> Signals:
-        """Return the signals, without their hum if the fast band is too wide to avoid it."""
-        return self.without_hum(signals, 1.2 * pair.fast[1]) if pair.is_wide else signals
+    @property
+    def shares(self) -> dict[str, int]:
+        """For each kind of claim, the factor of its p-values. The inverses sum to at most 1.
+
+        Between mixed signals a genuine edge rests on the search, and needs no share of its own.
+        """
+        is_wide, is_unmixed = any(pair.is_wide for pair in self.pairs), not self.rules.leakage
+        made = {
+            "edges": is_unmixed,
+            "pac edges": is_unmixed and is_wide,
+            "local pac": is_wide or self.grid is not None,
+            "emi": self.grid is not None and self.grid.n_surrogates > 0,
+            "conditions": len(self.conditions) > 1,
+        }
+        search = len(self.pairs) * (2 if any(made.values()) else 1)
+        others = search * sum(made.values())
+        return {kind: others if made[kind] else search for kind in made} | {"search": search}
 
 
 class Measure(NamedTuple):
@@ -233,7 +247,7 @@ def _run(name: str, measure: Measure, work: Work) -> None:
 
 
 def _interactions(work: Work, pair: BandPair) -> Interactions:
-    channels, rules = work.for_pair(work.channels, pair), work.rules
+    channels, rules = work.channels, work.rules
     kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
     tries = None
     if work.grid is not None and channels.duration <= _LONGEST_TRIED:
@@ -251,6 +265,7 @@ def _interactions(work: Work, pair: BandPair) -> Interactions:
             work.n_jobs,
             scalp=scalp_of(work.inst, work.channels),
             tries=tries,
+            n_families=work.shares["search"] * len(kinds),
         )
 
 
@@ -261,7 +276,8 @@ def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
     found = work.interactions(pair)
     about_data = [text for text in work.warnings if text not in found.warnings]
     with reporting() as about_verdicts:
-        networks = judge_edges(work.signals, pair, work.rules, lambda: found, work.n_jobs)
+        rules = replace(work.rules, n_tests=work.shares["edges"])
+        networks = judge_edges(work.signals, pair, rules, lambda: found, work.n_jobs)
     for network in networks.values():
         network.warnings = about_data + (about_verdicts if network.columns else [])
     return networks
@@ -322,7 +338,7 @@ def _above_chance(work: Work, pair: BandPair) -> AboveChance:
     scores["local_before"] = np.diag(scores["cross_before"])
     pac = work.results.get(Key("local_pac", pair.name))
     if pac is not None:
-        scores["pac"] = -special.ndtri(pac.table["pac_p_value"].to_numpy().clip(1e-300, 1 - 1e-6))
+        scores["pac"] = -special.ndtri(pac.uncorrected.clip(1e-300, 1 - 1e-6))
     return AboveChance(signals.names, {name: z.astype(np.float32) for name, z in scores.items()})
 
 
@@ -340,6 +356,7 @@ def _emi_map(work: Work, _: BandPair) -> EMIMap | None:
     design = check_design(
         work.signals, grid.phase_freqs, grid.amp_freqs, rules.alpha, grid.n_surrogates, rules.seed
     )
+    design = replace(design, n_labelled=work.shares["emi"])
     with expecting(*grid.expected_warnings):
         signals = work.signals_for_maps
         return map_emi(signals, design, work.n_jobs, require_rhythm=work.require_rhythm)
@@ -395,16 +412,18 @@ def _pac(work: Work, pair: BandPair) -> dict[str, Result] | None:
     """Judge each signal in the pair's own fast band if that is wide, or else with the maps."""
     if not pair.is_wide and (work.grid is None or not gamma_band(work.signals, pair.slow)):
         return None
-    work.without_hum(work.signals, work.signals.top)  # The signals keep it for the next step.
+    work.without_hum(work.signals)  # The signals keep it for the next step.
     request = request_pac_pair(pair.slow, pair.fast if pair.is_wide else None)
     prepared = prepare(work.signals, request, work.n_jobs)
     alpha = 0.0 if work.is_stretch else work.rules.alpha  # What is not significant is not judged.
-    judged = judge_signals(prepared, alpha, work.n_jobs)
-    table = PacTable.of(work.signals.names, judged, [pair.slow, prepared.searched], alpha)
+    n_tests = work.shares["local pac"] * work.signals.n_signals
+    judged = judge_signals(prepared, alpha / n_tests, work.n_jobs)
+    table = PacTable.of(work.signals.names, judged, [pair.slow, prepared.searched], alpha, n_tests)
     results: dict[str, Result] = {"local_pac": table}
     if pair.is_wide:
         search = partial(work.interactions, pair) if work.rules.leakage and alpha else None
-        results["pac"] = judge_pac_edges(prepared, alpha, search, work.n_jobs)
+        n_tests = work.shares["pac edges"]
+        results["pac"] = judge_pac_edges(prepared, alpha / n_tests, search, work.n_jobs, n_tests)
     return results
 
 
@@ -444,8 +463,9 @@ def _strengths(work: Work, pair: BandPair) -> Strengths | None:
 
 def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
     """Test each condition against the first."""
-    signals, rules = work.for_pair(work.signals, pair), work.rules
+    signals, rules = work.signals, work.rules
     measures = ("pac", "local_pac") if pair.is_wide else ("cross", "local")
+    n_tests = work.shares["conditions"] * (1 + len(measures)) * (len(work.conditions) - 1)
     tests = {}
     for second in work.conditions[1:]:
         names = [work.conditions[0], second]
@@ -457,8 +477,8 @@ def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
                 [pair],
                 work.interactions(pair) if measure == "interactions" else None,
                 bool(rules.leakage),
-                rules.alpha,
-                rules.n_shifts,
+                rules.alpha / n_tests,
+                max(rules.n_shifts, 5 * surrogates_needed(rules.alpha / n_tests)),
                 rules.seed,
                 work.n_jobs,
             )

@@ -41,6 +41,10 @@ _IF_RUN = {
     "procedure).",
     "vertex_map": "Each source's coherence with its own harmonic was mapped.",
 }
+_IF_WARNED = {
+    "heartbeat": " The mean heartbeat was subtracted at each beat.",
+    "loud-spans": " Spans of over five times the usual amplitude were left out.",
+}
 _INVERSES = {
     "eLORETA": f"eLORETA (Pascual-Marqui 2007; λ² = {LAMBDA2:g})",
     "lcmv": f"an LCMV beamformer (Van Veen et al. 1997; unit noise gain, {LOADING:.0%} loading)",
@@ -89,7 +93,7 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     if quality.get("hum_removed"):
         lines = ", ".join(f"{hz:g}" for hz in quality["hum_removed"])
         sentences.append(
-            f"For maps and wide fast bands, mains hum at {lines} Hz was fitted in 2 s windows and "
+            f"Where a band held it, mains hum at {lines} Hz was fitted in 2 s windows and "
             "subtracted."
         )
     if quality.get("responses_removed"):
@@ -165,9 +169,13 @@ def _screening(analysis: "Analysis") -> str:
     left_out = [
         name for name in analysis.screening.bads if name in analysis.quality["channels_left_out"]
     ]
+    warned = {getattr(text, "code", "") for text in analysis.warnings}
+    further = ""
+    if analysis.parameters.get("shared_alpha"):  # Earlier releases only warned of these.
+        further = "".join(text for code, text in _IF_WARNED.items() if code in warned)
     return (
         "Channels were screened for faults with criteria adapted from PREP (Bigdely-Shamlo et al. "
-        f"2015), and {len(left_out) or 'none'} of them left out."
+        f"2015), and {len(left_out) or 'none'} of them left out.{further}"
     )
 
 
@@ -193,7 +201,9 @@ def _verdicts(analysis: "Analysis") -> str:
     settings = analysis.parameters
     alpha = settings.get("pair_alpha", settings["alpha"])
     level = f"family-wise α = {alpha:g} for each network"
-    if alpha != settings["alpha"]:
+    if settings.get("shared_alpha"):
+        level = f"family-wise α = {alpha:g} over all genuine findings of the analysis"
+    elif alpha != settings["alpha"]:
         level += f", since the rhythms shared {settings['alpha']:g}"
     exceeded = "it exceeded the largest harmonic compatible with the data"
     further = ""

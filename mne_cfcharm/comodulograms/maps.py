@@ -15,14 +15,15 @@ from .._core.errors import (
     check_option,
     check_positive,
 )
+from .._core.filtering import band_signals, rhythm_decim, without_hum_in
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import jobs_within_memory, thread_map
 from .._core.signals import MIN_CYCLES, Signals
-from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Spans, Verbose
+from .._core.typing import Band, Inst, Mask, Names, Picks, Real, Rng, Spans, Verbose
 from ..io.convert import as_signals
 from ..stats.pvalues import MAP_CORRECTIONS, map_pvalues
-from ..stats.surrogates import count_blocks
+from ..stats.surrogates import are_periodic, count_blocks
 from . import steps
 from .cells import SECOND_ORDER_KINDS, MapOptions, Plan, Row, modulation_frequency
 from .coupling import preferred_phase
@@ -83,7 +84,7 @@ def comodulogram(
         first look at a map is quick.
     null : "blocks" | "shift" | "noise" | "shuffle"
         "blocks" rotates the phase at random in each block of the recording. "shift" moves
-        one band in time, which cannot break coupling to a strictly periodic rhythm. "noise" takes
+        one band in time, and gives a strictly periodic rhythm no p-value. "noise" takes
         the slow rhythm from white noise. "shuffle" permutes samples, and is far too liberal.
     correction : "max" | "max_unscaled" | "cluster" | "fdr" | "bonferroni" | "none"
         The correction over each map. "max" uses each surrogate's largest z-score, and
@@ -304,6 +305,8 @@ def map_signals(
     found = thread_map(one_map, range(len(indices)), n_jobs, plan.method.label)
     values, pvalues, profiles, errors = map(np.array, zip(*found, strict=True))
     steps.warn_if_missing(values, names, content != 1)
+    if plan.n_surrogates and plan.null == "shift":
+        pvalues[_periodic_rows(signals, plan, n_jobs)[[slow for slow, _ in indices]]] = np.nan
     amp_widths = np.full(resolved.shape, np.nan)
     for widths, row in zip(amp_widths, plan.rows, strict=True):
         widths[list(row.fast)] = [width(band) for band in row.fast.values()]
@@ -370,18 +373,33 @@ def _default_amp_width(plan: Plan, slow: Band, amp_freq: float) -> float:
 
 
 def _usable(signals: Signals, plan: Plan) -> Signals:
-    """Return the spans that are long enough, with a warning if the recording distorts a band."""
+    """Return the spans that are long enough, without hum in the bands."""
     # A Hann filter passes little in the outer quarters of its band.
     inset = 0.25 if plan.filters == "hann" else 0.0
     low = min(band[0] + inset * width(band) for band in plan.fast_bands)
     high = max(band[1] - inset * width(band) for band in plan.fast_bands)
     signals.warn_if_distorted((low, high), "The range of the amplitude bands")
+    signals = without_hum_in(signals, (low, high))
     slowest = centre(plan.rows[0].slow)
     signals = signals.with_cycles_of(slowest)
     if not plan.trim:
         return signals
     need = f"{MIN_CYCLES} cycles of {slowest:.3g} Hz between the trimmed ends"
     return signals.at_least(2 * plan.trim + MIN_CYCLES / slowest, need)
+
+
+def _periodic_rows(signals: Signals, plan: Plan, n_jobs: int | None) -> Mask:
+    """Tell by signal and row where time shifts cannot break the coupling, and warn of it."""
+    bands = [around(centre(row.slow), width(row.slow) / 2) for row in plan.rows]
+    slow = band_signals(signals, bands, rhythm_decim(signals.sfreq, bands, 1), n_jobs=n_jobs)
+    periodic = np.column_stack([are_periodic(each, n_jobs) for each in slow])
+    if periodic.any():
+        warn(
+            "Time shifts cannot break the coupling to a strictly periodic rhythm, so it gets no "
+            'p-value. null="blocks" gives one.',
+            code="shift-null",
+        )
+    return periodic
 
 
 def _warn_about_test(signals: Signals, plan: Plan) -> None:
@@ -395,12 +413,6 @@ def _warn_about_test(signals: Signals, plan: Plan) -> None:
             'little power there. Use more data, or null="noise".',
             code="few-blocks",
             count=n_blocks,
-        )
-    if plan.null == "shift":
-        warn(
-            "Time shifts cannot break the coupling to a strictly periodic rhythm, so they miss it. "
-            'null="blocks" does not.',
-            code="shift-null",
         )
     if plan.null == "shuffle":
         warn(

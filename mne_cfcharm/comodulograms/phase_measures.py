@@ -98,7 +98,8 @@ def phase_clustering(
     [ True]
     """
     with reporting(verbose):
-        signals, band = open_band(inst, slow, sfreq, picks, names)
+        signals, band = open_band(inst, slow, sfreq, picks, names, None)
+        signals = signals.for_coupling(centre(band))
         nulls = as_nulls(band, signals.sfreq)
 
         def measure(spans: Spans, _: Spans, __: list[int]) -> float:
@@ -223,7 +224,7 @@ def instantaneous_frequency(
     10.0
     """
     with reporting(verbose):
-        signals, band = open_band(inst, fast, sfreq, picks, names)
+        signals, band = open_band(inst, fast, sfreq, picks, names, "all")
         nulls = as_nulls(band, signals.sfreq)
         followed = _followed_in_full(slow, signals.sfreq)
         if centre(followed) >= width(nulls) / 2:

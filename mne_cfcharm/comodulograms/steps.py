@@ -8,11 +8,12 @@ import numpy as np
 from .._core.band_pairs import find_slow
 from .._core.bands import centre, check_apart, width
 from .._core.errors import InputError, check_option, list_names
+from .._core.filtering import without_hum_in
 from .._core.gains import Nulls, flank_of
 from .._core.memory import check_size
 from .._core.messages import expecting, warn
 from .._core.parallel import count_jobs, thread_map
-from .._core.signals import Signals
+from .._core.signals import COUPLING_CYCLES, Signals
 from .._core.typing import Band, Mask, Real, Spans
 from ..stats.pvalues import surrogates_needed
 from .cells import KINDS, Method, Plan, Row
@@ -40,7 +41,9 @@ def choose_row(
             "Pass slow and fast (edges at half gain), or low and high (edges at the filters' "
             "nulls), and no mix of them."
         )
-    return signals.with_cycles_of(centre(low)), Row(low, {0: high})
+    return without_hum_in(signals, _passed_by(high)).with_cycles_of(centre(low)), Row(
+        low, {0: high}
+    )
 
 
 def as_nulls(band: Band, sfreq: float, room: float = np.inf) -> Band:
@@ -93,8 +96,8 @@ def cell_content(
 ) -> Real:
     """Return :meth:`Signals.content_of` of each cell's two bands, by pair, row and column.
 
-    It is NaN for a cell that its row lacks. Bands that end at their ``nulls`` count between their
-    half gains.
+    It is NaN for a cell that its row lacks, and for a row with too few cycles. Bands that end at
+    their ``nulls`` count between their half gains.
     """
     cells = [(at, column) for at, row in enumerate(rows) for column in row.fast]
     slow = [rows[at].slow for at, _ in cells]
@@ -105,6 +108,16 @@ def cell_content(
     of_cells = signals.content_of(slow, slow_signals) * signals.content_of(fast, fast_signals)
     content = np.full((len(indices), len(rows), n_columns), np.nan)
     content[:, *np.transpose(cells)] = of_cells
+    freqs = np.array([centre(row.slow) for row in rows])
+    few = freqs * signals.duration < COUPLING_CYCLES - 1e-9
+    if few.any():
+        content[:, few] = np.nan
+        warn(
+            f"The data hold under {COUPLING_CYCLES} cycles of "
+            f"{list_names(f'{hz:.3g}' for hz in freqs[few])} Hz, so that gets no value.",
+            code="few-cycles",
+            cycles=freqs.min() * signals.duration,
+        )
     return content
 
 

@@ -32,7 +32,7 @@ class CouplingTimeCourse(Result):
     coupling, tli : array, shape (n_signals, n_windows)
         The measure of coupling, and the Time Locked Index.
     phase_clustering : array, shape (n_signals, n_windows)
-        How unevenly the slow phase is spread. Where it rises, the other two are biased.
+        How unevenly the slow phase is spread. Compare the other two where it is alike.
     times : array, shape (n_windows,)
         The centres of the windows in seconds.
     names : list of str
@@ -148,7 +148,7 @@ def coupling_time_course(
     slow, fast, low, high
         The two bands, with no default, as for :func:`time_locked_index`.
     window : float
-        The length of a window in seconds. It should hold ten slow cycles.
+        The length of a window in seconds. It must hold ten slow cycles, in all epochs together.
     step : float | None
         The time between windows in seconds. None is half a window.
     method : "plv" | "tort" | "mvl" | "nmvl" | "dpac" | "ndpac" | "glm" | "gc"
@@ -176,7 +176,7 @@ def coupling_time_course(
     with reporting(verbose) as warnings:
         chosen, kind = steps.check_measure(method, kind, COUPLING_METHODS)
         signals, row = steps.choose_row(
-            as_signals(inst, sfreq, picks, names), (slow, fast), (low, high)
+            as_signals(inst, sfreq, picks, names, keep="repeats"), (slow, fast), (low, high)
         )
         plan = Plan(signals.sfreq, [row], 1, chosen, kind, max_m=check_integer("max_m", max_m, 1))
         indices, titles = signals.resolve_pairs(pairs)
@@ -188,7 +188,8 @@ def coupling_time_course(
                 f"A window of {window:g} s holds fewer than {MIN_CYCLES} cycles of "
                 f"{centre(row.slow):.3g} Hz. Make it at least {needed:.3g} s long."
             )
-        signals.check_window_cycles(windows, centre(row.slow))
+        windows = signals.with_enough_cycles(windows, centre(row.slow))
+        windows = [each for each in windows if each.pieces]
         steps.check_plan_size(signals, plan, len(indices), n_jobs)
         steps.warn_if_unresolved(plan.resolved(signals.top), 1)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage, signal
 
 from .._core.analytic import FilterBank
 from .._core.gains import butterworth_gain
@@ -16,6 +16,11 @@ from ..stats.pvalues import cluster_masses, exceedance_pvalues, grid_links
 
 #: Where a mean over trials has this many times the power that chance gives it, it is a response.
 _RESPONSE = 8.0
+#: In slow frequencies: a band that no nested activity reaches, and where the fast part starts.
+_BETWEEN, _ABOVE = (1.3, 2.3), 2.6
+#: A sharp response has so many shapes, and is subtracted up to so many slow cycles from its peak.
+_SHAPES, _REACH, _MOST_RESPONSES = 3, 4, 3
+_STEPS, _FINER = 3, 4
 #: A cell joins a cluster at this p-value.
 _FORMING = 0.01
 #: From an order of the fast signal's trials to the squared coupling by (phase, amp, time).
@@ -66,6 +71,52 @@ def without_response(analytic: Complex) -> Complex:
     response = mean * ndimage.binary_propagation(clear, mask=np.abs(mean) ** 2 > chance)
     sizes = analytic @ response.conj() / np.vdot(response, response)
     return analytic - np.outer(sizes, response)
+
+
+def without_sharp_responses(trials: Real, sfreq: float, slow: float) -> Real:
+    """Take from (n_trials, n_times) samples each sharp response, at each trial's own latency.
+
+    Its latency would set both the slow phase and the fast amplitude. Trials are aligned on their
+    fast part (Woody 1967). That part is a sharp wave if a lower band is then aligned too.
+    """
+    n_trials, n_times = trials.shape
+    n_fft = fft.next_fast_len(n_times, real=True)
+    multiples = fft.rfftfreq(n_fft, 1 / sfreq) / slow
+    between, above = (multiples > _BETWEEN[0]) & (multiples < _BETWEEN[1]), multiples > _ABOVE
+    lags = np.abs(fft.fftfreq(n_fft)) * n_fft * slow / sfreq  # In slow cycles.
+    if not (between.any() and above.any()):
+        return trials
+    taper = signal.windows.tukey(n_times, 0.2)
+    for _ in range(_MOST_RESPONSES):
+        spectra = fft.rfft((trials - trials.mean(axis=1, keepdims=True)) * taper, n_fft)
+        white = spectra / np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0) + 1e-300)
+        shifts = _align(white * above, lags < 0.5)
+        mean = np.abs(fft.ifft((white * between * shifts).mean(axis=0), n_fft)) ** 2
+        if n_trials * mean[lags < 0.5].max() < _RESPONSE * between.sum() / n_fft**2:
+            break
+        shifts = _align(white * (multiples > _BETWEEN[0]), lags < 1, shifts)
+        # A response varies in size and shape. Its fast part tells how, free of the slow rhythm.
+        near = fft.irfft(white * (multiples > _BETWEEN[0]) * shifts, n_fft)[:, lags < 1]
+        weights = np.linalg.svd(near, full_matrices=False)[0][:, :_SHAPES]
+        reach = np.cos(np.pi / 2 * np.clip(lags / _REACH * 2 - 1, 0, 1)) ** 2
+        shapes = fft.rfft(reach * fft.irfft(weights.T @ (spectra * shifts), n_fft))
+        trials = trials - fft.irfft(weights @ shapes * shifts.conj(), n_fft)[:, :n_times]
+    return trials
+
+
+def _align(white: Complex, near: Mask, shifts: Complex | None = None) -> Complex:
+    """Return the factors that move each trial's best match with the others to time zero."""
+    n_fft = len(near)
+    template = 1.0
+    for step in range(_STEPS):
+        if shifts is not None:
+            template = fft.rfft(near * fft.irfft((white * shifts).mean(axis=0), n_fft))
+        matches = fft.irfft(white * np.conj(template), _FINER * n_fft)
+        if shifts is None:
+            matches *= np.sign(np.sum(matches**3))
+        latencies = matches.argmax(axis=1) / (_FINER * n_fft)
+        shifts = np.exp(2j * np.pi * np.outer(latencies, np.arange(white.shape[1])))
+    return shifts
 
 
 def phase_basis(slow: Complex, copula: bool) -> Real:

@@ -273,7 +273,7 @@ def compare_conditions(
     inst = as_recording(inst)
     with reporting(verbose) as warnings:
         read = as_signals if parc is None else read_for_source_space
-        signals = read(inst, sfreq, picks)
+        signals = read(inst, sfreq, picks, keep="repeats")
         if measure != "interactions":
             check_pairs(signals.n_signals)
         if amp_freqs is None:
@@ -281,13 +281,11 @@ def compare_conditions(
         signals = in_trials(inst, signals, conditions, (tmin, tmax), baseline)
         if measure == "pac_map":
             pairs = _pairs_of_map(phase_freqs, amp_freqs, signals.sfreq)
-            signals = signals.with_cycles_of(centre(pairs[0].slow))
+            signals = without_hum(signals, n_jobs).for_coupling(centre(pairs[0].slow))
         else:
             signals, pair = choose_pair(signals, request, n_jobs)
             pairs = [pair]
         pair = pairs[0]
-        if is_pac or pair.is_wide:
-            signals = without_hum(signals, 1.2 * max(each.fast[1] for each in pairs), n_jobs)[0]
         found = None
         if measure == "interactions":
             lead = lead_field_for(inst, signals, parc, options)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._core.bands import around, check_band, check_freqs
 from .._core.bandwidth import where_empty
 from .._core.errors import InputError, as_seed, check_integer, check_option, check_positive
+from .._core.filtering import without_hum_in
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
@@ -25,7 +26,7 @@ from ..comodulograms.result import choose_map, grid_table
 from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates
 from ..io.convert import as_signals
 from ..viz.maps import mean_of_known, plot_map
-from .across_trials import Bands, analytic_trials, cluster_test, scorer, without_response
+from .across_trials import Bands, analytic_trials, cluster_test, scorer, without_response, without_sharp_responses
 
 _METHODS = {"circular": "Circular-linear correlation", "gc": "Information (bits)", "plv": "m:n PLV"}
 _FEWEST_TRIALS = 8
@@ -220,7 +221,7 @@ def event_related_pac(
     phase_width = check_positive("phase_width", phase_width)
     seed = as_seed(rng)
     with reporting(verbose) as warnings:
-        signals = _whole_trials(as_signals(inst, sfreq, picks, names))
+        signals = _whole_trials(as_signals(inst, sfreq, picks, names, keep="repeats"), phase_width)
         slow = check_freqs(phase_freqs, signals.sfreq, "phase_freqs")
         fast = check_freqs(amp_freqs, signals.sfreq, "amp_freqs")
         signals = signals.with_cycles_of(slow[0])
@@ -228,6 +229,7 @@ def event_related_pac(
         slow_bands = _bands(slow, phase_width, signals.sfreq)
         fast_bands = _bands(fast, amp_width, signals.sfreq)
         rows = _rows(signals, slow_bands, fast_bands)
+        signals = without_hum_in(signals, (fast_bands[0][0], fast_bands[-1][1]), n_jobs)
         indices, titles = signals.resolve_pairs(pairs)
         n_trials, times = len(signals.spans), signals.times(0)[::decim]
         check_size(
@@ -248,6 +250,8 @@ def event_related_pac(
 
         def filtered(signal: int, bands: list[Band], narrowest: float) -> Bands:
             trials = np.array(signals.spans_of(signal))
+            if remove_evoked:
+                trials = without_sharp_responses(trials, signals.sfreq, slow[-1])
             for band in analytic_trials(trials, signals.sfreq, bands, narrowest):
                 yield without_response(band[:, ::decim]) if remove_evoked else band[:, ::decim]
 
@@ -284,7 +288,8 @@ def event_related_pac(
     )
 
 
-def _whole_trials(signals: Signals) -> Signals:
+def _whole_trials(signals: Signals, phase_width: float) -> Signals:
+    """Return the trials without a bad span, and far enough apart to have phases of their own."""
     whole = [i for i, span in enumerate(signals.spans) if span.shape[1] == signals.extent[1]]
     if not signals.epoched or len(whole) < _FEWEST_TRIALS:
         raise InputError(
@@ -294,7 +299,11 @@ def _whole_trials(signals: Signals) -> Signals:
     lost = signals.n_epochs_used - len(whole)
     if lost:
         warn(f"Left out {lost} epoch(s) that hold a bad span.", code="short-spans", count=lost)
-    return signals.only_spans(whole)
+    apart = signals.apart([(span, 0, 0) for span in whole], round(signals.sfreq / phase_width))
+    if len(apart) < len(whole):
+        text = f"Left out {len(whole) - len(apart)} epoch(s) that mostly repeat the one before."
+        warn(text, code="overlapping-epochs")
+    return signals.only_spans([span for span, *_ in apart])
 
 
 def _amp_width(given: float | None, phase_width: float, highest_slow: float, method: str) -> float:

@@ -12,9 +12,9 @@ from .._core.band_pairs import find_slow
 from .._core.bands import centre, width
 from .._core.bandwidth import where_empty
 from .._core.errors import InputError, as_seed, check_option
-from .._core.messages import expecting, reporting
+from .._core.messages import reporting
 from .._core.parallel import thread_map
-from .._core.signals import Signals
+from .._core.signals import COUPLING_CYCLES, Signals
 from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Spans, Verbose
 from ..comodulograms import steps
 from ..comodulograms.cells import Plan, Row
@@ -125,8 +125,12 @@ class CouplingFeatures(TransformerMixin, BaseEstimator):
         with reporting(self.verbose):
             signals = self._read(inst, self.names_)
             signals, row = steps.choose_row(signals, (self.slow_, self.fast), (None, None))
-            windows = signals.epoch_windows()
-            signals.check_window_cycles(windows, centre(self.slow_))
+            # Chance adds the same to every whole epoch, however short, and more to a part of one.
+            cycles = signals.extent[1] / signals.sfreq * centre(self.slow_)
+            needed = min(cycles, COUPLING_CYCLES)
+            windows = signals.with_enough_cycles(
+                signals.epoch_windows(), centre(self.slow_), needed
+            )
             measure = self._emi(signals) if self.measure == "emi" else self._index(signals, row)
 
             def of_signal(index: int) -> list[float]:
@@ -165,8 +169,7 @@ class CouplingFeatures(TransformerMixin, BaseEstimator):
         # scikit-learn's splitters hand over a list of single epochs.
         if isinstance(inst, list) and inst and all(isinstance(x, mne.BaseEpochs) for x in inst):
             inst = mne.concatenate_epochs(inst, verbose="error")
-        with expecting("overlapping-epochs"):  # Nothing is tested here.
-            signals = as_signals(inst, self.sfreq, picks, self.names)
+        signals = as_signals(inst, self.sfreq, picks, self.names, keep="all")
         if not signals.epoched:
             raise InputError("CouplingFeatures needs epochs. Cut them with mne.Epochs.")
         return signals

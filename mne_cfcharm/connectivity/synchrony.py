@@ -18,7 +18,13 @@ from .._core.band_pairs import (
 )
 from .._core.bands import centre, check_apart
 from .._core.errors import InputError, check_integer, check_option
-from .._core.filtering import band_signals, columns_of, rhythm_decim, settled_samples
+from .._core.filtering import (
+    band_signals,
+    columns_of,
+    rhythm_decim,
+    settled_samples,
+    without_hum_in,
+)
 from .._core.messages import reporting
 from .._core.parallel import row_blocks, thread_map
 from .._core.signals import Signals
@@ -110,7 +116,7 @@ def band_connectivity(
             check_apart(bands[0], bands[1], ("slow", "fast"))
             if locked:
                 check_ratio(bands[0], bands[1], n / m)
-        signals = signals.with_cycles_of(centre(bands[0]))
+        signals = without_hum_in(signals.for_coupling(centre(bands[0])), bands[-1], n_jobs)
         linear = not directed and method in ("coh", "imcoh")
         decim = rhythm_decim(signals.sfreq, bands, n if locked else 1, linear)
         analytic = band_signals(signals, bands, decim, wavenumber, n_jobs, single_precision=True)
@@ -227,7 +233,7 @@ def analytic_signal(
     1.0
     """
     with reporting(verbose):
-        signals, edges = open_band(inst, band, sfreq, picks, names)
+        signals, edges = open_band(inst, band, sfreq, picks, names, "all")
         (joined,) = band_signals(signals, [edges], 1, wavenumber)
     analytic = blank_epochs(signals, len(signals.picked_rows), fill=0j)
     for row, signal in zip(signals.rows, joined, strict=True):

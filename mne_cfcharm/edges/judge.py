@@ -24,10 +24,10 @@ from ..connectivity.network import Network
 from ..harmoni.networks import blank_empty_bands
 from ..harmoni.result import HarmoniNetworks
 from ..harmoni.weights import without_harmonics
-from ..interactions.locking import are_periodic, stimulus_like, suspect_orders
+from ..interactions.locking import stimulus_like, suspect_orders
 from ..interactions.result import Interactions
 from ..stats.pvalues import exceedance_pvalues, surrogates_needed
-from ..stats.surrogates import folded_spectra, largest_shifted_coherence
+from ..stats.surrogates import are_periodic, folded_spectra, largest_shifted_coherence
 from . import verdict
 from .bounds import Rhythms, rhythm_share
 from .verdict import Evidence
@@ -47,6 +47,8 @@ class EdgeRules:
     within: str
     n_shifts: int
     seed: int
+    #: The p-values are multiplied by this, for the other claims that share ``alpha``.
+    n_tests: int = 1
 
     def __post_init__(self) -> None:
         check_option("leakage", self.leakage, ("auto", True, False))
@@ -77,7 +79,12 @@ class EdgeRules:
 def judge_edges(
     signals: Signals, pair: BandPair, rules: EdgeRules, search: Search, n_jobs: int | None
 ) -> dict[str, Network]:
-    """Return Harmoni's networks, of which "cross" and "harmonic" have verdicts."""
+    """Return Harmoni's networks, of which "cross" and "harmonic" have verdicts.
+
+    The two share ``alpha``, unless the signals are mixed: a genuine edge then rests on a search.
+    """
+    n_tests = rules.n_tests * (1 if rules.leakage else 2)
+    rules = replace(rules, alpha=rules.alpha / n_tests)
     check_pairs(signals.n_signals, bytes_a_pair=600.0)
     if rules.leakage and rules.within == "coh":
         warn(
@@ -95,8 +102,9 @@ def judge_edges(
     if signals is not recorded:
         rhythms = _describe(signals, base, decim, n_jobs)
     imaginary, rng = rules.measure == "imcoh", np.random.default_rng(rules.seed)
+    periodic = _periodic_nodes(signals, base, decim, n_jobs)
     tests = verdict.harmonic_evidence(
-        rhythms, bool(rules.leakage), imaginary, rules.alpha, rules.n_shifts, rng, n_jobs
+        rhythms, periodic, bool(rules.leakage), imaginary, rules.alpha, rules.n_shifts, rng, n_jobs
     )
     slow_content, fast_content = signals.content_of([base.slow, base.fast]).T
     tests["cross"] = tests["cross"].blanked(np.outer(slow_content, fast_content))
@@ -144,9 +152,11 @@ def judge_edges(
         if signals is not recorded:
             cross = _test_ratio(recorded, pair, networks["cross"], rules, search, n_jobs)[0]
         networks["cross"] = cross
+        periodic = _periodic_nodes(signals, pair, decim, n_jobs)
+        evidence = evidence.withheld(np.outer(periodic, np.ones_like(periodic)))
         tests["cross"] = evidence.doubted(untestable or _is_untestable(signals, pair, n_jobs))
     for name, evidence in tests.items():
-        enter_verdicts(networks[name], evidence, rules.alpha)
+        enter_verdicts(networks[name], evidence, rules.alpha, n_tests)
     return networks
 
 
@@ -155,10 +165,11 @@ def count_genuine(network: Network, evidence: Evidence, alpha: float) -> int:
     return int(np.sum(evidence.p_genuine[network.edge_cells()] <= alpha))
 
 
-def enter_verdicts(network: Network, evidence: Evidence, alpha: float) -> None:
-    """Give a network its columns of verdicts. Only a genuine edge names its interaction."""
+def enter_verdicts(network: Network, evidence: Evidence, alpha: float, n_tests: int) -> None:
+    """Enter the verdicts at ``alpha``, and p-values that are corrected for ``n_tests`` of those."""
     verdicts, cells = evidence.verdicts(alpha), network.edge_cells()
-    columns = {"p_value": evidence.p_value, "p_genuine": evidence.p_genuine, "verdict": verdicts}
+    p_value, p_genuine = np.minimum(n_tests * np.array(evidence[:2]), 1)
+    columns = {"p_value": p_value, "p_genuine": p_genuine, "verdict": verdicts}
     columns["interaction"] = np.where(verdicts == "genuine", evidence.interaction, -1)
     for name, matrix in columns.items():
         network.set_column(name, matrix[cells], cells)
@@ -259,16 +270,21 @@ def _describe(signals: Signals, pair: BandPair, decim: int, n_jobs: int | None) 
     freqs, power = spectra_resolving(signals, pair.slow, n_jobs)
     share = rhythm_share(freqs, power, signals.sfreq, pair.slow, signals.top)
     slow, fast = band_signals(signals, [pair.slow, pair.fast], decim, n_jobs=n_jobs)
-    periodic = np.array(signals.names)[are_periodic(slow, n_jobs)]
-    if periodic.size:
-        warn(
-            f"The {format_band(pair.slow)} rhythm of {list_names(periodic)} is so periodic that "
-            'time shifts cannot break its coupling. Edges can then be "none" although they are '
-            "coupled.",
-            code="periodic-rhythm",
-            names=periodic,
-        )
     return Rhythms.of(slow, fast, pair.n, share, n_jobs)
+
+
+def _periodic_nodes(signals: Signals, pair: BandPair, decim: int, n_jobs: int | None) -> Mask:
+    slow, _ = band_signals(signals, [pair.slow, pair.fast], decim, n_jobs=n_jobs)
+    periodic = are_periodic(slow, n_jobs)
+    if periodic.any():
+        names = np.array(signals.names)[periodic]
+        warn(
+            f"The {format_band(pair.slow)} rhythm of {list_names(names)} is so periodic that time "
+            'shifts cannot break its coupling. Its edges get no p-value, and are "undetermined".',
+            code="periodic-rhythm",
+            names=names,
+        )
+    return periodic
 
 
 def _networks(

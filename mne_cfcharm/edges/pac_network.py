@@ -120,9 +120,16 @@ def pac_network(
 
 
 def judge_pac_edges(
-    prepared: Prepared, alpha: float, search: judge.Search | None, n_jobs: int | None
+    prepared: Prepared,
+    alpha: float,
+    search: judge.Search | None,
+    n_jobs: int | None,
+    n_tests: int = 1,
 ) -> Network:
-    """Return the network with its verdicts. Mixed signals need a ``search``."""
+    """Return the network with its verdicts. Mixed signals need a ``search``.
+
+    ``alpha`` is the share of one of ``n_tests``, for which the p-values are corrected.
+    """
     signals, slow, fast, content, _ = prepared
     count = signals.n_signals
     decim = choose_decim(signals.sfreq, max(1.6 * width(prepared.passed), 8 * centre(slow)))
@@ -164,7 +171,7 @@ def judge_pac_edges(
     )
     induced = without_evoked(signals)
     if induced is not signals:
-        judged = judge_pac_edges(prepared._replace(signals=induced), alpha, search, n_jobs)
+        judged = judge_pac_edges(prepared._replace(signals=induced), alpha, search, n_jobs, n_tests)
         network.columns = judged.columns
         return network
     with one_blas_thread():
@@ -196,7 +203,7 @@ def judge_pac_edges(
         evidence = evidence.doubted(_can_be_local(coupling, together, shares))
         if signals.n_epochs_used > 1:
             evidence = evidence.doubted(from_shared_response(phases, power - 1 + 0j, latencies))
-    judge.enter_verdicts(network, evidence, alpha)
+    judge.enter_verdicts(network, evidence, alpha, n_tests)
     return network
 
 

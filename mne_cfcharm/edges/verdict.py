@@ -55,13 +55,24 @@ class Evidence(NamedTuple):
     scores: tuple[Real, Real] | None = None
     #: Between mixed signals, the genuine row of the interactions that accounts for each, or -1.
     interaction: Integers | int = -1
+    #: The edges whose coupling no time shift breaks.
+    untested: Mask = np.zeros((1, 1), bool)
 
     def verdicts(self, alpha: float) -> np.ndarray:
-        """Return each edge's verdict. One without a p-value is "none"."""
+        """Return each edge's verdict. One with an empty band is "none"."""
         return np.select(
-            [~(self.p_value <= alpha), self.p_genuine <= alpha, self.explained],
-            ["none", "genuine", "harmonic"],
+            [self.untested, ~(self.p_value <= alpha), self.p_genuine <= alpha, self.explained],
+            ["undetermined", "none", "genuine", "harmonic"],
             "undetermined",
+        )
+
+    def withheld(self, edges: Mask) -> "Evidence":
+        """Return the evidence in which ``edges`` have no p-value."""
+        return self._replace(
+            p_value=np.where(edges, np.nan, self.p_value),
+            p_genuine=np.where(edges, np.nan, self.p_genuine),
+            transient=self.transient & ~edges,
+            untested=edges,
         )
 
     def doubted(self, edges: Mask | bool) -> "Evidence":
@@ -99,6 +110,7 @@ class Evidence(NamedTuple):
 
 def harmonic_evidence(
     rhythms: Rhythms,
+    periodic: Mask,
     mixed: bool,
     imaginary: bool,
     alpha: float,
@@ -110,8 +122,10 @@ def harmonic_evidence(
 
     Mixing carries a harmonic into other nodes than its own, where no bound for two nodes holds.
     So every significant ``mixed`` edge passes here, and is left to :meth:`Evidence.accounted`.
+    The edges that a ``periodic`` slow rhythm would lock at any shift get no p-value.
     """
-    edges = ~np.eye(len(rhythms.fast), dtype=bool)
+    untested = np.outer(periodic, np.ones_like(periodic))
+    edges = ~np.eye(len(periodic), dtype=bool) & ~untested
     networks = rhythms.networks(imaginary)
     fast_spectra = folded_spectra(rhythms.fast, n_jobs)
     fast_power = power_shares(rhythms.fast, n_jobs)
@@ -129,7 +143,7 @@ def harmonic_evidence(
 
     before = networks["harmonic_before"]
     null = largest_shifted_coherence(
-        fast_spectra, fast_spectra, edges, n_shifts, rng, imaginary, n_jobs
+        fast_spectra, fast_spectra, edges | edges.T, n_shifts, rng, imaginary, n_jobs
     )
     through_harmonic = has_harmonic[:, None] & linked
     has_harmonic = through_harmonic | through_harmonic.T
@@ -138,7 +152,7 @@ def harmonic_evidence(
         left = np.maximum(by_weights, bounds.fast_beyond_unlinked(rhythms, linked | linked.T))
     inflation = variance_inflation(fast_power, fast_power, n_jobs)
     within = _test_scores(before, left, by_weights, has_harmonic, inflation, null, alpha)
-    return {"cross": cross, "harmonic": within}
+    return {"cross": cross.withheld(untested), "harmonic": within.withheld(untested & untested.T)}
 
 
 def _test_scores(

@@ -59,6 +59,8 @@ class Design:
     seed: int
     #: The highest usable frequency, or None for the paper's labels and test for a rhythm.
     top: float | None = None
+    #: The maps whose labels share ``alpha``.
+    n_labelled: int = 1
     known: KnownBins = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
@@ -316,7 +318,8 @@ def _label(found: SignalMap, column: int, slow: Spans, fast: Spans, design: Desi
     frequency = design.phase_freqs[column]
     rhythm = around(frequency, max(design.phase_width, _RHYTHM_WIDTH * frequency))
     searched = 2 * frequency, min(design.top, max(_HIGHEST_LABELLED, 10 * frequency))
-    examined = examine(slow, fast, design.sfreq, rhythm, searched, design.top, design.alpha)
+    level = design.alpha / design.n_labelled
+    examined = examine(slow, fast, design.sfreq, rhythm, searched, design.top, level)
     return label_by_verdict(runs, index, design.amp_freqs, design.wavenumber, examined.decision)
 
 

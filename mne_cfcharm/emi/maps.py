@@ -19,6 +19,7 @@ from .._core.errors import (
     check_positive,
     list_names,
 )
+from .._core.filtering import without_hum_in
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
@@ -84,7 +85,7 @@ def extended_modulation_index(
         "blocks" rotates the phase at random in each block of neighbouring cycles. "jitter" is
         the paper's null, which moves and stretches each cycle; it is slower, and somewhat liberal.
     alpha : float
-        The chance of any false detection in one signal's map.
+        The chance of any false detection in one signal's map, and of any false "reliable" in all.
     require_rhythm : bool
         If True, only the phase frequencies at which the spectrum stands out are analysed.
     rules : "default" | "paper"
@@ -193,7 +194,7 @@ def emi_time_course(
     """
     with reporting(verbose) as warnings:
         check_option("correction", correction, ("fdr", "bonferroni", "none"))
-        signals = as_signals(inst, sfreq, picks, names)
+        signals = as_signals(inst, sfreq, picks, names, keep="repeats")
         design = check_design(
             signals,
             phase_freqs,
@@ -211,8 +212,8 @@ def emi_time_course(
                 f"A window of {window:g} s is too short: {design.shortest_span:.3g} s are needed "
                 f"for {_NEED}. Lengthen it, or use higher frequencies."
             )
-        windows = signals.windows(window, step)
-        signals.check_window_cycles(windows, design.phase_freqs[0])
+        windows = signals.with_enough_cycles(signals.windows(window, step), design.phase_freqs[0])
+        windows = [each for each in windows if each.pieces]
         parts = [each.pieces for each in windows]
         maps, shared = _compute(signals, design, parts, pairs, require_rhythm, n_jobs)
         shape = -1, len(windows), *design.apart.shape
@@ -326,6 +327,9 @@ def _compute(
     warn_if_few_surrogates(design.n_surrogates, design.alpha)
     low, high = design.amp_freqs[[0, -1]]
     signals.warn_if_distorted((low, high), "The range of amplitude frequencies")
+    if design.top is not None:
+        signals = without_hum_in(signals, (low, high), n_jobs)
+    design = replace(design, n_labelled=design.n_labelled * len(jobs))
     resolved = design.resolved(signals.top)
     warn_if_unresolved(resolved, int(design.apart.sum()))
     thresholds = [

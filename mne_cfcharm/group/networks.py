@@ -277,12 +277,10 @@ class Asymmetry(Result):
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         if len(context.people) < 2:
             return
-        figure, axes = plt.subplots(2, 2, figsize=(8, 6.4), layout="constrained")
-        for diagonal, row in zip((True, False), axes, strict=True):
-            plot_asymmetry(context.people, diagonal, row)
+        figure = plot_asymmetry(context.people, False, None)
         caption = (
             "Harmonics make the cross-frequency network symmetric. Harmoni also zeroes its "
-            "diagonal, which raises the upper index whatever the data."
+            "diagonal, which raises the index in any data, so only the one without it is tested."
         )
         note = (
             "The paired t-test of the index. Tu's test compares r, the correlation of its "
@@ -292,7 +290,7 @@ class Asymmetry(Result):
         yield Block("What Harmoni changes", "Asymmetry", parts, caption)
 
     def summary(self) -> dict[str, str]:
-        return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[0])}
+        return {"Index": "{before:.3g} before, {after:.3g} after".format(**self.table.iloc[1])}
 
 
 def asymmetry_columns(diagonal: bool) -> list[str]:

@@ -470,8 +470,8 @@ def _methods_text(group: GroupAnalysis) -> tuple[str, list[str]]:
         sentences.append(
             "Edges were compared with two-sided t-tests, after Idaji et al. (2022), "
             f"{' or '.join(corrections)}.{_on_covariates(group)} The change by Harmoni was also "
-            "tested in z-scores over each person's edges, and in the asymmetry index, whose "
-            "dependence on its baseline was given Tu's test."
+            "tested in z-scores over each person's edges, and in the asymmetry index without its "
+            "diagonal, whose dependence on its baseline was given Tu's test."
         )
     if any(key.measure == "recurring" for key in group.results):
         sentences.append(

@@ -192,7 +192,11 @@ def _describe_people(networks: list[NetworkPool], pairs: list[BandPair]) -> pd.D
 
 
 def _test_asymmetry(people: pd.DataFrame, settings: Settings) -> Asymmetry:
-    """Test the change of the asymmetry index, and whether it depends on its baseline."""
+    """Test the change of the asymmetry index, and whether it depends on its baseline.
+
+    Harmoni zeroes the diagonal, which raises the index in any data. So with it, as the paper has
+    it, there is no null and no p-value.
+    """
     rows = []
     for diagonal in (True, False):
         before, after = people[asymmetry_columns(diagonal)].to_numpy().T
@@ -203,7 +207,7 @@ def _test_asymmetry(people: pd.DataFrame, settings: Settings) -> Asymmetry:
         with suppress(InputError):  # Too few people, or copies of one: the cells stay NaN.
             tu = tu_test(before, after, n_permutations=settings.n_permutations, rng=settings.seed)
             row |= {"r": tu.r, "r_null": tu.r_null, "tu_p_value": tu.p_value}
-        rows.append(row)
+        rows.append(row | {"p_value": np.nan, "tu_p_value": np.nan} if diagonal else row)
     columns = ["diagonal", "before", "after", "t", "df", "p_value", "r", "r_null", "tu_p_value"]
     return Asymmetry(pd.DataFrame(rows, columns=columns))
 

@@ -203,7 +203,8 @@ class Harmoni(BaseEstimator):
             sfreq = self._sfreq if sfreq is None else sfreq
             names = self._names if names is None else names
         with reporting(self.verbose):
-            signals = as_signals(inst, sfreq, self._picks if picks is None else picks, names)
+            picks = self._picks if picks is None else picks
+            signals = as_signals(inst, sfreq, picks, names, keep="all")
             signals.check_band(self._pairs[0].fast, "fast")
             signals = signals.with_cycles_of(min(centre(pair.slow) for pair in self._pairs))
             fitted = dict(zip(self.names_, self.weights_, strict=True))

@@ -16,6 +16,7 @@ from .._core.band_pairs import (
 from .._core.bands import centre, check_apart
 from .._core.errors import InputError, check_integer, check_option
 from .._core.filtering import band_signals, columns_of, downsampled, rhythm_decim, settled_samples
+from .._core.hazards import counted_once
 from .._core.memory import check_size
 from .._core.messages import reporting
 from .._core.parallel import map_rows
@@ -121,13 +122,16 @@ def harmoni_connectivity(
     check_option("solver", solver, SOLVERS)
     m = check_integer("m", m, 1)
     with reporting(verbose) as warnings:
-        signals = as_signals(inst, sfreq, picks, names)
+        signals = fast_signals = as_signals(inst, sfreq, picks, names, keep="repeats")
+        if harmonic_inst is not None:
+            fast_signals = as_signals(harmonic_inst, sfreq, picks, names, keep="repeats")
+            _check_same_nodes(signals, fast_signals)
+        if window is None and average:
+            fast_signals = counted_once(replace(fast_signals, onsets=signals.onsets))
+            signals = fast_signals if harmonic_inst is None else counted_once(signals)
         if harmonic_inst is None and window is None and np.ndim(n) == 0:
-            signals = downsampled(signals, highest_band([one_harmonic(slow, fast, n)]), n_jobs)
-        fast_signals = (
-            signals if harmonic_inst is None else as_signals(harmonic_inst, sfreq, picks, names)
-        )
-        _check_same_nodes(signals, fast_signals)
+            highest = highest_band([one_harmonic(slow, fast, n)])
+            signals = fast_signals = downsampled(signals, highest, n_jobs)
         signals, pairs = choose_cascade(signals, slow, fast, n)
         orders = [pair.n for pair in pairs]
         slow_bands, fast_bands = [pair.slow for pair in pairs], [pairs[0].fast]
@@ -262,7 +266,7 @@ def _parts(
     else:
         windows = signals.windows(window, step)
         times = np.array([each.time for each in windows])
-    signals.check_window_cycles(windows, frequency)
+    windows = signals.with_enough_cycles(windows, frequency)
     check_size(
         8.0 * (len(NETWORKS) + 2) * len(windows) * signals.n_signals**2,
         f"{len(windows):,} sets of networks of {signals.n_signals:,} signals",

@@ -13,7 +13,7 @@ from .._core import band_pairs
 from .._core.band_pairs import BandPair, BandRequest, without_empty
 from .._core.errors import InputError, as_seed, check_alpha, check_integer, check_option, list_names
 from .._core.evoked import without_evoked
-from .._core.filtering import downsampled, sample_numbers, without_hum
+from .._core.filtering import downsampled, sample_numbers
 from .._core.hazards import clipped_channels
 from .._core.memory import check_size, take_rows
 from .._core.messages import logger, reporting, unreported
@@ -376,7 +376,6 @@ def _plan_searches(
         slow = band_pairs.find_slow(signals, request.slow, n_jobs)[0]
         if is_named or request.fast or band_pairs.gamma_band(signals, slow):
             signals, pair = band_pairs.choose_pair(signals, request._replace(for_pac=True), n_jobs)
-            signals = without_hum(signals, 1.2 * pair.fast[1], n_jobs)[0]
             signals.check_band(pair.fast, "fast")
             searches.append((pair, ("amplitude",)))
     for pair, _ in searches:

@@ -9,16 +9,14 @@ from scipy import fft, ndimage
 from .._core.algebra import regress, standardize
 from .._core.parallel import by_rows, row_blocks
 from .._core.synchrony import phasor
-from .._core.typing import Complex, Mask, Real
+from .._core.typing import Complex, Real
 from ..stats.pvalues import block_means, block_starts, exceedance_pvalues
-from ..stats.surrogates import folded_spectra, self_similarity, time_shifts
+from ..stats.surrogates import folded_spectra, time_shifts
 
 #: Chance reaches this score of :func:`locking_score` once in a thousand times.
 LOCKED = 7.0
 #: The share of a driver's mean power at which its phase is half trusted.
 _HALF_TRUSTED = 0.25
-#: A rhythm this coherent with its own shifted copies leaves the null little to break.
-_PERIODIC = 0.5
 #: No brain rhythm is this coherent with itself so many seconds later.
 _LINE_COHERENCE, _LINE_SECONDS = 0.6, 3.0
 #: Brain noise is never this much weaker beside a band than in it, unless a filter took it.
@@ -154,8 +152,3 @@ def line_phase(course: Complex, lengths: list[int], rate: float) -> Complex | No
 def suspect_orders(n: int) -> list[int]:
     """Return the harmonics that a fast band at ``n`` times the slow one is checked for being."""
     return sorted({2 * n, 2, 3, 4, 5})
-
-
-def are_periodic(slow: Complex, n_jobs: int | None) -> Mask:
-    """Tell which rhythms repeat so exactly that time shifts cannot break their coupling."""
-    return self_similarity(slow, n_jobs) > _PERIODIC

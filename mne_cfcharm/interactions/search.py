@@ -23,12 +23,13 @@ from .._core.synchrony import accelerate, inner
 from .._core.typing import Band, Complex, Integers, Real
 from ..screening.heartbeat import impulsive_topographies
 from ..stats.pvalues import surrogates_needed
+from ..stats.surrogates import are_periodic
 from . import signs
 from .amplitude import find_amplitude_coupling
 from .components import Components, Rhythms, candidate_drivers, find_rhythms
 from .driven import DrivenSearch
 from .findings import End, Finding, Locator, Setting
-from .locking import ShiftTest, are_periodic, burst_factor, line_phase, shifted_pairs
+from .locking import ShiftTest, burst_factor, line_phase, shifted_pairs
 from .phase import find_fast_coupling, find_ratio_coupling
 
 _N_SHIFTS = 2000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import mne
 import numpy as np
@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from .._core.band_pairs import find_slow
 from .._core.bands import centre
 from .._core.errors import InputError, list_names
-from .._core.hazards import warn_of_overlap, warn_of_projectors, warn_of_stalls
+from .._core.hazards import counted_once, epoch_onsets, without_stalls
 from .._core.memory import check_size
 from .._core.messages import logger, warn
 from .._core.signals import Signals
+from .._core.spectra import humming_mains
 from .._core.typing import Band, Inst, Mask, Names, Picks, Real, Spans
 from .gaps import find_constant, read_marks, runs_of, trigger_marks
 from .inputs import (
@@ -34,6 +35,9 @@ _FLAT = 1e-13
 #: Longer spans are read a row at a time, which copies nothing.
 _LONG = 20_000
 _RECORDING_FACTS = ("highpass", "lowpass", "line_freq", "meas_date")
+#: "repeats" keeps the samples that epochs share, for a caller that goes by their time course.
+#: "all" also keeps the times at which a channel is flat, for one that returns every sample.
+Keep: TypeAlias = Literal["repeats", "all"] | None
 
 
 def as_signals(
@@ -43,6 +47,7 @@ def as_signals(
     names: Names = None,
     *,
     for_source_space: bool = False,
+    keep: Keep = None,
 ) -> Signals:
     """Return the clean spans of the good channels. :class:`Signals` pass through unchanged.
 
@@ -51,20 +56,16 @@ def as_signals(
     """
     if isinstance(inst, Signals):
         return inst
-    opened = open_input(inst, sfreq, picks, names)
+    opened = open_input(inst, sfreq, picks, names, project=not for_source_space)
     signals = _cut_into_spans(opened)
     flat = _find_flat(signals)
     if for_source_space and opened.info is not None and opened.info["custom_ref_applied"]:
         flat &= ~_is_reference(signals, flat, opened.info.get_channel_types())
     signals = _without_flat(signals, flat)
-    warn_of_stalls(signals)
-    if opened.info is not None:
-        if not for_source_space:
-            warn_of_projectors(opened.info, signals.names)
-        if opened.epoched:
-            rows = [opened.names.index(name) for name in signals.names]
-            warn_of_overlap(opened.epochs, opened.events, rows)
-        signals = _with_header(signals, opened.info)
+    if keep != "all":
+        signals = without_stalls(signals)
+        signals = replace(signals, onsets=epoch_onsets(opened.epochs, opened.events, opened.sfreq))
+    signals = _with_header(signals if keep else counted_once(signals), opened.info)
     if opened.channels_left_out:
         logger.info(f"Left out the bad channels {list_names(opened.channels_left_out)}.")
     for reason, seconds in signals.seconds_left_out.items():
@@ -73,10 +74,10 @@ def as_signals(
 
 
 def open_band(
-    inst: Inst, band: str | Band, sfreq: float | None, picks: Picks, names: Names
+    inst: Inst, band: str | Band, sfreq: float | None, picks: Picks, names: Names, keep: Keep
 ) -> tuple[Signals, Band]:
     """Return the signals that are long enough for one band, and that band."""
-    signals = as_signals(inst, sfreq, picks, names)
+    signals = as_signals(inst, sfreq, picks, names, keep=keep)
     named = isinstance(band, str)
     edges = find_slow(signals, band)[0] if named else signals.check_band(band, "analysed")
     return signals.with_cycles_of(centre(edges)), edges
@@ -166,21 +167,17 @@ def _without_flat(signals: Signals, flat: Mask) -> Signals:
     return signals.without(dict.fromkeys(names, "flat"))
 
 
-def _with_header(signals: Signals, info: mne.Info) -> Signals:
-    """Note the filters and the mains frequency that the recording states."""
-    lowpass, mains = float(info["lowpass"]), info["line_freq"]
-    if mains and signals.hum and mains != signals.hum:
-        warn(
-            f"The header puts the mains at {mains:g} Hz, and the spectra have a line at "
-            f'{signals.hum:g} Hz. If that is hum, correct info["line_freq"].',
-            code="other-mains",
-            hz=signals.hum,
-        )
+def _with_header(signals: Signals, info: mne.Info | None) -> Signals:
+    """Note the filters that the recording states, and the mains that it states or shows."""
+    mains = humming_mains(signals.spans, signals.sfreq)
+    if info is None:
+        return replace(signals, mains=tuple(mains))
+    lowpass = float(info["lowpass"])
     return replace(
         signals,
         highpass=float(info["highpass"]),
         lowpass=lowpass if lowpass < signals.sfreq / 2 else None,
-        mains=mains or signals.hum,
+        mains=tuple({*mains, info["line_freq"]} - {None}),
     )
 
 
@@ -198,6 +195,8 @@ def subtracted(inst: Inst, signals: Signals, spans: list[Real]) -> Inst:
     if has_sensors(inst):
         with mne.use_log_level("error"):
             copy = inst.copy().load_data()
+            if not all(projector["active"] for projector in copy.info["projs"]):
+                copy.apply_proj()
             return copy.apply_function(
                 from_array, np.arange(len(copy.ch_names)), channel_wise=False
             )

@@ -14,8 +14,10 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.algebra import apply
 from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
+from .._core.messages import logger
 from .._core.parallel import row_blocks, time_blocks
 from .._core.typing import Inst, Mask, Names, Picks, Real
 from .gaps import Mark, placed_annotations, stimuli_among, trigger_marks
@@ -115,14 +117,19 @@ def _in_memory(raw: mne.io.BaseRaw) -> mne.io.RawArray:
     return copy.set_annotations(placed_annotations(raw))
 
 
-def open_input(inst: Inst, sfreq: float | None, picks: Picks, names: Names = None) -> Opened:
-    """Read the picked channels that are not marked bad."""
+def open_input(
+    inst: Inst, sfreq: float | None, picks: Picks, names: Names = None, project: bool = False
+) -> Opened:
+    """Read the picked channels that are not marked bad and, to ``project``, apply projectors."""
     inst = as_recording(inst)
     if not has_sensors(inst) and not is_source_estimate(inst):
         return _open_array(inst, sfreq, picks, names)
     if names is not None:
         raise InputError("names= is for arrays, and these data have their own. Leave it out.")
-    opened = _open_sensors(inst, picks) if has_sensors(inst) else _open_estimates(inst, picks)
+    if has_sensors(inst):
+        opened = _open_sensors(inst, picks, project)
+    else:
+        opened = _open_estimates(inst, picks)
     if sfreq is not None and not np.isclose(check_positive("sfreq", sfreq), opened.sfreq):
         raise InputError(
             f"sfreq={sfreq:g} contradicts the data's own rate of {opened.sfreq:g} Hz. Leave it out."
@@ -130,7 +137,7 @@ def open_input(inst: Inst, sfreq: float | None, picks: Picks, names: Names = Non
     return opened
 
 
-def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks) -> Opened:
+def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks, project: bool) -> Opened:
     picked = _resolve_picks(picks, inst.ch_names, labelled_types(inst.info))
     bads = set(inst.info["bads"])
     rows = [row for row in picked if inst.ch_names[row] not in bads]
@@ -139,7 +146,21 @@ def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks) -> Opened
     names = [inst.ch_names[row] for row in rows]
     read = _open_epochs if isinstance(inst, mne.BaseEpochs) else _open_raw
     left_out = {inst.ch_names[row]: "marked bad" for row in picked if inst.ch_names[row] in bads}
-    return replace(read(inst, rows, names), info=inst.info, channels_left_out=left_out)
+    waiting = [each for each in inst.info["projs"] if project and not each["active"]]
+    involved = {name for each in waiting for name in each["data"]["col_names"]} - bads
+    if involved.isdisjoint(names):
+        return replace(read(inst, rows, names), info=inst.info, channels_left_out=left_out)
+    logger.info(f"Applying the projectors {list_names(each['desc'] for each in waiting)}.")
+    needed = sorted({*rows, *(row for row, name in enumerate(inst.ch_names) if name in involved)})
+    info = mne.pick_info(inst.info, needed, verbose="error")
+    identity = mne.EvokedArray(np.eye(len(needed)), info, verbose="error")
+    projector = identity.apply_proj(verbose="error").data[np.searchsorted(needed, rows)]
+    opened = read(inst, needed, info.ch_names)
+    with np.errstate(invalid="ignore", over="ignore"):  # Bad spans may hold anything.
+        epochs = [apply(projector, epoch) for epoch in opened.epochs]
+    return replace(
+        opened, epochs=epochs, names=names, rows=rows, info=inst.info, channels_left_out=left_out
+    )
 
 
 def _open_raw(raw: mne.io.BaseRaw, rows: list[int], names: list[str]) -> Opened:

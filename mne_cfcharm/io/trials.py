@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import mne
 import numpy as np
 
 from .._core.errors import InputError, check_finite, list_names
+from .._core.hazards import counted_once
 from .._core.messages import logger, warn
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Integers
@@ -105,8 +105,6 @@ def in_trials(
         delays = [max(lead, 0)] * len(trials) + [max(-lead, 0)] * len(trials)
         tmin = min(tmin, baseline[0])
         trials += [_Trial(BASELINE, t.epoch, t.start - lead, t.stop - lead) for t in trials]
-    if not signals.epoched:
-        _warn_of_overlap(trials)
     spans, origins = [], []
     for number, (trial, delay) in enumerate(zip(trials, delays, strict=True)):
         for index in by_epoch.get(trial.epoch, []):
@@ -115,10 +113,9 @@ def in_trials(
             if part.size:
                 spans.append(part)
                 origins.append((number, delay + max(first - trial.start, 0)))
-    lacking = set(conditions) - {trials[number].condition for number, _ in origins}
-    if lacking:
-        raise InputError(f"No trial of {list_names(sorted(lacking))} holds clean data.")
-    return replace(
+    cut_at = [(t.epoch, t.start - delay) for t, delay in zip(trials, delays, strict=True)]
+    clock = signals.onsets if signals.epoched else [0.0]
+    cut = replace(
         signals,
         spans=spans,
         origins=origins,
@@ -129,8 +126,16 @@ def in_trials(
         events=[],
         windowed=window != (None, None),
         cut_from=signals,
-        cut_at=[(t.epoch, t.start - delay) for t, delay in zip(trials, delays, strict=True)],
+        cut_at=cut_at,
+        onsets=[clock[epoch] + zero / signals.sfreq for epoch, zero in cut_at] if clock else [],
     )
+    cut = counted_once(cut) if spans else cut
+    lacking = set(conditions) - set(cut.count_conditions())
+    if lacking:
+        raise InputError(
+            f"No trial of {list_names(sorted(lacking))} holds clean data that no earlier trial has."
+        )
+    return cut
 
 
 def common_trial_length(trials: Signals, names: list[str]) -> int | None:
@@ -300,17 +305,6 @@ def _of_marks(
             _check_window(start, stop)
             trials.append(_Trial(names[0], 0, start, stop))
     return trials
-
-
-def _warn_of_overlap(trials: list[_Trial]) -> None:
-    in_order = sorted(trials, key=lambda trial: trial.start)
-    shared = sum(max(earlier.stop - later.start, 0) for earlier, later in pairwise(in_order))
-    if shared > 0.05 * sum(trial.stop - trial.start for trial in trials):
-        warn(
-            "The trials overlap, which makes every test too liberal. Shorten them with tmin and "
-            "tmax.",
-            code="overlapping-epochs",
-        )
 
 
 def _check_baseline(baseline: Any, window: TrialWindow, sfreq: float) -> tuple[Band, Band]:

@@ -18,6 +18,7 @@ from .._core.errors import (
     check_option,
     check_positive,
 )
+from .._core.filtering import without_hum_in
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
@@ -229,6 +230,7 @@ def bispectrum(
         counts = {"map cells": slow.size * fast.size, "surrogates": n_surrogates}
         check_size(0, "The bispectrum", "Use fewer frequencies or surrogates.", counts)
         grid = Grid.of(slow, fast)
+        signals = without_hum_in(signals, (fast[0] - 2, fast[-1] + slow[-1] + 2), n_jobs)
         check_size(
             16.0 * grid.freqs.size * (n_segments * len(used) + 3 * length)
             + 48.0

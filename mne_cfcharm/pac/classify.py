@@ -16,7 +16,7 @@ from .._core.band_pairs import (
 )
 from .._core.bands import around, centre, format_band, width
 from .._core.errors import as_seed, check_alpha
-from .._core.filtering import downsampled, without_hum
+from .._core.filtering import downsampled
 from .._core.memory import check_size
 from .._core.messages import expecting, reporting, unreported, warn
 from .._core.parallel import count_jobs, thread_map
@@ -105,8 +105,8 @@ def classify_pac(
         The band whose amplitude follows it, which gets one row. None searches from 30 Hz, or higher
         for beta, to 250 Hz or as far as the recording reaches. Each coupled band then gets a row.
     alpha : float
-        The chance that a signal without nested activity is called genuine. Several pairs of bands
-        share it. It is not corrected over the signals.
+        The chance of any genuine row in data without nested activity. All signals and pairs of
+        bands share it, and the p-values are corrected for them.
     sfreq : float | None
         The sampling rate of an array, in Hz.
     names : list of str | list of mne.Label | None
@@ -158,12 +158,13 @@ def classify_pac(
         highest = max(highest_band(requests), 200 * any(not each.fast for each in requests))
         signals = downsampled(as_signals(inst, sfreq, picks, names), highest, n_jobs)
         requests = for_every_rhythm(signals, requests, n_jobs)
+        n_tests = len(requests) * signals.n_signals
         rows, all_judged = [], []
         for request in requests:
             prepared = prepare(signals, request, n_jobs)
-            level, by_band = alpha / len(requests), request.fast is None
+            level, by_band = alpha / n_tests, request.fast is None
             judged = judge_signals(prepared, level, n_jobs, by_band, with_shape=True)
-            rows += _as_rows(prepared, judged, len(requests), n_jobs)
+            rows += _as_rows(prepared, judged, n_tests, n_jobs)
             all_judged += judged
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     # By what names a row, since sorting and filtering keep attrs and can renumber the rows.
@@ -180,7 +181,6 @@ def prepare(signals: Signals, request: BandRequest, n_jobs: int | None) -> Prepa
         signals, pair = choose_pair(signals, request, n_jobs)
     slow, fast = pair.slow, pair.fast
     searched = request.fast or gamma_band(signals, slow, _HIGHEST_SEARCHED) or fast
-    signals = without_hum(signals, signals.top, n_jobs)[0]
     signals.warn_if_distorted(fast, "The fast band")
     check_size(
         120.0 * signals.n_samples * min(count_jobs(n_jobs), signals.n_signals),
@@ -286,9 +286,9 @@ def sharpness_ratio(wave: Real, rhythm: Real, reach: int) -> float:
 
 
 def _as_rows(
-    prepared: Prepared, judged: list[Judged], n_pairs: int, n_jobs: int | None
+    prepared: Prepared, judged: list[Judged], n_tests: int, n_jobs: int | None
 ) -> list[dict[str, Any]]:
-    """Return the table's rows, with p-values that are corrected over ``n_pairs`` of bands."""
+    """Return the table's rows, with p-values that are corrected for ``n_tests``."""
     signals, slow = prepared.signals, prepared.slow
     rows = []
     for each in judged:
@@ -300,5 +300,5 @@ def _as_rows(
         row |= {"name": one.names[0], "tli": tli, "emi_label": EMI_LABELS[row["verdict"]]}
         row["slow_low"], row["slow_high"] = slow
         row["fast_low"], row["fast_high"] = each.fast
-        rows.append(row | {key: np.minimum(n_pairs * row[key], 1) for key in _P_VALUES})
+        rows.append(row | {key: np.minimum(n_tests * row[key], 1) for key in _P_VALUES})
     return rows

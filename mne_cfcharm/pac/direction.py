@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
+from scipy import fft, stats
 
 from .._core.analytic import FilterBank
 from .._core.band_pairs import request_pac_pair
@@ -53,7 +53,7 @@ def pac_direction(
     pairs : list of tuple | None
         ``(slow, fast)`` signals, by name or by row. None takes both bands from each signal.
     alpha : float
-        The level of each signal's test.
+        The chance of any direction in data without a delay. All rows share it.
     sfreq : float | None
         The sampling rate of an array, in Hz.
     names : list of str | list of mne.Label | None
@@ -70,7 +70,8 @@ def pac_direction(
     direction : pandas.DataFrame
         A row for each signal or pair: ``name``; ``psi`` and the ``delay`` in seconds, both positive
         if the slow rhythm leads; the ``coherence`` of the two; the two-sided ``p_value`` from a
-        jackknife; and ``direction``, which is "slow leads", "fast leads" or "undetermined".
+        jackknife, corrected over the rows; and ``direction``, which is "slow leads", "fast leads"
+        or "undetermined".
 
     References
     ----------
@@ -111,6 +112,7 @@ def pac_direction(
             values[signals.content_of([band], used)[:, 0] != 1] = np.nan
     psi, error, delay, coherence, n_blocks = values.T
     p_value = 2 * stats.t.sf(np.abs(psi) / np.maximum(error, 1e-300), n_blocks - 1)
+    p_value = np.minimum(len(titles) * p_value, 1)
     direction = np.select(
         [~(p_value <= alpha), psi > 0], ["undetermined", "slow leads"], "fast leads"
     )
@@ -155,6 +157,22 @@ def phase_slope(
 
     index, error = jackknife(lambda *means: phase_step(*means).imag, *sums)
     whole = phase_step(*(each.mean(axis=-1) for each in sums))
-    delay = np.angle(whole) / (2 * np.pi * freqs[1])
+    delay = best_delay(slow, envelope, rate, band, length // 2)
     coherence = np.sqrt(abs(whole) / (inside.sum() - 1))
     return float(index), float(error), float(delay), float(coherence), len(starts)
+
+
+def best_delay(slow: Spans, envelope: Spans, rate: float, band: Band, longest: int) -> float:
+    """Return the seconds by which the envelope must be moved back to cohere best with the rhythm.
+
+    The slope between segments' frequencies would fall short, since each leaks into the next.
+    """
+    lags = np.arange(-longest, longest + 1)
+    products = np.zeros(lags.size, complex)
+    for first, second in zip(slow, envelope, strict=True):
+        n_fft = fft.next_fast_len(len(first) + longest)
+        inside = np.abs(fft.fftfreq(n_fft, 1 / rate) - centre(band)) <= width(band) / 2
+        spectra = [fft.fft(each - each.mean(), n_fft) for each in (first, second)]
+        products += fft.ifft(inside * spectra[1] * spectra[0].conj())[lags]
+    overlap = sum(len(span) - np.abs(lags) for span in slow)
+    return float(lags[np.argmax(np.abs(products) / overlap)] / rate)

@@ -49,13 +49,19 @@ class PacTable(NodeTable):
     alpha: float
     #: (n_nodes, 5, n_channels), padded with NaN. None where an earlier rule gave the verdicts.
     curves: Real | None = None
+    #: Each node's p-value before it is corrected over the nodes. None where ``alpha`` was each's.
+    uncorrected: Real | None = None
 
     @classmethod
     def of(
-        cls, names: list[str], judged: list[Judged], bands: list[Band], alpha: float
+        cls, names: list[str], judged: list[Judged], bands: list[Band], alpha: float, n_tests: int
     ) -> "PacTable":
-        """Collect one verdict for each node."""
+        """Collect one verdict for each node, with p-values that are corrected for ``n_tests``."""
         verdicts = pd.DataFrame([each.verdict for each in judged])
+        uncorrected = verdicts["p_value"].to_numpy(copy=True)
+        verdicts[["p_value", "p_genuine"]] = (n_tests * verdicts[["p_value", "p_genuine"]]).clip(
+            0, 1
+        )
         table = pd.DataFrame({"name": names, "pac": [each.pac for each in judged]})
         table["pac_phase"], table["pac_freq"] = verdicts["preferred_phase"], verdicts["fast_freq"]
         for column in ("p_value", "p_genuine", "verdict", "reason"):
@@ -72,6 +78,7 @@ class PacTable(NodeTable):
             cycles=np.array([each.cycle for each in judged]),
             alpha=alpha,
             curves=curves,
+            uncorrected=uncorrected,
         )
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
@@ -81,8 +88,8 @@ class PacTable(NodeTable):
         parts: list[Any] = [
             f"Power within {format_band(self.bands[1])} follows the phase at "
             f"{format_band(self.bands[0])} in {len(coupled)} of {len(self.table)} signals: "
-            f"{counts}. Each signal is tested by itself, so {100 * self.alpha:g}% show coupling "
-            "by chance. Genuine is nested activity, and harmonic is a waveform or sharp events."
+            f"{counts} ({self._level()}). Genuine is nested activity, and harmonic is a waveform "
+            "or sharp events."
         ]
         yield Block(SUMMARY, "Phase-amplitude coupling within signals", parts[:1])
         for index, row in coupled.groupby("rank").head(1).iterrows():
@@ -107,8 +114,12 @@ class PacTable(NodeTable):
         return (
             f"Within each signal, coupling of the power within {format_band(self.bands[1])} to the "
             f"phase at {format_band(self.bands[0])} was called genuine {rule} (mne-cfcharm's own "
-            f"procedure; α = {self.alpha:g} for each signal)."
+            f"procedure; {self._level()})."
         )
+
+    def _level(self) -> str:
+        scope = "for each signal" if self.uncorrected is None else "over all signals"
+        return f"α = {self.alpha:g} {scope}"
 
 
 def evidence_keys(verdicts: pd.DataFrame) -> list[str]:

@@ -115,7 +115,7 @@ def clean_recording(inst: Inst, picks: Picks, n_jobs: int | None) -> tuple[Inst,
         stated = zip(types.items(), inst.get_channel_types(), strict=True)
         corrected = {name: kind for (name, kind), old in stated if kind != old}
         cleaned.set_channel_types(corrected, on_unit_change="ignore")
-        signals = as_signals(cleaned, None, picks, for_source_space=True)
+        signals = as_signals(cleaned, None, picks, for_source_space=True, keep="all")
         scalp = [name for name in signals.names if types[name] in ("eeg", *MEG_TYPES)]
         if len(scalp) < MIN_ELECTRODES:
             raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from .._core.algebra import apply, covariance, total_power, unit, whitener
-from .._core.analytic import FilterBank, choose_decim
+from .._core.analytic import FilterBank, choose_decim, span_bounds
 from .._core.bands import width
 from .._core.gains import butterworth_gain
 from .._core.parallel import by_rows
@@ -30,6 +30,7 @@ class Heartbeat(NamedTuple):
 
     rate: float
     wave: Real
+    deviation: Real
 
 
 class Train(NamedTuple):
@@ -72,8 +73,21 @@ def find_heartbeat(spans: Spans, sfreq: float, top: float) -> Heartbeat | None:
         if reach <= at < span.shape[1] - reach
     ]
     cuts = signal.detrend(cuts)
-    deviation = np.maximum(cuts.std(axis=(0, 2)), 1e-300)
-    return Heartbeat(60 / train.interval, cuts.mean(axis=0) / deviation[:, None])
+    deviation = np.maximum(cuts.std(axis=(0, 2)), 1e-300)[:, None]
+    return Heartbeat(60 / train.interval, cuts.mean(axis=0) / deviation, deviation)
+
+
+def beats_in(spans: Spans, sfreq: float, top: float) -> list[Integers]:
+    """Return each span's beats, through the spatial filter that shows the mean beat best."""
+    heartbeat, searched = find_heartbeat(spans, sfreq, top), _first_seconds(spans, sfreq)
+    if heartbeat is None:
+        return []
+    gain = butterworth_gain(_QRS, sfreq)
+    white = whitener(covariance(FilterBank(searched, sfreq, width(_QRS)).analytic(gain)))
+    beat = FilterBank([heartbeat.wave * heartbeat.deviation], sfreq, width(_QRS)).analytic(gain)
+    weights = np.linalg.eigh(covariance(apply(white, beat)))[1][:, -1] @ white
+    lead = FilterBank([weights @ span for span in spans], sfreq, width(_QRS)).analytic(gain)
+    return find_beats(np.abs(lead), span_bounds(spans)[1:-1], sfreq).beats
 
 
 def holds_beats(courses: Real, sfreq: float) -> list[bool]:

@@ -1,5 +1,6 @@
 """Screening a recording for what would mislead its analysis."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -7,21 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
-from .._core.analytic import band_pass
-from .._core.errors import list_names
+from .._core.analytic import band_pass, span_bounds
+from .._core.errors import InputError, list_names
+from .._core.evoked import without_evoked
 from .._core.hazards import clipped_channels, count_stalls
 from .._core.memory import check_pairs, take_rows
 from .._core.messages import expecting, logger, reporting, warn
 from .._core.parallel import one_blas_thread
 from .._core.signals import Signals, spectra_of
 from .._core.spectra import HUM_RATIO, line_ratios
-from .._core.typing import Inst, Names, Picks, Real, Verbose
+from .._core.typing import Inst, Mask, Names, Picks, Real, Verbose
 from ..io.convert import as_signals
 from ..io.gaps import runs_of
 from ..io.inputs import MEG_TYPES, as_recording, channel_types, has_sensors
 from ..source.electrodes import eye_leads, is_frontal, known_electrodes
 from .channels import LOUD, OFTEN, Windows, find_bridges, find_faults, loudness, score_channels
-from .heartbeat import Heartbeat, find_heartbeat
+from .heartbeat import Heartbeat, beats_in, find_heartbeat
 from .result import COLUMNS, LOUD_SPAN, Screening
 
 #: More signals of one type are vertices, not sensors, and are not compared.
@@ -30,7 +32,7 @@ _MOST_COMPARED = 1024
 MOST_LEFT_OUT = 0.25
 #: A channel whose bandwidth ends below this share of the others' has a filter of its own.
 _NARROW = 0.6
-#: An analysis warns of a heartbeat of this many standard deviations, and of this share being loud.
+#: An analysis removes a heartbeat of this many standard deviations, and loud spans of this share.
 _STRONG_BEAT, _OFTEN_LOUD = 1.0, 1 / 3
 #: A swing of the eyes in this band is so many times the median size, and so long.
 _EYE_BAND, _EYE_HEIGHT, _EYE_SECONDS = (1.0, 8.0), 8.0, 0.5
@@ -89,8 +91,8 @@ def screen(
     ['Cz']
     """
     inst = as_recording(inst)
-    with reporting(verbose) as warnings, expecting("flat-channels", "stalled-channels"):
-        signals = as_signals(inst, sfreq, picks, names, for_source_space=True)
+    with reporting(verbose) as warnings, expecting("flat-channels"):
+        signals = as_signals(inst, sfreq, picks, names, for_source_space=True, keep="all")
         screening = screen_signals(inst, signals, n_jobs)
     screening.warnings = warnings
     return screening
@@ -144,48 +146,74 @@ def screen_signals(inst: Inst, signals: Signals, n_jobs: int | None) -> Screenin
     )
 
 
-def apply_screening(
-    screening: Screening, signals: Signals, leave_out: bool, advice: str
-) -> Signals:
-    """Warn of what a screening found, and return the signals to go on with.
-
-    ``advice`` says what to do about faulty channels that stay in.
-    """
+def apply_screening(screening: Screening, signals: Signals, own_inverse: bool) -> Signals:
+    """Return the signals without faulty channels, a strong heartbeat and frequent loud spans."""
     table = screening.table
     faulty = table[table["bad"] & table["channel"].isin(signals.names)]
     faults = dict(zip(faulty["channel"], faulty["kind"], strict=True))
     if faults:
         listed = list_names(f"{name} ({kind})" for name, kind in faults.items())
-        if leave_out and len(faults) <= MOST_LEFT_OUT * signals.n_signals:
+        if own_inverse:
+            raise InputError(
+                f"These channels look faulty, and the inverse needs them: {listed}. Mark them as "
+                "bad and make the inverse again, or keep them with screen=False (--no-screen)."
+            )
+        left_out = len(faults) <= MOST_LEFT_OUT * signals.n_signals
+        if left_out:
             text = f"Left out faulty channels: {listed}. screen=False (--no-screen) keeps them."
             signals = signals.without(faults)
         else:
-            text = f"These channels look faulty, and stay in: {listed}. {advice}"
-        left_out = faults.keys().isdisjoint(signals.names)
+            text = f"Too many channels look faulty to leave them out: {listed}. Check them."
         warn(text, code="faulty-channels", names=list(faults), left_out=left_out)
     for row in table[table["kind"] == "heartbeat"].itertuples():
         if row.value > _STRONG_BEAT:
-            text = (
-                f"The data hold a heartbeat: {row.reason} Its sharp shape couples all "
-                "frequencies, so it raises the networks and maps. Remove it, as with ICA."
-            )
+            signals = _without_heartbeat(signals)
+            text = f"The mean heartbeat was subtracted at each beat: {row.reason}"
             warn(text, code="heartbeat", rate=screening.heart_rate)
-    loud = table.loc[table["kind"] == LOUD_SPAN, "duration"].sum()
-    if loud > _OFTEN_LOUD * signals.duration:
+    spans = table[table["kind"] == LOUD_SPAN]
+    loud = spans["duration"].sum()
+    if _OFTEN_LOUD * signals.duration < loud < signals.duration:
         text = (
-            f"{loud:.0f} of {signals.duration:.0f} s are loud, as with blinks or movement, and "
-            "stay in. Clean the data, or mark those times with cfc.screen(inst).apply(inst)."
+            f"Left out {loud:.0f} of {signals.duration:.0f} s that are loud, as with blinks or "
+            "movement. clean=True (--clean) removes blinks instead, and screen=False keeps them."
         )
         warn(text, code="loud-spans", seconds=loud)
+        signals = signals.without_times(_covered(spans, signals), "loud")
     n_bads = len(screening.bads)
     logger.info(f"Screening: {n_bads} faulty channel(s), and {loud:.3g} s that are loud.")
     return signals
 
 
+def _without_heartbeat(signals: Signals) -> Signals:
+    """Treat the beats as stimuli, in the spans laid end to end."""
+    firsts = span_bounds(signals.spans)[:-1]
+    beats = beats_in(signals.spans, signals.sfreq, signals.top)
+    stimuli = {"the heartbeats": np.concatenate([[], *map(np.add, firsts, beats)]) / signals.sfreq}
+    origins = [(0, first) for first in firsts]
+    joined = replace(signals, origins=origins, epoched=False, stimuli=stimuli)
+    return replace(signals, spans=without_evoked(joined).spans)
+
+
+def _covered(rows: pd.DataFrame, signals: Signals) -> list[Mask]:
+    """Tell which samples of each span lie in these rows of the table."""
+    covered = np.zeros(signals.extent, bool)
+    for row in rows.itertuples():
+        start, stop = (
+            round(time * signals.sfreq) for time in (row.onset, row.onset + row.duration)
+        )
+        covered[max(row.epoch, 0), start:stop] = True
+    spans = zip(signals.origins, signals.spans, strict=True)
+    return [covered[epoch, first : first + span.shape[1]] for (epoch, first), span in spans]
+
+
 def _channel_findings(signals: Signals, types: np.ndarray) -> list[Finding]:
     """Return a row for each bad channel, with its first fault, and for each bridge."""
     left_out = signals.channels_left_out.items()
-    faults = {name: ("flat", 1.0, "It is constant.") for name, why in left_out if why == "flat"}
+    faults = {
+        name: ("flat", 1.0, "It is flat for much of the time, or all.")
+        for name, why in left_out
+        if why == "flat"
+    }
     still, total = count_stalls(signals)
     # Only a reference electrode is still among the signals and flat throughout.
     live = np.max([np.ptp(span, axis=1) for span in signals.spans], axis=0) > 0

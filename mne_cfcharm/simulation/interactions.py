@@ -213,7 +213,7 @@ def _recorded_scene(
 ) -> Scene:
     if not isinstance(background, mne.io.BaseRaw):
         raise InputError(f"background must be a Raw or None; got {type(background).__name__}.")
-    signals = as_signals(background, picks=ch_names)
+    signals = as_signals(background, picks=ch_names, keep="all")
     conductor = get_conductor(head, signals.names)
     data = max(signals.spans, key=np.size)
     data = average_reference(data - data.mean(axis=1, keepdims=True), conductor.info)

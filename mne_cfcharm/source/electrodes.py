@@ -197,8 +197,8 @@ def _checked_positions(own: dict[str, Real]) -> dict[str, Real]:
         )
     if np.median(distances) > _POOR_FIT:
         warn(
-            f"The electrodes lie {100 * np.median(distances):.1f} cm from the template's scalp. "
-            "Check the fiducials, or pass a forward model of your own.",
+            f"The electrodes lie {100 * np.median(distances):.1f} cm from the template's scalp, "
+            "and are moved onto it. Check the fiducials, or pass a forward model of your own.",
             code="electrodes-off-scalp",
             metres=np.median(distances),
         )

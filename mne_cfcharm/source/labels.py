@@ -15,7 +15,7 @@ from .._core.messages import reporting
 from .._core.parallel import thread_map
 from .._core.signals import Signals
 from .._core.typing import Band, Inst, Integers, Names, PathLike, Picks, Real, Spans, Verbose
-from ..io.convert import as_signals, with_new_channels
+from ..io.convert import Keep, as_signals, with_new_channels
 from ..io.inputs import as_recording, has_sensors, is_source_estimate, open_input
 from .anatomy import FSAVERAGE5_VERTICES
 from .atlas import Cortex, assign_sources, check_subjects, load_labels
@@ -133,7 +133,7 @@ class LabelExtractor(BaseEstimator):
         """
         inst = as_recording(inst)
         with reporting(self.verbose) as warnings:
-            self._fit(inst, read_for_source_space(inst, sfreq, picks))
+            self._fit(inst, read_for_source_space(inst, sfreq, picks, keep="all"))
         self.warnings_ = warnings
         return self
 
@@ -258,11 +258,11 @@ def fit_and_mix(
 
 
 def read_for_source_space(
-    inst: Inst, sfreq: float | None, picks: Picks, names: Names = None
+    inst: Inst, sfreq: float | None, picks: Picks, names: Names = None, *, keep: Keep = None
 ) -> Signals:
     """Return the clean spans of an input that can go to source space."""
     _check_kind(inst)
-    return as_signals(inst, sfreq, picks, names, for_source_space=True)
+    return as_signals(inst, sfreq, picks, names, for_source_space=True, keep=keep)
 
 
 def sensor_model(inst: Inst, signals: Signals, options: HeadOptions) -> Model:

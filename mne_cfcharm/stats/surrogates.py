@@ -12,6 +12,8 @@ _MIN_SHIFTS = 1024
 _BLOCK_VALUES = 2**20
 #: Matrix products of fewer rows are slow.
 _MIN_BLOCK_ROWS = 4
+#: A rhythm this coherent with its own shifted copies, in the median, leaves them little to break.
+_PERIODIC = 0.5
 
 
 def time_shifts(n_times: int, n_surrogates: int, rng: np.random.Generator) -> Integers:
@@ -168,12 +170,12 @@ def coherence_z(coherence: Real, chance_square: Real, imaginary: bool) -> Real:
     return -special.ndtri_exp(np.minimum(log_p, -1e-6))
 
 
-def self_similarity(signals: Complex, n_jobs: int | None = None) -> Real:
-    """Return each signal's median coherence with itself over all circular shifts."""
+def are_periodic(signals: Complex, n_jobs: int | None = None) -> Mask:
+    """Tell which rhythms repeat so exactly that time shifts cannot break their coupling."""
 
     def of_rows(rows: slice) -> Real:
         folded = folded_spectra(signals[rows])
         return np.median(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), axis=0)
 
     blocks = row_blocks(len(signals), 4 * signals.shape[1])
-    return np.concatenate(thread_map(of_rows, blocks, n_jobs))
+    return np.concatenate(thread_map(of_rows, blocks, n_jobs)) > _PERIODIC

@@ -106,7 +106,7 @@ def cycle_features(
     rules = _check_rules(burst_rules or {})
     inst = as_recording(inst)
     with reporting(verbose) as warnings:
-        signals, band = open_band(inst, slow, sfreq, picks, names)
+        signals, band = open_band(inst, slow, sfreq, picks, names, "all")
         nyquist = signals.sfreq / 2
         if lowpass is not None and not band[1] < check_positive("lowpass", lowpass) < nyquist:
             raise InputError(

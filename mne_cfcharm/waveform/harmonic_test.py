@@ -43,6 +43,8 @@ class Rules:
     seed: int
     #: The paper corrects its test of aω, and no other, for this many modes.
     n_modes: int = 1
+    #: The default rules correct the test of the phases for this many signals.
+    n_signals: int = 1
 
 
 @dataclass
@@ -127,7 +129,8 @@ def assess(
         row.verdict, row.reason = _as_in_the_paper(ratio, amplitude, order, row.p_value, rules)
         return row
 
-    row.p_value, periodic = locking_pvalue(template, y, cross, rules)
+    p_value, periodic = locking_pvalue(template, y, cross, rules)
+    row.p_value = min(rules.n_signals * p_value, 1.0)
     background = background_power(spans, sfreq, (base, harmonic))
     noise_x, noise_y = np.outer(background, np.diff(starts, append=x.size))
     locked = Estimate.of(_locked_ratio, cross, power_x)
@@ -180,7 +183,10 @@ def locking_pvalue(
     constant = np.abs(np.exp(1j * np.angle(cross)).mean()) >= _CONSTANT_PHASE
     if constant and np.median(null) > lagged[0] / 2:
         return by_segment, True
-    return float(max(by_segment, exceedance_pvalues(lagged[:1], null)[0])), False
+    by_shift = exceedance_pvalues(lagged[:1], null)[0]
+    if lagged[0] > null.max():  # Beyond all shifts, Rayleigh's distribution gives the tail.
+        by_shift = min(by_shift, np.exp(-(lagged[0] ** 2) / np.mean(null**2)))
+    return float(max(by_segment, by_shift)), False
 
 
 def _count_independent(cross: Complex) -> float:

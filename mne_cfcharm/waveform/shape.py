@@ -13,6 +13,7 @@ from .._core.analytic import hilbert_spans
 from .._core.band_pairs import find_slow, list_bands
 from .._core.bands import centre, check_freqs
 from .._core.errors import InputError, check_integer, check_option, check_positive, list_names
+from .._core.filtering import without_hum_in
 from .._core.messages import reporting, warn
 from .._core.parallel import thread_map
 from .._core.typing import Band, Inst, Integers, Names, Picks, Real, Rng, Verbose
@@ -255,6 +256,7 @@ def harmonic_decay(
                 f"Harmonic {fitted[-1]} of {centre(band):g} Hz reaches the Nyquist frequency of "
                 f"{signals.sfreq / 2:g} Hz. Leave the highest orders out."
             )
+        signals = without_hum_in(signals, (band[0], top))
         # Harmonics that merge in the spectrum would look like a background that a filter ends.
         signals = replace(signals, segment_seconds=max(2.0, MIN_CYCLES / centre(band)))
         signals.warn_if_distorted((fitted[0] * centre(band), top), "The range of the harmonics")
@@ -329,7 +331,7 @@ def mask_sift(
     10000
     """
     with reporting(verbose):
-        signals = as_signals(inst, sfreq, picks, names)
+        signals = as_signals(inst, sfreq, picks, names, keep="all")
         check_positive("mask_amplitude", mask_amplitude)
         given = None
         if mask_freqs is not None:

@@ -1,7 +1,7 @@
 """Whether rhythms are one waveform: in a signal, or in closed form."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from .._core.errors import (
     check_positive,
     list_names,
 )
+from .._core.filtering import without_hum_in
 from .._core.memory import check_size
 from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
@@ -69,7 +70,7 @@ def assess_harmonic(
     margin : float
         How far from an integer the frequency ratio may lie, under the default rules.
     alpha : float
-        The level of each test. It is not corrected for the number of signals.
+        The level of each test. The default rules correct that of the phases over the signals.
     n_segments : int
         Into how many parts the data are cut to estimate errors. Short data get fewer.
     n_surrogates : int
@@ -135,6 +136,7 @@ def assess_signals(
     """Return the table of :func:`assess_harmonic`."""
     signals, bands = check_bands(signals, slow, [fast], n_jobs)
     content = signals.content_of(bands)
+    rules = replace(rules, n_signals=signals.n_signals)
     known: KnownBins = {}
 
     def one_signal(index: int) -> Assessment:
@@ -188,7 +190,8 @@ def check_bands(
         "The harmonic test",
         "Resample or crop the data, or lower n_jobs.",
     )
-    return signals.with_cycles_of(centre(bands[0])), bands
+    signals = without_hum_in(signals, (bands[1][0], bands[-1][1]), n_jobs) if fast else signals
+    return signals.for_coupling(centre(bands[0])), bands
 
 
 def as_table(names: Sequence[str], rows: Sequence[Assessment]) -> pd.DataFrame:
