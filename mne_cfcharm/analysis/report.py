@@ -37,7 +37,7 @@ _MEANINGS = [
     "Genuine: significant, and no harmonic explains it. Between mixed signals, it runs through a "
     "genuine interaction.",
     "Harmonic: significant, and the harmonic of a non-sinusoidal rhythm explains it.",
-    "Undetermined: significant, but the data cannot tell an interaction from a harmonic.",
+    "Undetermined: the data cannot tell an interaction from a harmonic.",
 ]
 _LISTED_EDGES = 200
 _LISTED = 4
@@ -47,8 +47,8 @@ _NETWORKS = {
     "pac": "slow phase to fast power",
 }
 _CAVEAT = (
-    "The test is this package's own, checked on simulations and not peer reviewed. It errs most "
-    "where a rhythm is lost in noise and its harmonic is not."
+    "The test is this package's own, checked on simulations and not peer reviewed. It cannot tell "
+    "a fast source from a harmonic that is far stronger than its own rhythm."
 )
 
 
@@ -69,12 +69,12 @@ def recording_report(analysis: "Analysis", title: str) -> mne.Report:
 
 def _answer(analysis: "Analysis") -> Iterator[Block]:
     counts = analysis.counts().rename_axis(columns=None)
-    totals = counts.sum()
-    answer = (
-        f"{totals['genuine']} edges are genuine, {totals['harmonic']} are harmonic and "
-        f"{totals['undetermined']} are undetermined. The chance of calling any edge of a network "
-        f"genuine in error is held to {100 * analysis.parameters['alpha']:g}%."
-    )
+    answer = "Each pair of signals is an edge, and each edge has a verdict of its own."
+    if analysis.parameters["leakage"] and analysis.interactions is not None:
+        answer = (
+            "Each source shows in many signals, so one interaction spreads over many pairs of "
+            "them. These edges are its detail: report the interactions, and no count of edges."
+        )
     overview = _titled(counts.rename(columns={"none": "not significant"}).reset_index(), analysis)
     yield Block("Verdicts", "Edges between signals", [answer, overview, _MEANINGS])
 
@@ -129,10 +129,10 @@ def counted(count: int, noun: str) -> str:
 def _findings(analysis: "Analysis") -> Iterator[Block]:
     """Yield the genuine interactions or, between signals that are not mixed, the genuine edges."""
     if analysis.parameters["leakage"] and analysis.interactions is not None:
-        noun, unit = "interaction", "a recording"
+        noun = "interaction"
         tables = [named_rows(analysis.select(pair).get("interactions")) for pair in analysis.pairs]
     else:
-        noun, unit = "edge", "a network"
+        noun = "edge"
         edges = _pooled_edges(analysis)
         table = edges[["verdict", "network", "source", "target"]].replace({"network": _NETWORKS})
         tables = [
@@ -147,15 +147,25 @@ def _findings(analysis: "Analysis") -> Iterator[Block]:
         about += f" Coupled, but not to be reported as interactions: {listed}."
     if len(genuine) > _LISTED:
         about += f" The first {_LISTED} genuine ones follow."
-    level = f"{100 * analysis.parameters['alpha']:g}%"
     if len(genuine):
-        sure = f"In {unit} without interactions, the chance of any is held to {level}. {_CAVEAT}"
+        sure = f"The significance level is α = {analysis.parameters['alpha']:g}. {_CAVEAT}"
     elif noun == "interaction" and analysis.interactions is not None:
         sure = analysis.interactions.power_in_words()
     else:
         sure = "That is no evidence of absence."
     shown = [about, genuine.head(_LISTED) if len(genuine) else "", sure]
-    yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), shown)
+    picture = _picture(analysis, noun == "interaction", len(genuine) > 0)
+    yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), [*picture, *shown])
+
+
+def _picture(analysis: "Analysis", of_interactions: bool, any_genuine: bool) -> list[Figure]:
+    """Draw what was found or, if nothing was, what would have been."""
+    found = analysis.interactions
+    if found is None or not of_interactions:
+        return [analysis.plot()]
+    if not any_genuine and found.power is not None and found.power.n_trials:
+        return [found.power.plot()]
+    return [found.plot()] if found.head and (found.table["verdict"] != "artefact").any() else []
 
 
 def _pooled_edges(analysis: "Analysis") -> pd.DataFrame:

@@ -266,10 +266,12 @@ class Analysis(Collection):
         found = [each.table for each in self.results.values() if isinstance(each, Interactions)]
         if found:
             facts["Interactions"] = count_in_words(pd.concat(found))
-        counts = self.counts().drop(columns="none").groupby("network", sort=False).sum()
-        for network, row in counts.iterrows():
-            title = "PAC" if network == "pac" else network.capitalize()
-            facts[f"{title} edges"] = ", ".join(f"{n} {verdict}" for verdict, n in row.items())
+        # Between mixed signals, one interaction spreads over any number of edges.
+        if not (found and self.parameters["leakage"]):
+            counts = self.counts().drop(columns="none").groupby("network", sort=False).sum()
+            for network, row in counts.iterrows():
+                title = "PAC" if network == "pac" else network.capitalize()
+                facts[f"{title} edges"] = ", ".join(f"{n} {verdict}" for verdict, n in row.items())
         facts["Labels" if self.parameters["parc"] else "Channels"] = str(len(self.names))
         facts["Bands"] = "; ".join(map(str, self.pairs))
         facts["Clean data"] = f"{self.quality['seconds']:.1f} s"

@@ -165,7 +165,7 @@ def write_outputs(analysis: "Analysis", paths: list[Path], title: str, overwrite
 
 
 def print_summary(analysis: "Analysis") -> None:
-    """Print the interactions, and the count of each verdict among the edges."""
+    """Print the interactions and, between signals that are not mixed, the edges' verdicts."""
     from ..interactions.result import count_in_words, short_table
 
     for pair in analysis.pairs:
@@ -173,11 +173,14 @@ def print_summary(analysis: "Analysis") -> None:
         print(f"\nInteractions at {pair}: {count_in_words(rows)}")
         if len(rows):
             print(short_table(rows).to_string(float_format="%.3f"))
+        if "genuine" not in set(rows["verdict"]):
+            print(analysis.select(pair).get("interactions").power_in_words())
         for test in analysis.select(pair).comparisons.values():
             print("{Test}: {Differences}".format(**test.summary()))
-    counts = analysis.counts().rename_axis(columns="Edges")
-    counts.index.names = [None] * counts.index.nlevels
-    print(f"\n{counts.to_string()}")
+    if not analysis.parameters["leakage"]:
+        counts = analysis.counts().rename_axis(columns="Edges")
+        counts.index.names = [None] * counts.index.nlevels
+        print(f"\n{counts.to_string()}")
 
 
 def _run_recording(args: argparse.Namespace) -> None:

@@ -107,8 +107,8 @@ def without_sharp_responses(trials: Real, sfreq: float, slow: float) -> Real:
 def _align(white: Complex, near: Mask, shifts: Complex | None = None) -> Complex:
     """Return the factors that move each trial's best match with the others to time zero."""
     n_fft = len(near)
-    template = 1.0
-    for step in range(_STEPS):
+    template: Complex = np.ones(1, complex)
+    for _ in range(_STEPS):
         if shifts is not None:
             template = fft.rfft(near * fft.irfft((white * shifts).mean(axis=0), n_fft))
         matches = fft.irfft(white * np.conj(template), _FINER * n_fft)
@@ -116,6 +116,7 @@ def _align(white: Complex, near: Mask, shifts: Complex | None = None) -> Complex
             matches *= np.sign(np.sum(matches**3))
         latencies = matches.argmax(axis=1) / (_FINER * n_fft)
         shifts = np.exp(2j * np.pi * np.outer(latencies, np.arange(white.shape[1])))
+    assert shifts is not None
     return shifts
 
 

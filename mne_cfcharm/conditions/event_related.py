@@ -26,7 +26,14 @@ from ..comodulograms.result import choose_map, grid_table
 from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates
 from ..io.convert import as_signals
 from ..viz.maps import mean_of_known, plot_map
-from .across_trials import Bands, analytic_trials, cluster_test, scorer, without_response, without_sharp_responses
+from .across_trials import (
+    Bands,
+    analytic_trials,
+    cluster_test,
+    scorer,
+    without_response,
+    without_sharp_responses,
+)
 
 _METHODS = {"circular": "Circular-linear correlation", "gc": "Information (bits)", "plv": "m:n PLV"}
 _FEWEST_TRIALS = 8

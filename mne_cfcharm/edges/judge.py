@@ -112,7 +112,7 @@ def judge_edges(
     if pair.m > 1:
         del tests["cross"]
     count = sum(int(tests[name].transient[networks[name].edge_cells()].sum()) for name in tests)
-    if count:
+    if count and not rules.leakage:  # Between mixed signals, the search names what is an artefact.
         warn(
             f"{count} significant edge(s) rest on a few transients, such as blinks or a rhythm's "
             'rare bursts, and cannot be "genuine". If they are artefacts, mark them BAD.',

@@ -323,8 +323,8 @@ class Interactions(Result):
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         section, rows = "Interactions", self.to_data_frame()
         parts: list[Any] = [
-            f"Found at {self._bands()}: {count_in_words(rows)}. The chance of any genuine "
-            f"row in a recording without an interaction is held to {100 * self.alpha:g}%."
+            f"Found at {self._bands()}: {count_in_words(rows)}. The p-values are corrected over "
+            f"the whole search, and the significance level is α = {self.alpha:g}."
         ]
         if len(rows):
             table = named_rows(self).assign(reason=rows["reason"]).reset_index(names="row")

@@ -96,6 +96,7 @@ def rules_in_words(has_head: bool) -> list[str]:
         "the coupling extends to the frequencies beside a band, as that of sharp events and muscle "
         "does",
         "an end is confined to one sensor, as a broken electrode is",
+        "an end is a narrow line that keeps its phase for seconds, as a stimulator's does",
     ]
     if has_head:
         rules.append(

@@ -12,7 +12,7 @@ _MIN_SHIFTS = 1024
 _BLOCK_VALUES = 2**20
 #: Matrix products of fewer rows are slow.
 _MIN_BLOCK_ROWS = 4
-#: A rhythm this coherent with its own shifted copies, in the median, leaves them little to break.
+#: A rhythm this coherent with its own shifted copies, at two shifts in five, leaves no null.
 _PERIODIC = 0.5
 
 
@@ -175,7 +175,7 @@ def are_periodic(signals: Complex, n_jobs: int | None = None) -> Mask:
 
     def of_rows(rows: slice) -> Real:
         folded = folded_spectra(signals[rows])
-        return np.median(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), axis=0)
+        return np.quantile(np.abs(fft.fft(np.vecdot(folded, folded).real, axis=0)), 0.6, axis=0)
 
     blocks = row_blocks(len(signals), 4 * signals.shape[1])
     return np.concatenate(thread_map(of_rows, blocks, n_jobs)) > _PERIODIC
