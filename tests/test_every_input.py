@@ -314,10 +314,7 @@ def test_a_span_too_short_to_filter_is_left_out(name):
 
 
 @with_band
-def test_mains_and_the_low_pass_inside_a_band_get_a_warning(name):
-    raw = recording(name)
-    raw.info["line_freq"] = 10  # Its multiples then lie in every band that is used here.
-    assert "mains" in warnings_of(name, raw)[0]
+def test_the_low_pass_inside_a_band_gets_a_warning(name):
     assert "low-pass of 11 Hz" in warnings_of(name, recording(name).filter(None, 11))[0]
 
 

@@ -91,6 +91,8 @@ def test_a_carrier_or_a_harmonic_at_a_mains_frequency_is_no_hum(carrier, seconds
     periodic = np.cos(2 * np.pi * 10 * times)
     assert humming_mains([background + theta + tone * (1 + 0.5 * theta)], 500) == []
     assert humming_mains([background + periodic + 0.3 * tone], 500) == []
+    gamma = cfc.simulation.band_limited(seconds, 500, (carrier - 3, carrier + 3), rng=0).real
+    assert humming_mains([background + gamma], 500) == []
     assert humming_mains([background + theta + tone], 500) == [60 if carrier == 60 else 50]
 
 

@@ -120,6 +120,11 @@ class Signals:
         return detect_mains(self.spans, self.sfreq)
 
     @property
+    def past_hum(self) -> float | None:
+        """The frequency of the hum that is there, or that was. No subtraction of it is perfect."""
+        return self.hum or min(self.hum_removed, default=None)
+
+    @property
     def top(self) -> float:
         """The highest usable frequency of most signals, by their spectra or the stated low-pass."""
         return min(self.lowpass or self.sfreq / 2, float(np.median(self.occupancy.limits()[:, 1])))

@@ -16,10 +16,13 @@ MAINS = (50.0, 60.0)
 HUM_RATIO = 5.0
 #: In one signal alone, it has this many.
 _LONE_HUM = 20.0
+#: A size's squared mean over its mean square: 1 for hum, and π/4 for a narrow brain rhythm.
+_STEADY_SIZE = 0.87
 #: The seconds between the segments in which hum is sought. No rhythm stays in step with them.
-_HOP, _MOST_SEGMENTS = 0.618, 48
-#: A score of locking that chance reaches once in 8,000 times, and the least power of side bands.
-_LOCKED, _SIDE_BANDS = 9.0, 1e-3
+_HOP = 0.618
+_MOST_SEGMENTS, _MOST_SIGNALS, _MOST_CHECKED = 48, 64, 4
+#: A score of locking that chance reaches once in 20,000 times, and the least power of side bands.
+_LOCKED, _SIDE_BANDS = 10.0, 1e-3
 #: The seconds of a window. Each gives the hum's drift one more polynomial term.
 _STEADY = 2.0
 
@@ -149,7 +152,7 @@ def line_in(band: Band, mains: float | None) -> float | None:
 def line_ratios(freqs: Real, power: Real, line: float) -> Real:
     """Return how many times each spectrum's power at ``line`` is that beside it."""
     distance = np.abs(freqs - line)
-    sides = (distance > 2.5) & (distance < 7.5)
+    sides = (distance > 2.5) & (distance < 4.75)
     if line + 2 > freqs[-1] or not sides.any():
         return np.zeros(len(power))
     beside = np.median(power[:, sides], axis=1)
@@ -172,12 +175,12 @@ def detect_mains(spans: Spans, sfreq: float) -> float | None:
 
 
 def humming_mains(spans: Spans, sfreq: float) -> list[float]:
-    """Return the mains frequencies whose first multiples have a line that is tied to nothing.
+    """Return the mains frequencies whose first multiples have a steady line, tied to nothing.
 
     A carrier of coupling, or the harmonic of a periodic rhythm, can lie at such a frequency too.
     """
     length = min(round(sfreq), max(span.shape[1] for span in spans))
-    rows = slice(None, None, -(-len(spans[0]) // 64))
+    rows = slice(None, None, -(-len(spans[0]) // _MOST_SIGNALS))
     segments = (
         span[rows, start : start + length]
         for span in spans
@@ -186,14 +189,19 @@ def humming_mains(spans: Spans, sfreq: float) -> list[float]:
     first = list(islice(segments, _MOST_SEGMENTS))
     if len(first) * length < 5 * sfreq or length < sfreq / 2 or sfreq < 2 * min(MAINS):
         return []
-    spectra = tapered_spectrum(np.stack(first, axis=1), "hann", round(sfreq))
-    freqs, power = fft.rfftfreq(round(sfreq), 1 / sfreq), np.mean(np.abs(spectra) ** 2, axis=1)
+    freqs, power = welch(first, sfreq, 1.0)
+    power += 1e-12 * power.max(axis=1, keepdims=True)  # Rounding errors have lines too.
 
     def is_hum(line: float) -> bool:
         ratios = line_ratios(freqs, power, line)
         if np.mean(ratios > HUM_RATIO) <= 0.25 and ratios.max() <= _LONE_HUM:
             return False
-        return not _is_tied(spectra[ratios.argmax()], round(line / freqs[1]), 3 * sfreq / length)
+        clearest = np.argsort(-ratios)[: min(np.sum(ratios > HUM_RATIO), _MOST_CHECKED)]
+        spectra = tapered_spectrum(np.stack([x[clearest] for x in first], 1), "hann", round(sfreq))
+        at = round(line / freqs[1])
+        size = np.abs(spectra[..., at])
+        is_steady = np.mean(size.mean(axis=1) ** 2 / np.mean(size**2, axis=1)) > _STEADY_SIZE
+        return is_steady and not any(_is_tied(each, at, 3 * sfreq / length) for each in spectra)
 
     return [hz for hz in MAINS if any(is_hum(multiple * hz) for multiple in (1, 2, 3))]
 

@@ -60,8 +60,6 @@ _MAX_AMP_FREQS = 20
 _HIGHEST_AMP_FREQ = 150.0
 #: A fast band reaches this far above its centre.
 _REACH = 1.25
-#: There are time shifts enough for a test that gets one of so many shares of alpha.
-_MOST_SHARES = 50
 
 
 def analyze(
@@ -278,7 +276,6 @@ def analyze(
         "n_surrogates": n_surrogates,
         "n_shifts": rules.n_shifts,
         "alpha": alpha,
-        "shared_alpha": True,
         "within": rules.measure,
         "leakage": rules.leakage,
         "conditions": events,
@@ -317,7 +314,7 @@ class _Nodes(NamedTuple):
 
 
 def _count_shifts(alpha: float) -> int:
-    return max(1000, surrogates_needed(alpha / _MOST_SHARES))
+    return max(1000, surrogates_needed(alpha))
 
 
 def _at_needed_rate(

@@ -126,6 +126,10 @@ class Work:
         self.hum_removed.update(signals.hum_removed)
         return signals
 
+    def n_shifts_for(self, n_tests: int) -> int:
+        """Return enough surrogates for one of so many tests that share alpha."""
+        return max(self.rules.n_shifts, 2 * surrogates_needed(self.rules.alpha / n_tests))
+
     @property
     def shares(self) -> dict[str, int]:
         """For each kind of claim, the factor of its p-values. The inverses sum to at most 1.
@@ -276,7 +280,8 @@ def _networks(work: Work, pair: BandPair) -> dict[str, Network]:
     found = work.interactions(pair)
     about_data = [text for text in work.warnings if text not in found.warnings]
     with reporting() as about_verdicts:
-        rules = replace(work.rules, n_tests=work.shares["edges"])
+        n_tests = work.shares["edges"]
+        rules = replace(work.rules, n_tests=n_tests, n_shifts=work.n_shifts_for(2 * n_tests))
         networks = judge_edges(work.signals, pair, rules, lambda: found, work.n_jobs)
     for network in networks.values():
         network.warnings = about_data + (about_verdicts if network.columns else [])
@@ -478,7 +483,7 @@ def _comparisons(work: Work, pair: BandPair) -> dict[str, ConditionTest]:
                 work.interactions(pair) if measure == "interactions" else None,
                 bool(rules.leakage),
                 rules.alpha / n_tests,
-                max(rules.n_shifts, 5 * surrogates_needed(rules.alpha / n_tests)),
+                work.n_shifts_for(n_tests),
                 rules.seed,
                 work.n_jobs,
             )

@@ -55,8 +55,8 @@ _DIRECTIONS = {
     "volume": "in each source's strongest direction",
     "mixed": "normal to the cortex, and elsewhere in the strongest direction,",
 }
-#: A saved analysis of these versions is described by the rule that judged its mixed edges.
-_WITH_LEAKAGE_BOUNDS = ("0.1.0", "0.2.0")
+#: A saved analysis of these versions is described by the rules that made it.
+_EARLIER = ("0.1.0", "0.2.0")
 _BAND_ORIGINS = {
     "peak": ", set from the spectral peak",
     "table": ", set for this person",
@@ -171,7 +171,7 @@ def _screening(analysis: "Analysis") -> str:
     ]
     warned = {getattr(text, "code", "") for text in analysis.warnings}
     further = ""
-    if analysis.parameters.get("shared_alpha"):  # Earlier releases only warned of these.
+    if analysis.versions["mne-cfcharm"] not in _EARLIER:
         further = "".join(text for code, text in _IF_WARNED.items() if code in warned)
     return (
         "Channels were screened for faults with criteria adapted from PREP (Bigdely-Shamlo et al. "
@@ -201,13 +201,14 @@ def _verdicts(analysis: "Analysis") -> str:
     settings = analysis.parameters
     alpha = settings.get("pair_alpha", settings["alpha"])
     level = f"family-wise α = {alpha:g} for each network"
-    if settings.get("shared_alpha"):
+    is_earlier = analysis.versions["mne-cfcharm"] in _EARLIER
+    if not is_earlier:
         level = f"family-wise α = {alpha:g} over all genuine findings of the analysis"
     elif alpha != settings["alpha"]:
         level += f", since the rhythms shared {settings['alpha']:g}"
     exceeded = "it exceeded the largest harmonic compatible with the data"
     further = ""
-    if settings["leakage"] and analysis.versions["mne-cfcharm"] in _WITH_LEAKAGE_BOUNDS:
+    if settings["leakage"] and is_earlier:
         exceeded += ", allowing for leakage,"
         if analysis.interactions is not None:
             further = ", and a genuine interaction accounted for at least half of it"

@@ -27,7 +27,9 @@ _CSS = """
 .cfc-scroll { max-height: 30rem; overflow: auto; margin-bottom: 1rem; }
 .cfc-summary h2 { font-size: 1.2rem; font-weight: 600; margin: 0.7rem 0 0.25rem; }
 .cfc-summary h2:first-child { font-size: 1.5rem; margin-top: 0; }
-.cfc-summary figure { float: right; max-width: 42%; margin: 0 0 0.3rem 1rem; }
+.cfc-summary figure { margin: 0; }
+.cfc-summary h2 + figure { float: right; max-width: 42%; margin: -2rem 0 0 1rem; }
+.cfc-summary .cfc-figure { max-height: 13rem; }
 .cfc-summary::after { content: ""; display: block; clear: both; }
 .cfc-summary p, .cfc-summary ul, .cfc-summary table, .cfc-summary .cfc-scroll {
   margin-bottom: 0.3rem;
@@ -39,7 +41,7 @@ _CSS = """
   #top-bar .fs-3 { font-size: 1rem !important; white-space: normal; }
   #content { width: 100%; margin-left: 0; padding: 0; font-size: 0.9rem; }
   .accordion-body { padding: 0.5rem; }
-  .cfc-summary figure { float: none; max-width: 100%; margin: 0; }
+  .cfc-summary h2 + figure { float: none; max-width: 20rem; margin: 0; }
   .cfc-table th, .cfc-table td { padding-right: 0.3rem; }
 }
 @media print { .accordion-collapse { display: block !important; } }

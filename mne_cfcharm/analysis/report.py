@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import chain, cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mne
 import pandas as pd
@@ -46,10 +46,7 @@ _NETWORKS = {
     "harmonic": "within the fast band",
     "pac": "slow phase to fast power",
 }
-_CAVEAT = (
-    "The test is this package's own, checked on simulations and not peer reviewed. It cannot tell "
-    "a fast source from a harmonic that is far stronger than its own rhythm."
-)
+_CAVEAT = "The test is this package's own, and is not peer reviewed."
 
 
 def recording_blocks(analysis: "Analysis") -> Iterator[Block]:
@@ -153,19 +150,15 @@ def _findings(analysis: "Analysis") -> Iterator[Block]:
         sure = analysis.interactions.power_in_words()
     else:
         sure = "That is no evidence of absence."
-    shown = [about, genuine.head(_LISTED) if len(genuine) else "", sure]
-    picture = _picture(analysis, noun == "interaction", len(genuine) > 0)
-    yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), [*picture, *shown])
-
-
-def _picture(analysis: "Analysis", of_interactions: bool, any_genuine: bool) -> list[Figure]:
-    """Draw what was found or, if nothing was, what would have been."""
+    shown: list[Any] = [about, genuine.head(_LISTED) if len(genuine) else "", sure]
     found = analysis.interactions
-    if found is None or not of_interactions:
-        return [analysis.plot()]
-    if not any_genuine and found.power is not None and found.power.n_trials:
-        return [found.power.plot()]
-    return [found.plot()] if found.head and (found.table["verdict"] != "artefact").any() else []
+    if found is None or noun == "edge":
+        shown.insert(0, analysis.plot())
+    elif len(genuine) and found.head:
+        shown.insert(0, found.plot())
+    elif not len(genuine) and found.power is not None and found.power.n_trials:
+        shown.append(found.power.plot())
+    yield Block(SUMMARY, counted(len(genuine), f"genuine {noun}"), shown)
 
 
 def _pooled_edges(analysis: "Analysis") -> pd.DataFrame:

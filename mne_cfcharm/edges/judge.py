@@ -34,8 +34,8 @@ from .verdict import Evidence
 
 #: Returns the interactions. It is called only if a mixed edge is significant.
 Search = Callable[[], Interactions]
-#: In standard errors: by how much an edge's coupling must fade to count as brief.
-_FADING_ERRORS = 2.5
+#: In standard errors: by how much an edge's timing must differ from a rhythm's.
+_FADING_ERRORS = 3.0
 
 
 @dataclass(frozen=True)
@@ -312,7 +312,7 @@ def _is_untestable(signals: Signals, pair: BandPair, n_jobs: int | None) -> bool
     """Tell whether something keeps every edge from being genuine, and warn of it."""
     freqs, power = spectra_resolving(signals, pair.slow, n_jobs)
     bands = [pair.slow, pair.fast]
-    obstacle = verdict.find_obstacle(bands, signals.hum, signals.highpass, freqs, power)
+    obstacle = verdict.find_obstacle(bands, signals.past_hum, signals.highpass, freqs, power)
     if obstacle:
         warn(f'No edge can be "genuine": {obstacle[1]}', code="untestable", cause=obstacle[0])
     return obstacle is not None

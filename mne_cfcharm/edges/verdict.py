@@ -252,7 +252,7 @@ def find_obstacle(
         line = line_in(band, hum)
         if line:
             return "mains", (
-                f"a band holds mains hum at {line:g} Hz, which all channels share. Remove it first."
+                f"a band holds mains hum at {line:g} Hz, which all channels share. Choose another."
             )
     slow, fast = map(centre, bands)
     below = power[:, (freqs >= 0.3 * slow) & (freqs <= 0.6 * slow)].mean(axis=1)

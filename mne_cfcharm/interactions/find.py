@@ -307,7 +307,9 @@ def search_signals(
         named = name_the_eyes(outcome.findings, data, names, scalp or {})
         outcome = outcome._replace(findings=named + lines)
     with reporting() as warnings:
-        obstacle = search_obstacle(signals, data) or _clipping(signals, names)
+        # What is left of subtracted hum is a small part of a band of gamma.
+        hum = signals.hum if "amplitude" in kinds else signals.past_hum
+        obstacle = search_obstacle(signals, data, hum) or _clipping(signals, names)
         content = signals.content_of([pair.slow, pair.fast], rows or slice(None))
         if np.isnan(content).any():
             obstacle = "empty band", "a filter has emptied one of the bands."

@@ -115,7 +115,7 @@ def locking_score(signal: Complex, template: Complex, lagged: bool = False) -> f
 def stimulus_like(first: Complex, second: Complex, cycle: float, errors: float = 0.0) -> str | None:
     """Tell whether coupling is "too regular" or "too brief" for a rhythm of ``cycle`` samples.
 
-    Noise alone makes weak coupling look brief. With ``errors``, it must fade by so many of those.
+    Noise alone can make weak coupling look so. A sign must exceed so many standard ``errors``.
     """
     products = second * first.conj()
     # How strongly each moment is coupled, over the mean.
@@ -125,13 +125,16 @@ def stimulus_like(first: Complex, second: Complex, cycle: float, errors: float =
         shifts = range(round(cycles[0] * cycle), round(cycles[1] * cycle) + 1)
         return (np.roll(values, -shift) for shift in shifts)
 
+    def noise(values: Any) -> float:
+        blocks = block_means(values, block_starts(len(values), min(_N_BLOCKS, len(values))))
+        return errors * blocks.std() / np.sqrt(len(blocks))
+
     shifted = [abs(regress(each, first)) for each in later(second, REGULAR[0])]
-    if np.mean(shifted) > REGULAR[1] * abs(products.mean()):
+    if np.mean(shifted) > max(REGULAR[1] * abs(products.mean()), noise(products) / np.sqrt(2)):
         return "too regular"
     for cycles, least in LASTING:
         lasting = np.mean([*later(coupled, cycles)], axis=0) * coupled
-        blocks = block_means(lasting, block_starts(len(lasting), min(_N_BLOCKS, len(lasting))))
-        if lasting.mean() < min(least, 1 - errors * blocks.std() / np.sqrt(len(blocks))):
+        if lasting.mean() < min(least, 1 - noise(lasting)):
             return "too brief"
     return None
 

@@ -130,11 +130,13 @@ def _reason(found: Finding, names: list[str], lead: LeadField | None) -> str:
     )
 
 
-def search_obstacle(signals: Signals, data: Components) -> tuple[str, str] | None:
+def search_obstacle(
+    signals: Signals, data: Components, hum: float | None
+) -> tuple[str, str] | None:
     """Return the name and the words of what breaks the method's assumptions, if anything does."""
     for band in (data.slow_band, data.fast_band):
-        if line_in(band, signals.hum):
-            return "mains", f"{format_band(band)} holds mains hum. Remove it first."
+        if line_in(band, hum):
+            return "mains", f"{format_band(band)} holds mains hum. Choose another band."
     inside = np.median(np.diag(data.covariance(data.slow_band))) / width(data.slow_band)
     for side in data.flanks(data.slow_band):
         beside = np.median(np.diag(data.covariance(side))) / width(side)

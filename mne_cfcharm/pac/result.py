@@ -85,13 +85,16 @@ class PacTable(NodeTable):
         rank = self.table["pac_verdict"].map({v: at for at, v in enumerate(_VERDICTS)}).dropna()
         coupled = self.table.assign(rank=rank).loc[rank.index].sort_values(["rank", "pac_p_value"])
         counts = ", ".join(f"{(coupled['pac_verdict'] == v).sum()} {v}" for v in _VERDICTS)
-        parts: list[Any] = [
+        answer = (
             f"Power within {format_band(self.bands[1])} follows the phase at "
-            f"{format_band(self.bands[0])} in {len(coupled)} of {len(self.table)} signals: "
-            f"{counts} ({self._level()}). Genuine is nested activity, and harmonic is a waveform "
-            "or sharp events."
+            f"{format_band(self.bands[0])} in {len(coupled) or 'none'} of {len(self.table)} signals"
+        )
+        answer += f": {counts}." if len(coupled) else "."
+        yield Block(SUMMARY, "Phase-amplitude coupling within signals", [answer])
+        parts: list[Any] = [
+            f"{answer} Genuine is nested activity, and harmonic is a waveform or sharp events "
+            f"({self._level()})."
         ]
-        yield Block(SUMMARY, "Phase-amplitude coupling within signals", parts[:1])
         for index, row in coupled.groupby("rank").head(1).iterrows():
             curves = _NO_CURVES if self.curves is None else self.curves[index]
             title = f"{readable_names([row['name']])[0]}: {row.pac_verdict}. {row.pac_reason}"

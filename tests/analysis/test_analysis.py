@@ -60,9 +60,14 @@ def test_it_holds_what_the_single_functions_give(analysis):
     for name, matrix in networks.matrices.items():
         np.testing.assert_allclose(analysis.networks.matrices[name], matrix, atol=1e-9)
     found = cfc.find_interactions(eeg(60.0), kind=("phase", "fast"), rng=3)
-    assert found == replace(analysis.interactions, power=None)
+    # The search has half of alpha, which doubles the p-values of its rows between sources.
+    ours, tested = analysis.interactions.table, ["p_value", "p_genuine"]
+    np.testing.assert_allclose(ours.loc[0, tested].tolist(), 2 * found.table.loc[0, tested])
+    table = ours.assign(**found.table[tested])
+    assert found == replace(analysis.interactions, power=None, table=table)
     assert -30 < analysis.interactions.power.threshold < 0
-    edges = cfc.classify_edges(labels, analysis.pairs[0], interactions=found, rng=3)
+    edges = cfc.classify_edges(labels, analysis.pairs[0], interactions=found, alpha=0.025, rng=3)
+    edges[tested] = np.minimum(2 * edges[tested], 1)
     pd.testing.assert_frame_equal(analysis.edge_table, edges)
     grid = analysis.tli.phase_freqs, analysis.tli.amp_freqs
     tli = cfc.comodulogram(labels, *grid, method="tli", picks=[5])
@@ -156,7 +161,7 @@ def test_short_epochs_leave_the_emi_out_with_a_warning():
 def test_a_single_signal_has_no_edges_but_a_report():
     analysis = cfc.analyze(eeg().get_data("P3")[0], sfreq=SFREQ, parc=None, verbose="error")
     assert analysis.edges().empty and len(analysis.labels()) == 1
-    assert "0 edges are genuine" in "".join(analysis.report().html)
+    assert "No genuine" in "".join(analysis.report().html)
 
 
 @pytest.mark.parametrize("suffix", ["fif", "edf", "bdf", "vhdr", "set"])
@@ -185,7 +190,7 @@ def test_an_epochs_file_is_read_under_any_name_and_without_its_eye_channels(tmp_
     assert len(loaded) == 5 and loaded.get_channel_types("VEOG") == ["eog"]
 
 
-@pytest.mark.filterwarnings("ignore:The data hold a heartbeat", "ignore:Left out faulty channels")
+@pytest.mark.filterwarnings("ignore:The mean heartbeat", "ignore:Left out faulty channels")
 @pytest.mark.parametrize("person", [1, 2, 3])
 def test_with_eyes_closed_the_harmonic_is_posterior(real_data, person):
     raw = read_recording(real_data / "eegmmidb" / f"S00{person}R02.edf")
@@ -196,7 +201,7 @@ def test_with_eyes_closed_the_harmonic_is_posterior(real_data, person):
     assert analysis.counts().loc["cross", "harmonic"] > 20
 
 
-@pytest.mark.filterwarnings("ignore:The data hold a heartbeat")
+@pytest.mark.filterwarnings("ignore:The mean heartbeat")
 def test_schaefer_from_an_annot_file(real_data):
     parc = real_data / "atlas" / "lh.Schaefer2018_100Parcels_7Networks_order.annot"
     analysis = cfc.analyze(

@@ -96,7 +96,8 @@ def test_two_pairs_of_bands_are_each_what_they_are_alone(tmp_path):
     for pair, options in zip(both.pairs, [{"slow": "theta", "n": 3}, {}], strict=True):
         alone, part = analyze(raw, **options), both.select(pair.name)
         assert part.pairs == alone.pairs and part.networks == alone.networks
-        assert_frame_equal(part.edges(), alone.edges())
+        values = ["network", "source", "target", "before", "after"]  # The pairs share alpha.
+        assert_frame_equal(part.edge_table[values], alone.edge_table[values])
         assert part.tli is both.tli
         assert_frame_equal(analyze(raw, slow=pair).edges(), alone.edges())
     assert both.networks == both.select(0).networks != both.select(1).networks
@@ -157,7 +158,9 @@ def test_the_input_is_read_once_and_no_band_is_filtered_twice(monkeypatch):
         filtered.update(gains)
         return run_filters(signals, gains, *rest)
 
-    monkeypatch.setattr(convert, "open_input", lambda *a: opened.append(a) or open_input(*a))
+    monkeypatch.setattr(
+        convert, "open_input", lambda *a, **k: opened.append(a) or open_input(*a, **k)
+    )
     monkeypatch.setattr(filtering, "_filter", counted)
     grid = {"phase_freqs": [10], "amp_freqs": [40], "n_surrogates": 20}
     cfc.analyze(eeg(), slow=(9, 11), fast=[(18, 20), (20, 22)], verbose="error", **grid)
@@ -183,7 +186,8 @@ def test_a_saved_analysis_keeps_the_attrs_of_its_edges_and_the_codes_of_its_warn
 
 def test_analyze_and_the_command_choose_the_measure_as_classify_edges_does(tmp_path):
     raw = sim.toy_scenario(3, rng=0)[0]
-    assert_frame_equal(analyze(raw, slow=(8, 12)).edge_table, cfc.classify_edges(raw, rng=0))
+    tables = analyze(raw, slow=(8, 12)).edge_table, cfc.classify_edges(raw, alpha=0.025, rng=0)
+    assert_frame_equal(*(table.drop(columns=["p_value", "p_genuine"]) for table in tables))
     raw.save(tmp_path / "a_raw.fif")
     command = ["run", str(tmp_path / "a_raw.fif"), "--out", str(tmp_path), "--overwrite", *QUICK]
     for flags, expected in (

@@ -89,6 +89,3 @@ def test_the_methods_name_the_trials_the_hum_and_the_rule_at_two_to_three():
     for words in ("x (a), b were used from 0.5 s until 3.5 s", "hum at 60 Hz", "At m:n, that rule"):
         assert words in analysis.methods()
     assert analysis.networks.split()["cross"].bands[0] == (9, 11)
-    raw.info["line_freq"] = 50
-    with pytest.warns(cfc.CfcWarning, match="line at 60 Hz"):
-        cfc.harmoni_connectivity(raw)

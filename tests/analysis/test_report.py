@@ -44,7 +44,7 @@ def page(analysis, tmp_path_factory):
 def test_the_report_tells_the_answer_the_limits_and_the_method(analysis, page):
     text = page.read_text()
     assert "1 genuine, " in text and "Row 0: genuine" in text and "of tries" in text
-    assert f"{analysis.counts()['genuine'].sum()} edges are genuine" in text
+    assert "edges are genuine" not in text and "edges" not in repr(analysis)
     assert analysis.warnings and all(warning[:40] in text for warning in analysis.warnings)
     assert re.search(r"<td>Fp1</td>\s*<td>marked bad.*<td>2.5 s</td>", text, re.DOTALL)
     assert "seed 4" in text and "20 surrogates" in text and "NeuroImage 252:119053" in text

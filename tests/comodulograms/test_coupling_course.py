@@ -47,20 +47,19 @@ def test_epochs_are_pooled_at_each_time():
     np.testing.assert_allclose(course.coupling[0], [0, 0, 1, 1], atol=0.15)
 
 
-@pytest.mark.filterwarnings("ignore:Flat for part of the time")
 def test_gaps_files_and_figures(tmp_path):
     x = np.array([cfc.simulation.modulated_signal(20, 250, noise=0.2, rng=s) for s in (0, 1)])
-    x[1, :2000] = 3.0
+    x[1, :1000] = 3.0
     raw = mne.io.RawArray(x, mne.create_info(["a", "b"], 250, "eeg"))
     raw.set_annotations(mne.Annotations(8, 4, "BAD_gap"))
-    with pytest.warns(cfc.CfcWarning, match="cycles in b"):
+    with pytest.warns(cfc.CfcWarning, match="Flat for part of the time: b"):
         course = cfc.coupling_time_course(raw, SLOW, FAST, window=4, step=4)
-    np.testing.assert_allclose(course.times, [2, 6, 14, 18])
-    np.testing.assert_allclose(course.tli, [[1, 1, 1, 1], [np.nan, np.nan, 1, 1]], atol=0.08)
+    np.testing.assert_allclose(course.times, [6, 14, 18])
+    np.testing.assert_allclose(course.tli, 1, atol=0.08)
     course.save(tmp_path / "course.h5")
     assert cfc.read_result(tmp_path / "course.h5") == course
-    assert course.to_data_frame().query("name == 'b'").tli.isna().sum() == 2
-    assert np.isnan(course.plot("a").axes[0].lines[0].get_xdata()[2])
+    assert course.to_data_frame().query("name == 'b'").time.tolist() == [6, 14, 18]
+    assert np.isnan(course.plot("a").axes[0].lines[0].get_xdata()[1])
     figure = cfc.viz.plot_harmonicity(course.coupling[0], course.tli[0], parameter=course.times)
     np.testing.assert_array_equal(figure.axes[0].collections[0].get_offsets()[:, 1], course.tli[0])
     with pytest.raises(cfc.InputError, match="one shape"):
@@ -71,5 +70,5 @@ def test_short_windows():
     x = cfc.simulation.modulated_signal(3, 250)
     with pytest.raises(cfc.InputError, match="fewer than 3 cycles"):
         cfc.coupling_time_course(x, SLOW, FAST, window=0.2, sfreq=250)
-    with pytest.warns(cfc.CfcWarning, match="biased upward"):
+    with pytest.raises(cfc.InputError, match="coupling needs 10"):
         cfc.coupling_time_course(x, SLOW, FAST, window=0.5, sfreq=250)

@@ -114,11 +114,12 @@ def test_the_other_nulls(method):
     periodic = planted("ppc" if method == "tli" else "pac")[: 10 * SFREQ]
     assert run(periodic, method=method, null="noise", n_surrogates=39).pvalues[0, 1, 1] <= 0.05
     with pytest.warns(cfc.CfcWarning, match="strictly periodic"):
-        assert run(periodic, method=method, null="shift", n_surrogates=39).pvalues[0, 1, 1] > 0.05
+        shifted = run(periodic, method=method, null="shift", n_surrogates=39)
+    assert np.isnan(shifted.pvalues[0, 1, 1])
     wander = 1.5 * (wave(0.13) + wave(0.21, 1) + wave(0.34, 2))
     drifting = wave(8, wander) + (1 + wave(8, wander)) * wave(64, 8 * wander) / 2
     drifting += 0.1 * np.random.default_rng(1).standard_normal(TIMES.size)
-    with pytest.warns(cfc.CfcWarning, match="strictly periodic"):
+    with mne.use_log_level("error"):
         assert run(drifting, method=method, null="shift", n_surrogates=39).pvalues[0, 1, 1] <= 0.05
     with pytest.warns(cfc.CfcWarning, match="Shuffling"):
         paper = run(periodic, method=method, null="shuffle", tail="normal", correction="bonferroni")

@@ -71,16 +71,17 @@ def test_a_map_holds_the_index_of_its_bands():
     assert np.argwhere(np.isnan(found.data[0])).tolist() == [[1, 0]]
 
 
-def test_three_cycles_give_a_value_or_say_why_not():
-    x = cfc.simulation.modulated_signal(0.36)
-    with pytest.warns(cfc.CfcWarning, match="biased upward"):
-        assert cfc.time_locked_index(x, **NULLS, sfreq=2000) > 0.8
+def test_few_cycles_give_no_value_and_say_why():
+    x = cfc.simulation.modulated_signal(1.2)
+    assert cfc.time_locked_index(x, **NULLS, sfreq=2000) > 0.8
+    with pytest.warns(cfc.CfcWarning, match="under 10 cycles"):
+        assert np.isnan(cfc.time_locked_index(x[:720], **NULLS, sfreq=2000))
     with pytest.raises(cfc.InputError, match="3 cycles"):
         cfc.time_locked_index(x[:500], **NULLS, sfreq=2000)
-    slower = np.sin(2 * np.pi * 2 * np.arange(720) / 2000)  # Under one cycle of what is there.
+    slower = np.sin(2 * np.pi * 0.6 * np.arange(2400) / 2000)  # Under one cycle of what is there.
     with pytest.warns(cfc.CfcWarning) as caught:
         assert np.isnan(
-            cfc.time_locked_index(slower, low=(0.5, 17.5), high=NULLS["high"], sfreq=2000)
+            cfc.time_locked_index(slower, low=(0.1, 17.9), high=NULLS["high"], sfreq=2000)
         )
     assert "Too few whole slow cycles" in str(caught[-1].message)
 

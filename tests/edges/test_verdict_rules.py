@@ -77,7 +77,8 @@ def pair(cross=0, back=0, local=(0, 0), slow=0, fast=0, size=0.3, shrinkage=1):
 
 def judge(rhythms, network, mixed=False, imaginary=False):
     rng = np.random.default_rng(0)
-    return verdicts.harmonic_evidence(rhythms, mixed, imaginary, 0.05, 2000, rng)[network]
+    periodic = np.zeros(len(rhythms.fast), bool)
+    return verdicts.harmonic_evidence(rhythms, periodic, mixed, imaginary, 0.05, 2000, rng)[network]
 
 
 @pytest.mark.parametrize(

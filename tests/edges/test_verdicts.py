@@ -142,7 +142,7 @@ def test_two_mixed_signals_that_both_hold_a_rhythm_are_judged_unless_too_short()
             cfc.classify_edges(data, sfreq=256, leakage=leakage, rng=0)["verdict"][0] == "genuine"
         )
     with pytest.warns(cfc.CfcWarning, match="too few or too short.*leakage=False"):
-        edges = cfc.classify_edges(data, alpha=0.005, leakage=True, sfreq=256, rng=0)
+        edges = cfc.classify_edges(data, alpha=0.004, leakage=True, sfreq=256, rng=0)
     assert edges["verdict"][0] == "undetermined"
 
 
@@ -154,13 +154,13 @@ def test_blinks_are_not_genuine():
     assert (edges["p_value"] < 0.05).any() and not (edges["verdict"] == "genuine").any()
 
 
-def test_a_strictly_periodic_rhythm_gets_a_warning():
+def test_a_strictly_periodic_rhythm_is_undetermined():
     wave = cfc.simulation.sawtooth_wave(20, 256, frequency=10)
     with pytest.warns(cfc.CfcWarning) as caught:
         edges = cfc.classify_edges([wave, np.roll(wave, 5)], sfreq=256, rng=0)
     assert "time shifts cannot break" in str(caught[0].message)
-    assert np.isfinite(edges.select_dtypes("number")).all(axis=None)
-    assert not (edges["verdict"] == "genuine").any()
+    assert np.isfinite(edges[["before", "after"]]).all(axis=None)
+    assert edges["p_value"].isna().all() and set(edges["verdict"]) == {"undetermined"}
 
 
 def test_too_few_surrogates_for_alpha_are_refused():

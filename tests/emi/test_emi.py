@@ -50,7 +50,7 @@ def result(three):
 )
 @pytest.mark.parametrize("null", ["blocks", "jitter"])
 def test_planted_coupling_is_reliable(generate, null):
-    labels = emi(batch(generate, 10), null=null).label[:, *PLANTED[1:]]
+    labels = np.array([emi(each, null=null).label[PLANTED] for each in batch(generate, 10)])
     assert np.mean(labels == "reliable") >= 0.9
 
 
@@ -177,7 +177,7 @@ def test_too_few_cycles_or_surrogates_are_reported():
     brief = emi(
         sim.coupled_bursts(2, phase_freq=2.5, rng=0), phase_freqs=[2.5], require_rhythm=False
     )
-    assert any("fewer than 3 usable cycles" in text for text in brief.warnings)
+    assert any("under 10 cycles" in text for text in brief.warnings)
     assert not brief.significant.any()
     few = emi(sim.coupled_bursts(rng=0), n_surrogates=10)
     assert any("at least 19" in text for text in few.warnings)

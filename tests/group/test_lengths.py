@@ -79,7 +79,13 @@ def test_a_stretch_has_the_values_of_a_recording_that_ends_there(options):
     for key, stretches in whole.stretches.items():
         assert stretches["seconds"].tolist() == [7, 10]
         expected = values_of(short.results[key])
-        for name in stretches.keys() - {"seconds", "pac_phase", "pac_freq", "pac_p_genuine"}:
+        for name in stretches.keys() - {
+            "seconds",
+            "pac_phase",
+            "pac_freq",
+            "pac_p_value",
+            "pac_p_genuine",
+        }:
             margin = 0.2 if name.endswith("_power") else 0.005  # The 0 dB are those of all data.
             assert stretches[name][-1] == pytest.approx(expected[name], abs=margin, nan_ok=True)
 

@@ -126,7 +126,9 @@ def test_transform_returns_the_type_that_came_in(toy):
     np.testing.assert_allclose(cfc.Harmoni().fit_transform(data[0], sfreq=256), expected[0])
     estimate = mne.SourceEstimate(data, [[3], [5]], 0, 1 / 256)
     np.testing.assert_allclose(cfc.Harmoni().fit_transform(estimate).data, expected)
-    np.testing.assert_allclose(cfc.Harmoni().fit_transform([estimate] * 2)[1].data, expected)
+    np.testing.assert_allclose(
+        cfc.Harmoni().fit([estimate]).transform([estimate] * 2)[1].data, expected
+    )
     epochs = mne.make_fixed_length_epochs(toy, 60)
     np.testing.assert_allclose(cfc.Harmoni().fit_transform(epochs).get_data()[0], expected)
     np.testing.assert_array_equal(estimate.data, toy.get_data())

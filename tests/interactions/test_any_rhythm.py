@@ -39,7 +39,8 @@ def test_all_takes_every_rhythm_and_shares_alpha():
     assert [pair.name for pair in analysis.pairs] == [
         f"{name} 1:2" for name in ("delta", "theta", "alpha", "beta")
     ]
-    assert analysis.interactions.alpha == 0.05 / 4
+    pvalues = analysis.edges()["p_value"]
+    assert pvalues.min() >= 4 * 2 * 2 / 1001  # Pairs, the search's half, and two networks.
     assert len(cfc.classify_pac(rhythms(), "all")) == 3 * 3  # Beta has no room for gamma.
     with pytest.raises(cfc.InputError, match="Name a rhythm here"):
         cfc.harmoni_connectivity(rhythms(), slow="all")

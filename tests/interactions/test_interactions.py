@@ -381,16 +381,18 @@ def test_data_that_cannot_pass_say_why(make, options, cause):
     found = on_channels(make(), **options)
     assert rows_of(found, "genuine").empty
     assert cause in causes(found)
-    assert set(found.warnings) <= set(found.limits)
+    assert {text for text in found.warnings if text.code == "untestable"} <= set(found.limits)
 
 
-def test_a_periodic_pair_is_not_genuine_and_gets_a_warning():
+def test_a_periodic_pair_is_an_artefact():
     phase = 2 * np.pi * 10 * np.arange(60 * SFREQ) / SFREQ
     data = pink_noise((3, len(phase)), np.random.default_rng(0))
     data[:2] += [np.sin(phase), np.sin(2 * phase)]
-    with pytest.warns(cfc.CfcWarning, match="so periodic"):
-        found = cfc.find_interactions(data, SLOW, parc=None, sfreq=SFREQ, rng=0)
-    assert rows_of(found, "genuine").empty
+    found = cfc.find_interactions(data, SLOW, parc=None, sfreq=SFREQ, rng=0, verbose="error")
+    assert found.table["verdict"].tolist() == ["artefact"]
+    assert "Row 0: artefact" in "".join(
+        cfc.analyze(data, parc=None, sfreq=SFREQ, maps=False, verbose="error").report().html
+    )
 
 
 @pytest.mark.parametrize(

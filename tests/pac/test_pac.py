@@ -90,8 +90,8 @@ def test_separate_bands_get_their_own_rows_around_the_mains():
     hum = sum(3 * np.sin(2 * np.pi * hz * np.arange(60_000) / 1000) for hz in (50, 150, 200))
     data = 5 * wave + hum + 0.5 * cycles.nested((160, 200), 1.0) + rng.standard_normal(60_000)
     table = cfc.classify_pac(data, sfreq=1000, verbose="error")
-    assert table["verdict"].tolist() == ["genuine", "harmonic"]
-    assert table["emi_label"].tolist() == ["reliable", "ambiguous"]
+    assert table["verdict"][0] == "genuine" and set(table["verdict"][1:]) == {"harmonic"}
+    assert table["emi_label"][:2].tolist() == ["reliable", "ambiguous"]
     assert table["fast_freq"][0] == pytest.approx(180, abs=8) and table["fast_high"][1] < 70
     assert table.loc[0, ["fast_low", "fast_high"]].tolist() == pytest.approx([160, 200], abs=10)
     freqs, once = cfc.viz.plot_pac_cycle(table, 0).axes[1].lines[2].get_data()

@@ -41,7 +41,9 @@ result_in, stored_in = cache(lambda path: cfc.read_result(path)), cache(read_sto
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_reads_as_the_result_did(name, path_of):
     released = numbers(FILES[name].parent)[name.partition("-")[2]]
-    assert differences(released, content(result_in(path_of(name))), RECORDED) == []
+    lines = differences(released, content(result_in(path_of(name))), RECORDED)
+    # The summary of mixed signals counts their interactions, and no longer their edges.
+    assert [line for line in lines if not line.endswith(" edges is gone")] == []
 
 
 @pytest.mark.parametrize("name", FILES)

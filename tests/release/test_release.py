@@ -45,6 +45,18 @@ CHANGED = [
     ("Analysis-analyze-channels", "edges/|to_data_frame/"),
     # The search has new tests and rules.
     (r"Analysis.*|GroupAnalysis.*|" + ON_MIXED_SIGNALS, r"[iI]nteractions|/rows/|/printed/0"),
+    # All claims of a call share alpha, and the summary of mixed signals counts no edges.
+    (
+        r"Analysis.*|GroupAnalysis.*|classify_edges-(unmixed|m-to-n)|sleep-1|" + ON_MIXED_SIGNALS,
+        r"/(p_[a-z]+|verdict|harmonic_class|n_[a-z]+|(cross|harmonic)_\w+|alpha)[/:]"
+        "|^/counts/| edges|pair_alpha|/warnings:",
+    ),
+    ("WaveformShape.*|assess_harmonic|harmonic_structure-1|pac_direction", "/(p_value|delay)/"),
+    ("Analysis-analyze-channels", "pac: move - rest"),
+    # A periodic rhythm gets no p-value from time shifts, nor does the asymmetry with its diagonal.
+    ("Comodulogram-comodulogram-shift", "/pvalues/|/p_value/"),
+    (r"GroupAnalysis.*|paths-7|cohorts-.*", "asymmetry.*(p_value|Index)"),
+    ("README-1", "/printed/1/columns/"),
     # The people's bands are headed slow and fast.
     (r"GroupAnalysis.*|paths-7|cohorts-.*", r"people.*(fundamental|harmonic)_(low|high)"),
 ]

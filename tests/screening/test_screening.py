@@ -166,7 +166,7 @@ def test_other_laboratories_sound_recordings_have_no_bad_channel(real_data):
         assert cfc.screen(mne.io.read_raw(file, verbose="error")).bads == [], file.name
 
 
-def test_analyze_leaves_faults_out_of_source_space_only(tmp_path):
+def test_analyze_leaves_faulty_channels_out(tmp_path):
     raw = with_fault(_world("phase"), "popping").crop(0, 15)
     name, options = raw.ch_names[10], {"maps": False, "rng": 0}
     with pytest.warns(cfc.CfcWarning, match=rf"Left out faulty channels: {name} \(broken"):
@@ -180,10 +180,11 @@ def test_analyze_leaves_faults_out_of_source_space_only(tmp_path):
     options["verbose"] = "error"
     assert name in cfc.analyze(raw, screen=False, **options).interactions.ch_names
     on_channels = cfc.analyze(raw, parc=None, **options)
-    assert name in on_channels.names
-    assert on_channels.warnings[0].values == {"names": [name], "left_out": False}
+    assert name not in on_channels.names
+    assert on_channels.warnings[0].values == {"names": [name], "left_out": True}
     inverse = cfc.LabelExtractor().fit(raw).inverse_
-    assert "make the inverse again" in cfc.analyze(raw, inverse=inverse, **options).warnings[0]
+    with pytest.raises(cfc.InputError, match="make the inverse again"):
+        cfc.analyze(raw, inverse=inverse, **options)
     analysis.save(tmp_path / "a.h5")
     assert cfc.read_analysis(tmp_path / "a.h5").screening == analysis.screening
     assert len(analysis.screening.plot().axes) == 3

@@ -18,7 +18,7 @@ CHANGES = {
     "edges/verdict.py": {
         "_MAX_SHRINKAGE = 25.0": ["_MAX_SHRINKAGE = 20.0", "_MAX_SHRINKAGE = 30.0"],
         "MAX_INFLATION = 2.0": ["MAX_INFLATION = 1.8", "MAX_INFLATION = 2.2"],
-        "~np.eye(len(rhythms.fast), dtype=bool)": ["np.ones((len(rhythms.fast),) * 2, bool)"],
+        "~np.eye(len(periodic), dtype=bool) & ": [""],
         "np.maximum(by_weights, bounds.cross_beyond_size(rhythms))": [
             "by_weights",
             "bounds.cross_beyond_size(rhythms)",
