@@ -1,6 +1,11 @@
-"""Build with ``sphinx-build -W doc doc/_build``. Nothing is downloaded."""
+"""Build with ``sphinx-build -W doc doc/_build``.
 
+The tutorials download their recordings, unless ``CFCHARM_TEST_DATA`` names a folder with them.
+"""
+
+import tempfile
 import warnings
+import zlib
 from pathlib import Path
 
 import mne
@@ -14,6 +19,8 @@ copyright = "the mne-cfcharm developers"
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.intersphinx",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -23,6 +30,25 @@ default_role = "literal"
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+plot_formats = [("png", 100)]
+plot_html_show_formats = plot_html_show_source_link = False
+
+# The few names of MNE that the manual links are listed here, so that it builds offline.
+_MNE_CLASSES = (
+    "io.Raw Epochs SourceEstimate Label Forward Covariance Annotations Report "
+    "minimum_norm.InverseOperator"
+)
+_links = {f"mne.{name}".rpartition(".")[2]: f"mne.{name}" for name in _MNE_CLASSES.split()}
+_entries = "".join(f"{name} py:class 1 generated/{name}.html -\n" for name in _links.values())
+_inventory = Path(tempfile.gettempdir(), "mne-cfcharm-links.inv")
+_inventory.write_bytes(
+    b"# Sphinx inventory version 2\n# Project: MNE\n# Version: \n# Compressed using zlib.\n"
+    + zlib.compress(_entries.encode())
+)
+intersphinx_mapping = {"mne": ("https://mne.tools/stable/", str(_inventory))}
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"
+numpydoc_xref_aliases = _links | {name: name for name in _links.values()}
 
 _wide_pages = ["speed"]
 _wide_pages += [

@@ -35,7 +35,9 @@ def test_the_readme_links_lead_somewhere():
     assert links and [link for link in links if not (ROOT / link).exists()] == []
 
 
-@pytest.mark.parametrize("module", [cfc, cfc.stats, cfc.viz, cfc.simulation, cfc.datasets.lemon])
+@pytest.mark.parametrize(
+    "module", [cfc, cfc.stats, cfc.viz, cfc.simulation, cfc.datasets, cfc.datasets.lemon]
+)
 def test_the_api_page_lists_every_public_name(module):
     listed = (ROOT / "doc" / "api.rst").read_text(encoding="utf-8").split()
     public = [name for name in module.__all__ if callable(getattr(module, name))]

@@ -93,7 +93,7 @@ def methods_text(analysis: "Analysis") -> tuple[str, list[str]]:
     if quality.get("hum_removed"):
         lines = ", ".join(f"{hz:g}" for hz in quality["hum_removed"])
         sentences.append(
-            f"Where a band held it, mains hum at {lines} Hz was fitted in 2 s windows and "
+            f"Where it lay in a band, mains hum at {lines} Hz was fitted in 2 s windows and "
             "subtracted."
         )
     if quality.get("responses_removed"):

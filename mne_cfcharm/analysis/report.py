@@ -34,8 +34,8 @@ _SECTIONS = [
     "Methods",
 ]
 _MEANINGS = [
-    "Genuine: significant, and no harmonic explains it. Between mixed signals, it runs through a "
-    "genuine interaction.",
+    "Genuine: significant, and no harmonic explains it. With leakage, a genuine interaction "
+    "explains it.",
     "Harmonic: significant, and the harmonic of a non-sinusoidal rhythm explains it.",
     "Undetermined: the data cannot tell an interaction from a harmonic.",
 ]

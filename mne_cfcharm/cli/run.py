@@ -72,7 +72,7 @@ def add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--n-surrogates", type=int, metavar="N", help="the eMI's surrogates (default: 200)")
     add("--alpha", type=float, help="the family-wise error (default: 0.05)")
     add("--within", choices=("auto", "imcoh", "coh"), help="the measure within a band")
-    add("--leakage", choices=tuple(_LEAKAGE), help="whether channels are mixed (default: auto)")
+    add("--leakage", choices=tuple(_LEAKAGE), help="whether channels share sources (default: auto)")
     add(
         "--clean",
         action="store_true",
@@ -233,9 +233,7 @@ def _run_demo(args: argparse.Namespace) -> None:
         errors = 1000 * np.linalg.norm(places - truth.positions[0], axis=2)
         row = int(errors.sum(axis=1).argmin())
         slow, fast = errors[row]
-        print(
-            f"Found:   {verdicts[row]} (row {row}; its ends are {slow:.0f} and {fast:.0f} mm off)"
-        )
+        print(f"Found:   {verdicts[row]} (row {row}; placed {slow:.0f} and {fast:.0f} mm off)")
     print("Planted: three alpha rhythms, each with a harmonic of its own")
     print(f"Found:   harmonic ({(verdicts == 'harmonic').sum()} rows)")
     print(f"\nOpen {paths[-1]}. The result and the tables are beside it.")

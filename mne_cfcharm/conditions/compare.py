@@ -79,7 +79,7 @@ class ConditionTest(Result):
             With these columns, and for a map ``phase_freq`` and ``amp_freq``.
 
             source, target
-                The slow and the fast end.
+                The slow and the fast source.
             first, second, difference
                 The length of the mean of the trials' coherencies, less what chance adds to it, and
                 the second less the first.
@@ -89,7 +89,7 @@ class ConditionTest(Result):
                 That they differ by more than their changes of power and waveform can give,
                 corrected likewise, and whether that reaches ``alpha``.
             source_power, target_power
-                The change of each end's power in its band, in dB.
+                The change of each source's power in its band, in dB.
         """
         return self.table.copy()
 

@@ -127,15 +127,15 @@ def _warn_if_unconfirmed(found: Interactions) -> None:
     verdicts = set(found.table["verdict"])
     if causes & {"few channels", "too short"}:
         warn(
-            'No edge can be "genuine": these signals are mixed, and too few or too short to part '
-            "their sources. If they share next to nothing, pass leakage=False.",
+            'No edge can be "genuine": these signals have leakage, and are too few or too short to '
+            "separate their sources. If they share next to nothing, pass leakage=False.",
             code="untestable",
             cause="mixing",
         )
     elif "undetermined" in verdicts and "genuine" not in verdicts:
         warn(
-            "These signals are mixed, and without a head model no interaction was confirmed. The "
-            'edges that may show one are "undetermined". Use analyze, or pass '
+            "These signals have leakage, and without a head model no interaction was confirmed. "
+            'The edges that may show one are "undetermined". Use analyze, or pass '
             'interactions=find_interactions(raw, kind=("phase", "fast")).',
             code="untestable",
             cause="no head",

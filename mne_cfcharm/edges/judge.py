@@ -88,7 +88,7 @@ def judge_edges(
     check_pairs(signals.n_signals, bytes_a_pair=600.0)
     if rules.leakage and rules.within == "coh":
         warn(
-            'These signals are mixed, so within="coh" takes their leakage for coupling.',
+            'These signals have leakage, which within="coh" takes for coupling.',
             code="leakage-as-coupling",
         )
     search = cache(search)

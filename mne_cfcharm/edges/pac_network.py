@@ -191,7 +191,7 @@ def judge_pac_edges(
         )
         if not judge.count_genuine(network, evidence, alpha):
             warn(
-                "These signals are mixed, and no genuine interaction accounts for their coupling, "
+                "These signals have leakage, and no genuine interaction explains their coupling, "
                 'so it is "undetermined". It can be local. Only a search of the sensors with a '
                 "head model can confirm a distant source.",
                 code="confounded-edges",

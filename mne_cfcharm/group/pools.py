@@ -233,7 +233,7 @@ class NetworkPool(Pool):
         notes = []
         if len(self._own_measures) > 1:
             text = (
-                f"Some recordings are mixed and others not, so the group uses the "
+                f"Some recordings have leakage and others not, so the group uses the "
                 f"{network.measure} for all. Each keeps its own verdicts."
             )
             notes.append(WarningText(text, code="unlike-mixing"))

@@ -427,7 +427,7 @@ class Recurring(Result):
 
     def blocks(self, context: ReportContext) -> Iterator[Block]:
         note = (
-            "Rows of one kind count as one if both ends lie within 3 cm or, off the template, in "
+            "Interactions are the same if both sources lie within 3 cm or, off the template, in "
             "the same labels. The prevalence is the share of the searched people who have it, "
             "beyond chance, with its 95% interval. Missed interactions make it too low."
         )

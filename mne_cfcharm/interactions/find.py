@@ -82,8 +82,8 @@ def find_interactions(
         harmonics and artefacts. "amplitude" is phase-amplitude coupling. "fast" is lagged coupling
         of two fast sources. Several kinds share ``alpha``.
     parc : str | path-like | list of mne.Label | None
-        The atlas that names each end's place, as for :class:`LabelExtractor`. None uses no head
-        model and names the channel that shows each end best, as is always so for a source estimate.
+        The atlas that names each source's place, as for :class:`LabelExtractor`. None uses no head
+        model and names the channel that shows each source best, as for any source estimate.
     head : "builtin" | "fsaverage"
         The template head for EEG.
     forward : mne.Forward | path-like | None

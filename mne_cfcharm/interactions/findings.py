@@ -27,11 +27,11 @@ _HARMONIC = {
     "own harmonic": "The fast activity has the slow rhythm's own topography: it is its waveform.",
     "slower rhythm": "Both bands hold harmonics of one slower, non-sinusoidal rhythm.",
     "own fundamental": (
-        "Slower activity at the place of a fast end, at 1/{detail:.0f} of its frequency, is locked "
-        "to it: that end can be its harmonic."
+        "The fast activity is locked to slower activity in the same place, at 1/{detail:.0f} of "
+        "its frequency, so it can be a harmonic of that."
     ),
     "own edges": "The slow rhythm's own sharp edges put power into the fast band in each cycle.",
-    "sharp edges": "The fast end's power comes in brief events, as a sharp wave does.",
+    "sharp edges": "The fast source's power comes in brief events, as a sharp wave does.",
 }
 _ARTEFACT = {
     "electrode": "The signal is confined to {sensor}: a broken sensor, or a muscle under it.",
@@ -40,26 +40,26 @@ _ARTEFACT = {
     "transients": "A train of sharp events locks all frequencies, and not only these two bands.",
     "line": "A narrow line keeps its phase for seconds, as a stimulator's or a monitor's does.",
     "shared response": "The coupling comes with a response that all epochs share.",
-    "muscle": "The ends are also coupled at {detail:.0f} Hz, far above the band: muscle or noise.",
+    "muscle": "The sources are also coupled at {detail:.0f} Hz, as muscle activity is.",
 }
 _UNDETERMINED = {
-    "broadband": "The ends are also coupled at {detail:.0f} Hz, so the band holds only part of it.",
-    "no head": "An end spreads over {detail:.0f} channels, so only a head model can tell it apart.",
-    "follows slow": "A fast end is locked to a rhythm at 1/{detail:.0f} of its frequency.",
+    "broadband": "The sources are also coupled at {detail:.0f} Hz, outside the fast band.",
+    "no head": "A source spreads over {detail:.0f} channels, so it takes a head model to place it.",
+    "follows slow": "A fast source is locked to a rhythm at 1/{detail:.0f} of its frequency.",
     "no rhythm": "One source's waveform couples the bands, but it has no peak in the slow one.",
-    "close": "The ends {distance}, so they may be parts of one source.",
+    "close": "The sources {distance}, so they may be parts of one source.",
     "like muscle": "The power swings alike at all frequencies from {detail:.0f} Hz, as in muscle.",
-    "undecided": "The data cannot tell whether the fast end is nested activity or sharp events.",
+    "undecided": "The data cannot tell whether the fast source is nested activity or sharp events.",
     "local": "The fast activity lies at the rhythm's own place, so the coupling is local.",
-    "own rhythm": "The fast end's place has a slow rhythm too, so the coupling may be local.",
+    "own rhythm": "The fast source's place has a slow rhythm too, so the coupling may be local.",
     "not ruled out": (
         "A locked slow rhythm as large as the fast activity cannot be ruled out at its place."
     ),
     "too regular": "The drive keeps its phase for longer than a brain rhythm, as flicker does.",
     "too brief": "The coupling comes in brief, separate episodes, as responses to stimuli do.",
-    "spread": "The slow rhythm has several sources, and the fast end may lie in it.",
-    "no dipole": "An end is no single source in the brain: a dipole explains {detail:.0%} of it.",
-    "no place": "An end cannot be placed, so it may lie in the other.",
+    "spread": "The slow rhythm has several sources, and the fast activity may come from one.",
+    "no dipole": "A single dipole explains only {detail:.0%} of one of the topographies.",
+    "no place": "A source cannot be placed, so the two may be one.",
 }
 REASONS = _HARMONIC | _ARTEFACT | _UNDETERMINED
 #: What a check returns: a cause with the number that goes with it, or None if the row passes.

@@ -99,7 +99,7 @@ def _add_key(ax: Axes, rows: pd.DataFrame) -> None:
     for verdict, count in rows["verdict"].value_counts(sort=False).items():
         label, width = (f"{verdict} (not drawn)", 0) if verdict == "artefact" else (verdict, 3)
         handles.append(Line2D([], [], color=_COLORS[verdict], lw=width, label=f"{count} {label}"))
-    for marker, label in zip(_END_MARKERS, ("slow end", "fast end"), strict=True):
+    for marker, label in zip(_END_MARKERS, ("slow source", "fast source"), strict=True):
         handles.append(Line2D([], [], color="0.3", marker=marker, lw=0, label=label))
     handles.append(Line2D([], [], color="0.3", marker="o", mfc="none", ms=10, lw=0, label="both"))
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, frameon=False)

@@ -63,8 +63,8 @@ _POWER_CAPTION = (
 class Interactions(Result):
     """What :func:`~mne_cfcharm.find_interactions` found: one row for each thing that couples.
 
-    In the arrays, the first axis follows the rows, and the second holds the slow and the fast end.
-    An end's sign is arbitrary, and is chosen to make its topography's peak positive.
+    In the arrays, the first axis follows the table, and the second is the slow and the fast source.
+    A source's sign is arbitrary, and is chosen to make its topography's peak positive.
 
     Attributes
     ----------
@@ -76,7 +76,7 @@ class Interactions(Result):
         In the channels' own units, for a time course of unit variance. With a head model, EEG is
         against the average reference.
     filters : array, shape (n_rows, 2, n_channels)
-        Applied to the channels in an end's band, they give its time course.
+        Applied to the channels in a source's band, they give its time course.
     time_courses : complex array, shape (n_rows, 2, n_times)
         Analytic signals, whose real part has unit variance. They are sampled densely enough for
         their envelope and their phase differences, but not for their waveform.
@@ -159,29 +159,29 @@ class Interactions(Result):
         Returns
         -------
         rows : pandas.DataFrame
-            For the kind "fast", the columns of the slow end hold one of its two fast ends. Both
-            ends of a source's own waveform have one place.
+            For the kind "fast", the slow columns hold one of the two fast sources. A harmonic
+            has the same place in both.
 
             kind, n, m
                 "phase", "amplitude" or "fast". For "phase", the frequencies are as m to n.
             slow_freq, fast_freq
-                Each end's mean frequency within its band, in Hz.
+                Each source's mean frequency within its band, in Hz.
             slow_label, fast_label
-                The label at each end's place, or the channel that shows it best.
+                The label at each source's place, or the channel that shows it best.
             slow_x, slow_y, slow_z, fast_x, fast_y, fast_z
                 The best dipole in MRI coordinates, in metres; NaN without a head model.
             slow_radius, fast_radius
                 The distance from there within which a focal source lies at least 9 times in 10.
             strength
-                The 1:n coherence of the ends; between two sources, on data that the fast end's
-                filter was not fitted to. For "fast", their lagged coherence. For "amplitude",
+                The 1:n coherence; between two sources, on data that the fast source's filter
+                was not fitted to. For "fast", their lagged coherence. For "amplitude",
                 the mean phase vector weighted by the fast power. Noise lowers it.
             lag
-                m times the fast end's phase less n times the slow end's, in radians; for
-                "amplitude", the slow phase of the most power. Since an end's sign is arbitrary, it
+                m times the fast source's phase less n times the slow source's, in radians; for
+                "amplitude", the slow phase of the most power. A source's sign is arbitrary, so it
                 is known only up to π.
             p_value
-                That the ends are coupled at all, corrected over all pairs of sources and kinds, or
+                That there is any coupling, corrected over all pairs of sources and kinds, or
                 for a source's own waveform over all sources.
             p_genuine
                 That they are coupled beyond what a harmonic leaks; 1 if the row failed a check.
@@ -215,8 +215,8 @@ class Interactions(Result):
         -------
         rows : pandas.DataFrame
             With the index of :meth:`to_data_frame`, its kind and labels, and the strength, lag and
-            p_value in these data. The p-value is not corrected over the rows. It says that the ends
-            are coupled again, and a harmonic's are too.
+            p_value in these data. The p-value is not corrected over the rows. It says that the
+            coupling is there again, which holds for a harmonic too.
         """
         with reporting(verbose) as warnings:
             signals = without_evoked(as_signals(as_recording(inst), sfreq, None, names))
@@ -252,7 +252,7 @@ class Interactions(Result):
         -------
         connectivity : mne_connectivity.Connectivity
             The strength of the strongest row between each two nodes, and zero without one. A row
-            with an end that lies in no label is left out.
+            with a source that lies in no label is left out.
         """
         kind = self.kinds[0] if kind is None else kind
         check_option("kind", kind, self.kinds)
@@ -331,7 +331,9 @@ class Interactions(Result):
             parts += [table, _MEANINGS]
         if self.head is not None and (rows["verdict"] != "artefact").any():
             parts.append(self.plot())
-        yield Block(section, "All rows", parts, "Each row from its slow end to its fast end.")
+        yield Block(
+            section, "All couplings", parts, "Each line runs from a slow source to a fast one."
+        )
         # Every genuine row gets its card, and artefacts come before what is left.
         ranks = rows["verdict"].map({"genuine": 0, "artefact": 1}).fillna(2)
         order = ranks.sort_values(kind="stable").index
@@ -374,7 +376,9 @@ class Interactions(Result):
             )
         if "fast" in self.kinds:
             text += "Fast rhythms were also tested for lagged coherence with each other. "
-        places = "Each end was placed by a dipole scan." if self.head else "No head model was used."
+        places = (
+            "Each source was placed by a dipole scan." if self.head else "No head model was used."
+        )
         sentences = [text + places]
         if self.rules:
             sentences.append(f"A pair was not called genuine if {'; or if '.join(self.rules)}.")

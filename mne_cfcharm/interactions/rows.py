@@ -170,7 +170,7 @@ def state_limits(outcome: Outcome, data: Components, obstacle: tuple[str, str] |
         )
     if data.m > 1:
         ratio = f"{data.m}:{data.n}"
-        limits.append(f"At {ratio}, the fast end is seen only if it is a clear rhythm too.")
+        limits.append(f"At {ratio}, the fast source is seen only if it is a clear rhythm too.")
     if len(data) < data.rank:
         limits.append(
             f"Only the {len(data)} strongest dimensions of the data were searched. A source that "

@@ -77,30 +77,30 @@ class RhythmAt(NamedTuple):
 def rules_in_words(has_head: bool) -> list[str]:
     """Return each rule by which a significant row is not genuine, with its reason."""
     apart = (
-        "its ends lie on the same or on many channels"
+        "its sources lie on the same or on many channels"
         if not has_head
-        else f"its ends lie within {100 * APART['phase']:g} cm of each other "
-        f"({100 * APART['fast']:g} cm for two fast ends), or the fast end's place gives "
-        f"{_GENERATOR:.0%} of the driver"
+        else f"its sources lie within {100 * APART['phase']:g} cm of each other "
+        f"({100 * APART['fast']:g} cm for two fast sources), or the fast source's place gives "
+        f"{_GENERATOR:.0%} of the slow one"
     )
     rules = [
-        f"the fast end's place has slow activity locked to the driver (p < {PRESENT:g}), or has no "
-        "rhythm while a locked one as large as the fast activity is not "
-        f"{1 / _RULED_OUT:g} times less likely than none, since it could then be a harmonic",
-        "a fast end is locked to activity at a half to a fifth of its frequency, as a harmonic is",
+        f"the fast source's place has slow activity locked to the slow source (p < "
+        f"{PRESENT:g}), or such activity of the fast source's size is not ruled out by a "
+        f"likelihood ratio of {1 / _RULED_OUT:g}, since it could then be a harmonic",
+        "a fast source is locked to a half to a fifth of its frequency, as a harmonic is",
         f"{apart}, since the parts of one source can differ in waveform",
-        f"the coupling keeps {REGULAR[1]:.0%} of its size when one end is shifted by "
+        f"the coupling keeps {REGULAR[1]:.0%} of its size when one source is shifted by "
         f"{REGULAR[0][0]} to {REGULAR[0][1]} slow cycles, or fades within {LASTING[0][0][0]} to "
         f"{LASTING[1][0][1]} cycles of each coupled moment, as with flicker and evoked responses",
-        f"{_TIME_LOCKED:.0%} of an end's power is the same in all epochs, as an evoked response is",
+        f"{_TIME_LOCKED:.0%} of a source's power is the same in all epochs, as if evoked",
         "the coupling extends to the frequencies beside a band, as that of sharp events and muscle "
         "does",
-        "an end is confined to one sensor, as a broken electrode is",
-        "an end is a narrow line that keeps its phase for seconds, as a stimulator's does",
+        "a source is confined to one sensor, as a broken electrode is",
+        "a source is a narrow line that keeps its phase for seconds, as a stimulator's does",
     ]
     if has_head:
         rules.append(
-            f"one dipole explains under {_LEAST_FIT:.0%} of an end or cannot be placed within "
+            f"one dipole explains under {_LEAST_FIT:.0%} of a source or cannot be placed within "
             f"{100 * _LARGEST_RADIUS:g} cm, as with a travelling wave or a source outside the brain"
         )
     return rules

@@ -275,7 +275,7 @@ def _warn_if_sparse(n_electrodes: int) -> None:
     if n_electrodes < ADVISED_ELECTRODES:
         warn(
             f"Only {n_electrodes} electrodes go into source space. Below {ADVISED_ELECTRODES}, "
-            "labels are heavily mixed, and an edge says little about where its sources are.",
+            "neighbouring labels have almost the same signal.",
             code="few-electrodes",
             count=n_electrodes,
         )

@@ -43,15 +43,6 @@ def real_study(data):
             shutil.copy(source, f"study/sub-0{person}_task-{task}.edf")
 
 
-def arithmetic(data):
-    Path("arithmetic").mkdir()
-    for file in [
-        *data.glob("arithmetic/Subject0[0134]_*.edf"),
-        data / "arithmetic/subject-info.csv",
-    ]:
-        shutil.copy(file, "arithmetic")
-
-
 def meg(data):
     """Simulate on a real head and real sensors."""
     from tests.validation.heads import meg_forwards
@@ -178,8 +169,6 @@ def other_packages(shape):
 
 #: By script. Each takes the folder of real recordings.
 ON_REAL_DATA = {
-    "cohorts_example-1": arithmetic,
-    "cohorts_example-sh-1": arithmetic,
     "command-sh-9": meg_in_subjects_dir,
     "paths-2": real_rest,
     "paths-3": real_task,

@@ -4,13 +4,15 @@ from pathlib import Path
 
 from scipy.stats import binomtest
 
-TABLES = Path(__file__).parents[2] / "doc" / "tables"
+ROOT = Path(__file__).parents[2]
+TABLES = ROOT / "doc" / "tables"
 
 
 def write_table(name, table):
-    """Save a DataFrame as ``doc/tables/<name>.csv``, and print it."""
-    TABLES.mkdir(exist_ok=True)
-    table.to_csv(TABLES / f"{name}.csv", index=False)
+    """Print a DataFrame, and save it in ``doc/tables`` if the manual shows it, or in ``build``."""
+    folder = TABLES if (TABLES / f"{name}.csv").exists() else ROOT / "build" / "tables"
+    folder.mkdir(parents=True, exist_ok=True)
+    table.to_csv(folder / f"{name}.csv", index=False)
     print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
 
 

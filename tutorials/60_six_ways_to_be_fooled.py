@@ -30,7 +30,7 @@ def ordinary(recording):
 
 
 def explain(recording):
-    """Print what the search makes of a recording, and draw its most telling row."""
+    """Print what the search makes of a recording, and draw its first finding."""
     found = cfc.find_interactions(recording, (8, 12), rng=0, verbose="error")
     rows = found.to_data_frame().sort_values("verdict", kind="stable")
     for verdict, reason in rows[["verdict", "reason"]].drop_duplicates().to_numpy():
@@ -74,8 +74,8 @@ explain(raw)
 # 4. The heart
 # ------------
 # A heartbeat is sharp, and so locks the phases of all frequencies. Its parts even have different
-# topographies, as the two ends of an interaction would. The recordings from here on also hold the
-# two alpha rhythms.
+# topographies, as the two sources of an interaction would. The recordings from here on also hold
+# the two alpha rhythms.
 raw, _ = interaction_scenario("heartbeat", rng=0)
 ordinary(raw)
 explain(raw)
@@ -99,6 +99,6 @@ explain(epochs)
 
 # %%
 # A seventh way is a change of power between conditions, which has
-# :ref:`a tutorial of its own <sphx_glr_auto_tutorials_40_epochs_and_conditions.py>`. For a
+# :ref:`a tutorial of its own <sphx_glr_auto_tutorials_80_power_or_coupling.py>`. For a
 # recording in which something does interact, see
-# :ref:`sphx_glr_auto_tutorials_30_sensors_to_verdicts.py`.
+# :ref:`sphx_glr_auto_tutorials_70_a_genuine_interaction.py`.

@@ -1,6 +1,6 @@
 """
-Epochs and conditions
-=====================
+A change of power, or of coupling?
+==================================
 
 Movement lowers the mu rhythm, and that alone lowers coupling measures. This compares movement with
 rest where only power changes, and where an interaction does.
@@ -60,30 +60,3 @@ for ax, (title, epochs) in zip(axes, experiments.items(), strict=True):
 epochs = experiments["Less interaction"]
 analysis = cfc.analyze(epochs, slow=(8, 12), conditions=["rest", "move"], maps=False, rng=0)
 analysis.tables()["strengths"]
-
-# %%
-# Single epochs
-# -------------
-# ``average=False`` gives an ``EpochConnectivity``. Coherence is biased upward in 4 s, so compare
-# only epochs of one length.
-labels = cfc.LabelExtractor().fit_transform(epochs)
-single = cfc.harmoni_connectivity(labels, picks=[slow, fast], average=False)
-strength = single.cross_after.get_data("dense")[:, 0, 1]
-
-figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
-for (condition, code), color in zip(labels.event_id.items(), ("#8C8C8C", "#0072B2"), strict=True):
-    chosen = np.flatnonzero(labels.events[:, 2] == code)
-    ax.plot(chosen, strength[chosen], "o", color=color, label=condition)
-ax.set(xlabel="Epoch", ylabel="1:2 coherence after Harmoni")
-figure.legend(loc="outside right", frameon=False)
-
-# %%
-# Time within the epoch
-# ---------------------
-# ``window=`` gives a ``TemporalConnectivity``, pooled over the epochs at each time.
-figure, ax = plt.subplots(figsize=(7, 3), layout="constrained")
-for condition, color in (("rest", "#8C8C8C"), ("move", "#0072B2")):
-    course = cfc.harmoni_connectivity(labels[condition], picks=[slow, fast], window=1).cross_after
-    ax.plot(course.times, course.get_data("dense")[0, 1], "o-", color=color, label=condition)
-ax.set(xlabel="Time (s)", ylabel="1:2 coherence after Harmoni", ylim=0)
-figure.legend(loc="outside right", frameon=False)
