@@ -48,7 +48,9 @@ _inventory.write_bytes(
 intersphinx_mapping = {"mne": ("https://mne.tools/stable/", str(_inventory))}
 numpydoc_xref_param_type = True
 numpydoc_xref_ignore = "all"
-numpydoc_xref_aliases = _links | {name: name for name in _links.values()}
+# numpydoc would link these words to Python's and NumPy's manuals.
+_unlinked = ["bool", "sequence", "iterable", "callable", "generator", "array-like"]
+numpydoc_xref_aliases = _links | {name: name for name in [*_links.values(), *_unlinked]}
 
 _wide_pages = ["speed"]
 _wide_pages += [

@@ -60,7 +60,7 @@ SHORTEST_STRETCH = 7
 
 #: The search's power comes with the maps, from fewer tries than ``detection_power`` takes, and in
 #: recordings of up to so many seconds.
-LEVELS_TRIED, _N_TRIES, _LONGEST_TRIED = np.arange(-24.0, 0, 6), 8, 1800
+LEVELS_TRIED, _N_TRIES, _LONGEST_TRIED = np.arange(-24.0, 0, 6), (8, 24), 1800
 
 
 class Grid(NamedTuple):
@@ -255,7 +255,7 @@ def _interactions(work: Work, pair: BandPair) -> Interactions:
     kinds = ("phase", "amplitude") if pair.is_wide else EDGE_KINDS
     tries = None
     if work.grid is not None and channels.duration <= _LONGEST_TRIED:
-        tries = Tries("amplitude" if pair.is_wide else "phase", LEVELS_TRIED, _N_TRIES)
+        tries = Tries("amplitude" if pair.is_wide else "phase", LEVELS_TRIED, *_N_TRIES)
     # Unmixed signals have their edges judged on their own, so what limits the search limits no
     # verdict. It stays with the interactions, and is no warning of the analysis.
     with nullcontext() if rules.leakage else unreported():

@@ -49,7 +49,7 @@ def plot_overview(found: "Interactions", ax: Axes | None) -> Figure:
 def plot_card(found: "Interactions", index: int) -> Figure:
     """Draw the evidence for one row of an ``Interactions``."""
     row = found.table.iloc[index]
-    names = ("Slow end", "Fast end") if row["kind"] != "fast" else ("First end", "Second end")
+    names = ("Slow source", "Fast source") if row["kind"] != "fast" else ("Source 1", "Source 2")
     layout = [["slow", "fast", "cycle", "lag"]]
     if found.head is not None:
         layout.append(["brain"] * 4)

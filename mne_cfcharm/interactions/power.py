@@ -39,6 +39,8 @@ class Tries(NamedTuple):
     kind: str
     levels: Real
     n_trials: int
+    #: The trials go on up to this many while it is unclear whether any level reaches 80%.
+    most_trials: int = 0
 
 
 @dataclass(eq=False, repr=False)
@@ -205,7 +207,8 @@ def plant_and_search(setting: Setting, tries: Tries, is_searchable: bool) -> Det
     unweighted = covariance(data.fast / data.weights)
     own_power = locator.power(np.linalg.cholesky(unweighted + 1e-12 * np.eye(len(data))))
     search = _searcher(setting, fast, tries.kind)
-    for trial in range(tries.n_trials):
+    trial = 0
+    while trial < tries.n_trials or (trial < tries.most_trials and _is_unclear(n_found, trial)):
         for index, level in enumerate(tries.levels):
             source = sources[(trial + index) % _N_COURSES]
             topography = _draw_topography(locator, rng.choice(source.places), rng)
@@ -215,9 +218,17 @@ def plant_and_search(setting: Setting, tries: Tries, is_searchable: bool) -> Det
                 row.verdict == "genuine" and _holds(row, topography)
                 for row in search(setting._replace(data=planted))
             )
-    power = DetectionPower(tries.kind, tries.levels, n_found, tries.n_trials, needed, positions)
+        trial += 1
+    power = DetectionPower(tries.kind, tries.levels, n_found, trial, needed, positions)
     power.needed = _levels_needed(setting, sources, power.threshold, APART[tries.kind])
     return power
+
+
+def _is_unclear(n_found: Integers, n_trials: int) -> bool:
+    """Tell whether the share found at the highest levels lies within an error of 80%."""
+    shares = optimize.isotonic_regression(n_found / n_trials).x
+    count = n_trials * np.sum(shares == shares[-1])
+    return bool(abs(shares[-1] - ENOUGH) < 1.5 * np.sqrt(ENOUGH * (1 - ENOUGH) / count))
 
 
 class _Source(NamedTuple):
