@@ -17,7 +17,8 @@ HUM_RATIO = 5.0
 #: In one signal alone, it has this many.
 _LONE_HUM = 20.0
 #: A size's squared mean over its mean square: 1 for hum, and π/4 for a narrow brain rhythm.
-_STEADY_SIZE = 0.87
+#: Hum exceeds that by this much over the root of the number of segments.
+_STEADY_MARGIN = 0.5
 #: The seconds between the segments in which hum is sought. No rhythm stays in step with them.
 _HOP = 0.618
 _MOST_SEGMENTS, _MOST_SIGNALS, _MOST_CHECKED = 48, 64, 4
@@ -200,7 +201,8 @@ def humming_mains(spans: Spans, sfreq: float) -> list[float]:
         spectra = tapered_spectrum(np.stack([x[clearest] for x in first], 1), "hann", round(sfreq))
         at = round(line / freqs[1])
         size = np.abs(spectra[..., at])
-        is_steady = np.mean(size.mean(axis=1) ** 2 / np.mean(size**2, axis=1)) > _STEADY_SIZE
+        steadiness = np.mean(size.mean(axis=1) ** 2 / np.mean(size**2, axis=1))
+        is_steady = steadiness > np.pi / 4 + _STEADY_MARGIN / np.sqrt(len(first))
         return is_steady and not any(_is_tied(each, at, 3 * sfreq / length) for each in spectra)
 
     return [hz for hz in MAINS if any(is_hum(multiple * hz) for multiple in (1, 2, 3))]

@@ -138,7 +138,7 @@ def save_report(report: mne.Report, fname: PathLike, overwrite: bool) -> None:
 def _figure(figure: Figure, title: str, caption: str) -> str:
     """Embed a figure, and close it. MNE's own method draws it twice, and shears some sizes."""
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI)
+    figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     plt.close(figure)
     source = base64.b64encode(image.getvalue()).decode()
     return (

@@ -5,7 +5,7 @@ import os
 import sys
 import sysconfig
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -100,10 +100,16 @@ def describe_files(files: list[Path], folder: Path) -> dict[str, dict[str, Any]]
         _relative(file, folder): {
             "size": file.stat().st_size,
             "modified": file.stat().st_mtime_ns,
-            "sha256": checksum(file),
+            "sha256": _checksum_once(file, file.stat().st_ctime_ns),
         }
         for file in files
     }
+
+
+@lru_cache(maxsize=256)
+def _checksum_once(file: Path, changed: int) -> str:
+    """Spare each of a person's recordings from reading all the others again."""
+    return checksum(file)
 
 
 def are_unchanged(described: dict[str, dict[str, Any]], files: list[Path], folder: Path) -> bool:

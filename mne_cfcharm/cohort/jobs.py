@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
@@ -24,7 +25,7 @@ from .._core.files import atomic_write, check_writable, checksum
 from .._core.messages import logger, reporting, unreported, warn
 from .._core.parallel import count_jobs, with_progress
 from .._core.peaks import RHYTHMS, Spectrum, peak_in, showing
-from .._core.typing import Picks
+from .._core.typing import Band, Picks
 from ..analysis.analyze import analyze
 from ..io.convert import as_signals
 from ..io.naming import Recording
@@ -72,6 +73,8 @@ class Job:
     #: All recordings of its person, if together they set the bands.
     siblings: list[Recording] = field(default_factory=list)
     prepare: Prepare | None = None
+    #: The jobs of one run have the same, and share what it has found of their person.
+    run: str = ""
 
     @property
     def result(self) -> Path:
@@ -266,7 +269,7 @@ def _analyze(job: Job) -> Outcome:
         # Only its reader knows the later parts of a split file.
         parts = [Path(name) for name in getattr(inst, "filenames", ())[1:] if name]
         inst = prepared(inst, job.prepare)
-        requests = with_own_peaks(job.options["slow"], _of_person(job, inst), job.options["picks"])
+        requests = _with_own_bands(job, inst)
         analysis = analyze(inst, **{**job.options, "slow": requests})
     inputs |= describe_files([part for part in parts if part not in files], folder)
     if job.prepare is not None:
@@ -305,31 +308,40 @@ def _of_person(job: Job, own: RawOrEpochs) -> Iterator[RawOrEpochs]:
         yield inst
 
 
-def with_own_peaks(
-    requests: list[BandRequest], recordings: Iterable[RawOrEpochs], picks: Picks
-) -> list[BandRequest]:
-    """Give the named rhythms the band of the recordings' mean spectrum."""
-    spectra: dict[str, list[Spectrum]] = {name: [] for name in rhythms_to_find(requests)}
-    for inst in recordings:
-        with suppress(InputError, OSError), unreported():
-            signals = as_signals(inst, None, picks)
-            for name, found in spectra.items():
-                found.append(Spectrum.of(showing(signals, name), RHYTHMS[name].search, None))
-    for name, found in spectra.items():
-        if not found:
-            continue
-        band, origin = peak_in(found, RHYTHMS[name].search), "person"
-        if band is None:
-            band, origin = RHYTHMS[name].usual, "fallback"
-            warn(
-                f"This person's recordings have no clear {name} peak, so it gets its usual band.",
-                code="no-peak",
-                rhythm=name,
-            )
+def _with_own_bands(job: Job, own: RawOrEpochs) -> list[BandRequest]:
+    """Give the named rhythms the person's bands. Their first job reads all their recordings."""
+    requests: list[BandRequest] = job.options["slow"]
+    if not job.siblings:
+        return requests
+    shared = job.out / job.siblings[0].result.with_name(f".{job.siblings[0].result.stem}.bands")
+    shared.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{shared}.lock"):
+        bands = read_json(shared).get(job.run)
+        if bands is None:
+            bands = _peaks(rhythms_to_find(requests), _of_person(job, own), job.options["picks"])
+            write_json(shared, {job.run: bands})
+    for name, peak in bands.items():
+        band, origin = ((peak[0], peak[1]), "person") if peak else (RHYTHMS[name].usual, "fallback")
+        if not peak:
+            text = f"This person's recordings have no clear {name} peak, so it gets its usual band."
+            warn(text, code="no-peak", rhythm=name)
         requests = [
             r._replace(own=band, own_from=origin) if r.slow == name else r for r in requests
         ]
     return requests
+
+
+def _peaks(
+    rhythms: list[str], recordings: Iterable[RawOrEpochs], picks: Picks
+) -> dict[str, Band | None]:
+    """Return each rhythm's band in the recordings' mean spectrum, or None if it has no peak."""
+    spectra: dict[str, list[Spectrum]] = defaultdict(list)
+    for inst in recordings:
+        with suppress(InputError, OSError), unreported():
+            signals = as_signals(inst, None, picks)
+            for name in dict.fromkeys(rhythms):
+                spectra[name] += [Spectrum.of(showing(signals, name), RHYTHMS[name].search, None)]
+    return {name: peak_in(each, RHYTHMS[name].search) for name, each in spectra.items() if each}
 
 
 def rhythms_to_find(requests: list[BandRequest]) -> list[str]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 
@@ -310,7 +311,7 @@ def _plan(
     by_subject = defaultdict(list)
     for recording in sorted(available, key=lambda each: each.name):
         by_subject[recording.subject, recording.datatype].append(recording)
-    jobs = []
+    jobs, run = [], uuid4().hex
     for recording in recordings:
         requests = _own_requests(options["slow"], bands.get(recording.subject, {}))
         own = {"slow": requests, "rng": recording_seed(seed, recording.name)}
@@ -323,7 +324,7 @@ def _plan(
         else:
             siblings = []
         arguments = options | own | models
-        jobs.append(Job(recording, out, arguments, parameters, overwrite, siblings, prepare))
+        jobs.append(Job(recording, out, arguments, parameters, overwrite, siblings, prepare, run))
     return jobs
 
 

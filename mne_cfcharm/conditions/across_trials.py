@@ -1,14 +1,15 @@
 """Coupling across trials at each moment (Voytek et al. 2013; Ince et al. 2017)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage, signal
 
 from .._core.analytic import FilterBank
 from .._core.gains import butterworth_gain
-from .._core.memory import stacked
+from .._core.parallel import row_blocks, thread_map
 from .._core.synchrony import phasor
 from .._core.typing import Band, Complex, Integers, Mask, Real
 from ..comodulograms.indices import circular_basis, unit_norm
@@ -23,31 +24,39 @@ _SHAPES, _REACH, _MOST_RESPONSES = 3, 4, 3
 _STEPS, _FINER = 3, 4
 #: A cell joins a cluster at this p-value.
 _FORMING = 0.01
-#: From an order of the fast signal's trials to the squared coupling by (phase, amp, time).
+#: From orders of the fast signal's trials to the squared coupling by (order, phase, amp, time).
 Score = Callable[[Integers], Real]
-#: One signal's analytic bands, each (n_trials, n_times).
-Bands = Iterable[Complex]
 
 
-def analytic_trials(trials: Real, sfreq: float, bands: list[Band], narrowest: float) -> Bands:
-    """Filter (n_trials, n_times) samples, one band at a time."""
+def band_filter(trials: Real, sfreq: float, narrowest: float) -> Callable[[Band], Complex]:
+    """Return what gives the analytic signal of (n_trials, n_times) samples in any band."""
     scaled = trials / (trials.std() or 1.0)  # Single precision has no room for teslas squared.
     bank = FilterBank([scaled], sfreq, narrowest, np.float32)
-    return (bank.analytic(butterworth_gain(band, sfreq)) for band in bands)
+    return lambda band: bank.analytic(butterworth_gain(band, sfreq))
 
 
-def scorer(method: str, slow: Bands, fast: Bands, ratios: Integers) -> Score:
-    """Return the coupling of two signals' bands. ``ratios`` holds each cell's m and n."""
-    slow_bands = np.stack(list(slow), axis=1)
+def scorer(method: str, slow: list[Complex], fast: list[Any], ratios: Integers) -> Score:
+    """Return the coupling of slow bands with each :func:`fast_feature`. ``ratios`` holds m, n."""
+    slow_bands = np.stack(slow, axis=1)
     if method == "plv":
-        return partial(locking, phasor(slow_bands), phasor(np.stack(list(fast), axis=1)), ratios)
-    copula = method == "gc"
-    amplitudes = amplitude_basis(fast, ratios.shape[1], copula)
-    return partial(explained, phase_basis(slow_bands, copula), amplitudes)
+        return partial(locking, phasor(slow_bands), np.stack(fast, axis=1), ratios)
+    return partial(explained, phase_basis(slow_bands, method == "gc"), np.stack(fast, axis=1))
+
+
+def fast_feature(analytic: Complex, method: str) -> Any:
+    """Return the phase of (n_trials, n_times), or its standardized amplitude by time and trial."""
+    if method == "plv":
+        return phasor(analytic)
+    if method == "gc":
+        return unit_norm(np.abs(analytic), copula=True).T.astype(np.float32)
+    size = np.abs(analytic)
+    size -= size.mean(axis=0)
+    size /= np.maximum(np.sqrt(np.einsum("it,it->t", size, size)), np.float32(1e-30))
+    return size.T
 
 
 def cluster_test(
-    observed: Real, score: Score, orders: Integers, usable: Mask, is_locking: bool
+    observed: Real, score: Score, orders: Integers, usable: Mask, is_locking: bool, n_jobs: int
 ) -> Real:
     """Return the p-value of each cell's cluster, against the largest in each order of trials."""
     n_trials, links = orders.shape[1], grid_links(observed.shape)
@@ -56,7 +65,11 @@ def cluster_test(
     def masses(squared: Real) -> Real:
         return cluster_masses((squared * usable).ravel(), threshold, links)[1]
 
-    largest = np.array([masses(score(order)).max() for order in orders])
+    def largest_of(some: slice) -> list[float]:
+        return [masses(squared).max() for squared in score(orders[some])]
+
+    batches = row_blocks(len(orders), len(observed) * observed.shape[2] * n_trials // 2)
+    largest = np.concatenate(thread_map(largest_of, batches, n_jobs))
     return exceedance_pvalues(masses(observed) * (1 - 1e-6), largest).reshape(observed.shape)
 
 
@@ -126,27 +139,21 @@ def phase_basis(slow: Complex, copula: bool) -> Real:
     return np.ascontiguousarray(np.concatenate([cosine, sine], axis=1).T, np.float32)
 
 
-def amplitude_basis(bands: Bands, count: int, copula: bool) -> Real:
-    """Return the (n_amp, n_times, n_trials) standardized amplitudes of bands of (trial, time)."""
-    sizes = (np.abs(band) for band in bands)
-    return stacked((unit_norm(size, copula).T.astype(np.float32) for size in sizes), count)
-
-
-def explained(phases: Real, amplitudes: Real, order: Integers) -> Real:
-    """Return the share of the amplitude's variance that is explained, by (phase, amp, time)."""
+def explained(phases: Real, amplitudes: Real, orders: Integers) -> Real:
+    """Return the explained share of the amplitude's variance, by (order, phase, amp, time)."""
     # Moving the phases back pairs the same trials, and they are fewer.
-    weights = phases[..., np.argsort(order)] @ amplitudes.transpose(1, 2, 0)
-    cosine, sine = np.split(weights**2, 2, axis=1)
-    return np.minimum(cosine + sine, 1).transpose(1, 2, 0)
+    moved = np.take(phases, np.argsort(orders), axis=2).reshape(len(phases), -1, orders.shape[1])
+    weights = (moved @ amplitudes.mT).reshape(len(phases), 2, -1, len(orders), amplitudes.shape[1])
+    return np.minimum(weights[:, 0] ** 2 + weights[:, 1] ** 2, 1).transpose(2, 1, 3, 0)
 
 
-def locking(slow: Complex, fast: Complex, ratios: Integers, order: Integers) -> Real:
+def locking(slow: Complex, fast: Complex, ratios: Integers, orders: Integers) -> Real:
     """Return the squared m:n locking of unit vectors over trials, at each cell's ratio."""
-    values = np.empty((*ratios.shape[:2], slow.shape[2]))
-    fast = fast[order]
+    values = np.empty((len(orders), *ratios.shape[:2], slow.shape[2]))
     for row, column in np.ndindex(ratios.shape[:2]):
         m, n = ratios[row, column].tolist()
         first, second = slow[:, row] ** n, fast[:, column] ** m
         # What each phase has in common over the trials is no relation between them.
-        values[row, column] = np.abs(np.vecdot((second - second.mean(axis=0)).T, first.T)) ** 2
+        second -= second.mean(axis=0)
+        values[:, row, column] = np.abs(np.einsum("oit,it->ot", second[orders], first.conj())) ** 2
     return np.minimum(values / len(slow) ** 2, 1)

@@ -19,7 +19,7 @@ from .._core.messages import reporting, warn
 from .._core.parallel import count_jobs, thread_map
 from .._core.result import Result
 from .._core.signals import Signals
-from .._core.typing import Band, Inst, Names, Picks, Real, Rng, Verbose
+from .._core.typing import Band, Complex, Inst, Names, Picks, Real, Rng, Verbose
 from ..comodulograms.cells import Row, nearest_ratio
 from ..comodulograms.indices import information
 from ..comodulograms.result import choose_map, grid_table
@@ -27,9 +27,9 @@ from ..comodulograms.steps import Pairs, cell_content, warn_if_few_surrogates
 from ..io.convert import as_signals
 from ..viz.maps import mean_of_known, plot_map
 from .across_trials import (
-    Bands,
-    analytic_trials,
+    band_filter,
     cluster_test,
+    fast_feature,
     scorer,
     without_response,
     without_sharp_responses,
@@ -255,23 +255,32 @@ def event_related_pac(
         margin = min(0.5 / min(phase_width, amp_width), np.ptp(times) / 4)
         inside = np.minimum(times - times[0], times[-1] - times) >= margin
 
-        def filtered(signal: int, bands: list[Band], narrowest: float) -> Bands:
+        # With fewer pairs than threads, the spare threads take bands and permutations.
+        spare = max(count_jobs(n_jobs) // len(indices), 1)
+
+        def trials_of(signal: int) -> Real:
             trials = np.array(signals.spans_of(signal))
             if remove_evoked:
-                trials = without_sharp_responses(trials, signals.sfreq, slow[-1])
-            for band in analytic_trials(trials, signals.sfreq, bands, narrowest):
-                yield without_response(band[:, ::decim]) if remove_evoked else band[:, ::decim]
+                return without_sharp_responses(trials, signals.sfreq, slow[-1])
+            return trials
+
+        def kept(analytic: Complex) -> Complex:
+            return without_response(analytic[:, ::decim]) if remove_evoked else analytic[:, ::decim]
 
         def one_pair(pair: int) -> tuple[Real, Real | None]:
-            first = filtered(indices[pair][0], slow_bands, min(phase_width, amp_width))
-            second = filtered(indices[pair][1], fast_bands, min(amp_width, fast_bands[0][0]))
+            trials = {signal: trials_of(signal) for signal in set(indices[pair])}
+            of_slow, of_fast = (trials[signal] for signal in indices[pair])
+            in_slow = band_filter(of_slow, signals.sfreq, min(phase_width, amp_width))
+            in_fast = band_filter(of_fast, signals.sfreq, min(amp_width, fast_bands[0][0]))
+            first = [kept(in_slow(band)) for band in slow_bands]
+            second = thread_map(lambda b: fast_feature(kept(in_fast(b)), method), fast_bands, spare)
             score = scorer(method, first, second, ratios)
-            squared = score(in_order).astype(float)
+            squared = score(in_order[None])[0].astype(float)
             values = information(squared) if method == "gc" else np.sqrt(squared)
             if not n_surrogates:
                 return values, None
             usable = (content[pair] == 1) & inside
-            return values, cluster_test(squared, score, orders, usable, method == "plv")
+            return values, cluster_test(squared, score, orders, usable, method == "plv", spare)
 
         found = thread_map(one_pair, range(len(indices)), n_jobs, "Event-related coupling")
     values, pvalues = map(np.array, zip(*found, strict=True))

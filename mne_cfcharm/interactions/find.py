@@ -321,7 +321,7 @@ def search_signals(
     if tries is not None:
         logger.info("Planting interactions, to see which the search would find.")
         with one_blas_thread():
-            power = plant_and_search(setting, tries, not obstacle and not is_empty)
+            power = plant_and_search(setting, tries, not obstacle and not is_empty, n_jobs)
         power.on_fsaverage = lead is None or lead.on_fsaverage
     epochs, numbers = sample_numbers(signals, data.decim)
     return Interactions(

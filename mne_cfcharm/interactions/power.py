@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 from .._core.algebra import covariance
 from .._core.analytic import band_pass
+from .._core.parallel import thread_map
 from .._core.result import Result
 from .._core.typing import Band, Complex, Integers, Real, Spans
 from ..viz.cortex import draw_glass_brain
@@ -189,7 +190,9 @@ class DetectionPower(Result):
         return optimize.isotonic_regression(self.n_found / max(self.n_trials, 1)).x
 
 
-def plant_and_search(setting: Setting, tries: Tries, is_searchable: bool) -> DetectionPower:
+def plant_and_search(
+    setting: Setting, tries: Tries, is_searchable: bool, n_jobs: int
+) -> DetectionPower:
     """Plant one source at a time, at a random place, and search the recording again."""
     data, rng = setting.data, np.random.default_rng(setting.test.seed)
     locator = setting.locator.coarser(data, _COARSER)
@@ -207,17 +210,22 @@ def plant_and_search(setting: Setting, tries: Tries, is_searchable: bool) -> Det
     unweighted = covariance(data.fast / data.weights)
     own_power = locator.power(np.linalg.cholesky(unweighted + 1e-12 * np.eye(len(data))))
     search = _searcher(setting, fast, tries.kind)
+
+    def is_found(planting: tuple[_Source, Real]) -> bool:
+        source, topography = planting
+        planted = data.with_source(topography, source.spans, source.courses)
+        rows = search(setting._replace(data=planted))
+        return any(row.verdict == "genuine" and _holds(row, topography) for row in rows)
+
     trial = 0
     while trial < tries.n_trials or (trial < tries.most_trials and _is_unclear(n_found, trial)):
+        plantings = []
         for index, level in enumerate(tries.levels):
             source = sources[(trial + index) % _N_COURSES]
             topography = _draw_topography(locator, rng.choice(source.places), rng)
             topography *= np.sqrt(10 ** (level / 10) * own_power / (locator.power(topography) or 1))
-            planted = data.with_source(topography, source.spans, source.courses)
-            n_found[index] += any(
-                row.verdict == "genuine" and _holds(row, topography)
-                for row in search(setting._replace(data=planted))
-            )
+            plantings.append((source, topography))
+        n_found += thread_map(is_found, plantings, n_jobs)
         trial += 1
     power = DetectionPower(tries.kind, tries.levels, n_found, trial, needed, positions)
     power.needed = _levels_needed(setting, sources, power.threshold, APART[tries.kind])
@@ -286,6 +294,7 @@ def _searcher(setting: Setting, fast: Rhythms, kind: str) -> Callable[[Setting],
     if kind != "phase" or setting.data.m > 1:
         return lambda planted: coupled_rows(planted, fast_rhythms(planted), kind)
     driven = DrivenSearch(setting, fast.ranked)
+    list(driven.rows(setting, fast.ranked))  # Its last null is then of the data as they are.
     return lambda planted: driven.rows(planted, fast_rhythms(planted).ranked)
 
 

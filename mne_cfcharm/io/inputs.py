@@ -14,7 +14,6 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.algebra import apply
 from .._core.errors import InputError, check_positive, list_names
 from .._core.memory import allocate, check_size
 from .._core.messages import logger
@@ -157,7 +156,9 @@ def _open_sensors(inst: mne.io.BaseRaw | mne.BaseEpochs, picks: Picks, project: 
     projector = identity.apply_proj(verbose="error").data[np.searchsorted(needed, rows)]
     opened = read(inst, needed, info.ch_names)
     with np.errstate(invalid="ignore", over="ignore"):  # Bad spans may hold anything.
-        epochs = [apply(projector, epoch) for epoch in opened.epochs]
+        epochs = [
+            np.matmul(projector, x, out=allocate((len(rows), x.shape[1]))) for x in opened.epochs
+        ]
     return replace(
         opened, epochs=epochs, names=names, rows=rows, info=inst.info, channels_left_out=left_out
     )

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
@@ -339,27 +337,29 @@ def _node_positions(positions: Any, n_nodes: int) -> Real:
 
 
 def _nearest_triangles(triangles: Real) -> Integers:
-    """Paint triangles in order, each with its number as its colour. Row 0 is the bottom."""
-    width, height = np.ceil(triangles.max(axis=(0, 1))) + 2
-    figure = Figure((width, height), dpi=1, facecolor="black", frameon=True)
-    figure.set_layout_engine("none")
-    numbers = np.arange(1, len(triangles) + 1)
-    colors = np.c_[numbers % 256, numbers // 256, 0 * numbers] / 255
-    figure.add_artist(
-        PolyCollection(
-            list(triangles), fc=colors, lw=0, antialiased=False, snap=False, transform=None
-        )
-    )
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    painted = np.asarray(canvas.buffer_rgba())[::-1, :, :2].astype(np.int32)
-    return painted[..., 0] + 256 * painted[..., 1] - 1
+    """Return at each pixel the last triangle that covers its centre, or -1. Row 0 is the bottom."""
+    width, height = np.ceil(triangles.max(axis=(0, 1))).astype(int) + 2
+    low = np.ceil(triangles.min(axis=1) - 0.5).astype(int)
+    sizes = np.floor(triangles.max(axis=1) - 0.5).astype(int) + 1 - low
+    # Every pixel of each triangle's bounding box is tried.
+    counts = sizes.prod(axis=1)
+    owners = np.repeat(np.arange(len(triangles)), counts)
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    pixels = low[owners] + np.transpose(np.divmod(within, sizes[owners, 1]))
+    inside = (_areas(triangles[owners], pixels + 0.5) >= 0).all(axis=1)
+    shown = np.full((height, width), -1)
+    np.maximum.at(shown, (pixels[inside, 1], pixels[inside, 0]), owners[inside])
+    return shown
+
+
+def _areas(triangles: Real, points: Real) -> Real:
+    """Return twice the signed area between each point and the side opposite each corner."""
+    x, y = (triangles - points[:, None]).astype(np.float32).transpose(2, 0, 1)
+    return x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
 
 
 def _barycentric(triangles: Real, points: Real) -> Real:
-    x, y = (triangles - points[:, None]).transpose(2, 0, 1)
-    areas = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
-    areas = np.maximum(areas, 1e-9)  # A pixel's centre may lie just outside its triangle.
+    areas = np.maximum(_areas(triangles, points), 1e-9)
     return (areas / areas.sum(axis=1, keepdims=True)).astype(np.float32)
 
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import tracemalloc
 from dataclasses import replace
+from unittest import mock
 
 import mne
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.stats import ttest_ind, ttest_rel
 
 import mne_cfcharm as cfc
 from mne_cfcharm.analysis.collection import Key
+from mne_cfcharm.cohort import jobs
 from mne_cfcharm.cohort.folder import describe_option
 from mne_cfcharm.connectivity.nodes import VertexMap
 
@@ -215,3 +217,15 @@ def test_memory_does_not_grow_with_maps(analyses, tmp_path):
     assert peaks[1] - peaks[0] < 800_000  # One map, and 4 more were read.
     # The first person has one recording, which still weighs as one of 5 people.
     assert_allclose(group.vertex_map.data, np.tanh(1 / 5))
+
+
+def test_a_persons_files_are_not_read_once_for_each_other(small_cohort, quick, tmp_path):
+    study, opened = tmp_path / "study", []
+    study.mkdir()
+    for run, file in enumerate(sorted(small_cohort.glob("*.fif"))):
+        shutil.copy(file, study / f"sub-1_run-{run}_eeg.fif")
+    open_recording = jobs.open_recording
+    with mock.patch.object(jobs, "open_recording", lambda x: opened.append(x) or open_recording(x)):
+        cfc.run_cohort(study, tmp_path / "out", **quick | {"slow": "alpha"}, verbose="error")
+    pairs = {cfc.read_analysis(each).pairs[0] for each in (tmp_path / "out").rglob("sub*_cfc.h5")}
+    assert len(opened) == 4 + 3 and [pair.slow_from for pair in pairs] == ["person"]

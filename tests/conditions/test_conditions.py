@@ -160,8 +160,8 @@ def test_event_related_pac_matches_tensorpac(copula, of_tensorpac):
     amplitude = np.exp(0.5 * np.cos(phase) + 0.3 * rng.standard_normal((40, 1, 3)))
     squared = across_trials.explained(
         across_trials.phase_basis(np.exp(1j * phase), copula),
-        across_trials.amplitude_basis(amplitude.swapaxes(0, 1), amplitude.shape[1], copula),
-        np.arange(40),
+        across_trials.fast_feature(amplitude[:, 0], "gc" if copula else "circular")[:, None],
+        np.arange(40)[None],
     ).ravel()
     ours = -0.5 * np.log2(1 - squared) if copula else np.sqrt(squared)
     assert_allclose(ours, of_tensorpac, rtol=1e-5)

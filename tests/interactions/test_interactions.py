@@ -117,7 +117,7 @@ def test_a_fast_pair_is_found_only_when_asked_for():
         ("bilateral", 0, "undetermined", "parts of one source"),
         ("bilateral", 5, "undetermined", "several sources"),
         ("travelling_beta", 0, "undetermined", "parts of one source"),
-        ("mains", 0, "undetermined", "no single source"),
+        ("mains", 0, "undetermined", "single dipole"),
         ("third_harmonics", 0, "harmonic", "at 1/3 of its frequency"),
         ("third_harmonics", 3, "undetermined", "at 1/3 of its frequency"),
         ("sawtooth", 0, "harmonic", "one slower"),

@@ -41,7 +41,7 @@ def in_the_manual():
     """Return today's scripts by page and number, such as "paths-2" and "command-sh-1"."""
     readme = (ROOT / "README.md").read_text("utf-8")
     found = {"README": re.findall(r"```python\n(.*?)```", readme, re.DOTALL)}
-    for page in sorted((ROOT / "doc").rglob("*.rst")):
+    for page in sorted([*ROOT.glob("doc/*.rst"), *ROOT.glob("doc/methods/*.rst")]):
         for _, language, block in _BLOCK.findall(page.read_text("utf-8")):
             text = textwrap.dedent(block).strip() + "\n"
             if language == "python":
