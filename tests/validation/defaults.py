@@ -12,7 +12,7 @@ from mne_cfcharm._core.spectra import pink_noise
 
 from .interaction_runs import KINDS, SLOW, simulate
 from .pac import delayed
-from .resumable import runs
+from .resumable import N_RUNS, runs
 from .studies import RATE, trials
 from .tables import rate, write_table
 
@@ -187,7 +187,11 @@ CASES = [
 
 
 def main(parts=()):
-    rows = [(data, counted, rate(runs(*how), True)) for data, counted, *how in CASES]
+    counts = {event_related_is_significant: 1000}
+    rows = [
+        (data, counted, rate(runs(*how, count=counts.get(how[0], N_RUNS)), True))
+        for data, counted, *how in CASES
+    ]
     delays = 1000 * np.array(runs(delay_of))
     error = 2 * delays.std() / np.sqrt(len(delays))
     rows.append(
