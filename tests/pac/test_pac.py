@@ -206,7 +206,7 @@ def test_a_pair_is_found_placed_and_reported(tmp_path):
     assert group.get("pac").columns["n_genuine"].max() == 2 and "pac" in group.tables()["labels"]
     assert "Within each signal" in "".join(analysis.report().html)
     labels = cfc.LabelExtractor(center=True).fit_transform(raw)
-    with pytest.warns(cfc.CfcWarning, match="no genuine interaction accounts"):
+    with pytest.warns(cfc.CfcWarning, match="no genuine interaction explains"):
         assert "genuine" not in cfc.pac_network(labels, found.pair).columns["verdict"]
     network = cfc.pac_network(labels, found.pair, interactions=found)
     assert np.mean(network.columns["verdict"] == analysis.verdicts("pac")) > 0.99

@@ -49,7 +49,7 @@ CHANGED = [
     (
         r"Analysis.*|GroupAnalysis.*|classify_edges-(unmixed|m-to-n)|sleep-1|" + ON_MIXED_SIGNALS,
         r"/(p_[a-z]+|verdict|harmonic_class|n_[a-z]+|(cross|harmonic)_\w+|alpha)[/:]"
-        "|^/counts/| edges|pair_alpha|/warnings:",
+        "|^/(counts|verdicts|verdict_counts)/|/differ/| edges|pair_alpha|/warnings:",
     ),
     ("WaveformShape.*|assess_harmonic|harmonic_structure-1|pac_direction", "/(p_value|delay)/"),
     ("Analysis-analyze-channels", "pac: move - rest"),
