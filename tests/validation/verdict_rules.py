@@ -103,9 +103,9 @@ CHANGES = {
     },
     "interactions/locking.py": {
         "{2 * n, 2, 3, 4, 5}": ["{2 * n, 2, 3, 4}", "{2, 3, 4, 5}"],
-        "_PERIODIC = 0.5": ["_PERIODIC = 0.4", "_PERIODIC = 0.6"],
         "FILTERED_OUT = 0.02": ["FILTERED_OUT = 0.005", "FILTERED_OUT = 0.05"],
     },
+    "stats/surrogates.py": {"_PERIODIC = 0.5": ["_PERIODIC = 0.4", "_PERIODIC = 0.6"]},
     "_core/bands.py": {
         "0.625 * width(band)": ["0.5 * width(band)"],
         "else 0.28": ["else 0.25"],
