@@ -80,8 +80,8 @@ def rules_in_words(has_head: bool) -> list[str]:
         "its sources lie on the same or on many channels"
         if not has_head
         else f"its sources lie within {100 * APART['phase']:g} cm of each other "
-        f"({100 * APART['fast']:g} cm for two fast sources), or the fast source's place gives "
-        f"{_GENERATOR:.0%} of the slow one"
+        f"(up to {100 * APART['fast']:g} cm for a travelling rhythm or two fast sources), or the "
+        f"fast source's place gives {_GENERATOR:.0%} of the slow one"
     )
     rules = [
         f"the fast source's place has slow activity locked to the slow source (p < "
@@ -219,13 +219,15 @@ def not_apart(setting: Setting, first: End, second: End) -> Sign:
     parts = first.topography[:, None]
     # The topography of whatever follows a slow first end by a quarter cycle.
     lagging = covariance(setting.data.band(first.band), 1j * first.course)
-    if is_slow and setting.locator.power(lagging) > _GENERATOR * setting.locator.power(parts):
+    travel = setting.locator.power(lagging) / setting.locator.power(parts) if is_slow else np.inf
+    if is_slow and travel > _GENERATOR:
         parts = np.c_[parts, lagging]
     if setting.locator.head is None:
         return _on_same_channels(setting, parts, second)
     places = _generators(setting, first, parts) if is_slow else [first.place.site]
     distance = setting.locator.distances(second.place.site)[places].min()
-    if distance < APART["phase" if is_slow else "fast"]:
+    # The more a rhythm travels, the wider is its patch.
+    if distance < np.interp(travel, [0, _GENERATOR], [APART["phase"], APART["fast"]]):
         return "close", distance
     fit = min(first.place.fit, second.place.fit)
     if fit < _LEAST_FIT:

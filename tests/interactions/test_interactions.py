@@ -116,6 +116,7 @@ def test_a_fast_pair_is_found_only_when_asked_for():
         ("two_dipoles", 0, "undetermined", "parts of one source"),
         ("bilateral", 0, "undetermined", "parts of one source"),
         ("bilateral", 5, "undetermined", "several sources"),
+        ("travelling", 16, "undetermined", "5.1 cm apart"),
         ("travelling_beta", 0, "undetermined", "parts of one source"),
         ("mains", 0, "undetermined", "single dipole"),
         ("third_harmonics", 0, "harmonic", "at 1/3 of its frequency"),

@@ -79,11 +79,11 @@ def pooled(title, each, **options):
     return Case(title, "any", options, each * len(NULLS))
 
 
-#: The worlds that come nearest to an interaction get more runs, and are tried in real EEG too.
+#: The worlds that come nearest to an interaction are tried in real EEG too.
 HARD = ["faint_fundamental", "zero_lag", "ringing", "flicker", "travelling", "combined"]
 WORLDS = [Case(world, world) for world in [*HARD, "strong_harmonic", BEYOND]]
 WORLDS += [Case(f"{world}, in real EEG", world, {"real": True}) for world in HARD]
-WORLDS += [Case(w, w, n_runs=100) for w in NULLS if w not in [case.world for case in WORLDS]]
+WORLDS += [Case(w, w) for w in NULLS if w not in [case.world for case in WORLDS]]
 SETTINGS = [
     pooled("In real EEG", 8, real=True),
     pooled("20 s", 8, duration=20),
@@ -157,7 +157,7 @@ def errors_by_world():
     rows = []
     for case in WORLDS:
         runs = outcomes(case)
-        row = {"World": case.title, "Runs": len(runs)}
+        row = {"Scenario": case.title, "Runs": len(runs)}
         row["Any genuine row"] = rate(list(map(count, runs)), True)
         row["One artefact row"] = rate([count(each, "artefact") == 1 for each in runs])
         rows.append(row)
@@ -172,7 +172,7 @@ def errors_by_setting():
         row["Any genuine row"] = rate(list(map(count, runs)), True)
         worst = Counter(each["world"] for each in runs if count(each)).most_common(1)
         named = [f"{world}, {hits} of {len(runs) // len(NULLS)}" for world, hits in worst]
-        rows.append(row | {"Worst world": named[0] if named and case.world == "any" else "none"})
+        rows.append(row | {"Worst scenario": named[0] if named and case.world == "any" else "none"})
     write_table("interaction_settings", pd.DataFrame(rows))
 
 
@@ -186,7 +186,7 @@ def power_row(title, runs):
         "Data": title,
         "Runs": len(runs),
         "Pairs found": rate(["errors" in pair for pair in pairs], True),
-        "Found, both ends within 30 mm": rate(list(map(is_located, pairs))),
+        "Found, and placed within 30 mm": rate(list(map(is_located, pairs))),
         "Exactly one row a pair": rate(
             [
                 count(each) == sum("errors" in pair for pair in each["pairs"]) == len(each["pairs"])
@@ -226,7 +226,7 @@ def location():
                 "Median error, slow / fast (mm)": "{:.1f} / {:.1f}".format(*np.median(errors, 0)),
                 "Noise-free fit (mm)": "{:.1f} / {:.1f}".format(*np.median(best, 0)),
                 "Median radius (mm)": f"{np.median(radii):.0f}",
-                "Ends within their radius": rate((errors <= radii).ravel()),
+                "Sources within their radius": rate((errors <= radii).ravel()),
             }
         )
     write_table("interaction_location", pd.DataFrame(rows))
@@ -253,7 +253,7 @@ def baselines():
                     "Method": name,
                     "Reports anything": rate(counts),
                     "Rows or edges (median)": int(np.median(counts)),
-                    "Both ends within 30 mm": rate(near * counts),
+                    "Placed within 30 mm": rate(near * counts),
                 }
             )
     write_table("interaction_baselines", pd.DataFrame(rows))

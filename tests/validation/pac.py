@@ -117,11 +117,11 @@ def searched(seed, world, ratio=False, real=False):
 def between():
     cases = [(world, world) for world in [*WITHOUT_PAC, "nearly periodic"]]
     cases += [
-        ("The worlds of the search in turn, with alpha", "any"),
+        ("The scenarios of the search in turn, with alpha", "any"),
         ("Real EEG, its ICA components shifted, with alpha", "shifted"),
     ]
     cases += [
-        ("At 2:3: the worlds in turn", "any", True),
+        ("At 2:3: the scenarios in turn", "any", True),
         ("At 2:3: two_sawtooths", "two_sawtooths", True),
     ]
     n_nulls = len(cases)
@@ -132,11 +132,11 @@ def between():
     ]
     rows = []
     for index, (title, *arguments) in enumerate(cases):
-        genuine, located = np.transpose(runs(searched, *arguments, count=100))
+        genuine, located = np.transpose(runs(searched, *arguments, count=200))
         rows.append((title, rate(genuine, True), rate(located) if index >= n_nulls else "n/a"))
     write_table(
         "pac_between",
-        pd.DataFrame(rows, columns=["World", "Any genuine row", "Both ends within 25 mm"]),
+        pd.DataFrame(rows, columns=["Scenario", "Any genuine row", "Placed within 25 mm"]),
     )
 
 
