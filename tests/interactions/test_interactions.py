@@ -116,7 +116,6 @@ def test_a_fast_pair_is_found_only_when_asked_for():
         ("two_dipoles", 0, "undetermined", "parts of one source"),
         ("bilateral", 0, "undetermined", "parts of one source"),
         ("bilateral", 5, "undetermined", "several sources"),
-        ("travelling", 16, "undetermined", "5.1 cm apart"),
         ("travelling_beta", 0, "undetermined", "parts of one source"),
         ("mains", 0, "undetermined", "single dipole"),
         ("third_harmonics", 0, "harmonic", "at 1/3 of its frequency"),
@@ -134,6 +133,13 @@ def test_what_looks_like_an_interaction_is_one_row_that_says_what_it_is(
     rows = searched(name, seed).table
     (row,) = rows[~rows["reason"].str.contains("own topography")].itertuples()
     assert row.verdict == verdict and reason in row.reason and row.p_genuine == 1
+
+
+@pytest.mark.parametrize("seed", [18, 31])
+def test_the_far_edge_of_a_travelling_wave_is_no_second_source(seed):
+    found = search(scenario("travelling", seed)[0], kind="phase")
+    assert set(found.table["verdict"]) == {"harmonic", "undetermined"}
+    assert rows_of(found, "undetermined")["reason"].str.contains(r"4\.\d cm apart").all()
 
 
 @pytest.mark.parametrize("name", ["synchronized", "loud_synchronized", "strong_harmonic"])
