@@ -44,8 +44,9 @@ def tli_operations(cycles, fast, *_):
     return 2 * cycles.spans.size * length * 8  # Two pieces a cycle, four taps a sample.
 
 
-def fft_operations(values, axis=-1, **_):
-    return 5 * values.size * np.log2(values.shape[axis])
+def fft_operations(values, n=None, axis=-1, **_):
+    length = n or values.shape[axis]
+    return 5 * values.size / values.shape[axis] * length * np.log2(length)
 
 
 def emi_operations(energy, centres, edges, blocks, shifts, stretches, reach):
