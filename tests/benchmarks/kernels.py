@@ -7,8 +7,6 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from mne_cfcharm._core.analytic import convolve, short_taps
-from mne_cfcharm._core.gains import butterworth_gain
 from mne_cfcharm.comodulograms import tli
 from mne_cfcharm.emi import sections
 
@@ -53,14 +51,6 @@ def emi_operations(energy, centres, edges, blocks, shifts, stretches, reach):
     return centres.size * energy.shape[1] * (2 * reach + 1 + 4 * edges.size * shifts.shape[1])
 
 
-def convolution_rate():
-    data = np.random.default_rng(0).standard_normal((100, 120_000))
-    (taps,) = short_taps((butterworth_gain((8, 12), 250),), 250, 16)
-    out = np.empty((100, 7500), np.complex64)
-    seconds = measure(lambda: convolve([data], taps, 16, 250, out), 30).seconds
-    return 6 * out.size * taps.size / seconds
-
-
 def kernels():
     with threadpool_limits(1):
         in_analyze = {
@@ -69,12 +59,11 @@ def kernels():
             ("eMI: sums of sections", "float64"): (sections, "_sum_to_edges", emi_operations),
         }
         rates = {key: rate_in_analyze(*kernel) for key, kernel in in_analyze.items()}
-        rates["Imaginary coherence: the filter", "float32"] = convolution_rate(), None
         peaks = {dtype: peak_rate(dtype) for dtype in ("float32", "float64")}
     return [
         {
             "Work": f"{name} ({dtype})",
-            "Share of analyze": "" if share is None else f"{share:.0%}",
+            "Share of analyze": f"{share:.0%}",
             "GFLOP/s": f"{rate / 1e9:.1f}",
             "Matrix product": f"{peaks[dtype] / 1e9:.0f}",
             "Share of the limit": f"{rate / peaks[dtype]:.0%}",
