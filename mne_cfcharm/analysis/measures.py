@@ -15,7 +15,6 @@ from .._core.bands import around, centre, width
 from .._core.errors import InputError, TooShortError, check_option
 from .._core.filtering import band_signals, rhythm_decim, settled_samples, without_hum
 from .._core.messages import expecting, logger, reporting, unreported, warn
-from .._core.parallel import by_rows
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
 from .._core.synchrony import accelerate, synchrony
@@ -324,12 +323,8 @@ def _above_chance(work: Work, pair: BandPair) -> AboveChance:
     analytic = band_signals(signals, bands, decim, None, n_jobs)
     length = fft.prev_fast_len(analytic[0].shape[1])
     base, fast, slow = (analytic[at][:, :length] for at in (0, 1, -1 if pair.m > 1 else 0))
-
-    def corrected(band: Complex, n: int) -> Complex:
-        return by_rows(lambda low, high: without_harmonics([low], high, [n], "exact"), base, band)
-
-    fast_after = corrected(fast, pair.n)
-    slow_after = corrected(slow, pair.m) if pair.m > 1 else slow
+    fast_after = without_harmonics([base], fast, [pair.n], "exact")
+    slow_after = without_harmonics([base], slow, [pair.m], "exact") if pair.m > 1 else slow
 
     def score(rows: Complex, columns: Complex, method: str) -> Real:
         powers = power_shares(rows, n_jobs), power_shares(columns, n_jobs)

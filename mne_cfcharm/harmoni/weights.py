@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._core.parallel import by_rows
 from .._core.synchrony import accelerate, inner, norm
 from .._core.typing import Complex, Real
 
@@ -14,9 +15,13 @@ def without_harmonics(
     fundamentals: Sequence[Complex], harmonic: Complex, orders: Sequence[int], solver: str
 ) -> Complex:
     """Return ``harmonic`` less the fitted harmonic of each fundamental."""
-    templates = [accelerate(signal, n) for signal, n in zip(fundamentals, orders, strict=True)]
     solve = harmonic_weights if solver == "exact" else grid_weights
-    return harmonic - weighted_sum(templates, solve(templates, harmonic))
+
+    def corrected(rows: Complex, *slower: Complex) -> Complex:
+        templates = [accelerate(signal, n) for signal, n in zip(slower, orders, strict=True)]
+        return rows - weighted_sum(templates, solve(templates, rows))
+
+    return by_rows(corrected, harmonic, *fundamentals)
 
 
 def harmonic_weights(templates: Sequence[Complex], harmonic: Complex) -> Complex:
