@@ -319,4 +319,4 @@ def test_mixed_signals_get_the_imaginary_coherence_or_a_warning():
     assert edges["verdict"][2] == "none"
     edges = cfc.classify_edges(data, sfreq=256, within="coh", rng=0, verbose="error")
     assert edges["verdict"][2] != "none"
-    assert "takes for coupling" in edges.attrs["warnings"][0]
+    assert 'leakage, which within="coh" takes for coupling' in edges.attrs["warnings"][0]

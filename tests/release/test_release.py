@@ -54,11 +54,15 @@ CHANGED = [
     ("WaveformShape.*|assess_harmonic|harmonic_structure-1|pac_direction", "/(p_value|delay)/"),
     ("Analysis-analyze-channels", "pac: move - rest"),
     ("paths-3", "/summary/(Cross|Harmonic) edges|/test/alpha"),
-    ("command-sh-[3689]|paths-5", r"(edges(\.csv)?|interactions)/values/p_"),
+    ("command-sh-[38]", r"edges\.csv/values/p_"),
+    ("paths-5", "interactions/values/p_value/"),
     # These tables list only what is significant, and 15 s no longer reach the search's share.
     ("command-sh-[24569]|paths-5", r"edges(\.csv)?/values/"),
     ("cohorts-.*", r"recurring(\.csv)?/values/"),
-    ("cohorts-2|cohorts-sh-3", r"(effects|long)(\.csv)?/values/(difference|low|high|e|t/|value)"),
+    (
+        "cohorts-2|cohorts-sh-3",
+        r"(effects|long)(\.csv)?/values/(difference|low|high|effect_size|t|value)/",
+    ),
     # The heartbeat of one of these people is subtracted.
     (
         "paths-[27]",

@@ -132,7 +132,7 @@ def between():
     ]
     rows = []
     for index, (title, *arguments) in enumerate(cases):
-        genuine, located = np.transpose(runs(searched, *arguments, count=200))
+        genuine, located = np.transpose(runs(searched, *arguments))
         rows.append((title, rate(genuine, True), rate(located) if index >= n_nulls else "n/a"))
     write_table(
         "pac_between",
