@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -226,6 +226,7 @@ def placed_annotations(raw: mne.io.BaseRaw) -> mne.Annotations:
             rows = _complete(marks, listed, (start, stop), raw.ch_names)
             marks += _spliced(rows, clock - clock[0] + shift, edf.seconds).crop(start, stop)
         pauses = np.r_[jumps * edf.seconds, edf.restarts(), _persyst_pauses(path)] + shift
+        pauses = np.r_[pauses, _meg_trial_ends(path, extras) / sfreq + shift]
         if path.suffix.lower() == ".cnt":
             # Neuroscan's pauses and DC resets have no code, and MNE puts events a sample early.
             pauses = marks.onset[marks.description == "0"] + 1 / sfreq
@@ -315,6 +316,16 @@ def _spliced(rows: list[_Row], clock: Real, seconds: float) -> mne.Annotations:
 def _as_annotations(rows: list[_Row]) -> mne.Annotations:
     onsets, durations, texts, channels = ([row[k] for row in rows] for k in range(4))
     return mne.Annotations(onsets, durations, texts, ch_names=channels)
+
+
+def _meg_trial_ends(path: Path, extras: dict[str, Any]) -> Real:
+    """Return the samples that follow each trial of an epoched 4D or CTF recording."""
+    lengths = [epoch["pts_in_epoch"] for epoch in extras.get("epochs", ())]
+    # CTF stores continuous data in trials too. Only triggered ones begin before their trigger.
+    header = path.with_suffix(".res4")
+    if "res4_nsamp" in extras and header.is_file() and np.fromfile(header, ">i4", 330)[-1] > 0:
+        lengths = [extras["res4_nsamp"]] * (extras["n_samp"] // extras["res4_nsamp"])
+    return np.cumsum(lengths)
 
 
 def _persyst_pauses(path: Path) -> Real:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import mne
 import numpy as np
@@ -24,6 +25,7 @@ STAGES = {W: "W", N1: "N1", N2: "N2", N3: "N3", REM: "REM"}
 _UNKNOWN = -1
 #: YASA's numbers.
 _NUMBERS = {"0": W, "1": N1, "2": N2, "3": N3, "4": REM, "-1": 0, "-2": 0}
+_PROFUSION = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM"}
 _SPELLINGS = {
     W: "w|wk|a?wake|wakefulness|wach|[ns]?0",
     N1: "(n|s|nrem)?1|i",
@@ -128,6 +130,8 @@ def _as_annotations(given: Any, inst: Inst) -> Any:
         )
     if path.suffix == ".fif":
         return mne.read_annotations(path)
+    if path.suffix.lower() == ".xml":
+        return _from_xml(path)
     # read_annotations loses the start time of EDF+, and of MNE's text if it is a whole second.
     stamp = re.search(rb"^# orig_time : (.+)", path.read_bytes()[:200], re.MULTILINE)
     if path.suffix.lower() == ".edf":
@@ -139,6 +143,26 @@ def _as_annotations(given: Any, inst: Inst) -> Any:
     else:
         return path
     return mne.Annotations(marks.onset, marks.duration, marks.description, start)
+
+
+def _from_xml(path: Path) -> mne.Annotations:
+    """Return the stages of a file of Profusion, or the events of one of the NSRR's."""
+    try:
+        root = ElementTree.parse(path)
+        # Profusion numbers its stages as Rechtschaffen and Kales did.
+        words = [_PROFUSION.get(each.text or "", "?") for each in root.iter("SleepStage")]
+        seconds = float(root.findtext("EpochLength") or 30)
+        rows = [(k * seconds, seconds, word) for k, word in enumerate(words)] or [
+            (float(each.findtext("Start", "")), float(each.findtext("Duration", "")), concept)
+            for each in root.iter("ScoredEvent")
+            if (concept := each.findtext("EventConcept", "")) != "Recording Start Time"
+        ]
+        return mne.Annotations(*zip(*rows, strict=True))
+    except (ElementTree.ParseError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path.name} is not the XML of Profusion or of the National Sleep Research Resource. "
+            "Export the scoring as a table with the columns onset and stage."
+        ) from error
 
 
 def _onsets_of(marks: mne.Annotations, inst: Inst) -> Real:

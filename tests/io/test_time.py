@@ -178,6 +178,27 @@ def test_neuroscan_flags_a_pause_in_its_table_of_events(tmp_path):
     assert_allclose(seconds(raw), [(0, 12), (12, 8)])
 
 
+@pytest.mark.parametrize(("before", "spans"), [(0, [(0, 12)]), (50, [(0, 4), (4, 4), (8, 4)])])
+def test_the_trials_of_ctf_are_apart_if_they_were_triggered(tmp_path, before, spans):
+    folder = tmp_path / "a.ds"
+    folder.mkdir()
+    header = bytearray(1846 + 32 + 1328 + 2)
+    struct.pack_into(">8s770x255s255sih2xddh2xi", header, 0, b"MEG41RS", b"10:00", b"01/02/2020",
+                     400, 1, 100, 12, 3, before)  # fmt: skip
+    struct.pack_into(">32sh6xddd", header, 1846, b"Cz", 9, 1, 1e6, 1)
+    (folder / "a.res4").write_bytes(header)
+    data = np.random.default_rng(0).integers(-99, 99, 1200).astype(">i4")
+    (folder / "a.meg4").write_bytes(b"MEG41CP\0" + data.tobytes())
+    assert_allclose(seconds(mne.io.read_raw_ctf(folder, verbose="error")), spans)
+
+
+def test_the_epochs_that_the_header_of_4d_lists_are_apart(tmp_path):
+    eeg().save(tmp_path / "a_raw.fif")
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif")
+    raw._raw_extras[0]["epochs"] = [{"pts_in_epoch": n * SFREQ} for n in (8, 12)]
+    assert_allclose(seconds(raw.crop(2)), [(0, 6), (6, 12)])
+
+
 CHANGES = {
     "none": lambda epochs: epochs,
     "resampled": lambda epochs: epochs.resample(128),

@@ -156,7 +156,8 @@ def test_real_recordings(real_data):
         assert found[file.stem].bandwidth.popitem()[1] == (0, found[file.stem].sfreq / 2)
     assert kinds(found.pop("S004R01"))["Ft8."] == "broken"
     assert max(len(each.bads) for each in found.values()) <= 2
-    assert set(found["S003R02"].bads) == {"C4..", "Cp6."}
+    assert set(found["S003R01"].bads) == set(found["S003R02"].bads) == {"C4..", "Cp6."}
+    assert found["S003R03"].bads == []  # By this run, both are as quiet as their neighbours.
     assert found["S001R01"].heart_rate == pytest.approx(67, abs=2)
     assert found["test_raw"].mains == 60
 

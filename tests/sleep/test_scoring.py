@@ -114,6 +114,22 @@ def test_a_hypnogram_in_a_text_file(text, encoding, tmp_path):
     assert pages(saved(tmp_path, text, encoding)) == NIGHT
 
 
+def test_the_xml_of_sleep_archives(tmp_path):
+    stages = "".join(f"<SleepStage>{code}</SleepStage>" for code in (0, 2, 2, 9, 4, 5))
+    events = [("Recording Start Time", 0, 180), ("Wake|0", 0, 30), ("Stage 2 sleep|2", 30, 60)]
+    events += [("Arousal|Arousal ()", 40, 10), ("Stage 4 sleep|4", 120, 30)]
+    fields = "<EventConcept>{}</EventConcept><Start>{}</Start><Duration>{}</Duration>"
+    events = [fields.format(*event) for event in [*events, ("REM sleep|5", 150, 30)]]
+    path = tmp_path / "night.XML"
+    for text in (stages, "".join(f"<ScoredEvent>{event}</ScoredEvent>" for event in events)):
+        path.write_text(f"<Study><EpochLength>30</EpochLength><All>{text}</All></Study>")
+        assert pages(path) == NIGHT
+    for text in ("<Study/>", "<Study>", "<A><ScoredEvent/></A>"):
+        path.write_text(text)
+        with pytest.raises(cfc.InputError, match="Export the scoring as a table"):
+            pages(path)
+
+
 def test_files_keep_their_own_start_time(tmp_path):
     onsets, durations, words = [0, 90, 180, 210], [90, 60, 30, 30], ["W", "N2", "N3", "REM"]
     edfio.Edf(
