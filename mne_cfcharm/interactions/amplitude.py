@@ -22,8 +22,6 @@ _MAX_RHYTHMS = 6
 _FEWEST_BLOCKS = 8
 #: More of a band's modulation than this does not leak through a filter.
 _ALIKE = 0.1
-#: A sign that takes "genuine" away counts from this p-value.
-_PRESENT = 0.01
 
 
 def find_amplitude_coupling(setting: Setting) -> list[Finding]:
@@ -129,7 +127,10 @@ def _like_muscle(setting: Setting, slow: End, fast: End) -> Sign:
     for band in (data.fast_band, below, (high - width(data.fast_band) / 3, high)):
         (weights,) = beamformers(data.whitener(band), fast.topography[None])
         power = fast._replace(course=apply(weights, data.band(band))).modulation()
-        if mean_vector_pvalues(block_means(power * slow.course, _block_starts(setting))) > _PRESENT:
+        if (
+            mean_vector_pvalues(block_means(power * slow.course, _block_starts(setting)))
+            > signs.PRESENT_IN_PAC
+        ):
             return None
         gain = (weights @ fast.topography) ** 2
         sizes.append(abs(regress(power, slow.course)) / gain / width(band))
@@ -149,6 +150,6 @@ def _local(setting: Setting, slow: End, fast: End) -> Sign:
         return ("own edges" if is_close else "sharp edges"), np.nan
     if apart:
         return ("local", np.nan) if is_close else apart
-    if signs.rhythm_at(setting, slow, fast).p_value < signs.PRESENT:
+    if signs.rhythm_at(setting, slow, fast).p_value < signs.PRESENT_IN_PAC:
         return "own rhythm", np.nan
     return None if verdict == "genuine" else ("undecided", np.nan)

@@ -31,6 +31,8 @@ from .locking import (
 #: A slow rhythm at the fast end's place counts as present from this p-value. One as large as the
 #: fast activity is ruled out if the data are this much less likely with it than without.
 PRESENT, _RULED_OUT = 0.03, 0.1
+#: The p-value from which any sign counts against phase-amplitude coupling.
+PRESENT_IN_PAC = 0.01
 #: A real rhythm reaches any place with this share of the fast end's size, however long the data.
 _LEAKED = 0.04
 #: The flanks of a rhythm carry far less of its coupling than this, and those of an impulse all.
@@ -85,8 +87,9 @@ def rules_in_words(has_head: bool) -> list[str]:
     )
     rules = [
         f"the fast source's place has slow activity locked to the slow source (p < "
-        f"{PRESENT:g}), or such activity of the fast source's size is not ruled out by a "
-        f"likelihood ratio of {1 / _RULED_OUT:g}, since it could then be a harmonic",
+        f"{PRESENT:g}; {PRESENT_IN_PAC:g} for amplitude), or such activity of the fast source's "
+        f"size is not ruled out by a likelihood ratio of {1 / _RULED_OUT:g}, since it could then "
+        "be a harmonic",
         "a fast source is locked to a half to a fifth of its frequency, as a harmonic is",
         f"{apart}, since the parts of one source can differ in waveform",
         f"the coupling keeps {REGULAR[1]:.0%} of its size when one source is shifted by "

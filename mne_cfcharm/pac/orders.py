@@ -152,6 +152,25 @@ class Channels:
             higher.append(self._tie(order, np.array([own.reshape(by_phase.shape), by_phase])))
         return Ties(self.first, np.array(higher))
 
+    def events(self) -> Real:
+        """Return the mean higher order under a clock that follows any sharp event, as ``first``.
+
+        An event makes many pairs of channels beat in step, whatever its sign and its time. So each
+        pair's clock is the beat of the others, from the lowest to half an octave above it.
+        """
+        sums, counts = np.zeros(self.first.shape), np.zeros((len(self.first), 1))
+        for order in HIGHER_ORDERS:
+            beats = self._channels[order + 2 :] * self._channels[2:-order].conj()
+            so_far = np.cumsum(beats, axis=0)
+            for pair, beat in enumerate(beats):
+                # The two next pairs on either side overlap with this one.
+                top, above = np.minimum([(3 * pair + order) // 2 + 4, pair + 2], len(beats) - 1)
+                others = so_far[top] - so_far[above] + (so_far[pair - 3] if pair >= 3 else 0)
+                middle = pair + 3 + order // 2
+                sums[middle] += np.vecdot(phasor(others), beat).real
+                counts[middle] += 1
+        return sums / np.maximum(counts, 1)
+
     def _tie(self, order: int, clocks: Complex) -> Complex:
         # Phases that are unevenly spread within a block are no coupling.
         clocks = clocks - clocks.mean(axis=-1, keepdims=True)

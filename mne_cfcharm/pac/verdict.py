@@ -22,6 +22,8 @@ RESIDUE = 0.07
 _BESIDE, _BROAD = ((0.4, 0.6), (1.4, 1.8)), 1 / 3
 #: Of the 14 higher orders below and above a window, the recording must hold so many.
 _FEWEST_ORDERS = 4
+#: From the mean of the seven higher orders to their root sum of squares, under a noisy clock.
+_ALL_ORDERS = 4
 _LOWEST_CHANNEL = 4
 _WIDENING = 1.6
 _MOST_NEEDED = 50
@@ -117,11 +119,11 @@ class Decision:
     """The evidence in every window, as recorded and once the waveform is subtracted."""
 
     def __init__(
-        self, recorded: Ties, rest: Ties, frequency: float, fast: Band, alpha: float
+        self, recorded: Ties, rest: Ties, events: Real, frequency: float, fast: Band, alpha: float
     ) -> None:
         self.frequency, self._fast, self.alpha = frequency, fast, alpha
         self.windows = windows = lay_out_windows(frequency, fast, len(recorded.first))
-        self._ties = recorded, rest
+        self._ties, self._events = (recorded, rest), events
         self.n_blocks = recorded.first.shape[-1]
         self._degrees = self.n_blocks - 1
         self.recorded, self.rest = Orders.of(recorded, windows), Orders.of(rest, windows)
@@ -129,7 +131,10 @@ class Decision:
         p_rest = np.minimum(len(windows) * self.rest.p_value, 1)
         self._remains: Mask = (p_rest <= alpha) & (self.rest.n_orders >= _FEWEST_ORDERS)
         residue = RESIDUE * self.recorded.least_higher[np.argmax(self.recorded.score)]
-        excess = SMOOTH * (self.rest.nested - residue) - self.rest.most_higher
+        blocks = _window_means(events, windows, 1)[0]
+        sharp = _ALL_ORDERS * (blocks.mean(axis=-1) - np.sqrt(_variance(blocks)))
+        higher = np.maximum(self.rest.most_higher, sharp)
+        excess = SMOOTH * (self.rest.nested - residue) - higher
         self._smoothness = excess / (self.rest.error * np.hypot(1, SMOOTH))
         # Only windows with coupling can be called genuine. They share alpha by their widths.
         widths = windows[:, 1] - windows[:, 0]
@@ -192,13 +197,17 @@ class Decision:
     def of_blocks(self, blocks: slice) -> "Decision":
         """Return the decision that a part of the recording gives."""
         recorded, rest = (ties.of_blocks(blocks) for ties in self._ties)
-        return Decision(recorded, rest, self.frequency, self._fast, self.alpha)
+        events = self._events[:, blocks]
+        return Decision(recorded, rest, events, self.frequency, self._fast, self.alpha)
 
     def _without_nesting(self, best: int, inside: Mask, needed: float) -> tuple[str, str]:
-        """Return "harmonic" if there is evidence for it, and no window looks nested."""
+        """Return "harmonic" if there is evidence for it, and no window at the band looks nested."""
         recorded, rest = self.recorded, self.rest
         margin = stats.t.isf(self.alpha, self._degrees) * np.sqrt(2) * recorded.error[best]
-        if not (inside & self._remains & (rest.size > rest.most_higher)).any():
+        # A window that lies half within the band counts, since the band's edge can cut a peak.
+        middles, edges = self.windows.mean(axis=1), self.windows[inside]
+        near = (middles >= edges.min()) & (middles <= edges.max())
+        if not (near & self._remains & (rest.size > SMOOTH * rest.most_higher)).any():
             if recorded.least_higher[best] - recorded.size[best] > margin:
                 return "harmonic", "sharp"
             if recorded.size[best] - rest.size[best] > max(margin, rest.size[best]):
@@ -255,7 +264,7 @@ def examine(
     recorded = channels.ties(harmonics)
     del channels  # A long signal needs their memory below.
     rest = Channels(without_waveform(spectrum, rhythm, frequency), rhythm, frequency)
-    decision = Decision(recorded, rest.ties(harmonics), frequency, fast, alpha)
+    decision = Decision(recorded, rest.ties(harmonics), rest.events(), frequency, fast, alpha)
     return Examined(spectrum, frequency, p_value, decision)
 
 

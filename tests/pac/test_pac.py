@@ -22,6 +22,7 @@ from tests.validation.pac import (
     contacts,
     delayed,
     drawn,
+    first_verdict,
     recorded,
 )
 
@@ -42,6 +43,11 @@ def test_random_waveforms_are_harmonic(family):
 def test_no_named_waveform_is_genuine():
     verdicts = verdicts_of("any shape", range(len(WAVES)), (5, 20))
     assert "genuine" not in verdicts and verdicts.count("harmonic") >= 5
+
+
+def test_several_spikes_of_random_sign_are_no_smooth_swing():
+    # Their own harmonics cancel, and so do their higher orders under the slow phase.
+    assert "genuine" not in [first_verdict(seed, "random signs", (6, 12)) for seed in range(14)]
 
 
 def test_nested_gamma_is_genuine_also_within_a_sharp_wave():
@@ -69,6 +75,17 @@ def test_the_orders_of_modulated_noise_have_their_closed_form():
     orders = orders_of(10 * np.cos(phase) + noise, (15, 35))
     assert orders.first[0] == pytest.approx(depth / (1 + depth**2 / 2) * np.exp(-1j), abs=0.02)
     assert orders.most_higher[0] == pytest.approx(depth**2 / 4 / (1 + depth**2 / 2), abs=0.02)
+
+
+def test_the_clock_of_events_sees_spikes_and_no_modulated_noise():
+    rng = np.random.default_rng(0)
+    cycles = sim.pac.Cycles(60_000, 500, 5.0, rng)
+    means = []
+    for fast in (cycles.nested((30, 200)), cycles.spikes(0.001, 0.1, signs=True)):
+        data = np.cos(cycles.phase) + fast / fast.std() + 0.1 * rng.standard_normal(60_000)
+        spectrum = Spectrum.of([data], 500, THETA, 250)
+        means.append(Channels(spectrum, spectrum, 5.0).events()[12:30].mean())
+    assert abs(means[0]) < 0.03 and means[1] > 0.7
 
 
 def test_subtracting_the_waveform_leaves_the_noise_and_the_gamma():

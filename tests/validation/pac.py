@@ -57,9 +57,25 @@ def drawn(seed, world, levels=(-6, 12), real=False):
     )
 
 
+def spikes_of_random_sign(seed, levels):
+    """Return a sine with 1 to 3 spikes a cycle, each of which points up or down at random."""
+    rng = np.random.default_rng(seed)
+    frequency, n_times = rng.uniform(4, 12), 500 * rng.choice([20, 60, 120])
+    cycles, noise = Cycles(n_times, 500, frequency, rng), pink_noise(n_times, rng)
+    width, jitter = rng.uniform((0.001, 0), (0.005, 0.04))
+    delays = rng.random(rng.integers(1, 4))
+    spikes = sum(cycles.spikes(width, jitter, signs=True, delay=delay) for delay in delays)
+    theirs, ours = (mne.filter.filter_data(x, 500, 30, 120, verbose=0) for x in (noise, spikes))
+    spikes *= 10 ** (rng.uniform(*levels) / 20) * theirs.std() / ours.std()
+    return noise + cycles.shaped(np.cos) + spikes, (0.7 * frequency, 1.3 * frequency)
+
+
 def first_verdict(seed, world, levels):
     """Return "genuine" if any band is, and else the clearest band's verdict."""
-    data, slow = drawn(seed, world, levels, real=bool(seed % 2))
+    if world == "random signs":
+        data, slow = spikes_of_random_sign(seed, levels)
+    else:
+        data, slow = drawn(seed, world, levels, real=bool(seed % 2))
     try:
         return cfc.classify_pac(data, slow, sfreq=500)["verdict"][0]
     except cfc.InputError:  # Strong harmonics that end at once can pass for a low-pass filter.
@@ -70,6 +86,7 @@ def within():
     cases = [(family, family, (-6, 12)) for family in SHARP_FAMILIES]
     cases += [
         ("The eight named waveforms in turn, at 0 to 20 dB", "any shape", (0, 20)),
+        ("1 to 3 spikes a cycle, each of a random sign", "random signs", (-6, 12)),
         ("nested", "nested", (-6, 0)),
         ("nested, at -12 to -6 dB", "nested", (-12, -6)),
         ("nested_in_sharp_wave", "nested_in_sharp_wave", (-6, 12)),
@@ -132,7 +149,7 @@ def between():
     ]
     rows = []
     for index, (title, *arguments) in enumerate(cases):
-        genuine, located = np.transpose(runs(searched, *arguments))
+        genuine, located = np.transpose(runs(searched, *arguments, count=N_RUNS))
         rows.append((title, rate(genuine, True), rate(located) if index >= n_nulls else "n/a"))
     write_table(
         "pac_between",
