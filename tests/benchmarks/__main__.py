@@ -11,6 +11,7 @@ import pandas as pd
 
 from tests.validation.tables import TABLES, write_table
 
+from .cohort import cohort_on_dask
 from .cores import cores
 from .further_races import FURTHER_RACES
 from .kernels import kernels
@@ -32,6 +33,7 @@ def main(names):
         "speed": [*RACES, *FURTHER_RACES],
         "cores": [cores],
         "scaling": [*LENGTHS, *SCALINGS],
+        "cohort_on_dask": [cohort_on_dask],
         "kernels": [kernels],
     }
     for table, benchmarks in tables.items():

@@ -25,6 +25,10 @@ def likeness(ours, theirs, least):
     return f"r = {r:.3f}"
 
 
+def titled(work, n_surrogates):
+    return f"{work}, {n_surrogates} surrogates" if n_surrogates else work
+
+
 def bispectral_pac():
     rng = np.random.default_rng(0)
     data = np.vstack([nested(rng, 200, 250) for _ in range(8)]).reshape(16, 200, 250).swapaxes(0, 1)
@@ -39,29 +43,39 @@ def bispectral_pac():
     return [row("Bispectral PAC", "pybispectra", ours, theirs, agreement)]
 
 
-def event_related():
+def event_related(method="circular", n_surrogates=0):
     data = nested(np.random.default_rng(0), 400, 500).sum(axis=0).reshape(200, 1000)
     fast = np.linspace(40, 135, 20)
     options = {"amp_width": 24, "remove_evoked": False, "sfreq": 500, "n_jobs": -1}
+    options |= {"method": method, "n_surrogates": n_surrogates, "rng": 0}
     ours, theirs = race(
         lambda: cfc.event_related_pac(data[:, None], [6], fast, **options),
         "event_related",
-        *(data, 500, 6, fast, 24, "circular"),
+        *(data, 500, 6, fast, 24, method, n_surrogates),
         jobs=[0],
     )
     agreement = likeness(ours.result.data[0, 0, :, 200:-200], theirs.result[:, 200:-200], 0.8)
-    return [row("Event-related PAC", "tensorpac", ours, theirs, agreement)]
+    return [row(titled("Event-related PAC", n_surrogates), "tensorpac", ours, theirs, agreement)]
 
 
-def dar():
+def tested_event_related():
+    return event_related("gc", 50)  # tensorpac permutes only for this method.
+
+
+def dar(n_surrogates=0):
     data, grid = nested(np.random.default_rng(0), 60, 500).sum(axis=0), np.linspace(50, 145, 20)
+    options = {"method": "dar", "n_surrogates": n_surrogates, "sfreq": 500, "n_jobs": -1, "rng": 0}
     ours, theirs = race(
-        lambda: cfc.comodulogram(data, PHASE_FREQS, grid, method="dar", sfreq=500, n_jobs=-1),
+        lambda: cfc.comodulogram(data, PHASE_FREQS, grid, **options),
         "pactools_map",
-        *(data, 500, PHASE_FREQS, grid, "duprelatour", 0),
+        *(data, 500, PHASE_FREQS, grid, "duprelatour", n_surrogates),
     )
     agreement = likeness(ours.result.data[0], theirs.result, 0.7)
-    return [row("DAR comodulogram", "pactools", ours, theirs, agreement)]
+    return [row(titled("DAR comodulogram", n_surrogates), "pactools", ours, theirs, agreement)]
+
+
+def tested_dar():
+    return dar(200)
 
 
 def cycles():
@@ -104,4 +118,5 @@ def envelopes():
     return [row("Envelope correlation", "mne-connectivity", ours, theirs, agreement)]
 
 
-FURTHER_RACES = (bispectral_pac, event_related, dar, cycles, envelopes)
+FURTHER_RACES = (bispectral_pac, event_related, tested_event_related, dar, tested_dar)
+FURTHER_RACES += (cycles, envelopes)

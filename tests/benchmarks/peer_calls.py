@@ -51,12 +51,13 @@ def tensorpac_map(data, sfreq, slow, fast, method, n_surrogates=0, n_jobs=1):
     return pac.filterfit(sfreq, data[None], **options, verbose=False)[..., 0].T
 
 
-def event_related(data, sfreq, slow, fast, width, method):
+def event_related(data, sfreq, slow, fast, width, method, n_surrogates=None):
     from tensorpac import EventRelatedPac
 
     bands = {"f_pha": [slow - 1, slow + 1], "f_amp": np.c_[fast - width / 2, fast + width / 2]}
     erpac = EventRelatedPac(**bands, verbose=False)
-    return erpac.filterfit(sfreq, data, method=method, n_jobs=-1, verbose=False)[:, 0]
+    options = {"method": method, "n_perm": n_surrogates, "n_jobs": -1, "verbose": False}
+    return erpac.filterfit(sfreq, data, **options)[:, 0]
 
 
 def bispectral_pac(data, sfreq, slow, fast, indices, n_jobs):

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne.minimum_norm import apply_inverse_raw, prepare_inverse_operator
+from mne.minimum_norm import apply_inverse_raw, make_inverse_operator, prepare_inverse_operator
 
 import mne_cfcharm as cfc
 from mne_cfcharm.datasets.lemon.readers import CHANNELS
+from mne_cfcharm.source.head import get_head, template_forward
+from mne_cfcharm.source.inverse import template_positions
 
 from .measuring import measure
 from .peers import by_peer, python_of
@@ -97,6 +99,24 @@ def labels():
     return [row("68 label signals", "MNE", ours, theirs, f"largest error {error:.0e}")]
 
 
+def labels_with_set_up():
+    raw, options = resting_eeg(60), {"loose": 0.2, "depth": 0.8}
+    first = cfc.LabelExtractor().fit(raw)
+    forward = template_forward(get_head("builtin"), template_positions(raw.info))
+
+    def by_them():
+        inverse = make_inverse_operator(raw.info, forward, mne.make_ad_hoc_cov(raw.info), **options)
+        return by_mne(raw, first.labels_, prepare_inverse_operator(inverse, 1, 0.05, "eLORETA"))
+
+    ours = measure(lambda: cfc.LabelExtractor(first.labels_, forward=forward).fit_transform(raw), 3)
+    theirs = measure(by_them, 2)
+    error = np.abs(ours.result.get_data() - theirs.result).max() / np.abs(theirs.result).max()
+    assert error < 1e-6, error
+    return [
+        row("Labels with the set-up", "MNE", ours, theirs, f"largest error {error:.0e}")
+    ]
+
+
 def comodulograms():
     data = cfc.simulation.coupled_bursts(60, 500, rng=0)
     slow, fast = PHASE_FREQS, np.linspace(50, 145, 20)
@@ -178,4 +198,4 @@ def whole_analysis():
     ]
 
 
-RACES = (harmoni, labels, comodulograms, imaginary_coherence, whole_analysis)
+RACES = (harmoni, labels, labels_with_set_up, comodulograms, imaginary_coherence, whole_analysis)
