@@ -1,4 +1,7 @@
-"""Scaling, spatial filters and evoked responses. Filters are real: mixing is instantaneous."""
+"""Scaling, spatial filters and evoked responses. Filters are real: mixing is instantaneous.
+
+Long sums use ``np.dot``, since ``@`` holds the GIL whenever its result is small.
+"""
 
 from typing import Any
 
@@ -50,7 +53,7 @@ def remove(signals: Complex, courses: Complex) -> None:
     """Take from each signal, in place, its part along orthonormal time courses (rows)."""
     if not len(courses):
         return
-    weights = signals @ courses.conj().T
+    weights = np.dot(signals, courses.conj().T)
     for piece in time_blocks(*signals.shape):
         signals[:, piece] -= weights @ courses[:, piece]
 
@@ -72,12 +75,12 @@ def covariance(first: Complex, second: Complex | None = None) -> Real:
     """Return the real part of the mean of each row of ``first`` times each of ``second``'s."""
     rows = np.ascontiguousarray(first).view(first.real.dtype)
     columns = rows if second is None else np.ascontiguousarray(second).view(second.real.dtype)
-    return rows @ columns.T / first.shape[-1]
+    return np.dot(rows, columns.T) / first.shape[-1]
 
 
 def regress(signals: Complex, course: Complex) -> Complex:
     """Return each signal's complex weight on a time course of unit power."""
-    return signals @ course.conj() / course.shape[-1]
+    return np.dot(signals, course.conj()) / course.shape[-1]
 
 
 def standardize(signals: Complex) -> Complex:

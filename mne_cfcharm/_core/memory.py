@@ -4,6 +4,7 @@ Such arrays are ordinary ones to their users, and give the same numbers. A threa
 pages that have been touched, which the system keeps in its cache for as long as it has room.
 """
 
+import ctypes
 import math
 import mmap
 import os
@@ -29,6 +30,8 @@ LIMITS = {"signals": 25_000, "samples": 2_000_000_000, "map cells": 40_000, "sur
 LIMITS |= {"windows": 100_000, "samples in all windows": 1_000_000_000}
 #: The shares of :func:`memory_target` for large arrays, for pages of files, and for all threads.
 _ARRAYS, _PAGES, _THREADS = 0.16, 0.04, 0.45
+#: The share from which freed memory is worth the cost of fetching it anew.
+_CROWDED = 0.7
 #: Smaller arrays are always in memory.
 _SMALL = 2**22
 #: What the work on one signal holds at once.
@@ -200,7 +203,7 @@ def _map_file(n_bytes: int) -> mmap.mmap:
         mapped = mmap.mmap(file.fileno(), n_bytes)
     _on_disk.add(mapped)
     if hasattr(mmap, "MADV_DONTNEED") and not (_sweeper and _sweeper.is_alive()):
-        _sweeper = threading.Thread(target=_sweep, args=[_PAGES * memory_target()], daemon=True)
+        _sweeper = threading.Thread(target=_sweep, args=[memory_target()], daemon=True)
         _sweeper.start()
     return mapped
 
@@ -214,7 +217,7 @@ def _folder_on_disk(folder: str) -> Path:
     return cache_folder() if nearest and nearest.fstype in ("tmpfs", "ramfs") else path
 
 
-def _sweep(allowed: float) -> None:
+def _sweep(target: float) -> None:
     """Release the files' pages whenever the process has grown, until no file is left."""
     global _sweeper
     process, lowest = psutil.Process(), 0
@@ -224,8 +227,10 @@ def _sweep(allowed: float) -> None:
                 _sweeper = None
                 return
             resident = process.memory_info().rss
-            if resident > lowest + allowed:
+            if resident > lowest + _PAGES * target:
                 _release()
+                if process.memory_info().rss > _CROWDED * target:
+                    _trim_heap()
                 lowest = process.memory_info().rss
             else:
                 lowest = min(lowest, resident)
@@ -236,3 +241,9 @@ def _release() -> None:
     """Within :func:`_sweep`, the loop's variable would keep the last file open."""
     for mapped in _on_disk:
         mapped.madvise(mmap.MADV_DONTNEED)
+
+
+def _trim_heap() -> None:
+    """Hand back freed memory. Over a night's data, glibc would keep a gigabyte of it."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -127,10 +127,8 @@ def _like_muscle(setting: Setting, slow: End, fast: End) -> Sign:
     for band in (data.fast_band, below, (high - width(data.fast_band) / 3, high)):
         (weights,) = beamformers(data.whitener(band), fast.topography[None])
         power = fast._replace(course=apply(weights, data.band(band))).modulation()
-        if (
-            mean_vector_pvalues(block_means(power * slow.course, _block_starts(setting)))
-            > signs.PRESENT_IN_PAC
-        ):
+        blocks = block_means(power * slow.course, _block_starts(setting))
+        if mean_vector_pvalues(blocks) > signs.PRESENT_IN_PAC:
             return None
         gain = (weights @ fast.topography) ** 2
         sizes.append(abs(regress(power, slow.course)) / gain / width(band))

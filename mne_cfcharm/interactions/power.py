@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -219,14 +220,14 @@ def plant_and_search(
 
     trial = 0
     while trial < tries.n_trials or (trial < tries.most_trials and _is_unclear(n_found, trial)):
-        plantings = []
-        for index, level in enumerate(tries.levels):
-            source = sources[(trial + index) % _N_COURSES]
+        plantings, rounds = [], range(trial, max(tries.n_trials, trial + 1))
+        for each, (index, level) in product(rounds, enumerate(tries.levels)):
+            source = sources[(each + index) % _N_COURSES]
             topography = _draw_topography(locator, rng.choice(source.places), rng)
             topography *= np.sqrt(10 ** (level / 10) * own_power / (locator.power(topography) or 1))
             plantings.append((source, topography))
-        n_found += thread_map(is_found, plantings, n_jobs)
-        trial += 1
+        n_found += np.reshape(thread_map(is_found, plantings, n_jobs), (len(rounds), -1)).sum(0)
+        trial = rounds.stop
     power = DetectionPower(tries.kind, tries.levels, n_found, trial, needed, positions)
     power.needed = _levels_needed(setting, sources, power.threshold, APART[tries.kind])
     return power

@@ -5,6 +5,7 @@ slow cycle ties each channel to the next: that is order 1. An event that is narr
 it to the channels two, three and more steps away, which are the higher orders.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import fft, ndimage, signal
 
 from .._core.algebra import unit_variance
 from .._core.bands import centre, width
+from .._core.parallel import row_blocks
 from .._core.synchrony import phasor
 from .._core.typing import Band, Complex, Real, Spans
 from ..stats.surrogates import count_blocks
@@ -158,17 +160,18 @@ class Channels:
         An event makes many pairs of channels beat in step, whatever its sign and its time. So each
         pair's clock is the beat of the others, from the lowest to half an octave above it.
         """
-        sums, counts = np.zeros(self.first.shape), np.zeros((len(self.first), 1))
-        for order in HIGHER_ORDERS:
-            beats = self._channels[order + 2 :] * self._channels[2:-order].conj()
+        sums, counts = np.zeros((2, *self.first.shape))
+        groups = row_blocks(sums.shape[1], self._channels[:, 0].size)
+        for order, blocks in product(HIGHER_ORDERS, groups):
+            beats = self._channels[order + 2 :, blocks] * self._channels[2:-order, blocks].conj()
             so_far = np.cumsum(beats, axis=0)
             for pair, beat in enumerate(beats):
                 # The two next pairs on either side overlap with this one.
                 top, above = np.minimum([(3 * pair + order) // 2 + 4, pair + 2], len(beats) - 1)
                 others = so_far[top] - so_far[above] + (so_far[pair - 3] if pair >= 3 else 0)
                 middle = pair + 3 + order // 2
-                sums[middle] += np.vecdot(phasor(others), beat).real
-                counts[middle] += 1
+                sums[middle, blocks] += np.vecdot(phasor(others), beat).real
+                counts[middle, blocks] += 1
         return sums / np.maximum(counts, 1)
 
     def _tie(self, order: int, clocks: Complex) -> Complex:
