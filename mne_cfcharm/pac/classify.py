@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from .._core.analytic import Bins, narrow_ifft
 from .._core.band_pairs import (
     BandRequest,
     choose_pair,
@@ -253,7 +254,9 @@ def by_phase(examined: Examined, band: Band, verdict: Verdict) -> tuple[float, R
 
     white = spectrum.whitened(frequency)
     envelopes = {each: np.abs(white.band(each, n_samples)) for each in {band, shown}}
-    wave, power = fft.ifft(spectrum.values[:n_samples], n_samples).real, envelopes[shown] ** 2
+    everything = Bins(0, np.ones(min(n_samples, len(spectrum.values)), np.float32))
+    wave = narrow_ifft(spectrum.values, [everything], n_samples)[0].real
+    power = envelopes[shown] ** 2
     cycle = mean_by_bin(wave) / (wave.std() or 1), mean_by_bin(power) / (power.mean() or 1)
     return float(modulation_index(mean_by_bin(envelopes[band]))), np.array(cycle)
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from .._core.algebra import unit_variance
+from .._core.analytic import Bins, narrow_ifft
 from .._core.bands import centre, width
 from .._core.parallel import row_blocks
 from .._core.synchrony import phasor
@@ -83,14 +84,15 @@ class Spectrum(NamedTuple):
 
     def channels(self, centres: Real, reach: float, n_samples: int, power: int = 1) -> Complex:
         """Return analytic signals through filters that are a ``power`` of a cosine."""
-        offsets = np.arange(-int(reach / self.step), int(reach / self.step) + 1)
-        gain = np.cos(np.pi / 2 * offsets * self.step / reach).astype(np.float32) ** power
-        folded = np.zeros((len(centres), n_samples), np.complex64)
-        for row, middle in zip(folded, centres, strict=True):
-            bins = round(middle / self.step) + offsets
-            inside = (bins > 0) & (bins < len(self.values))
-            row[bins[inside] % n_samples] = self.values[bins[inside]] * gain[inside]
-        return fft.ifft(folded, norm="forward", overwrite_x=True)
+        half = int(reach / self.step)
+        offsets = np.arange(-half, half + 1, dtype=np.float32)
+        gain = np.cos(offsets * np.float32(np.pi / 2 * self.step / reach)) ** power
+        firsts = [round(middle / self.step) - half for middle in centres]
+        bands = [
+            Bins(max(first, 1), gain[max(1 - first, 0) : max(len(self.values) - first, 0)])
+            for first in firsts
+        ]
+        return narrow_ifft(self.values.astype(np.complex64, copy=False), bands, n_samples)
 
     def band(self, band: Band, n_samples: int) -> Complex:
         """Return one band's analytic signal. It needs 1.5 samples a second for each Hz."""

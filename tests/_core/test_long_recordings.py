@@ -3,6 +3,7 @@
 import errno
 import gc
 import time
+import platform
 import tracemalloc
 
 import mne
@@ -97,6 +98,15 @@ def test_pages_are_handed_back_and_files_vanish(tmp_path, monkeypatch):
     del array
     with memory._lock:
         assert not memory._on_disk
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Only glibc keeps freed memory so.")
+def test_freed_memory_is_handed_back():
+    process = psutil.Process()
+    kept = [np.ones(8000) for _ in range(3000)][::100]
+    before = process.memory_info().rss
+    memory._trim_heap()
+    assert len(kept) == 30 and before - process.memory_info().rss > 100e6
 
 
 def test_a_full_disk_falls_back_on_memory_or_names_the_fix(monkeypatch):
