@@ -2,8 +2,8 @@
 
 import errno
 import gc
-import time
 import platform
+import time
 import tracemalloc
 
 import mne
