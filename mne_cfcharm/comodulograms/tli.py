@@ -130,7 +130,6 @@ def locked_sums(cycles: Cycles, fast: FastRhythm, usable: Real, n_blocks: int = 
     return Locked(*locked_index(fast.padded, at_slow, at_fast, 2 * half + 1, n_blocks))
 
 
-@kernel()
 def locked_index(
     fast: Real, at_slow_peaks: Real, at_fast_peaks: Real, length: int, n_blocks: int
 ) -> tuple[float, Real, Real]:
