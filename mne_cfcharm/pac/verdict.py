@@ -4,7 +4,7 @@ Nested activity has a smooth envelope, so order 1 outweighs all higher orders to
 event they outweigh it. The rhythm's own waveform is subtracted first, or it would hide the former.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -281,7 +281,7 @@ def lay_out_windows(frequency: float, fast: Band, n_channels: int) -> Integers:
     return np.array(windows)
 
 
-def _window_means(ties: Complex, windows: Integers, order: int) -> tuple[Complex, Integers]:
+def _window_means(ties: Complex | Real, windows: Integers, order: int) -> tuple[Any, Integers]:
     """Return the mean of the ties that each window holds, and their number."""
     start, stop = np.minimum(np.maximum(windows.T, order + 2), ties.shape[-2]) - 1
     sums = np.cumsum(ties, axis=-2)
