@@ -13,8 +13,8 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ LIMITS |= {"windows": 100_000, "samples in all windows": 1_000_000_000}
 #: The shares of :func:`memory_target` for large arrays, for pages of files, and for all threads.
 _ARRAYS, _PAGES, _THREADS = 0.16, 0.04, 0.45
 #: The share from which freed memory is worth the cost of fetching it anew.
-_CROWDED = 0.7
+_CROWDED = 0.6
 #: Smaller arrays are always in memory.
 _SMALL = 2**22
 #: What the work on one signal holds at once.
@@ -41,6 +41,8 @@ _lock = threading.Lock()
 _in_memory: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 _on_disk: "weakref.WeakSet[mmap.mmap]" = weakref.WeakSet()
 _sweeper: threading.Thread | None = None
+_turn = threading.Condition()
+_reserved: list[float] = []
 
 
 def check_size(
@@ -114,6 +116,22 @@ def memory_target() -> float:
 def most_threads(n_samples: int) -> int:
     """Return how many signals of this length can be worked on at once."""
     return int(np.clip(_THREADS * memory_target() / (_BYTES_A_SAMPLE * n_samples), 1, 2**16))
+
+
+@contextmanager
+def room_for(n_bytes: float) -> Iterator[None]:
+    """Hold a thread back until its step fits beside such steps of the others, or is alone."""
+    with _turn:
+        _turn.wait_for(
+            lambda: not _reserved or sum(_reserved) + n_bytes <= _THREADS * memory_target()
+        )
+        _reserved.append(n_bytes)
+    try:
+        yield
+    finally:
+        with _turn:
+            _reserved.remove(n_bytes)
+            _turn.notify_all()
 
 
 def allocate(shape: Sequence[int], dtype: Any = float) -> Any:

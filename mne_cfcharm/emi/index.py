@@ -154,6 +154,7 @@ def emi_map(
             null[column] = _measure(found, column, cycles.phase_profiles(rng), design)
             for name, average in cycles.describe().items():
                 found.averages[name][column] = average
+    del data, cycles  # The labels of a long signal need their memory.
     if null:
         _test(found, null, design)
         columns = np.flatnonzero(found.significant.any(axis=1)).tolist()

@@ -9,7 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from .._core.algebra import unit_variance
 from .._core.analytic import Bins, narrow_ifft
@@ -48,11 +48,13 @@ class Spectrum(NamedTuple):
 
         Each is padded to a multiple of ``decim`` samples, and so is the whole.
         """
-        fade = 4 * sfreq / centre(slow)
         faded = []
         for span in unit_variance(spans):
-            window = signal.windows.tukey(len(span), min(fade / len(span), 0.5))
-            faded += [span * window, np.zeros(-len(span) % decim)]
+            fade = min(2 * sfreq / centre(slow) / len(span), 0.25) * (len(span) - 1)
+            ramp = np.sin(np.pi / 2 * np.arange(fade) / fade) ** 2
+            span[: len(ramp)] *= ramp
+            span[::-1][: len(ramp)] *= ramp
+            faded += [span, np.zeros(-len(span) % decim)]
         joined = np.concatenate(faded, dtype=np.float32)
         n_fft = decim * fft.next_fast_len(len(joined) // decim)
         step = sfreq / n_fft

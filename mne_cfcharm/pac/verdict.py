@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from .._core.memory import room_for
 from .._core.typing import Band, Complex, Integers, Mask, Real, Spans
 from ..stats.pvalues import mean_vector_pvalues
 from .orders import HIGHER_ORDERS, Channels, Spectrum, Ties, without_waveform
@@ -27,6 +28,7 @@ _ALL_ORDERS = 4
 _LOWEST_CHANNEL = 4
 _WIDENING = 1.6
 _MOST_NEEDED = 50
+_BYTES_A_VALUE = 160
 EMI_LABELS = {
     "genuine": "reliable",
     "harmonic": "ambiguous",
@@ -260,11 +262,12 @@ def examine(
     p_value = min(len(windows) * float(pvalues.min()), 1.0)
     if p_value > alpha:
         return Examined(spectrum, frequency, p_value, None)
-    harmonics = channels.harmonics()
-    recorded = channels.ties(harmonics)
-    del channels  # A long signal needs their memory below.
-    rest = Channels(without_waveform(spectrum, rhythm, frequency), rhythm, frequency)
-    decision = Decision(recorded, rest.ties(harmonics), rest.events(), frequency, fast, alpha)
+    with room_for(_BYTES_A_VALUE * len(spectrum.values)):
+        harmonics = channels.harmonics()
+        recorded = channels.ties(harmonics)
+        del channels  # A long signal needs their memory below.
+        rest = Channels(without_waveform(spectrum, rhythm, frequency), rhythm, frequency)
+        decision = Decision(recorded, rest.ties(harmonics), rest.events(), frequency, fast, alpha)
     return Examined(spectrum, frequency, p_value, decision)
 
 

@@ -3,6 +3,7 @@
 import errno
 import gc
 import platform
+import threading
 import time
 import tracemalloc
 
@@ -107,6 +108,21 @@ def test_freed_memory_is_handed_back():
     before = process.memory_info().rss
     memory._trim_heap()
     assert len(kept) == 30 and before - process.memory_info().rss > 100e6
+
+
+@pytest.mark.parametrize(("n_bytes", "together"), [(1e6, 3), (4e8, 2), (5e9, 1)])
+def test_steps_that_do_not_fit_together_take_turns(n_bytes, together, monkeypatch):
+    monkeypatch.setenv("CFCHARM_MEMORY", "2")
+    meeting = threading.Barrier(together, timeout=30)
+
+    def step(_):
+        with memory.room_for(n_bytes):
+            meeting.wait()
+            count = len(memory._reserved)
+            meeting.wait()
+        return count
+
+    assert parallel.thread_map(step, range(6), 3) == [together] * 6
 
 
 def test_a_full_disk_falls_back_on_memory_or_names_the_fix(monkeypatch):
