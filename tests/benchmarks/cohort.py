@@ -41,7 +41,7 @@ def cohort_on_dask():
                     "Minutes for 200 people": round(ALL_PEOPLE * cost.seconds / N_PEOPLE / 60),
                 }
             )
-    assert len(groups[0].people) == 2 * N_PEOPLE
+    assert groups[0].people["n_recordings"].tolist() == [2] * N_PEOPLE
     for first, second in zip(*(group.tests.values() for group in groups), strict=True):
         assert first.to_data_frame().equals(second.to_data_frame())
     return rows
