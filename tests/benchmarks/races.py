@@ -112,9 +112,7 @@ def labels_with_set_up():
     theirs = measure(by_them, 2)
     error = np.abs(ours.result.get_data() - theirs.result).max() / np.abs(theirs.result).max()
     assert error < 1e-6, error
-    return [
-        row("Labels with the set-up", "MNE", ours, theirs, f"largest error {error:.0e}")
-    ]
+    return [row("Labels with the set-up", "MNE", ours, theirs, f"largest error {error:.0e}")]
 
 
 def comodulograms():
