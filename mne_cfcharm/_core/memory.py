@@ -29,7 +29,7 @@ from .files import cache_folder
 LIMITS = {"signals": 25_000, "samples": 2_000_000_000, "map cells": 40_000, "surrogates": 100_000}
 LIMITS |= {"windows": 100_000, "samples in all windows": 1_000_000_000}
 #: The shares of :func:`memory_target` for large arrays, for pages of files, and for all threads.
-_ARRAYS, _PAGES, _THREADS = 0.16, 0.04, 0.45
+_ARRAYS, _PAGES, _THREADS = 0.12, 0.03, 0.45
 #: The share from which freed memory is worth the cost of fetching it anew.
 _CROWDED = 0.6
 #: Smaller arrays are always in memory.
@@ -248,7 +248,7 @@ def _sweep(target: float) -> None:
             if resident > lowest + _PAGES * target:
                 _release()
                 if process.memory_info().rss > _CROWDED * target:
-                    _trim_heap()
+                    trim_heap()
                 lowest = process.memory_info().rss
             else:
                 lowest = min(lowest, resident)
@@ -261,7 +261,7 @@ def _release() -> None:
         mapped.madvise(mmap.MADV_DONTNEED)
 
 
-def _trim_heap() -> None:
+def trim_heap() -> None:
     """Hand back freed memory. Over a night's data, glibc would keep a gigabyte of it."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -14,6 +14,7 @@ from .._core.band_pairs import BandPair, BandRequest, gamma_band, request_pac_pa
 from .._core.bands import around, centre, width
 from .._core.errors import InputError, TooShortError, check_option
 from .._core.filtering import band_signals, rhythm_decim, settled_samples, without_hum
+from .._core.memory import trim_heap
 from .._core.messages import expecting, logger, reporting, unreported, warn
 from .._core.result import Result
 from .._core.signals import Signals, spectra_resolving
@@ -233,6 +234,7 @@ def _run_on_stretches(measures: dict[str, Measure], work: Work, seconds: float) 
 
 def _run(name: str, measure: Measure, work: Work) -> None:
     """Add a measure's results to the work's. A single one gets the warnings that came with it."""
+    trim_heap()
     for pair in work.pairs if measure.per_pair else work.pairs[:1]:
         try:
             with reporting() as warnings:
@@ -320,16 +322,15 @@ def _above_chance(work: Work, pair: BandPair) -> AboveChance:
     networks = [work.results[Key(name, pair.name)] for name in ("fundamental", "harmonic", "cross")]
     bands = [networks[0].bands[0], pair.fast, pair.slow][: 2 if pair.m == 1 else 3]
     decim = rhythm_decim(signals.sfreq, bands, pair.n * pair.m)
-    analytic = band_signals(signals, bands, decim, None, n_jobs)
+    analytic = band_signals(signals, bands, decim, None, n_jobs, single_precision=True)
     length = fft.prev_fast_len(analytic[0].shape[1])
     base, fast, slow = (analytic[at][:, :length] for at in (0, 1, -1 if pair.m > 1 else 0))
     fast_after = without_harmonics([base], fast, [pair.n], "exact")
     slow_after = without_harmonics([base], slow, [pair.m], "exact") if pair.m > 1 else slow
 
     def score(rows: Complex, columns: Complex, method: str) -> Real:
-        powers = power_shares(rows, n_jobs), power_shares(columns, n_jobs)
         coherence = synchrony(rows, columns, method, n_jobs=n_jobs)
-        coherence /= variance_inflation(*powers, n_jobs)
+        coherence /= variance_inflation(*(power_shares(x, n_jobs) for x in (rows, columns)), n_jobs)
         return coherence_z(coherence, mean_shifted_square(rows, columns, n_jobs), method == "imcoh")
 
     within = {"fundamental": base, "harmonic_before": fast, "harmonic_after": fast_after}

@@ -98,6 +98,7 @@ class Components:
         self._covariances: dict[Band, Real] = {}
         self._whiteners: dict[Band, Real] = {}
         self._planted: tuple[Real, Spans] | None = None
+        self._planted_bands: dict[Band, Complex] = {}
         self._base: Components | None = None
 
     def __len__(self) -> int:
@@ -105,8 +106,10 @@ class Components:
 
     def band(self, band: Band) -> Complex:
         """Return the components' weighted analytic signals in any band."""
-        if self._base is not None:
-            return self._bands[band] if band in self._bands else self._base.band(band)
+        if self._base is not None and band not in self._bands:
+            if self._planted is None or band not in self._planted_bands:
+                return self._base.band(band)
+            return np.outer(self._planted[0], self._planted_bands[band]) + self._base.band(band)
         if band not in self._bands:
             gain = butterworth_gain(band, self.sfreq, POLE_PAIRS)
             filtered = allocate(self.slow.shape, complex)
@@ -141,11 +144,10 @@ class Components:
         """Return the components with one more source, whose spans are also :meth:`filtered`."""
         planted = copy.copy(self)
         planted._planted, planted._base = (topography, spans), self
-        planted._bands = {
-            band: self.band(band) + topography[:, None] * course for band, course in courses.items()
-        }
-        planted._covariances, planted._whiteners = {}, {}
-        planted.fast = planted._bands[self.fast_band]
+        planted._planted_bands = courses
+        planted._bands, planted._covariances, planted._whiteners = {}, {}, {}
+        # The flanks serve only for their covariance, and are not kept.
+        planted.fast = planted._bands[self.fast_band] = planted.band(self.fast_band)
         return planted
 
     def subtract(self, band: Band, course: Complex) -> None:
@@ -156,7 +158,7 @@ class Components:
 
     def _holder_of(self, band: Band) -> "Components":
         """Return the components that keep a band. A planted source changes only a few."""
-        return self if self._base is None or band in self._bands else self._base
+        return self if self._base is None or band in self._planted_bands else self._base
 
     def covariance(self, band: Band) -> Real:
         """Return the covariance of :meth:`band`."""

@@ -108,9 +108,10 @@ def assess(
     row = Assessment(
         frequency_ratio=_frequency_ratio(*slow.sum(axis=1), *fast.sum(axis=1)),
         amplitude_ratio=size_y.sum() / size_x.sum(),
-        phase_correlation=distance_correlation(np.angle(x), np.angle(y)),
         base_frequency=_divide(*slow.sum(axis=1)),
     )
+    if rules.n_segments > 1:  # A caller that asks for one segment wants only the ratios.
+        row.phase_correlation = distance_correlation(np.angle(x), np.angle(y))
     if n_segments < MIN_SEGMENTS:
         return row
 

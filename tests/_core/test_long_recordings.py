@@ -106,7 +106,7 @@ def test_freed_memory_is_handed_back():
     process = psutil.Process()
     kept = [np.ones(8000) for _ in range(3000)][::100]
     before = process.memory_info().rss
-    memory._trim_heap()
+    memory.trim_heap()
     assert len(kept) == 30 and before - process.memory_info().rss > 100e6
 
 
