@@ -26,6 +26,7 @@ FORMAT_VERSION = 2
 #: HDF5 leaves this much of the start free. It holds a checksum, since HDF5 has none for its
 #: metadata.
 _HEADER_BYTES = 512
+_LONGEST_PADDED = 1000
 Builder = Callable[[str, dict[str, Any], int], Any]
 
 
@@ -271,7 +272,7 @@ def as_fields(value: Any) -> tuple[str, dict[Any, Any]] | None:
         # A field that is only a view of the others has no value of its own.
         return type(value).__name__, {n: vars(value)[n] for n in names if n in vars(value)}
     if isinstance(value, pd.DataFrame):
-        return "table", {str(name): _as_array(column) for name, column in value.items()}
+        return "table", {str(name): _cells(column) for name, column in value.items()}
     if isinstance(value, dict) and any(_needs_node(part) for part in value.values()):
         return "dict", value
     if isinstance(value, list) and any(_needs_node(part) for part in value):
@@ -288,9 +289,12 @@ def _needs_node(value: Any) -> bool:
     return isinstance(value, np.ndarray) or as_fields(value) is not None
 
 
-def _as_array(column: pd.Series) -> np.ndarray:
-    numeric = pd.api.types.is_numeric_dtype(column)
-    return column.to_numpy() if numeric else np.array(column.fillna("").tolist(), dtype=str)
+def _cells(column: pd.Series) -> np.ndarray | list[str]:
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy()
+    texts = list(map(str, column.fillna("").tolist()))
+    # An array pads every cell to the longest, which can list the thousands of edges of a cluster.
+    return texts if max(map(len, texts), default=0) > _LONGEST_PADDED else np.array(texts, str)
 
 
 def _write(parent: h5py.Group, name: str, value: Any) -> None:

@@ -310,10 +310,12 @@ def _plain_networks(work: Work, pair: BandPair) -> dict[str, Network]:
         found = matrices(work.rules.measure if network.directed else network.method)
         # An empty band stays blank.
         values = [found[name] * np.sign(whole) for name, whole in network.matrices.items()]
-        network = replace(network, if_mixed=network.if_mixed and measured(network.if_mixed))
         return replace(network, before=values[0], after=values[1] if values[1:] else None)
 
-    return {name: measured(network) for name, network in networks.items()}
+    return {
+        name: replace(measured(network), if_mixed=network.if_mixed and measured(network.if_mixed))
+        for name, network in networks.items()
+    }
 
 
 def _above_chance(work: Work, pair: BandPair) -> AboveChance:

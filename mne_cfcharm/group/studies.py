@@ -536,7 +536,7 @@ class LongTable(Result):
             n_recordings, n_places = part["values"].shape
             table = self.recordings.iloc[np.repeat(np.arange(n_recordings), n_places)]
             tags = {key: part[key] for key in ("pair", "condition", "measure")}
-            places = np.tile(part["places"], n_recordings)
+            places = np.tile(part["places"].astype(object), n_recordings)
             tables.append(table.assign(**tags, place=places, value=part["values"].ravel()))
         return {"long": pd.concat(tables, ignore_index=True)}
 

@@ -57,6 +57,18 @@ def test_an_analysis_from_files_equals_that_in_memory(planted, tmp_path, monkeyp
     pd.testing.assert_series_equal(found.edges()["verdict"], expected.edges()["verdict"])
 
 
+def test_an_analysis_frees_its_arrays_without_the_garbage_collector(planted, monkeypatch):
+    monkeypatch.setattr(memory, "_SMALL", 2**16)
+    gc.collect()
+    before = set(memory._in_memory)
+    gc.disable()
+    try:
+        cfc.analyze(planted, maps=False, rng=0)
+        assert set(memory._in_memory) <= before
+    finally:
+        gc.enable()
+
+
 def test_the_networks_hold_a_small_part_of_the_data(tmp_path, monkeypatch):
     data = np.random.default_rng(0).standard_normal((100, 50_000))
     mne.io.RawArray(data, mne.create_info(100, 250, "seeg")).save(tmp_path / "raw.fif")

@@ -1,5 +1,11 @@
 import subprocess
 import sys
+import tracemalloc
+
+import pandas as pd
+
+import mne_cfcharm as cfc
+from mne_cfcharm.connectivity.nodes import NodeTable
 
 SCRIPT = """
 import contextlib, importlib, pkgutil
@@ -21,3 +27,16 @@ def test_a_fresh_process_can_read_every_kind_of_result():
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "[] True"
+
+
+def test_one_long_text_does_not_pad_the_other_cells(tmp_path):
+    table = pd.DataFrame({"name": ["a → b; " * 20_000, *map(str, range(500))], "value": 1.0})
+    result = NodeTable("Edges", table)
+    tracemalloc.start()
+    result.save(tmp_path / "table.h5")
+    again = cfc.read_result(tmp_path / "table.h5")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    pd.testing.assert_frame_equal(again.table, table)
+    assert again == result
+    assert peak < 10e6
