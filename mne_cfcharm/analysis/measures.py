@@ -332,7 +332,9 @@ def _above_chance(work: Work, pair: BandPair) -> AboveChance:
 
     def score(rows: Complex, columns: Complex, method: str) -> Real:
         coherence = synchrony(rows, columns, method, n_jobs=n_jobs)
-        coherence /= variance_inflation(*(power_shares(x, n_jobs) for x in (rows, columns)), n_jobs)
+        coherence /= variance_inflation(
+            power_shares(rows, n_jobs), power_shares(columns, n_jobs), n_jobs
+        )
         return coherence_z(coherence, mean_shifted_square(rows, columns, n_jobs), method == "imcoh")
 
     within = {"fundamental": base, "harmonic_before": fast, "harmonic_after": fast_after}
