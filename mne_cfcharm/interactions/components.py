@@ -45,6 +45,16 @@ def least_rate(slow: Band, fast: Band, ratio: tuple[int, int]) -> float:
     return _OVERSAMPLING * max(ratio[1] * width(slow), ratio[0] * width(fast))
 
 
+class _Planted(NamedTuple):
+    """One more source, and the components without it."""
+
+    base: "Components"
+    topography: Real
+    spans: Spans
+    #: Its :meth:`Components.filtered` course in the only bands that it changes.
+    courses: dict[Band, Complex]
+
+
 class Components:
     """The leading principal components of the slow and the fast band together.
 
@@ -97,19 +107,17 @@ class Components:
         self._bands = {slow: self.slow, fast: self.fast}
         self._covariances: dict[Band, Real] = {}
         self._whiteners: dict[Band, Real] = {}
-        self._planted: tuple[Real, Spans] | None = None
-        self._planted_bands: dict[Band, Complex] = {}
-        self._base: Components | None = None
+        self._planted: _Planted | None = None
 
     def __len__(self) -> int:
         return len(self.unmixing)
 
     def band(self, band: Band) -> Complex:
         """Return the components' weighted analytic signals in any band."""
-        if self._base is not None and band not in self._bands:
-            if self._planted is None or band not in self._planted_bands:
-                return self._base.band(band)
-            return np.outer(self._planted[0], self._planted_bands[band]) + self._base.band(band)
+        if self._planted is not None and band not in self._bands:
+            base, topography, _, courses = self._planted
+            plain = base.band(band)
+            return np.outer(topography, courses[band]) + plain if band in courses else plain
         if band not in self._bands:
             gain = butterworth_gain(band, self.sfreq, POLE_PAIRS)
             filtered = allocate(self.slow.shape, complex)
@@ -127,7 +135,7 @@ class Components:
         outputs = [weights @ self.unmixing @ span for span in self._spans]
         if self._planted is None:
             return outputs
-        topography, spans = self._planted
+        _, topography, spans, _ = self._planted
         return [
             each + weights @ topography * span for each, span in zip(outputs, spans, strict=True)
         ]
@@ -143,8 +151,7 @@ class Components:
     ) -> "Components":
         """Return the components with one more source, whose spans are also :meth:`filtered`."""
         planted = copy.copy(self)
-        planted._planted, planted._base = (topography, spans), self
-        planted._planted_bands = courses
+        planted._planted = _Planted(self, topography, spans, courses)
         planted._bands, planted._covariances, planted._whiteners = {}, {}, {}
         # The flanks serve only for their covariance, and are not kept.
         planted.fast = planted._bands[self.fast_band] = planted.band(self.fast_band)
@@ -158,7 +165,8 @@ class Components:
 
     def _holder_of(self, band: Band) -> "Components":
         """Return the components that keep a band. A planted source changes only a few."""
-        return self if self._base is None or band in self._planted_bands else self._base
+        planted = self._planted
+        return self if planted is None or band in planted.courses else planted.base
 
     def covariance(self, band: Band) -> Real:
         """Return the covariance of :meth:`band`."""
