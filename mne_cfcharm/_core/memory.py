@@ -244,21 +244,23 @@ def _sweep(target: float) -> None:
             if not _on_disk:
                 _sweeper = None
                 return
-            resident = process.memory_info().rss
-            if resident > lowest + _PAGES * target:
-                _release()
-                if process.memory_info().rss > _CROWDED * target:
-                    trim_heap()
-                lowest = process.memory_info().rss
-            else:
-                lowest = min(lowest, resident)
+        resident = process.memory_info().rss
+        if resident > lowest + _PAGES * target:
+            release_pages()
+            if process.memory_info().rss > _CROWDED * target:
+                trim_heap()
+            lowest = process.memory_info().rss
+        else:
+            lowest = min(lowest, resident)
         time.sleep(_CHECK_SECONDS)
 
 
-def _release() -> None:
-    """Within :func:`_sweep`, the loop's variable would keep the last file open."""
-    for mapped in _on_disk:
-        mapped.madvise(mmap.MADV_DONTNEED)
+def release_pages() -> None:
+    """Hand back the files' pages. A loop that holds the GIL must ask, or it outruns the thread."""
+    if _sweeper is not None:
+        with _lock:
+            for mapped in _on_disk:
+                mapped.madvise(mmap.MADV_DONTNEED)
 
 
 def trim_heap() -> None:

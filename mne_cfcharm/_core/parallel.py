@@ -13,7 +13,7 @@ import joblib
 from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
-from .memory import allocate, most_threads
+from .memory import allocate, most_threads, release_pages
 from .messages import SharedContext, logger
 
 Item = TypeVar("Item")
@@ -109,6 +109,7 @@ def by_rows(function: Callable[..., Any], first: Any, *others: Any) -> Any:
         if result is None:
             result = allocate((len(first), *block.shape[1:]), block.dtype)
         result[rows] = block
+        release_pages()
     return result
 
 

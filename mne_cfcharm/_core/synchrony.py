@@ -140,11 +140,14 @@ def sum_over_time(of_piece: Callable[[slice], Any], signals: Any, n_jobs: int | 
     pieces = [slice(start, start + _PIECE) for start in range(0, n_times, _PIECE)]
     # Each task keeps a matrix, and together they must stay smaller than the signals.
     n_tasks = max(min(_MAX_TASKS, len(pieces), n_times // (4 * n_signals)), 1)
+    bounds = np.arange(n_tasks + 1) * len(pieces) // n_tasks
 
-    def task(first: int) -> Any:
-        total = of_piece(pieces[first])
+    def task(index: int) -> Any:
+        # Pieces that follow each other share their pages, if the signals are in a file.
+        first, *others = pieces[bounds[index] : bounds[index + 1]]
+        total = of_piece(first)
         total = total.astype(np.result_type(total, float), copy=False)
-        for piece in pieces[first + n_tasks :: n_tasks]:
+        for piece in others:
             total += of_piece(piece)
         return total
 

@@ -20,6 +20,7 @@ import mne_cfcharm as cfc
 from mne_cfcharm._core import memory, parallel
 from mne_cfcharm._core.filtering import downsampled
 from mne_cfcharm._core.gains import decimate, lowpass_taps
+from mne_cfcharm._core.synchrony import norm
 from mne_cfcharm.io import inputs
 from mne_cfcharm.io.convert import as_signals
 
@@ -111,6 +112,18 @@ def test_pages_are_handed_back_and_files_vanish(tmp_path, monkeypatch):
     del array
     with memory._lock:
         assert not memory._on_disk
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="Only Linux counts released pages at once.")
+def test_a_pass_over_the_rows_does_not_wait_for_the_thread(monkeypatch):
+    monkeypatch.setenv("CFCHARM_MEMORY", "0.1")
+    monkeypatch.setattr(memory, "_PAGES", np.inf)  # The thread never acts.
+    array = memory.allocate((400, 2**16))
+    array[...] = 2
+    memory.release_pages()
+    before = psutil.Process().memory_info().shared
+    assert (norm(array) == 2**9).all()
+    assert psutil.Process().memory_info().shared < before + array.nbytes / 10
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Only glibc keeps freed memory so.")
