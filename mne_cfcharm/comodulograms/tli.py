@@ -56,7 +56,12 @@ class FastRhythm:
     def of(cls, spans: Spans, rate: float, bounds: Integers) -> "FastRhythm":
         """Join the spans, and find their peaks."""
         padded = np.concatenate([*spans, np.zeros(LANES, np.float32)], dtype=np.float32)
-        return cls(padded, rate, bounds, Peaks(*_find_peaks(padded[:-LANES])))
+        # NumPy asks for huge pages and numba does not, which a night's tables would pay for.
+        most = padded.size // 2
+        earlier = np.empty(padded.size - LANES + 2, np.uint32)
+        peaks = Peaks(np.empty(most), earlier, np.empty((_LEVELS, most), np.int64))
+        _find_peaks(padded[:-LANES], *peaks)
+        return cls(padded, rate, bounds, peaks)
 
 
 class Locked(NamedTuple):
@@ -212,30 +217,26 @@ def peak_to_peak(wave: Real) -> float:
 
 
 @kernel()
-def _find_peaks(signal: Real) -> tuple[Real, Integers, Integers]:
-    """Return the :class:`Peaks` of a float32 signal, placed between samples by a parabola."""
-    found = np.empty(signal.size // 2 + 2, np.uint32)
-    earlier = np.empty(signal.size + 2, np.uint32)
+def _find_peaks(signal: Real, positions: Real, earlier: Integers, keys: Integers) -> None:
+    """Fill the :class:`Peaks` of a float32 signal, placed between samples by a parabola."""
+    found = keys[1]  # Free until the peaks are placed.
     earlier[0] = count = 0
     before, at, after = signal, signal[1:], signal[2:]
     for i in range(after.size):  # Written without a branch, which would be mispredicted.
         found[np.uintp(count)], earlier[i + 1] = i, count
         count += (at[i] > before[i]) & (at[i] >= after[i])
     earlier[after.size + 1 :] = count
-    positions, heights = np.full(count + 1, np.inf), np.empty(count, np.float32)
+    positions[count] = np.inf
     for k in range(count):
-        i = found[k]
-        offset, heights[k] = _vertex(float(before[i]), float(at[i]), float(after[i]))
-        positions[k] = i + 1 + offset
-    keys = np.empty((_LEVELS, count), np.int64)
-    for k, bits in enumerate(heights.view(np.int32)):
+        i = np.uintp(found[k])
+        offset, height = _vertex(float(before[i]), float(at[i]), float(after[i]))
+        positions[k], bits = found[k] + 1 + offset, np.float32(height).view(np.int32)
         # As integers, the bits of negative floats run backward.
         keys[0, k] = (np.int64(bits ^ (bits >> 31 & 0x7FFFFFFF)) << 32) | (0xFFFFFFFF - k)
     for level in range(1, _LEVELS):
         left, right, both = keys[level - 1], keys[level - 1, 1 << level - 1 :], keys[level]
         for k in range(count + 1 - (1 << level)):
             both[k] = max(left[k], right[k])
-    return positions, earlier, keys
 
 
 @kernel(inline="always")
