@@ -128,7 +128,7 @@ class Channels:
 
     def __init__(self, fast: Spectrum, slow: Spectrum, frequency: float) -> None:
         n_cycles = frequency / fast.step
-        n_blocks = count_blocks(n_cycles)
+        n_blocks = fft.prev_fast_len(count_blocks(n_cycles))  # It is a factor of the FFT's length.
         n_samples = n_blocks * fft.next_fast_len(int(_SAMPLES_PER_CYCLE * n_cycles / n_blocks) + 1)
         self._white = fast.whitened(frequency)
         self._frequency = frequency

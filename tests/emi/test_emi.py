@@ -50,8 +50,9 @@ def result(three):
 )
 @pytest.mark.parametrize("null", ["blocks", "jitter"])
 def test_planted_coupling_is_reliable(generate, null):
-    labels = np.array([emi(each, null=null).label[PLANTED] for each in batch(generate, 10)])
-    assert np.mean(labels == "reliable") >= 0.9
+    labels = np.array([emi(each, null=null).label[PLANTED] for each in batch(generate, 20)])
+    # The lowest true rate is 89%, of coupled bursts in 300 runs.
+    assert np.mean(labels == "reliable") >= 0.75
 
 
 @pytest.mark.parametrize(
