@@ -228,8 +228,8 @@ def _find_peaks(signal: Real, positions: Real, earlier: Integers, keys: Integers
     earlier[after.size + 1 :] = count
     positions[count] = np.inf
     for k in range(count):
-        i = np.uintp(found[k])
-        offset, height = _vertex(float(before[i]), float(at[i]), float(after[i]))
+        peak = np.uintp(found[k])
+        offset, height = _vertex(float(before[peak]), float(at[peak]), float(after[peak]))
         positions[k], bits = found[k] + 1 + offset, np.float32(height).view(np.int32)
         # As integers, the bits of negative floats run backward.
         keys[0, k] = (np.int64(bits ^ (bits >> 31 & 0x7FFFFFFF)) << 32) | (0xFFFFFFFF - k)
