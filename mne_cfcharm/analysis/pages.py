@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .._core.files import atomic_write
@@ -136,10 +137,11 @@ def save_report(report: mne.Report, fname: PathLike, overwrite: bool) -> None:
 
 
 def _figure(figure: Figure, title: str, caption: str) -> str:
-    """Embed a figure, and close it. MNE's own method draws it twice, and shears some sizes."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    """Embed a figure, and close it. ``savefig`` and MNE's own method would draw it twice."""
     plt.close(figure)
+    figure.set_dpi(_DPI)
+    image = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(image, pil_kwargs={"compress_level": 3})
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img class="cfc-figure" alt="{html.escape(title)}" '
