@@ -67,10 +67,11 @@ def as_epochs(runs, seconds):
 
 
 def assess(runs, **options):
+    """Give each run its own call, since the signals of one call share alpha."""
     options |= {"sfreq": SFREQ, "verbose": "error"}
     return pd.concat(
-        cfc.assess_harmonic(runs[..., i : i + 20, :], BASE, HARMONIC, rng=i, **options)
-        for i in range(0, runs.shape[-2], 20)
+        cfc.assess_harmonic(runs[..., i : i + 1, :], BASE, HARMONIC, rng=i, **options)
+        for i in range(runs.shape[-2])
     )
 
 
