@@ -45,14 +45,17 @@ def result(three):
 
 
 @pytest.mark.parametrize(
-    "generate",
-    [sim.coupled_bursts, sim.amplitude_modulation, partial(sim.multimodal_coupling, phases=[1, 3])],
+    ("generate", "least"),
+    [
+        (sim.coupled_bursts, 0.75),  # The true rate is 89%, in 300 runs.
+        (sim.amplitude_modulation, 0.9),
+        (partial(sim.multimodal_coupling, phases=[1, 3]), 0.9),
+    ],
 )
 @pytest.mark.parametrize("null", ["blocks", "jitter"])
-def test_planted_coupling_is_reliable(generate, null):
+def test_planted_coupling_is_reliable(generate, least, null):
     labels = np.array([emi(each, null=null).label[PLANTED] for each in batch(generate, 20)])
-    # The lowest true rate is 89%, of coupled bursts in 300 runs.
-    assert np.mean(labels == "reliable") >= 0.75
+    assert np.mean(labels == "reliable") >= least
 
 
 @pytest.mark.parametrize(
