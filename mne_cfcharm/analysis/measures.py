@@ -32,7 +32,7 @@ from ..connectivity.synchrony import map_vertices
 from ..edges.bounds import rhythm_share
 from ..edges.judge import EdgeRules, judge_edges
 from ..edges.pac_network import judge_pac_edges
-from ..edges.verdict import variance_inflation
+from ..edges.verdict import power_shares, variance_inflation
 from ..emi.maps import check_design, map_emi, strongest_labels
 from ..emi.result import EMIMap
 from ..harmoni.networks import blank_empty_bands, measure_networks
@@ -332,7 +332,10 @@ def _above_chance(work: Work, pair: BandPair) -> AboveChance:
 
     def score(rows: Complex, columns: Complex, method: str) -> Real:
         coherence = synchrony(rows, columns, method, n_jobs=n_jobs)
-        coherence /= variance_inflation(rows, columns, n_jobs)
+        first = power_shares(rows, n_jobs)
+        second = first if columns is rows else power_shares(columns, n_jobs)
+        coherence /= variance_inflation(first, second, n_jobs)
+        del first, second  # The shifts below need their memory.
         return coherence_z(coherence, mean_shifted_square(rows, columns, n_jobs), method == "imcoh")
 
     within = {"fundamental": base, "harmonic_before": fast, "harmonic_after": fast_after}

@@ -377,7 +377,8 @@ def _test_ratio(
     null = largest_shifted_coherence(
         folded_spectra(rows), folded_spectra(columns), edges, rules.n_shifts, rng, n_jobs=n_jobs
     )
-    inflation = verdict.variance_inflation(rows, columns, n_jobs)
+    powers = verdict.power_shares(rows, n_jobs), verdict.power_shares(columns, n_jobs)
+    inflation = verdict.variance_inflation(*powers, n_jobs)
     p_value = exceedance_pvalues(before / inflation, null)
     slow_is_harmonic = verdict.hold_a_harmonic(slow, fundamental, m)
     fast_is_harmonic = verdict.hold_a_harmonic(fast, fundamental, n)

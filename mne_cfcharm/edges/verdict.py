@@ -128,6 +128,7 @@ def harmonic_evidence(
     edges = ~np.eye(len(periodic), dtype=bool) & ~untested
     networks = rhythms.networks(imaginary)
     fast_spectra = folded_spectra(rhythms.fast, n_jobs)
+    fast_power = power_shares(rhythms.fast, n_jobs)
 
     before = networks["cross_before"]
     null = largest_shifted_coherence(
@@ -137,7 +138,7 @@ def harmonic_evidence(
     has_harmonic = np.diag(linked) & (rhythms.shrinkage < _MAX_SHRINKAGE)
     by_weights = bounds.cross_beyond_weights(rhythms)
     left = None if mixed else np.maximum(by_weights, bounds.cross_beyond_size(rhythms))
-    inflation = variance_inflation(rhythms.templates, rhythms.fast, n_jobs)
+    inflation = variance_inflation(power_shares(rhythms.templates, n_jobs), fast_power, n_jobs)
     cross = _test_scores(before, left, by_weights, has_harmonic, inflation, null, alpha)
 
     before = networks["harmonic_before"]
@@ -149,7 +150,7 @@ def harmonic_evidence(
     by_weights = bounds.fast_beyond_weights(rhythms)
     if not mixed:
         left = np.maximum(by_weights, bounds.fast_beyond_unlinked(rhythms, linked | linked.T))
-    inflation = variance_inflation(rhythms.fast, rhythms.fast, n_jobs)
+    inflation = variance_inflation(fast_power, fast_power, n_jobs)
     within = _test_scores(before, left, by_weights, has_harmonic, inflation, null, alpha)
     return {"cross": cross.withheld(untested), "harmonic": within.withheld(untested & untested.T)}
 
@@ -176,7 +177,7 @@ def _test_scores(
     return Evidence(p_value, p_genuine, explained & (p_genuine > alpha), transient)
 
 
-def _power_shares(signals: Complex, n_jobs: int | None) -> Real:
+def power_shares(signals: Complex, n_jobs: int | None) -> Real:
     """Return the share of each signal's power that lies in each sample."""
 
     def share(rows: slice) -> Real:
@@ -185,14 +186,12 @@ def _power_shares(signals: Complex, n_jobs: int | None) -> Real:
     return map_rows(share, signals, n_jobs, np.float32)
 
 
-def variance_inflation(rows: Complex, columns: Complex, n_jobs: int | None) -> Real:
-    """Return how much wider chance coherence is because two signals' powers peak together.
+def variance_inflation(rows: Real, columns: Real, n_jobs: int | None) -> Real:
+    """Return how much wider chance coherence is because two :func:`power_shares` peak together.
 
     Artefacts and changes of state do that, and a time shift would lose it.
     """
-    first = _power_shares(rows, n_jobs)
-    second = first if columns is rows else _power_shares(columns, n_jobs)
-    shared = sum_over_time(lambda part: first[:, part] @ second[:, part].T, first, n_jobs)
+    shared = sum_over_time(lambda part: rows[:, part] @ columns[:, part].T, rows, n_jobs)
     return np.sqrt(np.maximum(rows.shape[1] * shared, 1))
 
 

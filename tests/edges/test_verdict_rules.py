@@ -162,9 +162,8 @@ def test_an_edge_that_rests_on_under_a_quarter_of_the_data_is_a_transient(share,
 
 
 def test_bursts_that_avoid_each_other_do_not_sharpen_the_test():
-    bursts = np.kron(np.eye(2), np.full(50, 3j))
-    inflation = verdicts.variance_inflation(bursts, bursts, None)
-    assert_allclose(inflation, [[2**0.5, 1], [1, 2**0.5]], rtol=1e-6)
+    powers = np.kron(np.eye(2), np.full(50, 1 / 50))
+    assert_allclose(verdicts.variance_inflation(powers, powers, None), [[2**0.5, 1], [1, 2**0.5]])
 
 
 def test_the_weight_may_have_shrunk_by_the_templates_squared_fidelity():
